@@ -1,0 +1,122 @@
+//! Recovers Earth's relief from a tenth of its pixels, by gradient descent on the coefficients.
+//!
+//! Run it with `cargo run --release --example earth`. It writes `earth.png` in the current folder.
+//! The relief is NOAA's ETOPO: see the README beside this file.
+
+mod baseline;
+mod picture;
+
+use std::{error::Error, f64::consts::PI};
+
+use burn::{
+    module::{Module, Param},
+    optim::{AdamConfig, GradientsParams},
+    tensor::{Device, Tensor, TensorData},
+};
+use burn_harmonics::{ComplexTensor, Grid, RealSht, ShtConfig};
+use clap::Parser;
+use indicatif::{ProgressBar, ProgressStyle};
+use rand::{Rng, SeedableRng, rngs::StdRng};
+
+const ROWS: usize = 270;
+const COLUMNS: usize = 540;
+/// The share of the pixels that the fit may see.
+const SEEN: f64 = 0.1;
+/// Weighs the prior against the data. More of it gives a smoother Earth.
+const PRIOR: f64 = 0.02;
+
+/// Recovers Earth's relief from a tenth of its pixels, and writes earth.png.
+#[derive(Parser)]
+struct Options {
+    /// Steps of gradient descent.
+    #[arg(long, default_value_t = 400)]
+    steps: u32,
+}
+
+/// A field as its coefficients, each measured in the size expected at its degree.
+#[derive(Module, Debug)]
+struct Relief {
+    sht: RealSht,
+    /// Real and imaginary parts, side by side.
+    coefficients: Param<Tensor<2>>,
+    expected_size: Tensor<2>,
+}
+
+impl Relief {
+    fn new(sht: RealSht, device: &Device) -> Self {
+        let [degrees, orders] = sht.coefficient_shape();
+        // In kilometres, relief has an amplitude of about 4 / ℓ^1.5 in each coefficient.
+        let sizes: Vec<f64> = (0..degrees).map(|l| 4.0 / (l.max(1) as f64).powf(1.5)).collect();
+        let zeros = ComplexTensor::zeros([degrees, orders], device);
+        Self {
+            sht,
+            coefficients: Param::from_tensor(zeros.into_interleaved()),
+            expected_size: Tensor::from_data(TensorData::new(sizes, [degrees, 1]), device),
+        }
+    }
+
+    fn kilometres(&self) -> Tensor<2> {
+        let coefficients = ComplexTensor::from_interleaved(self.coefficients.val());
+        self.sht.inverse(coefficients * self.expected_size.clone())
+    }
+}
+
+/// The relief in metres that best explains `observed`, which is NaN where it is hidden.
+fn recover(
+    grid: Grid,
+    observed: &[f32],
+    steps: u32,
+    device: &Device,
+) -> Result<Vec<f32>, Box<dyn Error>> {
+    let observed =
+        Tensor::<2>::from_data(TensorData::new(observed.to_vec(), [ROWS, COLUMNS]), device);
+    let hidden = observed.clone().is_nan();
+    let seen = hidden.clone().bool_not().float();
+    let observed = observed.mask_fill(hidden, 0.0) / 1000.0;
+
+    let mut relief = Relief::new(ShtConfig::new(grid).init_real(device)?, device);
+    let mut optimiser = AdamConfig::new().init();
+    let style = ProgressStyle::with_template("{bar:40} step {pos} of {len}, {eta} left")?;
+    let progress = ProgressBar::new(steps.into()).with_style(style);
+    for step in 0..steps {
+        let misfit = ((relief.kilometres() - observed.clone()) * seen.clone()).square().sum();
+        let loss = misfit + relief.coefficients.val().square().sum() * PRIOR;
+        let gradients = GradientsParams::from_grads(loss.backward(), &relief);
+        let rate = 0.1 * (1.0 + (PI * f64::from(step) / f64::from(steps)).cos());
+        relief = optimiser.step(rate, relief, gradients);
+        device.sync()?;
+        progress.inc(1);
+    }
+    progress.finish_and_clear();
+    Ok((relief.kilometres() * 1000.0).try_into_vec_as()?)
+}
+
+fn main() -> Result<(), Box<dyn Error>> {
+    let options = Options::parse();
+    let truth: Vec<f32> = npyz::NpyFile::new(&include_bytes!("etopo40.npy")[..])?.into_vec()?;
+    let mut rng = StdRng::seed_from_u64(1);
+    let observed: Vec<f32> =
+        truth.iter().map(|&height| if rng.random_bool(SEEN) { height } else { f32::NAN }).collect();
+
+    let grid = Grid::fejer(ROWS, COLUMNS).with_longitude_offset(PI / COLUMNS as f64);
+    let recovered = recover(grid.clone(), &observed, options.steps, &Device::flex().autodiff())?;
+
+    let areas = grid.weights()?;
+    let hidden: Vec<usize> = (0..truth.len()).filter(|&pixel| observed[pixel].is_nan()).collect();
+    let error = |guess: &[f32]| {
+        let square = |&pixel: &usize| areas[pixel] * f64::from(guess[pixel] - truth[pixel]).powi(2);
+        let area: f64 = hidden.iter().map(|&pixel| areas[pixel]).sum();
+        (hidden.iter().map(square).sum::<f64>() / area).sqrt()
+    };
+    println!("{} of {} pixels were hidden. RMS error on them, by area:", hidden.len(), truth.len());
+    println!(
+        "  nearest seen pixel  {:4.0} m",
+        error(&baseline::nearest(&grid.coordinates()?, &observed))
+    );
+    println!("  spherical harmonics {:4.0} m", error(&recovered));
+
+    picture::write("earth.png", [&truth, &observed, &recovered])
+        .map_err(|cause| format!("cannot write earth.png: {cause}"))?;
+    println!("Wrote earth.png: truth, observation and recovery, from top to bottom.");
+    Ok(())
+}

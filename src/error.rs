@@ -1,0 +1,85 @@
+//! Why a grid or a plan was refused. Depends on nothing else in the crate.
+
+/// The reason a grid or a plan could not be built.
+///
+/// Only constructors return this. A tensor of the wrong shape panics, as it does in Burn.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// A size lies outside the range that the library supports.
+    #[error("{name} is {value}, but it must be from {min} to {max}")]
+    #[non_exhaustive]
+    OutOfRange {
+        /// What was measured, in words.
+        name: &'static str,
+        /// The value that was asked for.
+        value: u64,
+        /// The smallest value allowed.
+        min: u64,
+        /// The largest value allowed.
+        max: u64,
+    },
+
+    /// No harmonic of this spin lies below the band-limit.
+    #[error("spin {spin} needs a band-limit above {}, but it is {band_limit}", spin.unsigned_abs())]
+    #[non_exhaustive]
+    SpinTooLarge {
+        /// The spin that was asked for.
+        spin: i32,
+        /// The plan's band-limit.
+        band_limit: usize,
+    },
+
+    /// A real plan was given a spin. Fields of non-zero spin are complex.
+    #[error("a real field has spin 0, not {spin}: use a complex plan")]
+    #[non_exhaustive]
+    RealWithSpin {
+        /// The spin that was asked for.
+        spin: i32,
+    },
+
+    /// The grid has too few samples for an exact analysis.
+    #[error(
+        "a grid of {} × {} is too small for analysis at band-limit {band_limit}, which needs \
+         {} × {}: lower the band-limit, or ask for synthesis only",
+        found[0], found[1], needed[0], needed[1]
+    )]
+    #[non_exhaustive]
+    GridTooSmall {
+        /// The plan's band-limit.
+        band_limit: usize,
+        /// The grid's rows and columns.
+        found: [usize; 2],
+        /// The fewest rows and columns that would do.
+        needed: [usize; 2],
+    },
+
+    /// The grid's description contradicts itself, or lacks something that the plan needs.
+    #[error("invalid grid: {reason}")]
+    #[non_exhaustive]
+    InvalidGrid {
+        /// What is wrong, with the numbers.
+        reason: String,
+    },
+
+    /// The transforms cannot run on this device.
+    #[error("unsupported device: {reason}")]
+    #[non_exhaustive]
+    UnsupportedDevice {
+        /// The device, and what it lacks.
+        reason: String,
+    },
+}
+
+/// Refuses a `value` outside `min..=max`.
+pub(crate) fn check_range(
+    name: &'static str,
+    value: usize,
+    min: usize,
+    max: usize,
+) -> Result<(), Error> {
+    if (min..=max).contains(&value) {
+        return Ok(());
+    }
+    Err(Error::OutOfRange { name, value: value as u64, min: min as u64, max: max as u64 })
+}

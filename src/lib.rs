@@ -1,0 +1,54 @@
+//! Differentiable spin spherical harmonic transforms for [Burn](https://burn.dev).
+//!
+//! Describe a [`Grid`], turn a [`ShtConfig`] into a plan, and call [`Sht::forward`] and
+//! [`Sht::inverse`] on tensors. Gradients flow through both.
+//!
+//! ```
+//! use burn::tensor::{Device, Distribution, Tensor};
+//! use burn_harmonics::{ComplexTensor, Grid, ShtConfig};
+//!
+//! let device = Device::flex();
+//! let sht = ShtConfig::new(Grid::healpix(8)).with_spin(2).with_band_limit(16).init(&device)?;
+//! let [q, u] = [(); 2].map(|()| Tensor::<3>::random([4, 1, 768], Distribution::Default, &device));
+//! let coefficients = sht.forward(ComplexTensor::new(q, u));
+//! assert_eq!(coefficients.dims(), [4, 16, 31]);
+//! # Ok::<(), burn_harmonics::Error>(())
+//! ```
+//!
+//! # Conventions
+//!
+//! They are those of Price and McEwen's S2FFT, so arrays pass between the two unchanged.
+//!
+//! - The band-limit L is exclusive: 0 ≤ ℓ < L.
+//! - Harmonics are orthonormal, with the Condon–Shortley phase:
+//!   ₛYₗₘ(θ, φ) = (−1)ˢ √((2ℓ+1)/4π) · dˡ(m, −s; θ) · e^(imφ).
+//! - A complex field's coefficients are `[.., L, 2L−1]`, with order m in column L−1+m. A real
+//!   field's are `[.., L, L]`, for m ≥ 0. An order limit M takes the place of L in the last axis.
+//!   [`layout`] converts to other orders.
+//! - Entries with |m| > ℓ or ℓ < |s| are zero on output and ignored on input, as is the imaginary
+//!   part at m = 0 of a real field. Ignored entries get a zero gradient.
+//! - Fields are `[.., rows, columns]`, from north to south and eastward from φ = 0. A HEALPix map
+//!   is one row, `[.., 1, pixels]`.
+//! - The output has the input's float type. f16 and bf16 are computed in f32.
+//! - A NaN in an entry that is not ignored spreads through its own field, and to no other.
+
+#![warn(missing_docs, clippy::undocumented_unsafe_blocks)]
+
+mod complex;
+mod error;
+mod grid;
+pub mod layout;
+mod lazy;
+mod limits;
+mod ops;
+mod recursion;
+mod transform;
+
+pub use num_complex;
+
+pub use self::{
+    complex::ComplexTensor,
+    error::Error,
+    grid::{Grid, Ring},
+    transform::{ComplexField, FieldKind, RealField, RealSht, Sht, ShtConfig},
+};

@@ -1,0 +1,14 @@
+//! The largest sizes that a plan accepts. Constructors check them before they allocate.
+
+/// Keeps every index into one field's coefficients within 32 bits.
+pub(crate) const BAND_LIMIT: usize = 32_768;
+/// The largest nside whose pixel numbers fit in 32 signed bits.
+pub(crate) const NSIDE: usize = 8_192;
+/// Enough for Driscoll–Healy sampling at the largest band-limit, with both poles.
+pub(crate) const RINGS: usize = 2 * BAND_LIMIT + 1;
+/// Twice what the largest band-limit needs.
+pub(crate) const RING_SAMPLES: usize = 4 * BAND_LIMIT;
+/// Keeps every index into one real field within 32 bits.
+pub(crate) const SAMPLES: usize = u32::MAX as usize;
+/// Far past the point where refinement stops gaining, and low enough to catch a mistake.
+pub(crate) const ITERATIONS: usize = 1_000;

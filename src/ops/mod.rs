@@ -1,0 +1,100 @@
+//! The backend extension: linear operators that Burn lacks, each with its transpose.
+//!
+//! Every operator is linear over the reals, so its backward pass is the same operator in the other
+//! direction and saves no tensor. Depends on `recursion` and `grid`.
+
+mod backends;
+mod cpu;
+mod fourier;
+mod reorder;
+mod theta;
+
+use std::sync::Arc;
+
+use burn::{
+    backend::{Backend, Dispatch, backend_extension, tensor::FloatTensor},
+    tensor::{DType, Shape, Tensor},
+};
+
+pub(crate) use self::{
+    backends::check_device,
+    fourier::{Fourier, Samples},
+    reorder::{Order, Reorder},
+    theta::{Theta, ThetaSpec},
+};
+
+/// A linear map from one item to another. A tensor holds any number of items, one after another.
+#[derive(Debug)]
+pub(crate) enum Operator {
+    Theta(Theta),
+    Fourier(Fourier),
+    Reorder(Reorder),
+    /// Between tensors with no elements.
+    Empty,
+}
+
+/// Which way an [`Operator`] runs. Each is the transpose of the other.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Direction {
+    /// From coefficients towards samples.
+    Up,
+    /// From samples towards coefficients.
+    Down,
+}
+
+impl Direction {
+    pub fn opposite(self) -> Self {
+        if self == Self::Up { Self::Down } else { Self::Up }
+    }
+}
+
+/// One application of an operator.
+#[derive(Clone, Debug)]
+pub(crate) struct Call {
+    operator: Arc<Operator>,
+    direction: Direction,
+    /// The shape of the output.
+    shape: Shape,
+}
+
+/// What a backend supplies.
+#[backend_extension(Flex, Autodiff)]
+pub(crate) trait HarmonicOps: Backend {
+    /// Applies an operator to each item of an f32 or f64 tensor, taken in row-major order.
+    fn apply_operator(input: FloatTensor<Self>, call: Call) -> FloatTensor<Self>;
+}
+
+/// Applies `operator` to each item of `input`, and gives the result this `shape`.
+pub(crate) fn apply<const D: usize, const D2: usize>(
+    input: Tensor<D>,
+    operator: &Arc<Operator>,
+    direction: Direction,
+    shape: [usize; D2],
+) -> Tensor<D2> {
+    in_full_precision(input, |input| {
+        let call = Call { operator: operator.clone(), direction, shape: shape.into() };
+        Tensor::from_dispatch(Dispatch::apply_operator(input.into_dispatch(), call))
+    })
+}
+
+/// Runs `work` in f32 if `input` has half precision. The result has the input's type.
+pub(crate) fn in_full_precision<const D: usize, const D2: usize>(
+    input: Tensor<D>,
+    work: impl FnOnce(Tensor<D>) -> Tensor<D2>,
+) -> Tensor<D2> {
+    match input.dtype() {
+        DType::F32 | DType::F64 => work(input),
+        DType::QFloat(_) => panic!("a quantised tensor cannot be transformed: dequantise it first"),
+        narrow => work(input.cast(DType::F32)).cast(narrow),
+    }
+}
+
+/// Gives a tensor with no elements any other such shape, and keeps it in the autodiff graph.
+///
+/// Burn's `reshape` cannot, because it reads a 0 as "keep this axis".
+pub(crate) fn reshape_empty<const D: usize, const D2: usize>(
+    input: Tensor<D>,
+    shape: [usize; D2],
+) -> Tensor<D2> {
+    apply(input, &Arc::new(Operator::Empty), Direction::Up, shape)
+}

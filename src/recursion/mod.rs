@@ -1,0 +1,16 @@
+//! The recursion over degree for Dₗ = (−1)ⁿ √((2ℓ+1)/4π) dˡₘₙ(θ), on the host in f64.
+//!
+//! SIMD lanes hold [`ORDERS`] neighbouring orders m, and registers hold [`PAIRS`] rings. Each lane
+//! counts its steps from its own lowest degree, max(|m|, n). Depends on `grid`; uses no tensors.
+
+mod forms;
+mod lanes;
+mod seeds;
+mod start;
+
+pub(crate) use self::{
+    forms::{Form, Group, Recurrence, State, Sweep},
+    lanes::{Lanes, ORDERS, PAIRS},
+    seeds::{Run, find_runs},
+    start::StartValues,
+};

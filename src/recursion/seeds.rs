@@ -1,0 +1,132 @@
+//! Where each recursion begins to matter.
+//!
+//! d is negligible until ℓ nears |m| / sin θ, which is about a third of all terms. A search with
+//! an extended exponent, run once for each plan, finds that step and the values there. The
+//! transforms start from those values, and never rescale.
+
+use pulp::Simd;
+
+use super::{
+    forms::{Group, Recurrence, State, Sweep},
+    lanes::{Lanes, ORDERS, PAIRS},
+    start::{StartValues, Wide, power_of_two},
+};
+
+/// Terms below this, about 2⁻⁶⁰, are skipped. A lower value only lengthens the runs.
+const NEGLIGIBLE: f64 = 8.7e-19;
+/// Bits in one level of the extended exponent: few enough that products never go subnormal.
+const LEVEL_BITS: i32 = 440;
+/// Steps between checks. More of them makes the search cheaper and starts the runs earlier.
+const STRIDE: usize = 4;
+
+/// The part of a sweep that one group of rings takes, from step `first` to the end.
+#[derive(Clone, Debug)]
+pub(crate) struct Run {
+    pub state: State,
+    pub group: usize,
+    pub first: usize,
+}
+
+/// A group's recursion with true value = state · 2^(−LEVEL_BITS · depth).
+#[derive(Clone, Copy)]
+struct Scaled {
+    state: State,
+    depth: [Lanes; PAIRS],
+}
+
+impl Scaled {
+    const ZERO: Self = Self { state: [[Lanes::ZERO; PAIRS]; 2], depth: [Lanes::ZERO; PAIRS] };
+
+    fn set(&mut self, pair: usize, lane: usize, value: Wide) {
+        if value.mantissa == 0.0 {
+            return;
+        }
+        // A mantissa is below 2¹², so a lane at any depth starts out below `NEGLIGIBLE`.
+        let depth = (-value.exponent - 72).max(0) / LEVEL_BITS;
+        self.state[0][pair].0[lane] =
+            value.mantissa * power_of_two(value.exponent + depth * LEVEL_BITS);
+        self.depth[pair].0[lane] = f64::from(depth);
+    }
+
+    /// Lifts the lanes that have outgrown their depth, and tells whether any at depth 0 matters.
+    #[inline(always)]
+    fn rescale(&mut self) -> bool {
+        let lift = power_of_two(-LEVEL_BITS);
+        let mut matters = false;
+        for pair in 0..PAIRS {
+            for lane in 0..ORDERS {
+                let large = self.state[0][pair].0[lane].abs() > NEGLIGIBLE;
+                let deep = self.depth[pair].0[lane] > 0.0;
+                matters |= large & !deep;
+                let factor = if large & deep { lift } else { 1.0 };
+                self.state[0][pair].0[lane] *= factor;
+                self.state[1][pair].0[lane] *= factor;
+                self.depth[pair].0[lane] -= if large & deep { 1.0 } else { 0.0 };
+            }
+        }
+        matters
+    }
+
+    /// Moves the lanes at depth 0 out, and tells whether any other is left.
+    fn take_surfaced(&mut self) -> (State, bool) {
+        let mut taken = Self::ZERO.state;
+        let mut left = false;
+        for pair in 0..PAIRS {
+            for lane in 0..ORDERS {
+                if self.depth[pair].0[lane] == 0.0 {
+                    for (taken, own) in taken.iter_mut().zip(&mut self.state) {
+                        taken[pair].0[lane] = std::mem::take(&mut own[pair].0[lane]);
+                    }
+                }
+                left |= self.state[0][pair].0[lane] != 0.0;
+            }
+        }
+        (taken, left)
+    }
+}
+
+/// The runs of one sweep, whose first `orders` lanes are in use.
+///
+/// A group usually has one run or none. It has more when its rings lie so far apart that one still
+/// underflows where another already matters.
+#[inline(always)]
+pub(crate) fn find_runs<S: Simd>(
+    simd: S,
+    sweep: &Sweep,
+    orders: usize,
+    groups: &[Group],
+    starts: &StartValues,
+) -> Vec<Run> {
+    let mut recurrence = Recurrence::default();
+    recurrence.prepare(sweep);
+    let mut scaled = vec![Scaled::ZERO; groups.len()];
+    for lane in 0..orders {
+        for (pair, value) in starts.of(sweep.order(lane), sweep.n as i64).enumerate() {
+            scaled[pair / PAIRS].set(pair % PAIRS, lane, value);
+        }
+    }
+
+    let mut runs = Vec::new();
+    let mut tile = [[Lanes::ZERO; PAIRS]; STRIDE];
+    for (group, mut now) in scaled.into_iter().enumerate() {
+        let mut first = 0;
+        while first < sweep.steps() {
+            let count = STRIDE.min(sweep.steps() - first);
+            let mut next = now;
+            recurrence.advance(simd, &groups[group], first, &mut next.state, &mut tile[..count]);
+            // Values only grow until they matter, so a small one vouches for all before it.
+            if next.rescale() || (first == 0 && now.rescale()) {
+                let (state, left) = now.take_surfaced();
+                runs.push(Run { state, group, first });
+                if !left {
+                    break;
+                }
+            } else {
+                now = next;
+                first += count;
+            }
+        }
+    }
+    runs.shrink_to_fit();
+    runs
+}

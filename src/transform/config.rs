@@ -1,0 +1,170 @@
+//! The options of a spherical harmonic transform, and the checks on them.
+
+use burn::{config::Config, tensor::Device};
+use serde::{Deserialize, Serialize};
+
+use super::{FieldKind, RealSht, Sht};
+use crate::{
+    Error, Grid,
+    error::check_range,
+    grid::Sampling,
+    limits,
+    ops::{self, ThetaSpec},
+};
+
+/// healpy's default, so that the two libraries agree out of the box.
+const HEALPIX_ITERATIONS: usize = 3;
+
+/// Describes a spherical harmonic transform. [`init`](Self::init) turns it into a plan.
+///
+/// It is a Burn [`Config`], so it can be saved, loaded and nested in a model's own.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct ShtConfig {
+    grid: Grid,
+    band_limit: Option<usize>,
+    #[serde(default)]
+    spin: i32,
+    order_limit: Option<usize>,
+    #[serde(default)]
+    lowest_degree: usize,
+    iterations: Option<usize>,
+    #[serde(default)]
+    synthesis_only: bool,
+}
+
+impl Config for ShtConfig {}
+
+impl ShtConfig {
+    /// A transform of spin 0 on `grid`, at the largest band-limit that the grid supports.
+    pub fn new(grid: Grid) -> Self {
+        Self {
+            grid,
+            band_limit: None,
+            spin: 0,
+            order_limit: None,
+            lowest_degree: 0,
+            iterations: None,
+            synthesis_only: false,
+        }
+    }
+
+    /// Keeps the degrees ℓ < L, for L from 1 to 32,768.
+    ///
+    /// The default is [`Grid::exact_band_limit`], or 3·nside on HEALPix. A grid made from rings has
+    /// no default.
+    #[must_use]
+    pub fn with_band_limit(self, band_limit: usize) -> Self {
+        Self { band_limit: Some(band_limit), ..self }
+    }
+
+    /// Sets the spin s, with |s| < L.
+    #[must_use]
+    pub fn with_spin(self, spin: i32) -> Self {
+        Self { spin, ..self }
+    }
+
+    /// Keeps the orders |m| < M, for M from 1 to L. This narrows the coefficients' last axis.
+    #[must_use]
+    pub fn with_order_limit(self, order_limit: usize) -> Self {
+        Self { order_limit: Some(order_limit), ..self }
+    }
+
+    /// Makes the degrees below this one zero on output and ignored on input. It must be below L.
+    #[must_use]
+    pub fn with_lowest_degree(self, lowest_degree: usize) -> Self {
+        Self { lowest_degree, ..self }
+    }
+
+    /// Sets how often analysis is refined by analysing its own residual, from 0 to 1,000.
+    ///
+    /// Each time costs one more transform each way. The default is 3 on HEALPix, as in healpy, and
+    /// 0 on a grid made from rings. The other grids are exact and ignore it. Refinement diverges
+    /// if L is far more than the grid can resolve.
+    #[must_use]
+    pub fn with_iterations(self, iterations: usize) -> Self {
+        Self { iterations: Some(iterations), ..self }
+    }
+
+    /// Gives up analysis, in exchange for synthesis on a grid of any size.
+    ///
+    /// [`Sht::forward`], its adjoint and its JVP then panic.
+    #[must_use]
+    pub fn with_synthesis_only(self, synthesis_only: bool) -> Self {
+        Self { synthesis_only, ..self }
+    }
+
+    /// Builds a plan for complex fields, and checks that it can run on `device`.
+    ///
+    /// # Errors
+    /// If the grid is invalid, an option is out of its range, the grid is too small for exact
+    /// analysis, or this crate has no kernels for the device.
+    pub fn init(&self, device: &Device) -> Result<Sht, Error> {
+        self.build(device)
+    }
+
+    /// Builds a plan for real fields, which costs half as much.
+    ///
+    /// # Errors
+    /// As for [`init`](Self::init), and if the spin is not 0.
+    pub fn init_real(&self, device: &Device) -> Result<RealSht, Error> {
+        self.build(device)
+    }
+
+    fn build<K: FieldKind>(&self, device: &Device) -> Result<Sht<K>, Error> {
+        let spec = self.theta_spec(K::REAL)?;
+        if !self.synthesis_only {
+            self.check_exactness(&spec)?;
+        }
+        let iterations = self.iterations()?;
+        ops::check_device(device)?;
+        Ok(Sht::new(self.grid.clone(), spec, iterations, self.synthesis_only))
+    }
+
+    fn theta_spec(&self, real: bool) -> Result<ThetaSpec, Error> {
+        self.grid.check()?;
+        let default = match self.grid.sampling {
+            Sampling::Healpix { nside, .. } => Some(3 * nside),
+            _ => self.grid.exact_band_limit(),
+        };
+        let band_limit = self.band_limit.or(default).ok_or_else(|| Error::InvalidGrid {
+            reason: "a grid made from rings has no band-limit of its own: set one".into(),
+        })?;
+        check_range("the band-limit", band_limit, 1, limits::BAND_LIMIT)?;
+        let order_limit = self.order_limit.unwrap_or(band_limit);
+        check_range("the order limit", order_limit, 1, band_limit)?;
+        check_range("the lowest degree", self.lowest_degree, 0, band_limit - 1)?;
+        let spin = self.spin;
+        if spin.unsigned_abs() as usize >= band_limit {
+            return Err(Error::SpinTooLarge { spin, band_limit });
+        }
+        if real && spin != 0 {
+            return Err(Error::RealWithSpin { spin });
+        }
+        let (rings, lowest_degree) = (self.grid.sampling.clone(), self.lowest_degree);
+        Ok(ThetaSpec { rings, band_limit, order_limit, lowest_degree, spins: vec![spin], real })
+    }
+
+    fn check_exactness(&self, spec: &ThetaSpec) -> Result<(), Error> {
+        let (sampling, found) = (&self.grid.sampling, self.grid.shape());
+        let needed = [spec.band_limit + sampling.spare_rows(), 2 * spec.order_limit - 1];
+        if sampling.is_rectangular() && (found[0] < needed[0] || found[1] < needed[1]) {
+            return Err(Error::GridTooSmall { band_limit: spec.band_limit, found, needed });
+        }
+        Ok(())
+    }
+
+    fn iterations(&self) -> Result<usize, Error> {
+        check_range(
+            "the number of iterations",
+            self.iterations.unwrap_or(0),
+            0,
+            limits::ITERATIONS,
+        )?;
+        Ok(match self.grid.sampling {
+            Sampling::Healpix { .. } => self.iterations.unwrap_or(HEALPIX_ITERATIONS),
+            Sampling::Rings(_) => self.iterations.unwrap_or(0),
+            _ => 0,
+        })
+    }
+}

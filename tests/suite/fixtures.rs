@@ -1,0 +1,82 @@
+//! Agreement with ducc0 and healpy. `tests/fixtures/make.py` writes their results.
+
+use burn_harmonics::{Grid, ShtConfig};
+use serde::Deserialize;
+
+use crate::support::{Map, Plan, assert_close};
+
+#[derive(Deserialize)]
+struct Peers {
+    transforms: Vec<Transform>,
+    pixels: Vec<Pixels>,
+}
+
+#[derive(Deserialize)]
+struct Transform {
+    peer: String,
+    config: serde_json::Value,
+    /// The synthesis of [`noise`].
+    inverse: Vec<f64>,
+    /// The analysis of `inverse` if `round_trip` is set, and else of [`noise`].
+    forward: Option<Vec<f64>>,
+    #[serde(default)]
+    round_trip: bool,
+}
+
+#[derive(Deserialize)]
+struct Pixels {
+    nside: usize,
+    nested: bool,
+    angles: Vec<f64>,
+}
+
+fn peers() -> Peers {
+    serde_json::from_str(include_str!("../fixtures/peers.json")).unwrap()
+}
+
+/// The inputs that the script gave the peers.
+fn noise(shape: [usize; 3]) -> Vec<f64> {
+    let value = |index: u64| (((index * 7919 + 13) % 100_003).pow(2) % 1009) as f64 / 504.5 - 1.0;
+    (0..shape.iter().product::<usize>() as u64).map(value).collect()
+}
+
+fn check(peer: &str, count: usize) {
+    let cases: Vec<_> = peers().transforms.into_iter().filter(|case| case.peer == peer).collect();
+    assert_eq!(cases.len(), count);
+    for case in cases {
+        let spin = case.config["spin"].as_i64().filter(|&spin| spin != 0).map(|spin| spin as i32);
+        let plan = Plan::new(serde_json::from_value::<ShtConfig>(case.config).unwrap(), spin);
+        let found = plan.run(Map::Inverse, &noise(plan.input_shape(Map::Inverse, 1)));
+        // The cases with no analysis are at L = 1300, where the peer's own rounding nears 1e-12.
+        let tolerance = if case.forward.is_some() { 1e-12 } else { 1e-11 };
+        assert_close(&found, &case.inverse, tolerance, &plan);
+        if let Some(expected) = case.forward {
+            let field = if case.round_trip {
+                case.inverse
+            } else {
+                noise(plan.input_shape(Map::Forward, 1))
+            };
+            assert_close(&plan.run(Map::Forward, &field), &expected, tolerance, &plan);
+        }
+    }
+}
+
+#[test]
+fn transforms_match_ducc0() {
+    check("ducc0", 17);
+}
+
+#[test]
+fn transforms_match_healpy() {
+    check("healpy", 8);
+}
+
+#[test]
+fn healpix_pixel_centres_match_healpy() {
+    let cases = peers().pixels;
+    assert_eq!(cases.len(), 3);
+    for Pixels { nside, nested, angles } in cases {
+        let grid = if nested { Grid::healpix_nested(nside) } else { Grid::healpix(nside) };
+        assert_close(grid.coordinates().unwrap().as_flattened(), &angles, 1e-14, &grid);
+    }
+}

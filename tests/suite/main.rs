@@ -1,0 +1,13 @@
+//! The test suite, through the public API. It is one program, so that Burn is linked once.
+
+mod complex;
+mod direct_sums;
+mod fixtures;
+mod gradients;
+mod grids;
+mod layouts;
+mod precision;
+mod properties;
+mod refusals;
+mod support;
+mod tensors;

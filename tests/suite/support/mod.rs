@@ -1,0 +1,213 @@
+//! What the tests share: the device, the grids, and one interface to real and complex plans.
+
+pub mod reference;
+
+use std::{
+    f64::consts::TAU,
+    panic::{AssertUnwindSafe, catch_unwind},
+};
+
+use burn::tensor::{DType, Device, Tensor, TensorData};
+use burn_harmonics::{ComplexTensor, Grid, RealSht, Ring, Sht, ShtConfig};
+use rand::{Rng, SeedableRng, rngs::StdRng};
+
+/// The device under test.
+pub fn device() -> Device {
+    Device::flex()
+}
+
+/// Seeded values in −1..1.
+pub fn random(count: usize, seed: u64) -> Vec<f64> {
+    let mut rng = StdRng::seed_from_u64(seed);
+    (0..count).map(|_| rng.random_range(-1.0..1.0)).collect()
+}
+
+pub fn tensor<const D: usize>(values: &[f64], shape: [usize; D], device: &Device) -> Tensor<D> {
+    Tensor::from_data(TensorData::new(values.to_vec(), shape), (device, DType::F64))
+}
+
+pub fn values<const D: usize>(tensor: Tensor<D>) -> Vec<f64> {
+    tensor.try_into_vec_as().unwrap()
+}
+
+pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+    assert_eq!(a.len(), b.len());
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
+}
+
+/// ‖found − expected‖ / ‖expected‖. A NaN gives NaN, which fails every `<=`.
+pub fn relative_error(found: &[f64], expected: &[f64]) -> f64 {
+    assert_eq!(found.len(), expected.len());
+    let error: Vec<f64> = found.iter().zip(expected).map(|(a, b)| a - b).collect();
+    (dot(&error, &error) / dot(expected, expected)).sqrt()
+}
+
+/// Every entry is within `tolerance` times the largest expected one, or times 1 if that is more.
+#[track_caller]
+pub fn assert_close(
+    found: &[f64],
+    expected: &[f64],
+    tolerance: f64,
+    context: impl std::fmt::Debug,
+) {
+    assert_eq!(found.len(), expected.len(), "{context:?}");
+    let bound = tolerance * expected.iter().fold(1.0, |peak: f64, value| peak.max(value.abs()));
+    for (index, (found, expected)) in found.iter().zip(expected).enumerate() {
+        assert!(
+            (found - expected).abs() <= bound,
+            "entry {index} is {found}, not {expected}: {context:?}"
+        );
+    }
+}
+
+pub fn panic_message<T>(work: impl FnOnce() -> T) -> String {
+    let payload = catch_unwind(AssertUnwindSafe(work)).err().expect("it should panic");
+    *payload.downcast::<String>().expect("the message should be formatted")
+}
+
+/// A Gaussian grid whose rings shorten towards the poles and start at various longitudes.
+pub fn reduced_gaussian(rows: usize, shortest: usize) -> Grid {
+    let rings = Grid::gauss_legendre(rows, 1).rings().unwrap();
+    Grid::from_rings(rings.iter().enumerate().map(|(row, ring)| {
+        let samples = shortest + 4 * row.min(rows - 1 - row);
+        Ring::new(ring.colatitude, samples, TAU * row as f64 / 7.0, ring.weight / samples as f64)
+    }))
+}
+
+/// Every kind of grid on which analysis is exact at this band-limit.
+pub fn exact_grids(l: usize) -> Vec<Grid> {
+    vec![
+        Grid::mw(l),
+        Grid::mwss(l),
+        Grid::dh(l),
+        Grid::gl(l),
+        Grid::gauss_legendre(l + 1, 2 * l + 2).with_longitude_offset(-0.7),
+        Grid::clenshaw_curtis(l + 2, 2 * l + 1).with_longitude_offset(2.9),
+        Grid::clenshaw_curtis((2 * l - 1).max(2), 2 * l),
+        Grid::fejer(l, 2 * l).with_longitude_offset(0.1),
+        Grid::fejer((2 * l - 2).max(1), 2 * l - 1),
+    ]
+}
+
+/// Grids on which analysis is a weighted sum. Some of their rings are too short for the orders.
+pub fn inexact_grids() -> Vec<Grid> {
+    let scattered = [(2.5, 3), (0.0, 1), (1.0, 8), (std::f64::consts::PI, 2), (1.0, 5), (1.9, 3)];
+    vec![
+        Grid::healpix(1),
+        Grid::healpix(3).with_longitude_offset(0.3),
+        Grid::healpix_nested(2),
+        reduced_gaussian(6, 4),
+        Grid::from_rings(scattered.map(|(theta, samples)| Ring::new(theta, samples, theta, 0.1))),
+    ]
+}
+
+/// The four linear maps of a plan.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Map {
+    Forward,
+    Inverse,
+    ForwardAdjoint,
+    InverseAdjoint,
+}
+
+impl Map {
+    pub const ALL: [Self; 4] =
+        [Self::Forward, Self::Inverse, Self::ForwardAdjoint, Self::InverseAdjoint];
+
+    pub fn adjoint(self) -> Self {
+        Self::ALL[(self as usize + 2) % 4]
+    }
+
+    pub fn takes_a_field(self) -> bool {
+        matches!(self, Self::Forward | Self::InverseAdjoint)
+    }
+}
+
+/// A real or a complex plan, on plain floats with re and im interleaved.
+#[derive(Clone, Debug)]
+pub enum Plan {
+    Real(RealSht),
+    Complex(Sht),
+}
+
+impl Plan {
+    /// Real if `spin` is `None`.
+    pub fn new(config: ShtConfig, spin: Option<i32>) -> Self {
+        match spin {
+            None => Self::Real(config.init_real(&device()).unwrap()),
+            Some(spin) => Self::Complex(config.with_spin(spin).init(&device()).unwrap()),
+        }
+    }
+
+    /// The shape of `batch` inputs of a map, in floats.
+    pub fn input_shape(&self, map: Map, batch: usize) -> [usize; 3] {
+        let (field, coefficients, width) = match self {
+            Self::Real(sht) => (sht.field_shape(), sht.coefficient_shape(), 1),
+            Self::Complex(sht) => (sht.field_shape(), sht.coefficient_shape(), 2),
+        };
+        if map.takes_a_field() {
+            [batch, field[0], width * field[1]]
+        } else {
+            [batch, coefficients[0], 2 * coefficients[1]]
+        }
+    }
+
+    /// Seeded values for `batch` inputs of a map.
+    pub fn random_input(&self, map: Map, batch: usize, seed: u64) -> Vec<f64> {
+        random(self.input_shape(map, batch).iter().product(), seed)
+    }
+
+    pub fn apply<const D: usize>(&self, map: Map, x: Tensor<D>) -> Tensor<D> {
+        let complex = ComplexTensor::from_interleaved;
+        match (self, map) {
+            (Self::Real(sht), Map::Forward) => sht.forward(x).into_interleaved(),
+            (Self::Real(sht), Map::Inverse) => sht.inverse(complex(x)),
+            (Self::Real(sht), Map::ForwardAdjoint) => sht.forward_adjoint(complex(x)),
+            (Self::Real(sht), Map::InverseAdjoint) => sht.inverse_adjoint(x).into_interleaved(),
+            (Self::Complex(sht), Map::Forward) => sht.forward(complex(x)).into_interleaved(),
+            (Self::Complex(sht), Map::Inverse) => sht.inverse(complex(x)).into_interleaved(),
+            (Self::Complex(sht), Map::ForwardAdjoint) => {
+                sht.forward_adjoint(complex(x)).into_interleaved()
+            }
+            (Self::Complex(sht), Map::InverseAdjoint) => {
+                sht.inverse_adjoint(complex(x)).into_interleaved()
+            }
+        }
+    }
+
+    /// The tensor of as many inputs as `input` holds.
+    pub fn input(&self, map: Map, input: &[f64], device: &Device) -> Tensor<3> {
+        let batch = input.len() / self.input_shape(map, 1).iter().product::<usize>();
+        tensor(input, self.input_shape(map, batch), device)
+    }
+
+    /// Applies a map in f64 on the device under test.
+    pub fn run(&self, map: Map, input: &[f64]) -> Vec<f64> {
+        values(self.apply(map, self.input(map, input, &device())))
+    }
+
+    /// Sets each coefficient that the conventions ignore to `filler`.
+    pub fn fill_ignored(&self, coefficients: &mut [f64], filler: f64) {
+        let ([rows, columns], centre, spin) = match self {
+            Self::Real(sht) => (sht.coefficient_shape(), 0, 0),
+            Self::Complex(sht) => {
+                (sht.coefficient_shape(), sht.order_limit() - 1, sht.spin().unsigned_abs())
+            }
+        };
+        for (index, pair) in coefficients.chunks_exact_mut(2).enumerate() {
+            let (l, m) = (index / columns % rows, (index % columns).abs_diff(centre));
+            if l < m.max(spin as usize) {
+                pair.fill(filler);
+            } else if m == 0 && matches!(self, Self::Real(_)) {
+                pair[1] = filler;
+            }
+        }
+    }
+
+    /// Seeded coefficients with zeros in the ignored entries.
+    pub fn random_coefficients(&self, batch: usize, seed: u64) -> Vec<f64> {
+        let mut coefficients = self.random_input(Map::Inverse, batch, seed);
+        self.fill_ignored(&mut coefficients, 0.0);
+        coefficients
+    }
+}
