@@ -140,7 +140,7 @@ fn zero_or_nan(values: &[Channels]) -> Channels {
     let mut total = [Lanes::ZERO; 4];
     for value in values {
         for (total, value) in total.iter_mut().zip(value) {
-            *total = *total + *value * 0.0;
+            *total += *value * 0.0;
         }
     }
     total
