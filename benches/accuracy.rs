@@ -19,6 +19,7 @@ struct Options {
 
 fn main() -> Outcome<()> {
     let Options { sampling, band_limit, target } = Options::parse();
+    println!("{}\n", target.describe());
     println!("| sampling | L | real | spin 0 | spin 2 | spin L/2 | bound |");
     println!("|---|--:|--:|--:|--:|--:|--:|");
     let mut misses = 0;

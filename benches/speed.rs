@@ -49,11 +49,7 @@ fn main() -> Outcome<()> {
     let options = Options::parse();
     let (device, seconds) = (options.target.device(), options.seconds);
     if !options.json {
-        println!(
-            "{device:?}, {:?}, {} threads\n",
-            options.target.dtype(),
-            rayon::current_num_threads()
-        );
+        println!("{}\n", options.target.describe());
         println!(
             "| sampling | L | first round trip | inverse | forward | round trip | with backward | error |"
         );

@@ -69,6 +69,18 @@ pub enum Error {
         /// The device, and what it lacks.
         reason: String,
     },
+
+    /// Work that cannot be split needs more than the device allows.
+    #[error("the device's limit on {limit} is {allowed}, but this transform needs {needed}")]
+    #[non_exhaustive]
+    DeviceLimit {
+        /// Which limit, in words.
+        limit: &'static str,
+        /// What the transform needs.
+        needed: u64,
+        /// What the device allows.
+        allowed: u64,
+    },
 }
 
 /// Refuses a `value` outside `min..=max`.

@@ -29,8 +29,8 @@ impl Sampling {
         format!("{self:?}").to_lowercase()
     }
 
-    pub fn config(self, l: usize) -> ShtConfig {
-        let grid = match self {
+    pub fn grid(self, l: usize) -> Grid {
+        match self {
             Self::Mw => Grid::mw(l),
             Self::Mwss => Grid::mwss(l),
             Self::Dh => Grid::dh(l),
@@ -38,14 +38,31 @@ impl Sampling {
             Self::Gaussian => Grid::gauss_legendre(l, 2 * l),
             Self::Fejer => Grid::fejer(l, 2 * l),
             Self::Healpix => Grid::healpix(l.div_ceil(2)),
-        };
-        ShtConfig::new(grid).with_band_limit(l).with_iterations(0)
+        }
     }
+
+    pub fn config(self, l: usize) -> ShtConfig {
+        ShtConfig::new(self.grid(l)).with_band_limit(l).with_iterations(0)
+    }
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Backend {
+    Cpu,
+    #[cfg(feature = "wgpu")]
+    Wgpu,
+    #[cfg(feature = "cuda")]
+    Cuda,
+    #[cfg(feature = "rocm")]
+    Rocm,
 }
 
 /// Where and how a benchmark runs.
 #[derive(Args)]
 pub struct Target {
+    /// A GPU needs its cargo feature.
+    #[arg(long, default_value = "cpu")]
+    device: Backend,
     /// Use f32, not f64.
     #[arg(long)]
     f32: bool,
@@ -56,7 +73,22 @@ pub struct Target {
 
 impl Target {
     pub fn device(&self) -> Device {
-        Device::flex()
+        match self.device {
+            Backend::Cpu => Device::flex(),
+            #[cfg(feature = "wgpu")]
+            Backend::Wgpu => Device::wgpu(Default::default()),
+            #[cfg(feature = "cuda")]
+            Backend::Cuda => Device::cuda(0),
+            #[cfg(feature = "rocm")]
+            Backend::Rocm => Device::rocm(0),
+        }
+    }
+
+    /// The hardware and the type, for the head of a table.
+    pub fn describe(&self) -> String {
+        let threads = || format!("CPU, {} threads", rayon::current_num_threads());
+        let hardware = self.device().identity().map_or_else(threads, |identity| identity.name);
+        format!("{hardware}, {:?}", self.dtype())
     }
 
     pub fn dtype(&self) -> DType {

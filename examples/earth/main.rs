@@ -24,6 +24,13 @@ const COLUMNS: usize = 540;
 const SEEN: f64 = 0.1;
 /// Weighs the prior against the data. More of it gives a smoother Earth.
 const PRIOR: f64 = 0.02;
+/// The backend whose feature is on, so that `--features wgpu` is all it takes to use a GPU.
+const DEFAULT_DEVICE: &str = cfg_select! {
+    feature = "cuda" => "cuda",
+    feature = "rocm" => "rocm",
+    feature = "wgpu" => "wgpu",
+    _ => "cpu",
+};
 
 /// Recovers Earth's relief from a tenth of its pixels, and writes earth.png.
 #[derive(Parser)]
@@ -31,6 +38,22 @@ struct Options {
     /// Steps of gradient descent.
     #[arg(long, default_value_t = 400)]
     steps: u32,
+    /// Where to run: cpu, or wgpu, cuda or rocm with the cargo feature of that name.
+    #[arg(long, default_value = DEFAULT_DEVICE, value_parser = device)]
+    device: Device,
+}
+
+fn device(name: &str) -> Result<Device, &'static str> {
+    match name {
+        "cpu" => Ok(Device::flex()),
+        #[cfg(feature = "wgpu")]
+        "wgpu" => Ok(Device::wgpu(Default::default())),
+        #[cfg(feature = "cuda")]
+        "cuda" => Ok(Device::cuda(0)),
+        #[cfg(feature = "rocm")]
+        "rocm" => Ok(Device::rocm(0)),
+        _ => Err("use cpu, or one of wgpu, cuda and rocm that was built in with --features"),
+    }
 }
 
 /// A field as its coefficients, each measured in the size expected at its degree.
@@ -93,13 +116,15 @@ fn recover(
 
 fn main() -> Result<(), Box<dyn Error>> {
     let options = Options::parse();
+    println!("Running on {}.", options.device.identity().map_or("the CPU".into(), |gpu| gpu.name));
     let truth: Vec<f32> = npyz::NpyFile::new(&include_bytes!("etopo40.npy")[..])?.into_vec()?;
     let mut rng = StdRng::seed_from_u64(1);
     let observed: Vec<f32> =
         truth.iter().map(|&height| if rng.random_bool(SEEN) { height } else { f32::NAN }).collect();
 
     let grid = Grid::fejer(ROWS, COLUMNS).with_longitude_offset(PI / COLUMNS as f64);
-    let recovered = recover(grid.clone(), &observed, options.steps, &Device::flex().autodiff())?;
+    let recovered =
+        recover(grid.clone(), &observed, options.steps, &options.device.clone().autodiff())?;
 
     let areas = grid.weights()?;
     let hidden: Vec<usize> = (0..truth.len()).filter(|&pixel| observed[pixel].is_nan()).collect();

@@ -105,6 +105,21 @@ impl Sampling {
         }
     }
 
+    /// How many mirrored pairs the rings of a checked sampling make, without finding any roots.
+    #[cfg(feature = "gpu")]
+    pub fn pair_count(&self) -> usize {
+        match self {
+            Self::Mw { band_limit } => *band_limit,
+            Self::Rings(_) => super::pair_up(&self.latitudes()).len(),
+            _ => self.ring_lengths().len().div_ceil(2),
+        }
+    }
+
+    /// The precise position of each ring of a checked sampling.
+    pub fn latitudes(&self) -> Vec<Latitude> {
+        self.rings().into_iter().map(|(at, _)| at).collect()
+    }
+
     /// The rings of a checked sampling, each with its precise position.
     pub fn rings(&self) -> Vec<(Latitude, Ring)> {
         match self {

@@ -11,12 +11,14 @@ use crate::lazy::Lazy;
 pub(crate) struct Fourier {
     /// Samples in each row.
     pub(super) lengths: Vec<usize>,
-    /// The first frequency of the window.
+    /// The first frequency of the window, which always holds 0.
     pub(super) lowest: i64,
     /// The width of the window.
     pub(super) frequencies: usize,
     pub(super) samples: Samples,
     pub(super) cpu: cpu::fourier::Plans,
+    #[cfg(feature = "gpu")]
+    pub(super) gpu: super::gpu::Uploads<super::gpu::fourier::Tables>,
 }
 
 /// What the samples are. Both real kinds need a window that starts at 0.
@@ -32,7 +34,15 @@ pub(crate) enum Samples {
 impl Fourier {
     pub fn new(lengths: Vec<usize>, lowest: i64, frequencies: usize, samples: Samples) -> Self {
         let cpu = cpu::fourier::Plans { single: Lazy::default(), double: Lazy::default() };
-        Self { lengths, lowest, frequencies, samples, cpu }
+        Self {
+            lengths,
+            lowest,
+            frequencies,
+            samples,
+            cpu,
+            #[cfg(feature = "gpu")]
+            gpu: Default::default(),
+        }
     }
 
     /// Floats in one item's samples.

@@ -4,8 +4,11 @@
 //! direction and saves no tensor. Depends on `recursion` and `grid`.
 
 mod backends;
+mod capacity;
 mod cpu;
 mod fourier;
+#[cfg(feature = "gpu")]
+mod gpu;
 mod reorder;
 mod theta;
 
@@ -17,7 +20,7 @@ use burn::{
 };
 
 pub(crate) use self::{
-    backends::check_device,
+    capacity::{Capacity, Needs},
     fourier::{Fourier, Samples},
     reorder::{Order, Reorder},
     theta::{Theta, ThetaSpec},
@@ -31,6 +34,16 @@ pub(crate) enum Operator {
     Reorder(Reorder),
     /// Between tensors with no elements.
     Empty,
+}
+
+impl Operator {
+    /// What the operator's own tables ask of a GPU.
+    pub fn needs(&self) -> Needs {
+        #[cfg(feature = "gpu")]
+        return gpu::needs(self);
+        #[cfg(not(feature = "gpu"))]
+        Needs::default()
+    }
 }
 
 /// Which way an [`Operator`] runs. Each is the transpose of the other.
@@ -58,7 +71,7 @@ pub(crate) struct Call {
 }
 
 /// What a backend supplies.
-#[backend_extension(Flex, Autodiff)]
+#[backend_extension(Flex, Cube: cfg(feature = "gpu"), Autodiff)]
 pub(crate) trait HarmonicOps: Backend {
     /// Applies an operator to each item of an f32 or f64 tensor, taken in row-major order.
     fn apply_operator(input: FloatTensor<Self>, call: Call) -> FloatTensor<Self>;
@@ -72,6 +85,12 @@ pub(crate) fn apply<const D: usize, const D2: usize>(
     shape: [usize; D2],
 ) -> Tensor<D2> {
     in_full_precision(input, |input| {
+        let needs = operator.needs().and(Needs::items(shape.iter().product()));
+        if let Err(error) =
+            Capacity::of(&input.device()).and_then(|capacity| capacity.items(needs, input.dtype()))
+        {
+            panic!("{error}");
+        }
         let call = Call { operator: operator.clone(), direction, shape: shape.into() };
         Tensor::from_dispatch(Dispatch::apply_operator(input.into_dispatch(), call))
     })

@@ -15,6 +15,8 @@ pub(crate) struct Reorder {
     order: Order,
     pub(super) width: usize,
     sources: [Lazy<Vec<u32>>; 2],
+    #[cfg(feature = "gpu")]
+    pub(super) gpu: [super::gpu::Uploads<super::gpu::Buffer>; 2],
 }
 
 /// An order of pixels or coefficients that is not the library's own.
@@ -58,7 +60,13 @@ impl Order {
 
 impl Reorder {
     pub fn new(order: Order, width: usize) -> Self {
-        Self { order, width, sources: Default::default() }
+        Self {
+            order,
+            width,
+            sources: Default::default(),
+            #[cfg(feature = "gpu")]
+            gpu: Default::default(),
+        }
     }
 
     /// For each unit of an output item, the unit of the input that it copies, or [`NOTHING`].

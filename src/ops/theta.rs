@@ -11,6 +11,8 @@ use crate::{grid::Sampling, lazy::Lazy};
 pub(crate) struct Theta {
     pub(super) spec: ThetaSpec,
     pub(super) cpu: Lazy<cpu::theta::Tables>,
+    #[cfg(feature = "gpu")]
+    pub(super) gpu: super::gpu::theta::Plan,
 }
 
 /// Everything that defines a θ stage.
@@ -47,6 +49,11 @@ impl ThetaSpec {
 
 impl Theta {
     pub fn new(spec: ThetaSpec) -> Self {
-        Self { spec, cpu: Lazy::default() }
+        Self {
+            cpu: Lazy::default(),
+            #[cfg(feature = "gpu")]
+            gpu: super::gpu::theta::Plan::new(&spec),
+            spec,
+        }
     }
 }

@@ -4,6 +4,9 @@
 //! Eₗ = √((ℓ²−m²)(ℓ²−n²) / (4ℓ²−1)) / ℓ. Scaling step k by αₖ turns that into
 //! pₖ₊₁ = (aₖ y + bₖ) pₖ − pₖ₋₁, two fused multiply-adds. The variable y is measured from the pole
 //! for polar rings and from the equator for the others, so that its rounding is never magnified.
+//!
+//! Near a pole that form still subtracts nearly equal values, which costs f32 several digits. The
+//! difference form does not: with u = 1 − x it carries Δ, the departure from the value at u = 0.
 
 use pulp::Simd;
 
@@ -18,9 +21,15 @@ pub(crate) enum Form {
     TwoDegree,
     /// One degree a step, for any n: Dₗ = αₖ pₖ.
     ThreeTerm,
+    /// Δ ← cΔ − A u Dₗ, then Dₗ₊₁ = r Dₗ + Δ, for any n. All lanes are at the same degree, and a
+    /// lane holds its first value until the sweep reaches it.
+    Difference,
 }
 
-/// The two values that each lane of a group carries from step to step: pₖ, then pₖ₋₁.
+/// A sweep in the difference form starts at a multiple of this degree.
+pub(crate) const ALIGNMENT: usize = 8;
+
+/// The two values that each lane of a group carries from step to step: pₖ, then pₖ₋₁ or Δ.
 pub(crate) type State = [[Lanes; PAIRS]; 2];
 
 /// One run of the recursion: [`ORDERS`] orders ±(`first_order` + lane) at one n ≥ 0.
@@ -46,9 +55,17 @@ impl Sweep {
         self.n.max(self.first_order + lane)
     }
 
+    /// The degree of a lane at step 0.
+    pub fn origin(&self, lane: usize) -> usize {
+        match self.form {
+            Form::Difference => self.lowest_degree(0) / ALIGNMENT * ALIGNMENT,
+            _ => self.lowest_degree(lane),
+        }
+    }
+
     /// The steps that take every lane to the band-limit.
     pub fn steps(&self) -> usize {
-        let degrees = self.band_limit - self.lowest_degree(0);
+        let degrees = self.band_limit - self.origin(0);
         if self.form == Form::TwoDegree { degrees.div_ceil(2) } else { degrees }
     }
 }
@@ -66,38 +83,38 @@ impl Group {
     pub fn new(pairs: &[Pair], form: Form) -> Self {
         // The switch lies where y has the same size measured from either end.
         let halfway = if form == Form::TwoDegree { 1.0 - 0.5f64.sqrt() } else { 0.5 };
-        let polar = pairs[0].versine.hi() < halfway;
+        let polar = form == Form::Difference || pairs[0].versine.hi() < halfway;
         let mut variable = [0.0; PAIRS];
         for (y, pair) in variable.iter_mut().zip(pairs) {
             let x = 1.0 - pair.versine;
             let from_equator = if form == Form::TwoDegree { x * x } else { x };
-            *y = if polar { from_equator - 1.0 } else { from_equator }.hi();
+            let from_pole =
+                -pair.versine * if form == Form::TwoDegree { x + 1.0 } else { 1.0.into() };
+            *y = if polar { from_pole } else { from_equator }.hi();
         }
         Self { variable, polar }
     }
 }
 
-/// aₖ, then bₖ for equatorial and for polar groups.
-#[derive(Clone, Copy, Debug)]
-struct Step {
-    slope: Lanes,
-    intercept: [Lanes; 2],
-}
+/// aₖ, then bₖ for equatorial and for polar groups. In the difference form: A, r and c.
+pub(crate) type Step = [Lanes; 3];
 
 /// The coefficients of one sweep. They cost O(L) to compute, so they are never stored for long.
 #[derive(Debug, Default)]
 pub(crate) struct Recurrence {
-    steps: Vec<Step>,
+    pub steps: Vec<Step>,
     /// αₖ.
     pub scales: Vec<Lanes>,
     /// αₖ Eₗ₊₁ and αₖ Eₗ₊₂, for [`Form::TwoDegree`].
     pub couplings: Vec<[Lanes; 2]>,
+    difference: bool,
 }
 
 impl Recurrence {
     /// Replaces the coefficients by those of `sweep`.
     #[inline(always)]
     pub fn prepare(&mut self, sweep: &Sweep) {
+        self.difference = sweep.form == Form::Difference;
         self.steps.clear();
         self.scales.clear();
         self.couplings.clear();
@@ -106,6 +123,7 @@ impl Recurrence {
         match sweep.form {
             Form::TwoDegree => self.two_degree(m, sweep.steps()),
             Form::ThreeTerm => self.three_term(m, sweep.n as f64, lowest, sweep.steps()),
+            Form::Difference => self.difference(sweep, m, lowest),
         }
     }
 
@@ -147,11 +165,35 @@ impl Recurrence {
         }
     }
 
+    #[inline(always)]
+    fn difference(&mut self, sweep: &Sweep, m: Lanes, lowest: Lanes) {
+        let n = sweep.n as f64;
+        let high = m.at_least(n);
+        let low = m + n - high;
+        for degree in sweep.origin(0)..sweep.band_limit {
+            let (l, next) = (Lanes::splat(degree as f64), Lanes::splat(degree as f64 + 1.0));
+            let rising = (next + high) * (next - low);
+            let falling = (next - high) * (next + low) * (l * 2.0 + 1.0);
+            let ratio = (rising * (l * 2.0 + 3.0) / falling).sqrt();
+            let unit = ratio * next / rising;
+            let carry = (l - high) * (l + low) / l.at_least(1.0) * unit;
+            let mut step = [unit * (l * 2.0 + 1.0), ratio, carry];
+            for lane in (0..ORDERS).filter(|&lane| l.0[0] < lowest.0[lane]) {
+                (step[0].0[lane], step[1].0[lane], step[2].0[lane]) = (0.0, 1.0, 0.0);
+            }
+            self.steps.push(step);
+            self.scales.push(Lanes::splat(1.0));
+        }
+    }
+
     /// Adds the step whose factor is `slope` · (x − `centre`), with x² in place of x for two degrees.
     #[inline(always)]
     fn push(&mut self, slope: Lanes, centre: Lanes, scale: Lanes) {
-        let intercept = [slope * (Lanes::ZERO - centre), slope * (Lanes::splat(1.0) - centre)];
-        self.steps.push(Step { slope, intercept });
+        self.steps.push([
+            slope,
+            slope * (Lanes::ZERO - centre),
+            slope * (Lanes::splat(1.0) - centre),
+        ]);
         self.scales.push(scale);
     }
 
@@ -175,16 +217,33 @@ impl Recurrence {
                 current[pair] = state[0][pair].load::<S>(part);
                 previous[pair] = state[1][pair].load::<S>(part);
             }
-            for (step, row) in steps.iter().zip(tile.iter_mut()) {
-                let slope = step.slope.load::<S>(part);
-                let intercept = step.intercept[side].load::<S>(part);
-                for pair in 0..PAIRS {
-                    row[pair].store::<S>(part, current[pair]);
-                    let factor = simd.mul_add_e_f64s(slope, y[pair], intercept);
-                    let next =
-                        simd.mul_add_e_f64s(factor, current[pair], simd.neg_f64s(previous[pair]));
-                    previous[pair] = current[pair];
-                    current[pair] = next;
+            if self.difference {
+                for (step, row) in steps.iter().zip(tile.iter_mut()) {
+                    let (slope, ratio, carry) =
+                        (step[0].load::<S>(part), step[1].load::<S>(part), step[2].load::<S>(part));
+                    for pair in 0..PAIRS {
+                        row[pair].store::<S>(part, current[pair]);
+                        let pull = simd.mul_f64s(slope, y[pair]);
+                        let carried = simd.mul_f64s(carry, previous[pair]);
+                        previous[pair] = simd.mul_add_e_f64s(pull, current[pair], carried);
+                        current[pair] = simd.mul_add_e_f64s(ratio, current[pair], previous[pair]);
+                    }
+                }
+            } else {
+                for (step, row) in steps.iter().zip(tile.iter_mut()) {
+                    let (slope, intercept) =
+                        (step[0].load::<S>(part), step[1 + side].load::<S>(part));
+                    for pair in 0..PAIRS {
+                        row[pair].store::<S>(part, current[pair]);
+                        let factor = simd.mul_add_e_f64s(slope, y[pair], intercept);
+                        let next = simd.mul_add_e_f64s(
+                            factor,
+                            current[pair],
+                            simd.neg_f64s(previous[pair]),
+                        );
+                        previous[pair] = current[pair];
+                        current[pair] = next;
+                    }
                 }
             }
             for pair in 0..PAIRS {

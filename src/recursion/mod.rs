@@ -8,9 +8,11 @@ mod lanes;
 mod seeds;
 mod start;
 
+#[cfg(feature = "gpu")]
+pub(crate) use self::forms::ALIGNMENT;
 pub(crate) use self::{
     forms::{Form, Group, Recurrence, State, Sweep},
     lanes::{Lanes, ORDERS, PAIRS},
-    seeds::{Run, find_runs},
+    seeds::{Joining, Run, Search},
     start::StartValues,
 };

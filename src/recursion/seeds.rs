@@ -4,10 +4,10 @@
 //! an extended exponent, run once for each plan, finds that step and the values there. The
 //! transforms start from those values, and never rescale.
 
-use pulp::Simd;
+use pulp::{Simd, WithSimd};
 
 use super::{
-    forms::{Group, Recurrence, State, Sweep},
+    forms::{ALIGNMENT, Form, Group, Recurrence, State, Sweep},
     lanes::{Lanes, ORDERS, PAIRS},
     start::{StartValues, Wide, power_of_two},
 };
@@ -18,6 +18,17 @@ const NEGLIGIBLE: f64 = 8.7e-19;
 const LEVEL_BITS: i32 = 440;
 /// Steps between checks. More of them makes the search cheaper and starts the runs earlier.
 const STRIDE: usize = 4;
+
+/// Which lanes join a run.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Joining {
+    /// All that f64 can hold, as soon as one of them matters. A group usually has one run or none.
+    /// It has more when its rings lie so far apart that one underflows where another matters.
+    Together,
+    /// Only those about to matter, which f32 can hold too.
+    #[cfg_attr(not(feature = "gpu"), expect(dead_code, reason = "only GPU tables are in f32"))]
+    WhenDue,
+}
 
 /// The part of a sweep that one group of rings takes, from step `first` to the end.
 #[derive(Clone, Debug)]
@@ -67,13 +78,15 @@ impl Scaled {
         matters
     }
 
-    /// Moves the lanes at depth 0 out, and tells whether any other is left.
-    fn take_surfaced(&mut self) -> (State, bool) {
+    /// Moves out the lanes that join a run here, and tells whether any other is left.
+    fn take(&mut self, joining: Joining, next: &Self) -> (State, bool) {
         let mut taken = Self::ZERO.state;
         let mut left = false;
         for pair in 0..PAIRS {
             for lane in 0..ORDERS {
-                if self.depth[pair].0[lane] == 0.0 {
+                let due =
+                    [&*self, next].iter().any(|at| at.state[0][pair].0[lane].abs() > NEGLIGIBLE);
+                if self.depth[pair].0[lane] == 0.0 && (due || joining == Joining::Together) {
                     for (taken, own) in taken.iter_mut().zip(&mut self.state) {
                         taken[pair].0[lane] = std::mem::take(&mut own[pair].0[lane]);
                     }
@@ -85,48 +98,61 @@ impl Scaled {
     }
 }
 
-/// The runs of one sweep, whose first `orders` lanes are in use.
-///
-/// A group usually has one run or none. It has more when its rings lie so far apart that one still
-/// underflows where another already matters.
-#[inline(always)]
-pub(crate) fn find_runs<S: Simd>(
-    simd: S,
-    sweep: &Sweep,
-    orders: usize,
-    groups: &[Group],
-    starts: &StartValues,
-) -> Vec<Run> {
-    let mut recurrence = Recurrence::default();
-    recurrence.prepare(sweep);
-    let mut scaled = vec![Scaled::ZERO; groups.len()];
-    for lane in 0..orders {
-        for (pair, value) in starts.of(sweep.order(lane), sweep.n as i64).enumerate() {
-            scaled[pair / PAIRS].set(pair % PAIRS, lane, value);
-        }
-    }
+/// Finds the runs of one sweep, when an instruction set dispatches it.
+pub(crate) struct Search<'a> {
+    pub sweep: Sweep,
+    /// Lanes at this order and above are not in use.
+    pub order_limit: usize,
+    pub groups: &'a [Group],
+    pub starts: &'a StartValues,
+    pub joining: Joining,
+}
 
-    let mut runs = Vec::new();
-    let mut tile = [[Lanes::ZERO; PAIRS]; STRIDE];
-    for (group, mut now) in scaled.into_iter().enumerate() {
-        let mut first = 0;
-        while first < sweep.steps() {
-            let count = STRIDE.min(sweep.steps() - first);
-            let mut next = now;
-            recurrence.advance(simd, &groups[group], first, &mut next.state, &mut tile[..count]);
-            // Values only grow until they matter, so a small one vouches for all before it.
-            if next.rescale() || (first == 0 && now.rescale()) {
-                let (state, left) = now.take_surfaced();
-                runs.push(Run { state, group, first });
-                if !left {
-                    break;
-                }
-            } else {
-                now = next;
-                first += count;
+impl WithSimd for Search<'_> {
+    type Output = Vec<Run>;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> Vec<Run> {
+        let Self { ref sweep, groups, starts, joining, .. } = self;
+        let orders = ORDERS.min(self.order_limit - sweep.first_order);
+        let mut recurrence = Recurrence::default();
+        recurrence.prepare(sweep);
+        let mut scaled = vec![Scaled::ZERO; groups.len()];
+        for lane in 0..orders {
+            for (pair, value) in starts.of(sweep.order(lane), sweep.n as i64).enumerate() {
+                scaled[pair / PAIRS].set(pair % PAIRS, lane, value);
             }
         }
+
+        let mut runs = Vec::new();
+        let stride = if sweep.form == Form::Difference { ALIGNMENT } else { STRIDE };
+        let mut tile = vec![[Lanes::ZERO; PAIRS]; stride];
+        for (group, mut now) in scaled.into_iter().enumerate() {
+            let mut first = 0;
+            while first < sweep.steps() {
+                let count = stride.min(sweep.steps() - first);
+                let mut next = now;
+                recurrence.advance(
+                    simd,
+                    &groups[group],
+                    first,
+                    &mut next.state,
+                    &mut tile[..count],
+                );
+                // Values only grow until they matter, so a small one vouches for all before it.
+                if next.rescale() || (first == 0 && now.rescale()) {
+                    let (state, left) = now.take(joining, &next);
+                    runs.push(Run { state, group, first });
+                    if !left {
+                        break;
+                    }
+                } else {
+                    now = next;
+                    first += count;
+                }
+            }
+        }
+        runs.shrink_to_fit();
+        runs
     }
-    runs.shrink_to_fit();
-    runs
 }

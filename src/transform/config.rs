@@ -3,14 +3,8 @@
 use burn::{config::Config, tensor::Device};
 use serde::{Deserialize, Serialize};
 
-use super::{FieldKind, RealSht, Sht};
-use crate::{
-    Error, Grid,
-    error::check_range,
-    grid::Sampling,
-    limits,
-    ops::{self, ThetaSpec},
-};
+use super::{FieldKind, RealSht, Sht, plan::Plan};
+use crate::{Error, Grid, error::check_range, grid::Sampling, limits, ops::ThetaSpec};
 
 /// healpy's default, so that the two libraries agree out of the box.
 const HEALPIX_ITERATIONS: usize = 3;
@@ -98,7 +92,7 @@ impl ShtConfig {
     ///
     /// # Errors
     /// If the grid is invalid, an option is out of its range, the grid is too small for exact
-    /// analysis, or this crate has no kernels for the device.
+    /// analysis, this crate has no kernels for the device, or one field is too large for it.
     pub fn init(&self, device: &Device) -> Result<Sht, Error> {
         self.build(device)
     }
@@ -116,9 +110,9 @@ impl ShtConfig {
         if !self.synthesis_only {
             self.check_exactness(&spec)?;
         }
-        let iterations = self.iterations()?;
-        ops::check_device(device)?;
-        Ok(Sht::new(self.grid.clone(), spec, iterations, self.synthesis_only))
+        let plan = Plan::new(&self.grid, &spec, self.iterations()?);
+        plan.check(device)?;
+        Ok(Sht::new(self.grid.clone(), spec, plan, self.synthesis_only))
     }
 
     fn theta_spec(&self, real: bool) -> Result<ThetaSpec, Error> {

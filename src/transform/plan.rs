@@ -1,6 +1,6 @@
 //! Assembles a grid's stages into synthesis, analysis and their transposes.
 
-use burn::tensor::Tensor;
+use burn::tensor::{DType, Device, Tensor};
 
 use super::{
     constant::Constant,
@@ -8,8 +8,9 @@ use super::{
     route::{Route, Stage},
 };
 use crate::{
+    Error,
     grid::{Grid, Sampling},
-    ops::{Operator, Samples, Theta, ThetaSpec},
+    ops::{Capacity, Needs, Operator, Samples, Theta, ThetaSpec},
 };
 
 /// The four maps between `[batch, spins, L, floats]` and `[batch, spins, rows, floats]`.
@@ -18,7 +19,11 @@ pub(super) struct Plan {
     /// The routes with no lowest degree, so that refinement also accounts for the degrees below it.
     refinement: Routes,
     iterations: usize,
+    needs: Needs,
 }
+
+/// One of the four maps.
+pub(super) type Map = fn(&Plan, Tensor<4>) -> Tensor<4>;
 
 #[derive(Clone)]
 struct Routes {
@@ -36,7 +41,33 @@ impl Plan {
         } else {
             routes.clone()
         };
-        Self { routes, refinement, iterations }
+        let spins = spec.spins.len();
+        let needs = routes.synthesis.needs(spins).and(routes.analysis.needs(spins));
+        Self { routes, refinement, iterations, needs }
+    }
+
+    /// Refuses a device that cannot take even one item in f32.
+    pub fn check(&self, device: &Device) -> Result<(), Error> {
+        Capacity::of(device)?.items(self.needs, DType::F32).map(drop)
+    }
+
+    /// Applies one of the four maps, in as many parts as the device's buffers call for.
+    ///
+    /// `floats` is the size of the whole result.
+    #[track_caller]
+    pub fn run(&self, map: Map, input: Tensor<4>, floats: usize) -> Tensor<4> {
+        let at_once = Capacity::of(&input.device()).and_then(|capacity| {
+            capacity.items(Needs::items(floats), input.dtype())?;
+            capacity.items(self.needs, input.dtype())
+        });
+        match at_once {
+            Ok(items) if items >= input.dims()[0] => map(self, input),
+            Ok(items) => Tensor::cat(
+                input.split(items, 0).into_iter().map(|part| map(self, part)).collect(),
+                0,
+            ),
+            Err(error) => panic!("{error}"),
+        }
     }
 
     pub fn inverse(&self, coefficients: Tensor<4>) -> Tensor<4> {

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use burn::tensor::Tensor;
 
 use super::constant::Constant;
-use crate::ops::{self, Direction, Operator};
+use crate::ops::{self, Direction, Needs, Operator};
 
 /// One step, described on the way up: from coefficients towards samples.
 #[derive(Clone)]
@@ -102,6 +102,17 @@ impl Stage {
 pub(super) struct Route(pub Vec<Stage>);
 
 impl Route {
+    /// What one item of `spins` planes asks of a device. The custom ops bound every other stage.
+    pub fn needs(&self, spins: usize) -> Needs {
+        self.0.iter().fold(Needs::default(), |needs, stage| match stage {
+            Stage::Apply { operator, below, above, .. } => {
+                let floats = (below[0] * below[1]).max(above[0] * above[1]);
+                needs.and(operator.needs()).and(Needs::items(spins * floats))
+            }
+            _ => needs,
+        })
+    }
+
     pub fn up(&self, x: Tensor<4>) -> Tensor<4> {
         self.0.iter().fold(x, |x, stage| stage.run(x, Direction::Up))
     }

@@ -2,12 +2,13 @@
 
 use std::{fmt, marker::PhantomData, sync::Arc};
 
-use burn::{
-    module::{Content, Module, ModuleDisplay, ModuleDisplayDefault},
-    tensor::Tensor,
-};
+use burn::module::{Content, Module, ModuleDisplay, ModuleDisplayDefault};
 
-use super::{ComplexField, FieldKind, RealField, field::sealed::Floats, plan::Plan};
+use super::{
+    ComplexField, FieldKind, RealField,
+    field::sealed::Floats,
+    plan::{Map, Plan},
+};
 use crate::{
     ComplexTensor, Grid,
     ops::{self, ThetaSpec},
@@ -23,7 +24,8 @@ use crate::{
 /// field of a Burn `Module`, where it has no parameters and adds nothing to the record.
 ///
 /// # Panics
-/// Every method panics if the last two axes of its input have the wrong shape.
+/// Every method panics if the last two axes of its input have the wrong shape, or if its device
+/// lacks the input's type or a buffer large enough for one field or for the result.
 #[derive(Clone)]
 pub struct Sht<K: FieldKind = ComplexField> {
     shared: Arc<Shared>,
@@ -41,13 +43,7 @@ struct Shared {
 }
 
 impl<K: FieldKind> Sht<K> {
-    pub(super) fn new(
-        grid: Grid,
-        spec: ThetaSpec,
-        iterations: usize,
-        synthesis_only: bool,
-    ) -> Self {
-        let plan = Plan::new(&grid, &spec, iterations);
+    pub(super) fn new(grid: Grid, spec: ThetaSpec, plan: Plan, synthesis_only: bool) -> Self {
         Self { shared: Arc::new(Shared { grid, spec, synthesis_only, plan }), kind: PhantomData }
     }
 
@@ -183,13 +179,11 @@ impl<K: FieldKind> Sht<K> {
             return Out::from_floats(ops::reshape_empty(input.into_floats(), shape));
         }
         Out::from_floats(ops::in_full_precision(input.into_floats(), |floats| {
-            map(&self.shared.plan, floats.reshape([batch, 1, from[0], from[1] * In::WIDTH]))
-                .reshape(shape)
+            let items = floats.reshape([batch, 1, from[0], from[1] * In::WIDTH]);
+            self.shared.plan.run(map, items, shape.iter().product()).reshape(shape)
         }))
     }
 }
-
-type Map = fn(&Plan, Tensor<4>) -> Tensor<4>;
 
 fn dims<const D: usize, T: Floats<D>>(tensor: &T) -> [usize; D] {
     let mut dims = tensor.clone().into_floats().dims();

@@ -3,6 +3,8 @@
 mod complex;
 mod direct_sums;
 mod fixtures;
+#[cfg(feature = "gpu")]
+mod gpu;
 mod gradients;
 mod grids;
 mod layouts;

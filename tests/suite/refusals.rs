@@ -1,6 +1,6 @@
 //! Bad input is refused, with the numbers that caused it.
 
-use burn::tensor::Tensor;
+use burn::tensor::{Device, Tensor};
 use burn_harmonics::{ComplexTensor, Grid, Ring, ShtConfig};
 
 use crate::support::{device, panic_message};
@@ -62,8 +62,8 @@ fn an_invalid_grid_has_no_coordinates_or_weights() {
 }
 
 #[test]
-fn the_largest_stated_sizes_are_accepted() {
-    let shape = |grid| ShtConfig::new(grid).init_real(&device()).unwrap().coefficient_shape();
+fn the_largest_stated_sizes_are_accepted_on_the_cpu() {
+    let shape = |grid| ShtConfig::new(grid).init_real(&Device::flex()).unwrap().coefficient_shape();
     assert_eq!(shape(Grid::dh(32_768)), [32_768; 2]);
     assert_eq!(shape(Grid::healpix_nested(8_192)), [24_576; 2]);
 }

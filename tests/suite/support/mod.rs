@@ -11,9 +11,14 @@ use burn::tensor::{DType, Device, Tensor, TensorData};
 use burn_harmonics::{ComplexTensor, Grid, RealSht, Ring, Sht, ShtConfig};
 use rand::{Rng, SeedableRng, rngs::StdRng};
 
-/// The device under test.
+/// The device under test: the GPU backend whose feature is on, or else the CPU.
 pub fn device() -> Device {
-    Device::flex()
+    cfg_select! {
+        feature = "cuda" => Device::cuda(0),
+        feature = "rocm" => Device::rocm(0),
+        feature = "wgpu" => Device::wgpu(Default::default()),
+        _ => Device::flex(),
+    }
 }
 
 /// Seeded values in −1..1.

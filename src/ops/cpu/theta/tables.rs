@@ -1,12 +1,12 @@
 //! What the θ stage keeps between calls: the ring pairs, and where each recursion starts.
 
-use pulp::{Arch, Simd, WithSimd};
+use pulp::Arch;
 use rayon::prelude::*;
 
 use crate::{
     grid::{Pair, pair_up},
     ops::ThetaSpec,
-    recursion::{Form, Group, ORDERS, PAIRS, Run, StartValues, Sweep, find_runs},
+    recursion::{Form, Group, Joining, ORDERS, PAIRS, Run, Search, StartValues, Sweep},
 };
 
 /// About 8 bytes for each order and ring: a table for spin 0 is half the size of a real f64 field.
@@ -28,7 +28,7 @@ pub(super) struct Family {
 
 impl Tables {
     pub fn new(arch: Arch, spec: &ThetaSpec) -> Self {
-        let latitudes: Vec<_> = spec.rings.rings().into_iter().map(|(at, _)| at).collect();
+        let latitudes = spec.rings.latitudes();
         let pairs = pair_up(&latitudes);
         let starts = StartValues::new(&pairs, spec.band_limit);
         let family = |n: usize| {
@@ -38,10 +38,15 @@ impl Tables {
                 let search = |negative: bool| {
                     let sweep =
                         Sweep { form, first_order, negative, n, band_limit: spec.band_limit };
-                    let orders = ORDERS.min(spec.order_limit - first_order);
                     (
                         sweep,
-                        arch.dispatch(Search { sweep, orders, groups: &groups, starts: &starts }),
+                        arch.dispatch(Search {
+                            sweep,
+                            order_limit: spec.order_limit,
+                            groups: &groups,
+                            starts: &starts,
+                            joining: Joining::Together,
+                        }),
                     )
                 };
                 [false, true].into_iter().take(if n == 0 { 1 } else { 2 }).map(search).collect()
@@ -55,21 +60,5 @@ impl Tables {
             families: spec.spin_sizes().into_iter().map(family).collect(),
             pairs,
         }
-    }
-}
-
-struct Search<'a> {
-    sweep: Sweep,
-    orders: usize,
-    groups: &'a [Group],
-    starts: &'a StartValues,
-}
-
-impl WithSimd for Search<'_> {
-    type Output = Vec<Run>;
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) -> Vec<Run> {
-        find_runs(simd, &self.sweep, self.orders, self.groups, self.starts)
     }
 }

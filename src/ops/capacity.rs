@@ -1,0 +1,132 @@
+//! What a device can take, checked before any work is queued on it.
+
+use burn::{
+    backend::DispatchDevice,
+    tensor::{DType, Device},
+};
+
+use crate::Error;
+
+/// What a piece of work asks of a device. Sizes are in floats.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Needs {
+    /// The largest tensor, for one item.
+    pub item: usize,
+    /// The largest buffer that does not grow with the batch.
+    pub table: usize,
+    /// The least workgroup memory that its kernels can do with.
+    pub workgroup: usize,
+    /// The fewest threads in a workgroup that they can do with.
+    pub threads: usize,
+}
+
+impl Needs {
+    pub fn items(item: usize) -> Self {
+        Self { item, ..Self::default() }
+    }
+
+    /// Enough for both, one after the other.
+    pub fn and(self, other: Self) -> Self {
+        Self {
+            item: self.item.max(other.item),
+            table: self.table.max(other.table),
+            workgroup: self.workgroup.max(other.workgroup),
+            threads: self.threads.max(other.threads),
+        }
+    }
+}
+
+/// A device's limits. The CPU has none.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Capacity {
+    pub(super) buffer_bytes: usize,
+    pub(super) buffer_floats: usize,
+    pub(super) workgroup_bytes: usize,
+    pub(super) threads: usize,
+    pub(super) has_f64: bool,
+}
+
+impl Capacity {
+    const UNLIMITED: Self = Self {
+        buffer_bytes: usize::MAX,
+        buffer_floats: usize::MAX,
+        workgroup_bytes: usize::MAX,
+        threads: usize::MAX,
+        has_f64: true,
+    };
+
+    /// Refuses a device that no adapter serves.
+    pub fn of(device: &Device) -> Result<Self, Error> {
+        #[allow(unreachable_patterns, reason = "a user's own features can add backends to Burn")]
+        match device.clone().without_autodiff().as_dispatch() {
+            DispatchDevice::Flex(_) => Ok(Self::UNLIMITED),
+            #[cfg(feature = "gpu")]
+            DispatchDevice::Cube(cube) => Ok(super::gpu::capacity(&cube.client())),
+            _ => Err(Error::UnsupportedDevice {
+                reason: format!(
+                    "burn-harmonics was built without kernels for {device:?}. For a GPU, enable its \
+                     feature on this crate too: wgpu, vulkan, metal, webgpu, cuda or rocm"
+                ),
+            }),
+        }
+    }
+
+    /// The most floats that one buffer holds.
+    pub(super) fn floats(&self, dtype: DType) -> usize {
+        self.buffer_floats.min(self.buffer_bytes / dtype.size())
+    }
+
+    /// How many items fit at once. Refuses work of which not even one does.
+    pub fn items(&self, needs: Needs, dtype: DType) -> Result<usize, Error> {
+        if dtype == DType::F64 && !self.has_f64 {
+            let reason = "it has no f64 arithmetic, so cast the input to f32".into();
+            return Err(Error::UnsupportedDevice { reason });
+        }
+        let floats = needs.item.max(needs.table);
+        let limits = [
+            ("the bytes in one buffer", floats.saturating_mul(dtype.size()), self.buffer_bytes),
+            ("the floats in one buffer", floats, self.buffer_floats),
+            ("the bytes of workgroup memory", needs.workgroup * dtype.size(), self.workgroup_bytes),
+            ("the threads in a workgroup", needs.threads, self.threads),
+        ];
+        match limits.into_iter().find(|(_, needed, allowed)| needed > allowed) {
+            Some((limit, needed, allowed)) => {
+                Err(Error::DeviceLimit { limit, needed: needed as u64, allowed: allowed as u64 })
+            }
+            None => Ok(self.floats(dtype) / needs.item.max(1)),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_small_device_splits_or_names_its_limit() {
+        let small = Capacity {
+            buffer_bytes: 4_000,
+            workgroup_bytes: 400,
+            threads: 32,
+            has_f64: false,
+            ..Capacity::UNLIMITED
+        };
+        let fits = Needs { item: 300, table: 1_000, workgroup: 100, threads: 32 };
+        assert_eq!(small.items(fits, DType::F32), Ok(3));
+        let cases = [
+            (fits, DType::F64, "no f64 arithmetic"),
+            (
+                Needs { item: 1_001, ..fits },
+                DType::F32,
+                "one buffer is 4000, but this transform needs 4004",
+            ),
+            (Needs { table: 1_001, ..fits }, DType::F32, "one buffer is 4000"),
+            (Needs { workgroup: 101, ..fits }, DType::F32, "workgroup memory is 400"),
+            (Needs { threads: 64, ..fits }, DType::F32, "threads in a workgroup is 32"),
+        ];
+        for (needs, dtype, expected) in cases {
+            let found = small.items(needs, dtype).unwrap_err().to_string();
+            assert!(found.contains(expected), "{found}");
+        }
+    }
+}

@@ -1,0 +1,80 @@
+//! Copying into another order, and clearing: one thread for each float written.
+
+use cubecl::prelude::*;
+
+use super::{Buffer, Target};
+use crate::ops::{Direction, Reorder, reorder::NOTHING};
+
+/// A whole number of warps or wavefronts, and within every device's limit.
+const THREADS: usize = 64;
+
+#[cube(launch_unchecked)]
+fn copy<F: Float>(
+    input: &[F],
+    output: &mut [F],
+    sources: &[u32],
+    input_size: usize,
+    count: usize,
+    #[comptime] width: usize,
+    #[define(F)] _float: ElemType,
+) {
+    let index = CUBE_POS * THREADS + UNIT_POS as usize;
+    if index < count {
+        let unit = index / width;
+        let source = sources[unit % sources.len()];
+        let mut value = F::new(0.0);
+        if source != NOTHING {
+            value =
+                input[unit / sources.len() * input_size + source as usize * width + index % width];
+        }
+        output[index] = value;
+    }
+}
+
+#[cube(launch_unchecked)]
+fn fill_with_zeros<F: Float>(output: &mut [F], count: usize, #[define(F)] _float: ElemType) {
+    let index = CUBE_POS * THREADS + UNIT_POS as usize;
+    if index < count {
+        output[index] = F::new(0.0);
+    }
+}
+
+pub(super) fn apply(
+    target: &Target,
+    op: &Reorder,
+    direction: Direction,
+    input: &Buffer,
+    output: &Buffer,
+) {
+    let sources = op.gpu[direction as usize]
+        .get_or_build(target.key(), || target.upload(op.sources(direction)));
+    // SAFETY: writes stop at `count`, and every source lies within an input item.
+    unsafe {
+        copy::launch_unchecked(
+            &target.client,
+            target.workgroups(output.length.div_ceil(THREADS)),
+            CubeDim::new_1d(THREADS as u32),
+            input.argument(),
+            output.argument(),
+            sources.argument(),
+            op.input_size(direction),
+            output.length,
+            op.width,
+            target.float(),
+        );
+    }
+}
+
+pub(super) fn clear(target: &Target, output: &Buffer) {
+    // SAFETY: writes stop at `count`.
+    unsafe {
+        fill_with_zeros::launch_unchecked(
+            &target.client,
+            target.workgroups(output.length.div_ceil(THREADS)),
+            CubeDim::new_1d(THREADS as u32),
+            output.argument(),
+            output.length,
+            target.float(),
+        );
+    }
+}

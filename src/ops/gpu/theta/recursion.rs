@@ -1,0 +1,248 @@
+//! What synthesis and analysis share: a thread's place in the tensors, and its recursions.
+//!
+//! A strip is one column of complex numbers for each order of the workgroup: one field's +m or −m.
+//! Its northern rings use its own sweep. Its southern rings use the sweep of the opposite order,
+//! because dˡₘₙ(π−θ) = (−1)ˡ⁺ⁿ dˡ₋ₘ,ₙ(θ). At spin 0 that is its own sweep times (−1)ˡ⁺ᵐ.
+
+use cubecl::prelude::*;
+
+use super::{
+    CHUNK, HELD, LANES, ROWS, THREADS, TILE,
+    tables::{SEED_FLOATS, TILE_FLOATS},
+};
+
+/// What is fixed when a kernel is compiled.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) struct Variant {
+    pub strips: usize,
+    /// Strips in one field: 1 if it is real, and else 2.
+    pub sides: usize,
+    /// 1 if every spin is 0, and else 2.
+    pub sweeps: usize,
+}
+
+#[derive(CubeLaunch, CubeType)]
+pub(super) struct Shape {
+    pub band_limit: usize,
+    pub order_limit: usize,
+    pub lowest_degree: usize,
+    pub rings: usize,
+    pub spins: usize,
+    pub items: usize,
+    pub blocks: usize,
+    pub chunks: usize,
+    pub tiles: usize,
+    /// Blocks × spins × shares of the items.
+    pub groups: usize,
+}
+
+/// One thread's order, and its workgroup's share of the tensors and the tables.
+#[derive(CubeType)]
+pub(super) struct Place {
+    pub lane: usize,
+    pub row: usize,
+    /// The first tile of the block.
+    pub first_tile: usize,
+    /// The lowest degree that the order holds.
+    pub lowest: usize,
+    /// Whether the southern sign is negative at even degrees.
+    pub odd: bool,
+    order: usize,
+    n: usize,
+    /// Whether s > 0. The tables hold n = −s ≥ 0, and dₘ,₋ₙ = (−1)ᵐ⁺ⁿ d₋ₘ,ₙ.
+    mirrored: bool,
+    spin: usize,
+    first_item: usize,
+    /// The block, counted through all families.
+    block: usize,
+    /// Where the block's part of `index` starts.
+    entry: usize,
+}
+
+#[cube]
+impl Place {
+    /// Low orders come first, since they take longest.
+    pub fn new(shape: &Shape, index: &[u32], group: usize, #[comptime] v: Variant) -> Place {
+        let planes = shape.groups / shape.blocks;
+        let block = group / planes;
+        let spin = group % planes % shape.spins;
+        let spins = 2 * CHUNK * shape.chunks;
+        let family = index[spins + 3 * spin] as usize;
+        let n = index[spins + 3 * spin + 1] as usize;
+        let lane = UNIT_POS as usize % LANES;
+        let order = block * LANES + lane;
+        let parity = if comptime!(v.sweeps == 1) { order } else { n };
+        Place {
+            lane,
+            row: UNIT_POS as usize / LANES,
+            first_tile: max(n, block * LANES) / TILE,
+            lowest: max(max(n, order), shape.lowest_degree),
+            odd: parity % 2 == 1,
+            order,
+            n,
+            mirrored: index[spins + 3 * spin + 2] == 1,
+            spin,
+            first_item: group % planes / shape.spins * comptime!(v.strips / v.sides),
+            block: family * shape.blocks + block,
+            entry: spins + 3 * shape.spins + (family * shape.blocks + block) * (1 + shape.chunks),
+        }
+    }
+
+    /// The first tile in which any recursion of a chunk matters.
+    pub fn first_live_tile(&self, index: &[u32], chunk: usize) -> usize {
+        index[self.entry + 1 + chunk] as usize
+    }
+
+    /// The pair that this thread holds in register `held`, counted through all chunks.
+    pub fn pair(&self, chunk: usize, held: usize) -> usize {
+        chunk * CHUNK + held * ROWS + self.row
+    }
+
+    fn is_negative(&self, #[comptime] strip: usize, #[comptime] v: Variant) -> bool {
+        if comptime!(strip % v.sides == 1) { !self.mirrored } else { self.mirrored }
+    }
+
+    /// Whether the strip holds this thread's order. m = 0 belongs to the positive strip.
+    pub fn has(&self, shape: &Shape, #[comptime] strip: usize, #[comptime] v: Variant) -> bool {
+        let inside = self.first_item + comptime!(strip / v.sides) < shape.items;
+        inside && self.order < shape.order_limit && (self.order > 0 || !self.is_negative(strip, v))
+    }
+
+    /// Whether a part of the coefficient at this degree counts, in a strip that holds the order.
+    pub fn counts(
+        &self,
+        shape: &Shape,
+        degree: usize,
+        part: usize,
+        #[comptime] v: Variant,
+    ) -> bool {
+        let mut counts = degree >= self.lowest && degree < shape.band_limit;
+        if comptime!(v.sides == 1) {
+            counts = counts && (self.order > 0 || part == 0);
+        }
+        counts
+    }
+
+    /// The index of the real part in row `row` of a plane that has `rows` rows.
+    pub fn at(
+        &self,
+        shape: &Shape,
+        rows: usize,
+        row: usize,
+        #[comptime] strip: usize,
+        #[comptime] v: Variant,
+    ) -> usize {
+        let centre = (shape.order_limit - 1) * comptime!(v.sides - 1);
+        let column = select(
+            self.is_negative(strip, v),
+            centre - min(self.order, centre),
+            centre + self.order,
+        );
+        let plane = (self.first_item + comptime!(strip / v.sides)) * shape.spins + self.spin;
+        2 * ((plane * rows + row) * (centre + shape.order_limit) + column)
+    }
+
+    /// What turns a sweep's d into the strip's.
+    pub fn sign<F: Float>(&self, #[comptime] strip: usize, #[comptime] v: Variant) -> F {
+        let mut odd = (self.order + self.n) % 2 == 1;
+        if comptime!(v.sweeps == 2 || strip % v.sides == 0) {
+            odd = odd && self.mirrored;
+        }
+        select(odd, F::new(-1.0), F::new(1.0))
+    }
+
+    /// Copies a tile's coefficients into workgroup memory.
+    pub fn fetch_steps<F: Float>(
+        &self,
+        steps: &[F],
+        index: &[u32],
+        tile: usize,
+        shared: &mut [F],
+        #[comptime] v: Variant,
+    ) {
+        let count = comptime!(v.sweeps * TILE_FLOATS);
+        let start = index[self.entry] as usize + (tile - self.first_tile) * count;
+        #[unroll]
+        for round in 0..comptime!(count.div_ceil(THREADS)) {
+            let at = round * THREADS + UNIT_POS as usize;
+            if at < count {
+                shared[at] = steps[start + at];
+            }
+        }
+    }
+}
+
+/// A thread's recursions: one for each sweep and each pair that it holds.
+#[derive(CubeType)]
+pub(super) struct Recursions<F: Float> {
+    /// Dₗ. It is zero until the recursion's first tile.
+    pub values: Array<F>,
+    differences: Array<F>,
+    first_tiles: Array<F>,
+    /// u, then what rounding took from it. Without that, the ring would sit in the wrong place.
+    versines: Array<F>,
+    /// Where this thread's seeds start.
+    seeds: usize,
+}
+
+#[cube]
+impl<F: Float> Recursions<F> {
+    pub fn new(
+        shape: &Shape,
+        place: &Place,
+        steps: &[F],
+        seeds: &[F],
+        chunk: usize,
+        #[comptime] v: Variant,
+    ) -> Recursions<F> {
+        let count = comptime!(v.sweeps * HELD);
+        let start = (place.block * shape.chunks + chunk) * comptime!(v.sweeps * SEED_FLOATS)
+            + UNIT_POS as usize;
+        let mut values = Array::<F>::new(count);
+        let mut differences = Array::<F>::new(count);
+        let mut first_tiles = Array::<F>::new(count);
+        let mut versines = Array::<F>::new(comptime!(2 * HELD));
+        #[unroll]
+        for i in 0..count {
+            values[i] = F::new(0.0);
+            differences[i] = F::new(0.0);
+            first_tiles[i] = seeds[start + 3 * THREADS * i];
+        }
+        #[unroll]
+        for held in 0..HELD {
+            versines[2 * held] = steps[1 + 2 * place.pair(chunk, held)];
+            versines[2 * held + 1] = steps[2 + 2 * place.pair(chunk, held)];
+        }
+        Recursions::<F> { values, differences, first_tiles, versines, seeds: start }
+    }
+
+    /// Starts the recursions whose first tile this is.
+    pub fn enter(&mut self, seeds: &[F], tile: usize, #[comptime] v: Variant) {
+        #[unroll]
+        for i in 0..comptime!(v.sweeps * HELD) {
+            if self.first_tiles[i] == F::cast_from(tile) {
+                self.values[i] = seeds[self.seeds + (3 * i + 1) * THREADS];
+                self.differences[i] = seeds[self.seeds + (3 * i + 2) * THREADS];
+            }
+        }
+    }
+
+    /// Moves on one degree, with the coefficients of a tile's `step`.
+    pub fn advance(&mut self, shared: &[F], lane: usize, step: usize, #[comptime] v: Variant) {
+        #[unroll]
+        for sweep in 0..v.sweeps {
+            let at = sweep * TILE_FLOATS + step * 3 * LANES + lane;
+            let slope = -shared[at];
+            let ratio = shared[at + LANES];
+            let carry = shared[at + 2 * LANES];
+            #[unroll]
+            for held in 0..HELD {
+                let i = sweep * HELD + held;
+                let pull = fma(slope, self.versines[2 * held], slope * self.versines[2 * held + 1]);
+                let difference = fma(pull, self.values[i], carry * self.differences[i]);
+                self.differences[i] = difference;
+                self.values[i] = fma(ratio, self.values[i], difference);
+            }
+        }
+    }
+}

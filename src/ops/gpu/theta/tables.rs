@@ -1,0 +1,190 @@
+//! The tables of the θ kernels, laid out so that neighbouring threads read neighbouring floats.
+//!
+//! A family is one value of n = |s|. It has a sweep for +m, and one for −m unless every spin is 0.
+//!
+//! - `steps`: a zero that no compiler can see; u of each pair as two floats; then A, r and c as
+//!   `[family, block, tile from the block's first, sweep, step, 3, LANES]`.
+//! - `seeds`: each recursion's first tile, and D and Δ there, as
+//!   `[family, block, chunk, sweep, HELD, 3, THREADS]`.
+//! - `index`: each pair's northern and southern ring; each spin's family, n, and whether s > 0; then
+//!   for each family and block, where its steps start and the first tile that each chunk needs.
+
+use rayon::prelude::*;
+
+use super::{ABSENT, CHUNK, HELD, LANES, ROWS, THREADS, TILE, analysis};
+use crate::{
+    grid::{Pair, pair_up},
+    ops::{
+        Needs, ThetaSpec,
+        gpu::{Buffer, Target, Uploads},
+    },
+    recursion::{Form, Group, Joining, ORDERS, PAIRS, Recurrence, Search, StartValues, Sweep},
+};
+
+/// Floats of `steps` in one tile of one sweep.
+pub(super) const TILE_FLOATS: usize = TILE * 3 * LANES;
+/// Floats of `seeds` in one chunk of one sweep.
+pub(super) const SEED_FLOATS: usize = HELD * 3 * THREADS;
+
+/// The sizes of a θ stage, and its tables once they are built.
+#[derive(Debug)]
+pub(in crate::ops) struct Plan {
+    pub(super) rings: usize,
+    pub(super) blocks: usize,
+    pub(super) chunks: usize,
+    pub(super) tiles: usize,
+    pub(super) sweeps: usize,
+    needs: Needs,
+    uploads: Uploads<Tables>,
+}
+
+#[derive(Clone)]
+pub(super) struct Tables {
+    pub steps: Buffer,
+    pub seeds: Buffer,
+    pub index: Buffer,
+}
+
+/// One block's share of the tables.
+struct Block {
+    steps: Vec<f64>,
+    seeds: Vec<f64>,
+    first_tiles: Vec<u32>,
+}
+
+impl Plan {
+    pub fn new(spec: &ThetaSpec) -> Self {
+        let (blocks, tiles) = (spec.order_limit.div_ceil(LANES), spec.band_limit.div_ceil(TILE));
+        let (chunks, families) = (spec.rings.pair_count().div_ceil(CHUNK), spec.spin_sizes());
+        let sweeps = if families == [0] { 1 } else { 2 };
+        let own_tiles =
+            |n: usize| (0..blocks).map(move |block| tiles - n.max(block * LANES) / TILE);
+        let steps =
+            families.iter().copied().flat_map(own_tiles).sum::<usize>() * sweeps * TILE_FLOATS;
+        let seeds = families.len() * blocks * chunks * sweeps * SEED_FLOATS;
+        let needs = Needs {
+            item: 0,
+            table: seeds.max(1 + 2 * chunks * CHUNK + steps),
+            workgroup: analysis::workgroup_floats(if spec.real { 1 } else { 2 }, sweeps),
+            threads: THREADS,
+        };
+        let rings = spec.rings.ring_lengths().len();
+        Self { rings, blocks, chunks, tiles, sweeps, needs, uploads: Uploads::default() }
+    }
+
+    pub fn needs(&self) -> Needs {
+        self.needs
+    }
+
+    pub(super) fn tables(&self, target: &Target, spec: &ThetaSpec) -> Tables {
+        self.uploads.get_or_build(target.key(), || self.build(target, spec))
+    }
+
+    fn build(&self, target: &Target, spec: &ThetaSpec) -> Tables {
+        let pairs = pair_up(&spec.rings.latitudes());
+        assert_eq!(pairs.len().div_ceil(CHUNK), self.chunks);
+        let (mut steps, mut seeds, mut index) = (vec![0.0], Vec::new(), Vec::new());
+        for slot in 0..self.chunks * CHUNK {
+            let pair = pairs.get(slot).copied().unwrap_or(Pair {
+                versine: 0.0.into(),
+                north: None,
+                south: None,
+            });
+            let rounded = target.round(pair.versine.hi());
+            steps.extend([rounded, (pair.versine - rounded).hi()]);
+            index.extend(
+                [pair.north, pair.south].map(|ring| ring.map_or(ABSENT, |ring| ring as u32)),
+            );
+        }
+        let families = spec.spin_sizes();
+        for &spin in &spec.spins {
+            let family = families.partition_point(|&n| n < spin.unsigned_abs() as usize);
+            index.extend([family as u32, spin.unsigned_abs(), u32::from(spin > 0)]);
+        }
+
+        let starts = StartValues::new(&pairs, spec.band_limit);
+        let groups: Vec<_> =
+            pairs.chunks(PAIRS).map(|pairs| Group::new(pairs, Form::Difference)).collect();
+        for n in families {
+            let firsts = (0..spec.order_limit).into_par_iter().step_by(ORDERS);
+            let blocks: Vec<_> = firsts
+                .flat_map_iter(|first| self.sweep_blocks(spec, n, first, &groups, &starts))
+                .collect();
+            for block in blocks.into_iter().take(self.blocks) {
+                index.push(steps.len() as u32);
+                index.extend(block.first_tiles);
+                steps.extend(block.steps);
+                seeds.extend(block.seeds);
+            }
+        }
+        Tables {
+            steps: target.upload_floats(&steps),
+            seeds: target.upload_floats(&seeds),
+            index: target.upload(&index),
+        }
+    }
+
+    /// The blocks that one sweep on the host covers.
+    fn sweep_blocks(
+        &self,
+        spec: &ThetaSpec,
+        n: usize,
+        first_order: usize,
+        groups: &[Group],
+        starts: &StartValues,
+    ) -> [Block; ORDERS / LANES] {
+        let first_tile = n.max(first_order) / TILE;
+        let mut blocks = std::array::from_fn(|_| Block {
+            steps: vec![0.0; (self.tiles - first_tile) * self.sweeps * TILE_FLOATS],
+            seeds: vec![0.0; self.chunks * self.sweeps * SEED_FLOATS],
+            first_tiles: vec![self.tiles as u32; self.chunks],
+        });
+        let mut recurrence = Recurrence::default();
+        for side in 0..self.sweeps {
+            let sweep = Sweep {
+                form: Form::Difference,
+                first_order,
+                negative: side == 1,
+                n,
+                band_limit: spec.band_limit,
+            };
+            recurrence.prepare(&sweep);
+            for (k, step) in recurrence.steps.iter().enumerate() {
+                let at = (k / TILE * self.sweeps + side) * TILE_FLOATS + k % TILE * 3 * LANES;
+                for (which, values) in step.iter().enumerate() {
+                    for (block, lanes) in blocks.iter_mut().zip(values.0.chunks(LANES)) {
+                        block.steps[at + which * LANES..][..LANES].copy_from_slice(lanes);
+                    }
+                }
+            }
+
+            let search = Search {
+                sweep,
+                order_limit: spec.order_limit,
+                groups,
+                starts,
+                joining: Joining::WhenDue,
+            };
+            for run in pulp::Arch::new().dispatch(search) {
+                let tile = first_tile + run.first / TILE;
+                for (member, lane) in (0..PAIRS * ORDERS).map(|i| (i / ORDERS, i % ORDERS)) {
+                    let [value, difference] = [0, 1].map(|which| run.state[which][member].0[lane]);
+                    if value == 0.0 {
+                        continue;
+                    }
+                    let (pair, block) = (run.group * PAIRS + member, &mut blocks[lane / LANES]);
+                    let (chunk, held, row) = (pair / CHUNK, pair % CHUNK / ROWS, pair % ROWS);
+                    let at = (chunk * self.sweeps + side) * SEED_FLOATS
+                        + held * 3 * THREADS
+                        + row * LANES
+                        + lane % LANES;
+                    for (which, entry) in [tile as f64, value, difference].into_iter().enumerate() {
+                        block.seeds[at + which * THREADS] = entry;
+                    }
+                    block.first_tiles[chunk] = block.first_tiles[chunk].min(tile as u32);
+                }
+            }
+        }
+        blocks
+    }
+}
