@@ -62,6 +62,19 @@ pub enum Error {
         reason: String,
     },
 
+    /// The tables of [`Method::Precompute`](crate::Method::Precompute) would be too large.
+    #[error(
+        "the precomputed tables would take {bytes} bytes, but the budget is {budget}: raise it, or \
+         use another method"
+    )]
+    #[non_exhaustive]
+    OverBudget {
+        /// The size of the tables in f64.
+        bytes: u64,
+        /// The most that the config allows.
+        budget: u64,
+    },
+
     /// The transforms cannot run on this device.
     #[error("unsupported device: {reason}")]
     #[non_exhaustive]

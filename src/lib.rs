@@ -35,13 +35,17 @@
 #![warn(missing_docs, clippy::undocumented_unsafe_blocks)]
 
 mod complex;
+mod constant;
 mod error;
 mod grid;
 pub mod layout;
 mod lazy;
 mod limits;
+mod method;
+mod module;
 mod ops;
 mod recursion;
+mod spectral;
 mod transform;
 
 pub use num_complex;
@@ -50,5 +54,10 @@ pub use self::{
     complex::ComplexTensor,
     error::Error,
     grid::{Grid, Ring},
-    transform::{ComplexField, FieldKind, RealField, RealSht, Sht, ShtConfig},
+    method::Method,
+    spectral::{Rotation, wigner_functions},
+    transform::{
+        ComplexField, FieldKind, RealField, RealSht, RealWigner, Sht, ShtConfig, Wigner,
+        WignerConfig,
+    },
 };

@@ -86,9 +86,11 @@ impl Target {
 
     /// The hardware and the type, for the head of a table.
     pub fn describe(&self) -> String {
-        let threads = || format!("CPU, {} threads", rayon::current_num_threads());
-        let hardware = self.device().identity().map_or_else(threads, |identity| identity.name);
-        format!("{hardware}, {:?}", self.dtype())
+        #[cfg(feature = "gpu")]
+        if let Some(gpu) = self.device().identity() {
+            return format!("{}, {:?}", gpu.name, self.dtype());
+        }
+        format!("CPU, {} threads, {:?}", rayon::current_num_threads(), self.dtype())
     }
 
     pub fn dtype(&self) -> DType {

@@ -116,7 +116,10 @@ fn recover(
 
 fn main() -> Result<(), Box<dyn Error>> {
     let options = Options::parse();
-    println!("Running on {}.", options.device.identity().map_or("the CPU".into(), |gpu| gpu.name));
+    #[cfg(feature = "gpu")]
+    if let Some(gpu) = options.device.identity() {
+        println!("Running on {}.", gpu.name);
+    }
     let truth: Vec<f32> = npyz::NpyFile::new(&include_bytes!("etopo40.npy")[..])?.into_vec()?;
     let mut rng = StdRng::seed_from_u64(1);
     let observed: Vec<f32> =

@@ -185,6 +185,16 @@ impl<const D: usize> ComplexTensor<D> {
         Self(self.0.narrow(axis, start * width, length * width))
     }
 
+    /// Applies a map that keeps shapes to the floats, seen as `[items, 1, rows, floats]`.
+    pub(crate) fn map_items(self, map: impl FnOnce(Tensor<4>) -> Tensor<4>) -> Self {
+        let shape = self.0.dims();
+        if shape.contains(&0) {
+            return self;
+        }
+        let items = shape[..D - 2].iter().product();
+        Self(map(self.0.reshape([items, 1, shape[D - 2], shape[D - 1]])).reshape(shape))
+    }
+
     /// Joins tensors along an axis.
     pub fn cat(tensors: Vec<Self>, axis: usize) -> Self {
         Self(Tensor::cat(tensors.into_iter().map(Self::into_interleaved).collect(), axis))

@@ -31,6 +31,12 @@ impl Circle {
         2 * ring + usize::from(self.staggered)
     }
 
+    /// The point at 2π − θ.
+    pub fn mirror(&self, ring: usize) -> usize {
+        let point = self.points - ring - usize::from(self.staggered);
+        if point == self.points { 0 } else { point }
+    }
+
     /// ½ for a pole, which is its own mirror image on the circle, and 1 for any other ring.
     pub fn share(&self, ring: usize) -> f64 {
         if self.position(ring).is_multiple_of(self.points) { 0.5 } else { 1.0 }

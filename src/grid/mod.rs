@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 pub(crate) use self::{
     equiangular::Circle,
     healpix::nested_to_ring,
-    latitude::{Pair, pair_up},
+    latitude::{Latitude, Pair, pair_up},
     sampling::Sampling,
 };
 use crate::Error;

@@ -106,7 +106,6 @@ impl Sampling {
     }
 
     /// How many mirrored pairs the rings of a checked sampling make, without finding any roots.
-    #[cfg(feature = "gpu")]
     pub fn pair_count(&self) -> usize {
         match self {
             Self::Mw { band_limit } => *band_limit,

@@ -1,7 +1,11 @@
 //! The discrete Fourier transform of rows of any length. It knows nothing of samplings.
 
+use std::fmt;
+
+use num_complex::Complex64;
+use twofloat::TwoFloat;
+
 use super::cpu;
-use crate::lazy::Lazy;
 
 /// Up: xⱼ = Σₖ cₖ e^(2πi·jk/n) on each row of n samples, for k in a window of frequencies.
 ///
@@ -16,7 +20,8 @@ pub(crate) struct Fourier {
     /// The width of the window.
     pub(super) frequencies: usize,
     pub(super) samples: Samples,
-    pub(super) cpu: cpu::fourier::Plans,
+    pub(super) factors: Option<RowFactors>,
+    pub(super) cpu: cpu::PerFloat,
     #[cfg(feature = "gpu")]
     pub(super) gpu: super::gpu::Uploads<super::gpu::fourier::Tables>,
 }
@@ -31,22 +36,61 @@ pub(crate) enum Samples {
     Hermitian,
 }
 
+impl Samples {
+    /// Floats in one sample.
+    pub fn width(self) -> usize {
+        if self == Self::Complex { 2 } else { 1 }
+    }
+}
+
+/// Frequency k of a row is multiplied by `weight` · e^(ik·`start`).
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct RowFactor {
+    pub weight: f64,
+    pub start: TwoFloat,
+}
+
+impl RowFactor {
+    /// e^(ik·`start`). The low word counts, because the angle can be thousands of radians.
+    pub fn phase(start: TwoFloat, k: i64) -> Complex64 {
+        let angle = start * k as f64;
+        Complex64::cis(angle.hi()) * Complex64::cis(angle.lo())
+    }
+}
+
+/// Makes each row's factor, when the tables are built.
+pub(super) struct RowFactors(pub Box<dyn Fn() -> Vec<RowFactor> + Send + Sync>);
+
+impl fmt::Debug for RowFactors {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("RowFactors")
+    }
+}
+
 impl Fourier {
     pub fn new(lengths: Vec<usize>, lowest: i64, frequencies: usize, samples: Samples) -> Self {
-        let cpu = cpu::fourier::Plans { single: Lazy::default(), double: Lazy::default() };
         Self {
             lengths,
             lowest,
             frequencies,
             samples,
-            cpu,
+            factors: None,
+            cpu: Default::default(),
             #[cfg(feature = "gpu")]
             gpu: Default::default(),
         }
     }
 
+    /// Multiplies each row's frequencies by its factor as well. Only the CPU kernel can.
+    pub fn with_factors(
+        self,
+        factors: impl Fn() -> Vec<RowFactor> + Send + Sync + 'static,
+    ) -> Self {
+        Self { factors: Some(RowFactors(Box::new(factors))), ..self }
+    }
+
     /// Floats in one item's samples.
     pub fn upper_size(&self) -> usize {
-        self.lengths.iter().sum::<usize>() * if self.samples == Samples::Complex { 2 } else { 1 }
+        self.lengths.iter().sum::<usize>() * self.samples.width()
     }
 }

@@ -5,24 +5,30 @@
 
 mod backends;
 mod capacity;
+mod composed;
 mod cpu;
+mod flip;
 mod fourier;
 #[cfg(feature = "gpu")]
 mod gpu;
 mod reorder;
+mod resample;
 mod theta;
 
 use std::sync::Arc;
 
 use burn::{
-    backend::{Backend, Dispatch, backend_extension, tensor::FloatTensor},
-    tensor::{DType, Shape, Tensor},
+    backend::{Backend, Dispatch, DispatchDevice, backend_extension, tensor::FloatTensor},
+    tensor::{DType, Device, Shape, Tensor},
 };
 
 pub(crate) use self::{
     capacity::{Capacity, Needs},
-    fourier::{Fourier, Samples},
+    composed::{Composed, precompute_floats},
+    flip::Flip,
+    fourier::{Fourier, RowFactor, Samples},
     reorder::{Order, Reorder},
+    resample::Resample,
     theta::{Theta, ThetaSpec},
 };
 
@@ -32,6 +38,11 @@ pub(crate) enum Operator {
     Theta(Theta),
     Fourier(Fourier),
     Reorder(Reorder),
+    Flip(Flip),
+    /// For the CPU only.
+    Resample(Resample),
+    /// Runs as Burn ops, and never reaches a backend's adapter.
+    Composed(Composed),
     /// Between tensors with no elements.
     Empty,
 }
@@ -39,6 +50,9 @@ pub(crate) enum Operator {
 impl Operator {
     /// What the operator's own tables ask of a GPU.
     pub fn needs(&self) -> Needs {
+        if let Self::Composed(op) = self {
+            return op.needs();
+        }
         #[cfg(feature = "gpu")]
         return gpu::needs(self);
         #[cfg(not(feature = "gpu"))]
@@ -91,9 +105,17 @@ pub(crate) fn apply<const D: usize, const D2: usize>(
         {
             panic!("{error}");
         }
+        if let (Operator::Composed(op), false) = (&**operator, input.is_autodiff()) {
+            return op.apply(input, direction).reshape(shape);
+        }
         let call = Call { operator: operator.clone(), direction, shape: shape.into() };
         Tensor::from_dispatch(Dispatch::apply_operator(input.into_dispatch(), call))
     })
+}
+
+/// Whether `device` is the CPU, which has fused versions of some composed stages.
+pub(crate) fn is_cpu(device: Device) -> bool {
+    matches!(device.without_autodiff().as_dispatch(), DispatchDevice::Flex(_))
 }
 
 /// Runs `work` in f32 if `input` has half precision. The result has the input's type.

@@ -1,7 +1,7 @@
 //! The θ stage: between the degrees of each order and its values on the rings.
 
 use super::cpu;
-use crate::{grid::Sampling, lazy::Lazy};
+use crate::{Method, grid::Sampling, lazy::Lazy};
 
 /// Up: Fₘ(θₜ) = Σₗ fₗₘ · ₛYₗₘ(θₜ, 0), for each spin s. Down is the transpose, without weights.
 ///
@@ -26,6 +26,7 @@ pub(crate) struct ThetaSpec {
     pub spins: Vec<i32>,
     /// Whether only m ≥ 0 is held, and the imaginary part at m = 0 ignored. Needs spin 0.
     pub real: bool,
+    pub method: Method,
 }
 
 impl ThetaSpec {

@@ -49,14 +49,7 @@ impl Scaled {
     const ZERO: Self = Self { state: [[Lanes::ZERO; PAIRS]; 2], depth: [Lanes::ZERO; PAIRS] };
 
     fn set(&mut self, pair: usize, lane: usize, value: Wide) {
-        if value.mantissa == 0.0 {
-            return;
-        }
-        // A mantissa is below 2¹², so a lane at any depth starts out below `NEGLIGIBLE`.
-        let depth = (-value.exponent - 72).max(0) / LEVEL_BITS;
-        self.state[0][pair].0[lane] =
-            value.mantissa * power_of_two(value.exponent + depth * LEVEL_BITS);
-        self.depth[pair].0[lane] = f64::from(depth);
+        (self.state[0][pair].0[lane], self.depth[pair].0[lane]) = value.in_levels(LEVEL_BITS, 60);
     }
 
     /// Lifts the lanes that have outgrown their depth, and tells whether any at depth 0 matters.

@@ -22,7 +22,7 @@ pub(crate) struct Wide<T = f64> {
 }
 
 /// 2^`exponent`, for an exponent within the normal range of f64.
-pub(super) fn power_of_two(exponent: i32) -> f64 {
+pub(crate) fn power_of_two(exponent: i32) -> f64 {
     f64::from_bits(((exponent + 1023) as u64) << 52)
 }
 
@@ -49,6 +49,17 @@ impl Wide<TwoFloat> {
 }
 
 impl Wide {
+    /// The value as (v, depth), with v · 2^(−`bits` · depth) equal to it. If the depth is above 0,
+    /// v is below 2^−`margin`.
+    pub fn in_levels(self, bits: i32, margin: i32) -> (f64, f64) {
+        if self.mantissa == 0.0 {
+            return (0.0, 0.0);
+        }
+        // Every mantissa here is below 2¹².
+        let depth = (-self.exponent - margin - 12).max(0) / bits;
+        (self.mantissa * power_of_two(self.exponent + depth * bits), f64::from(depth))
+    }
+
     /// The product, not normalised: a handful of mantissas below 2 cannot overflow.
     fn times(self, other: Self) -> Self {
         Self { mantissa: self.mantissa * other.mantissa, exponent: self.exponent + other.exponent }

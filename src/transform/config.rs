@@ -3,11 +3,13 @@
 use burn::{config::Config, tensor::Device};
 use serde::{Deserialize, Serialize};
 
-use super::{FieldKind, RealSht, Sht, plan::Plan};
-use crate::{Error, Grid, error::check_range, grid::Sampling, limits, ops::ThetaSpec};
+use super::{FieldKind, RealSht, Sht, assembly::Spec, plan::Plan};
+use crate::{Error, Grid, Method, error::check_range, grid::Sampling, limits, ops::ThetaSpec};
 
 /// healpy's default, so that the two libraries agree out of the box.
 const HEALPIX_ITERATIONS: usize = 3;
+/// Small enough for any machine that trains models, and enough for L = 512 at any spin.
+const PRECOMPUTE_BUDGET: u64 = 2 << 30;
 
 /// Describes a spherical harmonic transform. [`init`](Self::init) turns it into a plan.
 ///
@@ -25,6 +27,9 @@ pub struct ShtConfig {
     iterations: Option<usize>,
     #[serde(default)]
     synthesis_only: bool,
+    #[serde(default)]
+    method: Method,
+    precompute_budget: Option<u64>,
 }
 
 impl Config for ShtConfig {}
@@ -40,6 +45,8 @@ impl ShtConfig {
             lowest_degree: 0,
             iterations: None,
             synthesis_only: false,
+            method: Method::Auto,
+            precompute_budget: None,
         }
     }
 
@@ -88,11 +95,34 @@ impl ShtConfig {
         Self { synthesis_only, ..self }
     }
 
+    /// Chooses the algorithm of the θ stage.
+    #[must_use]
+    pub fn with_method(self, method: Method) -> Self {
+        Self { method, ..self }
+    }
+
+    /// Sets the most that [`precompute_bytes`](Self::precompute_bytes) may be. The default is 2 GiB.
+    #[must_use]
+    pub fn with_precompute_budget(self, bytes: u64) -> Self {
+        Self { precompute_budget: Some(bytes), ..self }
+    }
+
+    /// The bytes that the tables of [`Method::Precompute`] would take in f64, without building them.
+    ///
+    /// They take half as much in f32, and are held once for each device and type that the plan meets.
+    ///
+    /// # Errors
+    /// If the config is invalid.
+    pub fn precompute_bytes(&self) -> Result<u64, Error> {
+        Ok(self.spec(false)?.precompute_bytes())
+    }
+
     /// Builds a plan for complex fields, and checks that it can run on `device`.
     ///
     /// # Errors
     /// If the grid is invalid, an option is out of its range, the grid is too small for exact
-    /// analysis, this crate has no kernels for the device, or one field is too large for it.
+    /// analysis, stored tables would exceed their budget,
+    /// this crate has no kernels for the device, or one field is too large for it.
     pub fn init(&self, device: &Device) -> Result<Sht, Error> {
         self.build(device)
     }
@@ -106,13 +136,32 @@ impl ShtConfig {
     }
 
     fn build<K: FieldKind>(&self, device: &Device) -> Result<Sht<K>, Error> {
-        let spec = self.theta_spec(K::REAL)?;
-        if !self.synthesis_only {
-            self.check_exactness(&spec)?;
+        self.plan(self.spec(K::REAL)?, device).map(Sht::new)
+    }
+
+    pub(super) fn plan(&self, spec: Spec, device: &Device) -> Result<Plan, Error> {
+        if self.method == Method::Precompute {
+            let (bytes, budget) =
+                (spec.precompute_bytes(), self.precompute_budget.unwrap_or(PRECOMPUTE_BUDGET));
+            if bytes > budget {
+                return Err(Error::OverBudget { bytes, budget });
+            }
         }
-        let plan = Plan::new(&self.grid, &spec, self.iterations()?);
-        plan.check(device)?;
-        Ok(Sht::new(self.grid.clone(), spec, plan, self.synthesis_only))
+        Plan::new(spec, device)
+    }
+
+    pub(super) fn spec(&self, real: bool) -> Result<Spec, Error> {
+        let (theta, synthesis_only) = (self.theta_spec(real)?, self.synthesis_only);
+        if !synthesis_only {
+            self.check_exactness(&theta)?;
+        }
+        Ok(Spec {
+            grid: self.grid.clone(),
+            theta,
+            gamma: None,
+            iterations: self.iterations()?,
+            synthesis_only,
+        })
     }
 
     fn theta_spec(&self, real: bool) -> Result<ThetaSpec, Error> {
@@ -136,7 +185,16 @@ impl ShtConfig {
             return Err(Error::RealWithSpin { spin });
         }
         let (rings, lowest_degree) = (self.grid.sampling.clone(), self.lowest_degree);
-        Ok(ThetaSpec { rings, band_limit, order_limit, lowest_degree, spins: vec![spin], real })
+        let method = if self.method == Method::Auto { Method::OnTheFly } else { self.method };
+        Ok(ThetaSpec {
+            rings,
+            band_limit,
+            order_limit,
+            lowest_degree,
+            spins: vec![spin],
+            real,
+            method,
+        })
     }
 
     fn check_exactness(&self, spec: &ThetaSpec) -> Result<(), Error> {

@@ -4,48 +4,70 @@ use twofloat::TwoFloat;
 
 use super::route::Stage;
 use crate::{
+    constant::Constant,
     grid::{Grid, Sampling},
-    ops::{Fourier, Operator, Order, Reorder, Samples, ThetaSpec},
+    ops::{Fourier, Operator, Order, Reorder, RowFactor, Samples, ThetaSpec},
 };
 
-/// Turns each order to its ring's first longitude, if any ring starts away from φ = 0.
-pub(super) fn phases(grid: &Grid, spec: &ThetaSpec) -> Option<Stage> {
-    let offset = grid.longitude_offset;
-    let starts: Vec<TwoFloat> = if grid.sampling.is_rectangular() {
-        vec![offset.into()]
-    } else {
-        let rings = grid.sampling.rings();
-        rings.iter().map(|(_, ring)| TwoFloat::new_add(ring.first_longitude, offset)).collect()
+/// Each ring's weight if `weighted`, its phases, its Fourier series, and then the pixel order.
+pub(super) fn stages(
+    grid: &Grid,
+    spec: &ThetaSpec,
+    samples: Samples,
+    weighted: bool,
+) -> Vec<Stage> {
+    let ([rows, columns], lengths) = (grid.shape(), grid.sampling.ring_lengths());
+    let (planes, rings, lowest) = (spec.spins.len(), lengths.len(), -(spec.centre() as i64));
+    let (orders, field) =
+        ([planes, rings, 2 * spec.columns()], [planes, rows, samples.width() * columns]);
+    let fourier = || Fourier::new(lengths.clone(), lowest, spec.columns(), samples);
+    let series = |fourier| Stage::apply(Operator::Fourier(fourier), orders, field);
+
+    let sampling = grid.sampling.clone();
+    let weights = move || {
+        if weighted {
+            sampling.rings().iter().map(|(_, ring)| ring.weight).collect()
+        } else {
+            vec![1.0; rings]
+        }
     };
-    if starts.iter().all(|start| start.hi() == 0.0) {
-        return None;
+    let starts = first_longitudes(grid);
+    let mut stages = Vec::new();
+    if weighted {
+        stages.push(Stage::Scale(Constant::new([1, rings, 1], weights.clone())));
     }
-    let (centre, columns) = (spec.centre() as f64, spec.columns());
-    Some(Stage::turn([starts.len(), columns], move || {
-        let row = |&start: &TwoFloat| {
-            (0..columns).map(move |column| phase(start * (column as f64 - centre)))
+    if starts.iter().any(|start| start.hi() != 0.0) {
+        let (starts, window) = (starts.clone(), lowest..spec.order_limit as i64);
+        stages.push(Stage::turn([starts.len(), spec.columns()], move || {
+            starts
+                .iter()
+                .flat_map(|&start| window.clone().map(move |m| RowFactor::phase(start, m)))
+                .collect()
+        }));
+    }
+    stages.push(series(fourier()));
+    if stages.len() > 1 {
+        let factors = move || {
+            let rows = weights().into_iter().zip(starts.iter().cycle());
+            rows.map(|(weight, &start)| RowFactor { weight, start }).collect()
         };
-        starts.iter().flat_map(row).collect()
-    }))
-}
-
-/// e^(i·angle). The low word counts, because mφ can be thousands of radians.
-fn phase(angle: TwoFloat) -> [f64; 2] {
-    let ((sin, cos), (low_sin, low_cos)) = (angle.hi().sin_cos(), angle.lo().sin_cos());
-    [cos * low_cos - sin * low_sin, sin * low_cos + cos * low_sin]
-}
-
-/// The Fourier series of each ring, and then the grid's own pixel order.
-pub(super) fn series(grid: &Grid, spec: &ThetaSpec, samples: Samples) -> Vec<Stage> {
-    let [rows, columns] = grid.shape();
-    let lengths = grid.sampling.ring_lengths();
-    let width = if samples == Samples::Complex { 2 } else { 1 };
-    let (orders, field) = ([lengths.len(), 2 * spec.columns()], [rows, width * columns]);
-    let fourier = Fourier::new(lengths, -(spec.centre() as i64), spec.columns(), samples);
-    let mut stages = vec![Stage::apply(Operator::Fourier(fourier), orders, field)];
+        stages = vec![Stage::fused(stages, vec![series(fourier().with_factors(factors))])];
+    }
     if let Sampling::Healpix { nside, nested: true } = grid.sampling {
-        let reorder = Reorder::new(Order::Nested { nside }, width);
+        let reorder = Reorder::new(Order::Nested { nside }, samples.width());
         stages.push(Stage::apply(Operator::Reorder(reorder), field, field));
     }
     stages
+}
+
+/// One for each ring, or one for all.
+fn first_longitudes(grid: &Grid) -> Vec<TwoFloat> {
+    if grid.sampling.is_rectangular() {
+        return vec![grid.longitude_offset.into()];
+    }
+    let rings = grid.sampling.rings();
+    rings
+        .iter()
+        .map(|(_, ring)| TwoFloat::new_add(ring.first_longitude, grid.longitude_offset))
+        .collect()
 }

@@ -1,144 +1,160 @@
-//! Assembles a grid's stages into synthesis, analysis and their transposes.
+//! What the spherical and the Wigner plans share: four linear maps, on tensors of any batch.
+
+use std::fmt::Debug;
 
 use burn::tensor::{DType, Device, Tensor};
 
 use super::{
-    constant::Constant,
-    longitude, resample,
-    route::{Route, Stage},
+    assembly::{Routes, Spec},
+    field::sealed::Floats,
 };
 use crate::{
     Error,
-    grid::{Grid, Sampling},
-    ops::{Capacity, Needs, Operator, Samples, Theta, ThetaSpec},
+    ops::{self, Capacity, Needs},
 };
 
-/// The four maps between `[batch, spins, L, floats]` and `[batch, spins, rows, floats]`.
+/// One of a plan's linear maps.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Map {
+    Forward,
+    Inverse,
+    ForwardAdjoint,
+    InverseAdjoint,
+}
+
 pub(super) struct Plan {
+    pub spec: Spec,
     routes: Routes,
-    /// The routes with no lowest degree, so that refinement also accounts for the degrees below it.
     refinement: Routes,
-    iterations: usize,
     needs: Needs,
 }
 
-/// One of the four maps.
-pub(super) type Map = fn(&Plan, Tensor<4>) -> Tensor<4>;
-
-#[derive(Clone)]
-struct Routes {
-    synthesis: Route,
-    /// Analysis is this route's way down.
-    analysis: Route,
-}
-
 impl Plan {
-    /// Cheap: every large table is built when it is first used.
-    pub fn new(grid: &Grid, spec: &ThetaSpec, iterations: usize) -> Self {
-        let routes = Routes::new(grid, spec);
-        let refinement = if iterations > 0 && spec.lowest_degree > 0 {
-            Routes::new(grid, &ThetaSpec { lowest_degree: 0, ..spec.clone() })
-        } else {
-            routes.clone()
-        };
-        let spins = spec.spins.len();
-        let needs = routes.synthesis.needs(spins).and(routes.analysis.needs(spins));
-        Self { routes, refinement, iterations, needs }
-    }
-
     /// Refuses a device that cannot take even one item in f32.
-    pub fn check(&self, device: &Device) -> Result<(), Error> {
-        Capacity::of(device)?.items(self.needs, DType::F32).map(drop)
+    pub fn new(spec: Spec, device: &Device) -> Result<Self, Error> {
+        let capacity = Capacity::of(device)?;
+        let routes = spec.routes();
+        let refinement = spec.for_refinement().map_or_else(|| routes.clone(), |spec| spec.routes());
+        let needs = routes.synthesis.needs().and(routes.analysis.needs());
+        capacity.items(needs, DType::F32)?;
+        Ok(Self { spec, routes, refinement, needs })
     }
 
-    /// Applies one of the four maps, in as many parts as the device's buffers call for.
-    ///
-    /// `floats` is the size of the whole result.
+    /// The trailing axes of the coefficients, with the planes first.
+    pub fn coefficient_shape(&self) -> [usize; 3] {
+        let theta = &self.spec.theta;
+        [theta.spins.len(), theta.band_limit, theta.columns()]
+    }
+
+    /// The trailing axes of a field, with the planes first.
+    pub fn field_shape(&self) -> [usize; 3] {
+        let [rows, columns] = self.spec.grid.shape();
+        [self.spec.gamma.map_or(1, |gamma| 2 * gamma.limit - 1), rows, columns]
+    }
+
+    /// Applies a map to a tensor with any leading axes. Panics name the plan as `owner`.
     #[track_caller]
-    pub fn run(&self, map: Map, input: Tensor<4>, floats: usize) -> Tensor<4> {
+    pub fn apply<const D: usize, In: Floats<D>, Out: Floats<D>>(
+        &self,
+        map: Map,
+        input: In,
+        owner: &dyn Debug,
+    ) -> Out {
+        let is_analysis = matches!(map, Map::Forward | Map::ForwardAdjoint);
+        assert!(
+            !(is_analysis && self.spec.synthesis_only),
+            "this plan was built for synthesis only: {owner:?}"
+        );
+        let (name, from, mut to) = match map {
+            Map::Forward | Map::InverseAdjoint => {
+                ("a field", self.field_shape(), self.coefficient_shape())
+            }
+            Map::Inverse | Map::ForwardAdjoint => {
+                ("coefficients", self.coefficient_shape(), self.field_shape())
+            }
+        };
+        let axes = if self.spec.gamma.is_some() { 3 } else { 2 };
+        let mut shape = dims(&input);
+        check_shape(name, &from[3 - axes..], &shape, owner);
+        let batch: usize = shape[..D - axes].iter().product();
+        to[2] *= Out::WIDTH;
+        shape[D - axes..].copy_from_slice(&to[3 - axes..]);
+        if batch == 0 {
+            return Out::from_floats(ops::reshape_empty(input.into_floats(), shape));
+        }
+        Out::from_floats(ops::in_full_precision(input.into_floats(), |floats| {
+            let items = floats.reshape([batch, from[0], from[1], from[2] * In::WIDTH]);
+            self.in_parts(map, items, shape.iter().product()).reshape(shape)
+        }))
+    }
+
+    /// Applies a map to a point and to a tangent. Every map is its own derivative.
+    #[track_caller]
+    pub fn jvp<const D: usize, In: Floats<D>, Out: Floats<D>>(
+        &self,
+        map: Map,
+        [point, tangent]: [In; 2],
+        owner: &dyn Debug,
+    ) -> (Out, Out) {
+        let (expected, found) = (dims(&point), dims(&tangent));
+        assert!(expected == found, "expected a tangent of shape {expected:?}, found {found:?}");
+        (self.apply(map, point, owner), self.apply(map, tangent, owner))
+    }
+
+    /// Splits the batch as the device's buffers call for. `floats` is the size of the whole result.
+    fn in_parts(&self, map: Map, input: Tensor<4>, floats: usize) -> Tensor<4> {
         let at_once = Capacity::of(&input.device()).and_then(|capacity| {
             capacity.items(Needs::items(floats), input.dtype())?;
             capacity.items(self.needs, input.dtype())
         });
         match at_once {
-            Ok(items) if items >= input.dims()[0] => map(self, input),
+            Ok(items) if items >= input.dims()[0] => self.run(map, input),
             Ok(items) => Tensor::cat(
-                input.split(items, 0).into_iter().map(|part| map(self, part)).collect(),
+                input.split(items, 0).into_iter().map(|part| self.run(map, part)).collect(),
                 0,
             ),
             Err(error) => panic!("{error}"),
         }
     }
 
-    pub fn inverse(&self, coefficients: Tensor<4>) -> Tensor<4> {
-        self.routes.synthesis.up(coefficients)
-    }
-
-    pub fn inverse_adjoint(&self, field: Tensor<4>) -> Tensor<4> {
-        self.routes.synthesis.down(field)
-    }
-
-    pub fn forward(&self, field: Tensor<4>) -> Tensor<4> {
+    fn run(&self, map: Map, x: Tensor<4>) -> Tensor<4> {
         let Routes { synthesis, analysis } = &self.refinement;
-        self.routes.analysis.down(self.refine(field, |x| synthesis.up(analysis.down(x))))
-    }
-
-    pub fn forward_adjoint(&self, coefficients: Tensor<4>) -> Tensor<4> {
-        let Routes { synthesis, analysis } = &self.refinement;
-        self.refine(self.routes.analysis.up(coefficients), |x| analysis.up(synthesis.down(x)))
+        match map {
+            Map::Inverse => self.routes.synthesis.up(x),
+            Map::InverseAdjoint => self.routes.synthesis.down(x),
+            Map::Forward => {
+                self.routes.analysis.down(self.refine(x, |x| synthesis.up(analysis.down(x))))
+            }
+            Map::ForwardAdjoint => {
+                self.refine(self.routes.analysis.up(x), |x| analysis.up(synthesis.down(x)))
+            }
+        }
     }
 
     /// Σₖ (1 − `round_trip`)ᵏ applied to `field`: Jacobi iteration, kept among the samples.
     fn refine(&self, field: Tensor<4>, round_trip: impl Fn(Tensor<4>) -> Tensor<4>) -> Tensor<4> {
+        if self.spec.iterations == 0 {
+            return field;
+        }
         let mut refined = field.clone();
-        for _ in 0..self.iterations {
+        for _ in 0..self.spec.iterations {
             refined = field.clone() - round_trip(refined.clone()) + refined;
         }
         refined
     }
 }
 
-impl Routes {
-    fn new(grid: &Grid, spec: &ThetaSpec) -> Self {
-        let degrees = theta(spec.clone());
-        let (synthesis_samples, analysis_samples) = if spec.real {
-            (Samples::Hermitian, Samples::RealPart)
-        } else {
-            (Samples::Complex, Samples::Complex)
-        };
+fn dims<const D: usize, T: Floats<D>>(tensor: &T) -> [usize; D] {
+    let mut dims = tensor.clone().into_floats().dims();
+    dims[D - 1] /= T::WIDTH;
+    dims
+}
 
-        let mut analysis = match grid.sampling.circle() {
-            Some(outer) if outer.rings() < 2 * spec.band_limit - 1 => {
-                let inner =
-                    Sampling::Fejer { rows: resample::smooth_size(spec.band_limit), columns: 1 };
-                let circle = inner.circle().expect("a Fejér grid is equiangular");
-                let mut stages = vec![theta(ThetaSpec { rings: inner, ..spec.clone() })];
-                stages.extend(resample::stages(spec, circle, outer, grid.shape()[1]));
-                stages
-            }
-            _ => vec![degrees.clone(), weights(grid.sampling.clone())],
-        };
-        let mut synthesis = vec![degrees];
-        let phases = longitude::phases(grid, spec);
-        for (stages, samples) in
-            [(&mut synthesis, synthesis_samples), (&mut analysis, analysis_samples)]
-        {
-            stages.extend(phases.clone());
-            stages.extend(longitude::series(grid, spec, samples));
-        }
-        Self { synthesis: Route(synthesis), analysis: Route(analysis) }
+/// Panics unless `found` ends with `expected`.
+#[track_caller]
+pub(crate) fn check_shape(name: &str, expected: &[usize], found: &[usize], owner: &dyn Debug) {
+    if !found.ends_with(expected) {
+        let expected = format!("{expected:?}").replace('[', "[.., ");
+        panic!("expected {name} of shape {expected}, found {found:?}, in {owner:?}");
     }
-}
-
-fn theta(spec: ThetaSpec) -> Stage {
-    let floats = 2 * spec.columns();
-    let (below, above) = ([spec.band_limit, floats], [spec.rings.ring_lengths().len(), floats]);
-    Stage::apply(Operator::Theta(Theta::new(spec)), below, above)
-}
-
-fn weights(sampling: Sampling) -> Stage {
-    let shape = [1, sampling.ring_lengths().len(), 1];
-    Stage::Scale(Constant::new(shape, move || {
-        sampling.rings().iter().map(|(_, ring)| ring.weight).collect()
-    }))
 }

@@ -9,14 +9,17 @@
 
 use std::f64::consts::TAU;
 
-use super::{constant::Constant, route::Stage};
+use num_complex::Complex64;
+
+use super::route::Stage;
 use crate::{
-    grid::Circle,
-    ops::{Fourier, Operator, Samples, ThetaSpec},
+    constant::Constant,
+    grid::{Circle, Sampling},
+    ops::{Fourier, Operator, Resample, Samples, ThetaSpec},
 };
 
 /// The smallest size from `least` up with no prime factor above 5, which suits every FFT.
-pub(super) fn smooth_size(least: usize) -> usize {
+fn smooth_size(least: usize) -> usize {
     let is_smooth = |mut size: usize| {
         for prime in [2, 3, 5] {
             while size.is_multiple_of(prime) {
@@ -28,21 +31,60 @@ pub(super) fn smooth_size(least: usize) -> usize {
     (least.max(1)..).find(|&size| is_smooth(size)).expect("every power of two is smooth")
 }
 
-/// From the rings of `inner` to those of `outer`, which have `samples` each, weights included.
-pub(super) fn stages(spec: &ThetaSpec, inner: Circle, outer: Circle, samples: usize) -> Vec<Stage> {
-    let orders = spec.columns();
+/// The same θ stage on the inner grid.
+pub(super) fn inner_spec(spec: &ThetaSpec) -> ThetaSpec {
+    ThetaSpec {
+        rings: Sampling::Fejer { rows: inner_circle(spec).rings(), columns: 1 },
+        ..spec.clone()
+    }
+}
+
+fn inner_circle(spec: &ThetaSpec) -> Circle {
+    Circle { points: 2 * smooth_size(spec.band_limit), staggered: true }
+}
+
+/// For each spin, whether m + s is odd in the first column.
+fn odd_first_columns(spec: &ThetaSpec) -> Vec<bool> {
+    spec.spins.iter().map(|spin| (spec.centre() + spin.unsigned_abs() as usize) % 2 == 1).collect()
+}
+
+/// The whole chain as one op, for the CPU.
+fn fused(spec: &ThetaSpec, outer: Circle, quadrature: Option<(Circle, f64)>) -> Stage {
+    let circles = [inner_circle(spec), outer];
+    let [below, above] =
+        circles.map(|circle| [spec.spins.len(), circle.rings(), 2 * spec.columns()]);
+    let op = Resample::new(
+        circles,
+        spec.band_limit - 1,
+        quadrature,
+        spec.columns(),
+        odd_first_columns(spec),
+    );
+    Stage::apply(Operator::Resample(op), below, above)
+}
+
+/// Interpolates from the inner grid to `outer`, which must resolve the band-limit. CPU only.
+pub(super) fn interpolation(spec: &ThetaSpec, outer: Circle) -> Stage {
+    fused(spec, outer, None)
+}
+
+/// From the inner grid to the rings of `outer`, which have `samples` each, weights included.
+pub(super) fn quadrature(spec: &ThetaSpec, outer: Circle, samples: usize) -> Stage {
+    let (inner, planes, orders) = (inner_circle(spec), spec.spins.len(), spec.columns());
     let (narrow, wide) = (spec.band_limit - 1, outer.points / 2);
     // Frequencies of |sin θ| above `narrow + wide` cannot link the two windows.
     let fine = Circle { points: smooth_size(2 * (narrow + wide) + 1), staggered: false };
+    let step = TAU * TAU / (outer.points as f64 * samples as f64);
 
     let series = |circle: Circle, highest: usize| {
-        let fourier = Fourier::new(
-            vec![circle.points; orders],
-            -(highest as i64),
-            2 * highest + 1,
-            Samples::Complex,
-        );
-        (Operator::Fourier(fourier), [orders, 2 * (2 * highest + 1)], [orders, 2 * circle.points])
+        let window = 2 * highest + 1;
+        let fourier =
+            Fourier::new(vec![circle.points; orders], -(highest as i64), window, Samples::Complex);
+        (
+            Operator::Fourier(fourier),
+            [planes, orders, 2 * window],
+            [planes, orders, 2 * circle.points],
+        )
     };
     let to_points = |circle, highest| {
         let (operator, window, points) = series(circle, highest);
@@ -52,22 +94,26 @@ pub(super) fn stages(spec: &ThetaSpec, inner: Circle, outer: Circle, samples: us
         let (operator, window, points) = series(circle, highest);
         Stage::apply_transposed(operator, points, window)
     };
-    let twice = |value: f64| [value; 2];
     let sine = move || {
         let scale = 1.0 / (inner.points as f64 * fine.points as f64);
         fine.rectified_sine(narrow + wide)
             .into_iter()
-            .flat_map(|value| twice(value * scale))
+            .flat_map(|value| [value * scale; 2])
             .collect()
     };
-    let weights = move || {
-        let step = TAU * TAU / (outer.points as f64 * samples as f64);
-        (0..outer.rings()).flat_map(|ring| twice(step * outer.share(ring))).collect()
+    let weights =
+        move || (0..outer.rings()).flat_map(|ring| [step * outer.share(ring); 2]).collect();
+    let odd = odd_first_columns(spec);
+    let parities = move || {
+        let row = |&odd: &bool| {
+            (0..orders).map(move |column| if odd == (column % 2 == 1) { 1.0 } else { -1.0 })
+        };
+        odd.iter().flat_map(row).collect()
     };
 
     let mut stages = vec![
-        Stage::Transpose,
-        Stage::Mirror(parities(spec)),
+        Stage::Transpose(2),
+        Stage::Mirror(Constant::new([planes, orders, 1], parities)),
         to_frequencies(inner, narrow),
         shift(narrow, -inner.start(), 1.0),
         to_points(fine, narrow),
@@ -82,32 +128,17 @@ pub(super) fn stages(spec: &ThetaSpec, inner: Circle, outer: Circle, samples: us
     }
     stages.extend([
         Stage::Scale(Constant::new([1, 1, 2 * outer.rings()], weights)),
-        Stage::Transpose,
+        Stage::Transpose(2),
     ]);
-    stages
-}
-
-/// (−1)ᵐ⁺ˢ for each spin and order.
-fn parities(spec: &ThetaSpec) -> Constant {
-    let (spins, centre, orders) = (spec.spins.clone(), spec.centre(), spec.columns());
-    Constant::new([spins.len(), orders, 1], move || {
-        let sign = |sum: usize| if sum.is_multiple_of(2) { 1.0 } else { -1.0 };
-        let row = |spin: &i32| {
-            let first = centre + spin.unsigned_abs() as usize;
-            (first..first + orders).map(sign)
-        };
-        spins.iter().flat_map(row).collect()
-    })
+    Stage::fused(stages, vec![fused(spec, outer, Some((fine, step)))])
 }
 
 /// Multiplies frequency k by e^(ik·angle), and those at ±`highest` by `ends` too.
 fn shift(highest: usize, angle: f64, ends: f64) -> Stage {
     Stage::turn([1, 2 * highest + 1], move || {
-        let factor = |k: i64| {
-            let size = if k.unsigned_abs() == highest as u64 { ends } else { 1.0 };
-            let (sin, cos) = (k as f64 * angle).sin_cos();
-            [size * cos, size * sin]
-        };
-        (-(highest as i64)..=highest as i64).map(factor).collect()
+        let size = |k: i64| if k.unsigned_abs() == highest as u64 { ends } else { 1.0 };
+        (-(highest as i64)..=highest as i64)
+            .map(|k| Complex64::from_polar(size(k), k as f64 * angle))
+            .collect()
     })
 }

@@ -1,70 +1,102 @@
 //! A chain of linear stages, which runs forwards or as its own transpose.
 //!
-//! Every stage takes `[batch, spins, rows, floats]`, with real and imaginary parts side by side.
+//! Every stage takes `[batch, planes, rows, floats]`, with real and imaginary parts side by side.
 //! All but [`Stage::Apply`] are plain Burn ops, and autodiff differentiates them.
 
 use std::sync::Arc;
 
 use burn::tensor::Tensor;
+use num_complex::Complex64;
 
-use super::constant::Constant;
-use crate::ops::{self, Direction, Needs, Operator};
+use crate::{
+    constant::Constant,
+    ops::{self, Direction, Needs, Operator},
+};
+
+/// The planes, rows and floats of one item.
+pub(super) type Item = [usize; 3];
 
 /// One step, described on the way up: from coefficients towards samples.
 #[derive(Clone)]
 pub(super) enum Stage {
-    /// A custom op run in `direction`, between these shapes of the last two axes.
-    Apply { operator: Arc<Operator>, direction: Direction, below: [usize; 2], above: [usize; 2] },
+    /// A custom op, run in `direction`.
+    Apply {
+        operator: Arc<Operator>,
+        direction: Direction,
+        below: Item,
+        above: Item,
+    },
     /// Multiplies by real numbers.
     Scale(Constant),
     /// Multiplies by complex numbers a + ib, held as (a, a) and (−b, b).
     Turn([Constant; 2]),
-    /// Exchanges rows and columns of complex numbers.
-    Transpose,
+    /// Exchanges rows and columns, whose entries are this many floats wide.
+    Transpose(usize),
+    Reshape {
+        below: Item,
+        above: Item,
+    },
     /// Follows each row with its own reverse, times that row's sign.
     Mirror(Constant),
     /// Keeps the first `above` floats of each row of `below`.
-    Crop { below: usize, above: usize },
+    Crop {
+        below: usize,
+        above: usize,
+    },
+    /// The stages of `composed`, which the CPU replaces by fewer passes over memory.
+    Fused {
+        composed: Route,
+        on_cpu: Route,
+    },
 }
 
 impl Stage {
     /// A custom op that runs up when the route does.
-    pub fn apply(operator: Operator, below: [usize; 2], above: [usize; 2]) -> Self {
+    pub fn apply(operator: Operator, below: Item, above: Item) -> Self {
         Self::Apply { operator: Arc::new(operator), direction: Direction::Up, below, above }
     }
 
     /// A custom op that runs down when the route runs up.
-    pub fn apply_transposed(operator: Operator, below: [usize; 2], above: [usize; 2]) -> Self {
+    pub fn apply_transposed(operator: Operator, below: Item, above: Item) -> Self {
         Self::Apply { operator: Arc::new(operator), direction: Direction::Down, below, above }
     }
 
-    /// Multiplies by `[rows, columns]` complex numbers, which `values` gives as `[re, im]`.
+    /// Multiplies by `[rows, columns]` complex numbers.
     pub fn turn(
         [rows, columns]: [usize; 2],
-        values: impl Fn() -> Vec<[f64; 2]> + Clone + Send + Sync + 'static,
+        values: impl Fn() -> Vec<Complex64> + Clone + Send + Sync + 'static,
     ) -> Self {
-        let part = |pick: fn([f64; 2]) -> [f64; 2]| {
+        let part = |pick: fn(Complex64) -> [f64; 2]| {
             let values = values.clone();
             Constant::new([1, rows, 2 * columns], move || {
                 values().into_iter().flat_map(pick).collect()
             })
         };
-        Self::Turn([part(|[re, _]| [re, re]), part(|[_, im]| [-im, im])])
+        Self::Turn([part(|z| [z.re, z.re]), part(|z| [-z.im, z.im])])
+    }
+
+    pub fn fused(composed: Vec<Self>, on_cpu: Vec<Self>) -> Self {
+        Self::Fused { composed: Route(composed), on_cpu: Route(on_cpu) }
     }
 
     fn run(&self, x: Tensor<4>, way: Direction) -> Tensor<4> {
-        let [batch, spins, rows, floats] = x.dims();
+        let [batch, planes, rows, floats] = x.dims();
         let up = way == Direction::Up;
+        let result = |below: &Item, above: &Item| {
+            let [planes, rows, floats] = if up { *above } else { *below };
+            [batch, planes, rows, floats]
+        };
         let reverse = |x: Tensor<4>, axis: isize| {
             let shape = x.dims();
-            x.reshape([batch * spins * rows, shape[3] / 2, 2]).flip([axis]).reshape(shape)
+            x.reshape([batch * planes * rows, shape[3] / 2, 2]).flip([axis]).reshape(shape)
         };
         match self {
-            Self::Apply { operator, direction, below, above } => {
-                let (direction, [rows, floats]) =
-                    if up { (*direction, *above) } else { (direction.opposite(), *below) };
-                ops::apply(x, operator, direction, [batch, spins, rows, floats])
-            }
+            Self::Apply { operator, direction, below, above } => ops::apply(
+                x,
+                operator,
+                if up { *direction } else { direction.opposite() },
+                result(below, above),
+            ),
             Self::Scale(factors) => {
                 let factors = factors.beside(&x);
                 x * factors
@@ -74,10 +106,11 @@ impl Stage {
                 let crossed = reverse(x.clone(), 2) * crossed;
                 if up { x * direct + crossed } else { x * direct - crossed }
             }
-            Self::Transpose => x
-                .reshape([batch * spins, rows, floats / 2, 2])
+            &Self::Transpose(width) => x
+                .reshape([batch * planes, rows, floats / width, width])
                 .swap_dims(1, 2)
-                .reshape([batch, spins, floats / 2, 2 * rows]),
+                .reshape([batch, planes, floats / width, width * rows]),
+            Self::Reshape { below, above } => x.reshape(result(below, above)),
             Self::Mirror(signs) => {
                 let signs = signs.beside(&x);
                 if up {
@@ -90,8 +123,12 @@ impl Stage {
             Self::Crop { above, .. } if up => x.narrow(3, 0, *above),
             Self::Crop { below, above } => {
                 let rest =
-                    Tensor::zeros([batch, spins, rows, below - above], (&x.device(), x.dtype()));
+                    Tensor::zeros([batch, planes, rows, below - above], (&x.device(), x.dtype()));
                 Tensor::cat(vec![x, rest], 3)
+            }
+            Self::Fused { composed, on_cpu } => {
+                let route = if ops::is_cpu(x.device()) { on_cpu } else { composed };
+                if up { route.up(x) } else { route.down(x) }
             }
         }
     }
@@ -102,13 +139,14 @@ impl Stage {
 pub(super) struct Route(pub Vec<Stage>);
 
 impl Route {
-    /// What one item of `spins` planes asks of a device. The custom ops bound every other stage.
-    pub fn needs(&self, spins: usize) -> Needs {
+    /// What one item asks of a GPU. The custom ops bound every other stage.
+    pub fn needs(&self) -> Needs {
         self.0.iter().fold(Needs::default(), |needs, stage| match stage {
             Stage::Apply { operator, below, above, .. } => {
-                let floats = (below[0] * below[1]).max(above[0] * above[1]);
-                needs.and(operator.needs()).and(Needs::items(spins * floats))
+                let floats = below.iter().product::<usize>().max(above.iter().product());
+                needs.and(operator.needs()).and(Needs::items(floats))
             }
+            Stage::Fused { composed, .. } => needs.and(composed.needs()),
             _ => needs,
         })
     }

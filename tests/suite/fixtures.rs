@@ -1,14 +1,35 @@
-//! Agreement with ducc0 and healpy. `tests/fixtures/make.py` writes their results.
+//! Agreement with ducc0, healpy and mpmath. `tests/fixtures/make.py` writes their results.
 
-use burn_harmonics::{Grid, ShtConfig};
+use burn_harmonics::{
+    ComplexTensor, Grid, Rotation, ShtConfig, num_complex::Complex64, wigner_functions::small_d,
+};
 use serde::Deserialize;
 
-use crate::support::{Map, Plan, assert_close};
+use crate::support::{Map, Plan, assert_close, device, tensor};
 
 #[derive(Deserialize)]
 struct Peers {
     transforms: Vec<Transform>,
     pixels: Vec<Pixels>,
+    wigner_d: Vec<WignerValue>,
+    rotation: Turned,
+}
+
+#[derive(Debug, Deserialize)]
+struct WignerValue {
+    degree: usize,
+    m: i32,
+    n: i32,
+    beta: f64,
+    value: f64,
+}
+
+/// The rotation of [`noise`]: its last degree, and each degree's sum with weights of noise.
+#[derive(Deserialize)]
+struct Turned {
+    angles: [f64; 3],
+    last: Vec<f64>,
+    sums: Vec<f64>,
 }
 
 #[derive(Deserialize)]
@@ -79,4 +100,30 @@ fn healpix_pixel_centres_match_healpy() {
         let grid = if nested { Grid::healpix_nested(nside) } else { Grid::healpix(nside) };
         assert_close(grid.coordinates().unwrap().as_flattened(), &angles, 1e-14, &grid);
     }
+}
+
+#[test]
+fn wigner_d_matches_mpmath_at_degree_ten_thousand() {
+    let cases = peers().wigner_d;
+    assert_eq!(cases.len(), 72);
+    for case in cases {
+        let found = small_d(case.degree, case.m, case.n, case.beta).unwrap();
+        assert_close(&[found], &[case.value], 1e-12, case);
+    }
+}
+
+#[test]
+fn rotation_matches_ducc0() {
+    let (Turned { angles, last, sums }, device) = (peers().rotation, device());
+    let coefficients =
+        ComplexTensor::from_interleaved(tensor(&noise([1, 256, 512]), [256, 512], &device));
+    let turned = Rotation::new(256, &device)
+        .unwrap()
+        .rotate_real(coefficients, tensor(&angles, [3], &device));
+    let (turned, weights) = (turned.to_values::<f64>(), noise([1, 1, 256]));
+    assert_close(bytemuck::cast_slice(&turned[255 * 256..]), &last, 1e-11, "last degree");
+    let sum =
+        |row: &[Complex64]| row.iter().zip(&weights).map(|(value, weight)| value * weight).sum();
+    let found: Vec<Complex64> = turned.chunks(256).map(sum).collect();
+    assert_close(bytemuck::cast_slice(&found), &sums, 1e-12, "every degree");
 }

@@ -1,7 +1,7 @@
 //! Autodiff, the adjoints and the forward-mode products.
 
 use burn::tensor::{Device, Tensor};
-use burn_harmonics::{ComplexTensor, Grid, ShtConfig};
+use burn_harmonics::{ComplexTensor, Grid, Method, ShtConfig, WignerConfig};
 
 use crate::support::{
     Map, Plan, assert_close, device, dot, exact_grids, inexact_grids, random, tensor, values,
@@ -17,7 +17,15 @@ fn plans(band_limit: usize) -> Vec<Plan> {
     }
     let kinds =
         |config: &ShtConfig| [None, Some(0), Some(-3)].map(|spin| Plan::new(config.clone(), spin));
-    configs.iter().flat_map(kinds).collect()
+    let mut plans: Vec<_> = configs.iter().flat_map(kinds).collect();
+    let grids = [Grid::mw(3), Grid::mwss(3), Grid::dh(3), Grid::gl(3), Grid::healpix(1)];
+    for (grid, real) in grids.iter().flat_map(|grid| [(grid, true), (grid, false)]) {
+        plans.push(Plan::wigner(WignerConfig::new(grid.clone(), 2), real));
+    }
+    for method in [Method::Precise, Method::Precompute, Method::PriceMcEwen] {
+        plans.push(Plan::new(ShtConfig::new(Grid::mwss(4)).with_method(method), Some(-1)));
+    }
+    plans
 }
 
 /// The gradient at `point` of `loss` applied to a map's output.

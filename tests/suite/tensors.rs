@@ -6,7 +6,7 @@ use burn::{
     nn::{Linear, LinearConfig},
     tensor::{DType, Tensor},
 };
-use burn_harmonics::{Grid, RealSht, Ring, Sht, ShtConfig};
+use burn_harmonics::{Grid, Method, RealSht, Ring, Sht, ShtConfig};
 use rayon::prelude::*;
 
 use crate::support::{Map, Plan, assert_close, device, exact_grids, inexact_grids, tensor, values};
@@ -173,8 +173,8 @@ fn stored_configs_open_unchanged() {
         new(Grid::dh(4)).with_lowest_degree(1),
         new(Grid::gl(4)).with_synthesis_only(true),
         new(Grid::gauss_legendre(3, 5).with_longitude_offset(0.25)),
-        new(Grid::clenshaw_curtis(3, 5)),
-        new(Grid::fejer(3, 5)),
+        new(Grid::clenshaw_curtis(3, 5)).with_method(Method::PriceMcEwen),
+        new(Grid::fejer(3, 5)).with_method(Method::Precompute).with_precompute_budget(9),
         new(Grid::healpix_nested(2)).with_iterations(1),
         new(Grid::from_rings([Ring::new(0.5, 3, 0.25, 2.0)])).with_band_limit(2),
     ];

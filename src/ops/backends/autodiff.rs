@@ -1,6 +1,9 @@
 //! The hand-written backward pass: the same operator, in the other direction.
 
-use burn::backend::{TensorMetadata, tensor::FloatTensor};
+use burn::{
+    backend::{DispatchKindConversion, DispatchTensor, TensorMetadata, tensor::FloatTensor},
+    tensor::Tensor,
+};
 use burn_autodiff::{
     Autodiff,
     checkpoint::{base::Checkpointer, strategy::CheckpointStrategy},
@@ -8,22 +11,36 @@ use burn_autodiff::{
     ops::{Backward, Ops, OpsKind, unary},
 };
 
-use crate::ops::{Call, HarmonicOps};
+use crate::ops::{Call, HarmonicOps, Operator};
 
 #[derive(Debug)]
 struct Transpose;
 
-impl<B: HarmonicOps> Backward<B, 1> for Transpose {
+/// Runs an operator below autodiff, so that a composed one leaves no graph behind.
+fn run<B: HarmonicOps>(input: FloatTensor<B>, call: Call) -> FloatTensor<B>
+where
+    DispatchTensor: DispatchKindConversion<B>,
+{
+    let Operator::Composed(op) = &*call.operator else { return B::apply_operator(input, call) };
+    let output = op.apply(Tensor::<4>::from_primitive::<B>(input), call.direction);
+    output.try_into_primitive::<B>().expect("Burn ops stay on their backend")
+}
+
+impl<B: HarmonicOps> Backward<B, 1> for Transpose
+where
+    DispatchTensor: DispatchKindConversion<B>,
+{
     type State = Call;
 
     fn backward(self, ops: Ops<Call, 1>, gradients: &mut Gradients, _: &mut Checkpointer) {
-        unary::<B, _>(ops.parents, ops.node, gradients, |gradient| {
-            B::apply_operator(gradient, ops.state)
-        });
+        unary::<B, _>(ops.parents, ops.node, gradients, |gradient| run::<B>(gradient, ops.state));
     }
 }
 
-impl<B: HarmonicOps, C: CheckpointStrategy> HarmonicOps for Autodiff<B, C> {
+impl<B: HarmonicOps, C: CheckpointStrategy> HarmonicOps for Autodiff<B, C>
+where
+    DispatchTensor: DispatchKindConversion<B>,
+{
     fn apply_operator(input: FloatTensor<Self>, call: Call) -> FloatTensor<Self> {
         let transpose = Call {
             operator: call.operator.clone(),
@@ -31,7 +48,7 @@ impl<B: HarmonicOps, C: CheckpointStrategy> HarmonicOps for Autodiff<B, C> {
             shape: input.shape(),
         };
         let parent = input.node();
-        let output = B::apply_operator(input.into_primitive(), call);
+        let output = run::<B>(input.into_primitive(), call);
         match Transpose.prepare::<C>([parent]).compute_bound().stateful() {
             OpsKind::Tracked(step) => step.finish(transpose, output),
             OpsKind::UnTracked(step) => step.finish(output),

@@ -7,26 +7,26 @@
 use std::sync::Arc;
 
 use num_complex::Complex;
+use pulp::{Simd, WithSimd};
 use rustfft::{Fft, FftPlanner};
 
-use super::{Float, memory::Shared, workers::for_each_task};
-use crate::{
-    lazy::Lazy,
-    ops::{Direction, Fourier, Samples},
+use super::{
+    Float, complex, complex_mut,
+    memory::Shared,
+    row_factors::{self, Factor},
+    windows::{fold, merge, separate, unfold},
+    workers::for_each_task,
 };
+use crate::ops::{Direction, Fourier, Samples};
 
 /// Samples in one task. Fewer balance the threads better, and more make them meet less often.
 const TASK_SAMPLES: usize = 16_384;
 
-/// The transforms of one operator, for each type.
-#[derive(Debug)]
-pub(in crate::ops) struct Plans {
-    pub single: Lazy<Batches<f32>>,
-    pub double: Lazy<Batches<f64>>,
+struct Tables<T> {
+    /// One item's rows, grouped by the transform that takes them.
+    batches: Vec<Batch<T>>,
+    factors: Option<Vec<Factor<T>>>,
 }
-
-/// One item's rows, grouped by the transform that takes them.
-pub(in crate::ops) struct Batches<T>(Vec<Batch<T>>);
 
 /// One complex row, or up to two real ones.
 struct Batch<T> {
@@ -43,7 +43,7 @@ struct Row {
     offset: usize,
 }
 
-impl<T: Float> Batches<T> {
+impl<T: Float> Tables<T> {
     fn new(op: &Fourier) -> Self {
         let mut rows = Vec::with_capacity(op.lengths.len());
         let mut offset = 0;
@@ -67,7 +67,7 @@ impl<T: Float> Batches<T> {
                 });
             }
         }
-        Self(batches)
+        Self { batches, factors: row_factors::tabulate(op) }
     }
 }
 
@@ -77,34 +77,58 @@ struct Scratch<T> {
     spare: Vec<Complex<T>>,
     /// Stands in for the partner of a real row that has none.
     absent: Vec<T>,
+    /// Each row's window, times its factor.
+    windows: [Vec<Complex<T>>; 2],
 }
 
 impl<T> Default for Scratch<T> {
     fn default() -> Self {
-        Self { line: Vec::new(), spare: Vec::new(), absent: Vec::new() }
+        Self {
+            line: Vec::new(),
+            spare: Vec::new(),
+            absent: Vec::new(),
+            windows: Default::default(),
+        }
     }
 }
 
 pub(super) fn apply<T: Float>(op: &Fourier, direction: Direction, input: &[T], output: &mut [T]) {
-    let batches = &T::batches(&op.cpu).get_or_build(|| Batches::new(op)).0;
+    let tables = op.cpu.get_or_build::<T, _>(|| Tables::<T>::new(op));
+    let batches = &tables.batches;
     let upper = op.upper_size();
     let items = if direction == Direction::Up { output.len() } else { input.len() } / upper;
     let count = items * batches.len();
     let per_task = (TASK_SAMPLES * batches.len() / upper).max(1);
-    let job = Job { op, direction, upper, input, output: Shared::new(output) };
+    let job = Job { op, tables, direction, upper, input, output: Shared::new(output) };
     let arch = pulp::Arch::new();
     for_each_task(count.div_ceil(per_task), 2 * items * upper, |scratch, task| {
-        for index in task * per_task..count.min((task + 1) * per_task) {
-            arch.dispatch(
-                #[inline(always)]
-                || job.run(index / batches.len(), &batches[index % batches.len()], scratch),
-            );
-        }
+        let batches = task * per_task..count.min((task + 1) * per_task);
+        arch.dispatch(Task { job: &job, batches, scratch });
     });
+}
+
+/// Some batches, counted through all items. Dispatch lets the compiler vectorise the copies.
+struct Task<'a, T> {
+    job: &'a Job<'a, T>,
+    batches: std::ops::Range<usize>,
+    scratch: &'a mut Scratch<T>,
+}
+
+impl<T: Float> WithSimd for Task<'_, T> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) {
+        let batches = &self.job.tables.batches;
+        for index in self.batches {
+            self.job.run(index / batches.len(), &batches[index % batches.len()], self.scratch);
+        }
+    }
 }
 
 struct Job<'a, T> {
     op: &'a Fourier,
+    tables: &'a Tables<T>,
     direction: Direction,
     /// Floats in one item's samples.
     upper: usize,
@@ -121,7 +145,7 @@ impl<T: Float> Job<'_, T> {
     #[expect(clippy::mut_from_ref, reason = "rows do not overlap")]
     unsafe fn row(&self, item: usize, row: Row) -> (&[T], &mut [T]) {
         let op = self.op;
-        let width = if op.samples == Samples::Complex { 2 } else { 1 };
+        let width = op.samples.width();
         let samples = (item * self.upper + row.offset * width, op.lengths[row.index] * width);
         let window =
             ((item * op.lengths.len() + row.index) * 2 * op.frequencies, 2 * op.frequencies);
@@ -131,9 +155,34 @@ impl<T: Float> Job<'_, T> {
         (&self.input[from.0..from.0 + from.1], unsafe { self.output.part(to.0, to.1) })
     }
 
+    /// A row's window on the way up, with any factor applied in `copy`.
+    #[inline(always)]
+    fn scaled<'b>(
+        &self,
+        row: Option<Row>,
+        window: &'b [T],
+        copy: &'b mut Vec<Complex<T>>,
+    ) -> &'b [Complex<T>] {
+        let (Some(factors), Some(row)) = (&self.tables.factors, row) else {
+            return complex(window);
+        };
+        copy.clear();
+        copy.extend_from_slice(complex(window));
+        factors[row.index].apply(copy, Direction::Up);
+        copy
+    }
+
+    /// Applies any factor to a row's window on the way down.
+    #[inline(always)]
+    fn scale(&self, row: Option<Row>, window: &mut [T]) {
+        if let (Some(factors), Some(row)) = (&self.tables.factors, row) {
+            factors[row.index].apply(complex_mut(window), Direction::Down);
+        }
+    }
+
     #[inline(always)]
     fn run(&self, item: usize, batch: &Batch<T>, scratch: &mut Scratch<T>) {
-        let Scratch { line, spare, absent } = scratch;
+        let Scratch { line, spare, absent, windows: [copy, other_copy] } = scratch;
         let fft = &batch.fft[self.direction as usize];
         let zero = Complex::new(T::zero(), T::zero());
         line.resize(fft.len(), zero);
@@ -142,15 +191,15 @@ impl<T: Float> Job<'_, T> {
         let (input, output) = unsafe { self.row(item, batch.first) };
 
         if self.op.samples == Samples::Complex {
-            let (input, output) = (complex(input), complex_mut(output));
             let first = self.op.lowest.rem_euclid(fft.len() as i64) as usize;
             if self.direction == Direction::Up {
-                fold(input, first, output);
-                fft.process_with_scratch(output, spare);
+                fold(self.scaled(Some(batch.first), input, copy), first, complex_mut(output));
+                fft.process_with_scratch(complex_mut(output), spare);
             } else {
-                line.copy_from_slice(input);
+                line.copy_from_slice(complex(input));
                 fft.process_with_scratch(line, spare);
-                unfold(line, first, output);
+                unfold(line, first, complex_mut(output));
+                self.scale(Some(batch.first), output);
             }
             return;
         }
@@ -167,7 +216,8 @@ impl<T: Float> Job<'_, T> {
         };
         let gain = T::round_from(if self.op.samples == Samples::Hermitian { 1.0 } else { 0.5 });
         if self.direction == Direction::Up {
-            merge([complex(input), complex(other_input)], gain, line);
+            let a = self.scaled(Some(batch.first), input, copy);
+            merge([a, self.scaled(batch.second, other_input, other_copy)], gain, line);
             fft.process_with_scratch(line, spare);
             for ((a, b), value) in output.iter_mut().zip(other_output).zip(line.iter()) {
                 (*a, *b) = (value.re, value.im);
@@ -178,81 +228,8 @@ impl<T: Float> Job<'_, T> {
             }
             fft.process_with_scratch(line, spare);
             separate(line, gain, [complex_mut(output), complex_mut(other_output)]);
-        }
-    }
-}
-
-fn complex<T: Float>(floats: &[T]) -> &[Complex<T>] {
-    bytemuck::cast_slice(floats)
-}
-
-fn complex_mut<T: Float>(floats: &mut [T]) -> &mut [Complex<T>] {
-    bytemuck::cast_slice_mut(floats)
-}
-
-/// Sets `line` to the sum of `window` wrapped round it, starting at bin `first`.
-#[inline(always)]
-fn fold<T: Float>(window: &[Complex<T>], first: usize, line: &mut [Complex<T>]) {
-    line.fill(Complex::new(T::zero(), T::zero()));
-    let (head, rest) = window.split_at(window.len().min(line.len() - first));
-    line[first..first + head.len()].copy_from_slice(head);
-    for turn in rest.chunks(line.len()) {
-        for (bin, value) in line.iter_mut().zip(turn) {
-            *bin = *bin + value;
-        }
-    }
-}
-
-/// The transpose of [`fold`].
-#[inline(always)]
-fn unfold<T: Float>(line: &[Complex<T>], first: usize, window: &mut [Complex<T>]) {
-    let (head, rest) = window.split_at_mut(window.len().min(line.len() - first));
-    head.copy_from_slice(&line[first..first + head.len()]);
-    for turn in rest.chunks_mut(line.len()) {
-        turn.copy_from_slice(&line[..turn.len()]);
-    }
-}
-
-/// The spectrum of a + ib, from the non-negative frequencies of the real rows a and b.
-///
-/// Frequency k > 0 goes to bin k and its conjugate to bin −k, each times `gain`.
-#[inline(always)]
-fn merge<T: Float>([a, b]: [&[Complex<T>]; 2], gain: T, line: &mut [Complex<T>]) {
-    line.fill(Complex::new(T::zero(), T::zero()));
-    line[0] = Complex::new(a[0].re, b[0].re);
-    let n = line.len();
-    for (a, b) in a[1..].chunks(n).zip(b[1..].chunks(n)) {
-        for ((a, b), bin) in a.iter().zip(b).zip(&mut line[1..]) {
-            *bin = *bin + Complex::new(a.re - b.im, a.im + b.re) * gain;
-        }
-        for ((a, b), bin) in a.iter().zip(b).zip(line.iter_mut().rev()) {
-            *bin = *bin + Complex::new(a.re + b.im, b.re - a.im) * gain;
-        }
-        if let (Some(a), Some(b)) = (a.get(n - 1), b.get(n - 1)) {
-            line[0] = line[0] + Complex::new(a.re - b.im, a.im + b.re) * gain;
-        }
-    }
-}
-
-/// The transpose of [`merge`].
-#[inline(always)]
-fn separate<T: Float>(line: &[Complex<T>], gain: T, [a, b]: [&mut [Complex<T>]; 2]) {
-    #[inline(always)]
-    fn split<T: Float>(plus: Complex<T>, minus: Complex<T>, gain: T) -> (Complex<T>, Complex<T>) {
-        let a = Complex::new(plus.re + minus.re, plus.im - minus.im);
-        let b = Complex::new(plus.im + minus.im, minus.re - plus.re);
-        (a * gain, b * gain)
-    }
-    a[0] = Complex::new(line[0].re, T::zero());
-    b[0] = Complex::new(line[0].im, T::zero());
-    let n = line.len();
-    for (a, b) in a[1..].chunks_mut(n).zip(b[1..].chunks_mut(n)) {
-        let bins = line[1..].iter().zip(line[1..].iter().rev());
-        for ((a, b), (plus, minus)) in a.iter_mut().zip(b.iter_mut()).zip(bins) {
-            (*a, *b) = split(*plus, *minus, gain);
-        }
-        if a.len() == n {
-            (a[n - 1], b[n - 1]) = split(line[0], line[0], gain);
+            self.scale(Some(batch.first), output);
+            self.scale(batch.second, other_output);
         }
     }
 }

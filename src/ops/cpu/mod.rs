@@ -1,10 +1,17 @@
 //! The CPU kernels. They work on slices, and know nothing of Burn.
 
-pub(super) mod fourier;
+mod flip;
+mod fourier;
 mod memory;
+mod resample;
+mod row_factors;
 pub(super) mod theta;
+mod windows;
 mod workers;
 
+use std::any::Any;
+
+use num_complex::Complex;
 use rayon::prelude::*;
 use rustfft::FftNum;
 
@@ -15,17 +22,16 @@ use crate::lazy::Lazy;
 /// f32 or f64.
 pub(super) trait Float: FftNum + bytemuck::Pod + Into<f64> {
     fn round_from(value: f64) -> Self;
-    fn batches(plans: &fourier::Plans) -> &Lazy<fourier::Batches<Self>>;
+
+    fn round_complex(value: Complex<f64>) -> Complex<Self> {
+        Complex::new(Self::round_from(value.re), Self::round_from(value.im))
+    }
 }
 
 impl Float for f32 {
     #[inline(always)]
     fn round_from(value: f64) -> Self {
         value as f32
-    }
-
-    fn batches(plans: &fourier::Plans) -> &Lazy<fourier::Batches<Self>> {
-        &plans.single
     }
 }
 
@@ -34,10 +40,25 @@ impl Float for f64 {
     fn round_from(value: f64) -> Self {
         value
     }
+}
 
-    fn batches(plans: &fourier::Plans) -> &Lazy<fourier::Batches<Self>> {
-        &plans.double
+/// An operator's tables for f32 and for f64, each built on first use.
+#[derive(Debug, Default)]
+pub(super) struct PerFloat([Lazy<Box<dyn Any + Send + Sync>>; 2]);
+
+impl PerFloat {
+    fn get_or_build<T: Float, V: Any + Send + Sync>(&self, build: impl FnOnce() -> V) -> &V {
+        let tables = self.0[usize::from(size_of::<T>() == 8)].get_or_build(|| Box::new(build()));
+        tables.downcast_ref().expect("an operator has one kind of table")
     }
+}
+
+fn complex<T: Float>(floats: &[T]) -> &[Complex<T>] {
+    bytemuck::cast_slice(floats)
+}
+
+fn complex_mut<T: Float>(floats: &mut [T]) -> &mut [Complex<T>] {
+    bytemuck::cast_slice_mut(floats)
 }
 
 /// Applies an operator to each item of `input`. `output` must hold zeros.
@@ -55,6 +76,9 @@ pub(super) fn apply<T: Float>(
         }
         Operator::Fourier(op) => fourier::apply(op, direction, input, output),
         Operator::Reorder(op) => reorder(op, direction, input, output),
+        Operator::Flip(op) => flip::apply(op, input, output),
+        Operator::Resample(op) => resample::apply(op, direction, input, output),
+        Operator::Composed(_) => unreachable!("{operator:?} has no CPU kernel"),
         Operator::Empty => {}
     }
 }

@@ -4,6 +4,7 @@
 //! since a GPU's own are rough in f32 and may be wrong in f64. They use no atomics, so results
 //! repeat exactly. Sizes have passed [`Capacity::items`] before they get here.
 
+mod flip;
 pub(super) mod fourier;
 mod reorder;
 pub(super) mod theta;
@@ -52,11 +53,6 @@ impl Target {
         ElemType::Float(if self.dtype == DType::F64 { FloatKind::F64 } else { FloatKind::F32 })
     }
 
-    /// `value` as this type holds it.
-    fn round(&self, value: f64) -> f64 {
-        if self.dtype == DType::F64 { value } else { f64::from(value as f32) }
-    }
-
     fn upload<T: bytemuck::Pod>(&self, values: &[T]) -> Buffer {
         Buffer {
             handle: self.client.create_from_slice(bytemuck::cast_slice(values)),
@@ -100,7 +96,8 @@ pub(super) fn needs(operator: &Operator) -> Needs {
     match operator {
         Operator::Theta(op) => op.gpu.needs(),
         Operator::Fourier(op) => fourier::needs(op),
-        Operator::Reorder(_) | Operator::Empty => Needs::default(),
+        Operator::Flip(op) => flip::needs(op),
+        _ => Needs::default(),
     }
 }
 
@@ -116,6 +113,10 @@ pub(super) fn apply(
         Operator::Theta(op) => theta::apply(target, op, direction, input, output),
         Operator::Fourier(op) => fourier::apply(target, op, direction, input, output),
         Operator::Reorder(op) => reorder::apply(target, op, direction, input, output),
+        Operator::Flip(op) => flip::apply(target, op, input, output),
+        Operator::Resample(_) | Operator::Composed(_) => {
+            unreachable!("{operator:?} has no GPU kernel")
+        }
         Operator::Empty => {}
     }
 }

@@ -1,5 +1,6 @@
 //! What the tests share: the device, the grids, and one interface to real and complex plans.
 
+mod plan;
 pub mod reference;
 
 use std::{
@@ -8,8 +9,10 @@ use std::{
 };
 
 use burn::tensor::{DType, Device, Tensor, TensorData};
-use burn_harmonics::{ComplexTensor, Grid, RealSht, Ring, Sht, ShtConfig};
+use burn_harmonics::{Grid, Ring};
 use rand::{Rng, SeedableRng, rngs::StdRng};
+
+pub use self::plan::{Map, Plan};
 
 /// The device under test: the GPU backend whose feature is on, or else the CPU.
 pub fn device() -> Device {
@@ -104,115 +107,4 @@ pub fn inexact_grids() -> Vec<Grid> {
         reduced_gaussian(6, 4),
         Grid::from_rings(scattered.map(|(theta, samples)| Ring::new(theta, samples, theta, 0.1))),
     ]
-}
-
-/// The four linear maps of a plan.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Map {
-    Forward,
-    Inverse,
-    ForwardAdjoint,
-    InverseAdjoint,
-}
-
-impl Map {
-    pub const ALL: [Self; 4] =
-        [Self::Forward, Self::Inverse, Self::ForwardAdjoint, Self::InverseAdjoint];
-
-    pub fn adjoint(self) -> Self {
-        Self::ALL[(self as usize + 2) % 4]
-    }
-
-    pub fn takes_a_field(self) -> bool {
-        matches!(self, Self::Forward | Self::InverseAdjoint)
-    }
-}
-
-/// A real or a complex plan, on plain floats with re and im interleaved.
-#[derive(Clone, Debug)]
-pub enum Plan {
-    Real(RealSht),
-    Complex(Sht),
-}
-
-impl Plan {
-    /// Real if `spin` is `None`.
-    pub fn new(config: ShtConfig, spin: Option<i32>) -> Self {
-        match spin {
-            None => Self::Real(config.init_real(&device()).unwrap()),
-            Some(spin) => Self::Complex(config.with_spin(spin).init(&device()).unwrap()),
-        }
-    }
-
-    /// The shape of `batch` inputs of a map, in floats.
-    pub fn input_shape(&self, map: Map, batch: usize) -> [usize; 3] {
-        let (field, coefficients, width) = match self {
-            Self::Real(sht) => (sht.field_shape(), sht.coefficient_shape(), 1),
-            Self::Complex(sht) => (sht.field_shape(), sht.coefficient_shape(), 2),
-        };
-        if map.takes_a_field() {
-            [batch, field[0], width * field[1]]
-        } else {
-            [batch, coefficients[0], 2 * coefficients[1]]
-        }
-    }
-
-    /// Seeded values for `batch` inputs of a map.
-    pub fn random_input(&self, map: Map, batch: usize, seed: u64) -> Vec<f64> {
-        random(self.input_shape(map, batch).iter().product(), seed)
-    }
-
-    pub fn apply<const D: usize>(&self, map: Map, x: Tensor<D>) -> Tensor<D> {
-        let complex = ComplexTensor::from_interleaved;
-        match (self, map) {
-            (Self::Real(sht), Map::Forward) => sht.forward(x).into_interleaved(),
-            (Self::Real(sht), Map::Inverse) => sht.inverse(complex(x)),
-            (Self::Real(sht), Map::ForwardAdjoint) => sht.forward_adjoint(complex(x)),
-            (Self::Real(sht), Map::InverseAdjoint) => sht.inverse_adjoint(x).into_interleaved(),
-            (Self::Complex(sht), Map::Forward) => sht.forward(complex(x)).into_interleaved(),
-            (Self::Complex(sht), Map::Inverse) => sht.inverse(complex(x)).into_interleaved(),
-            (Self::Complex(sht), Map::ForwardAdjoint) => {
-                sht.forward_adjoint(complex(x)).into_interleaved()
-            }
-            (Self::Complex(sht), Map::InverseAdjoint) => {
-                sht.inverse_adjoint(complex(x)).into_interleaved()
-            }
-        }
-    }
-
-    /// The tensor of as many inputs as `input` holds.
-    pub fn input(&self, map: Map, input: &[f64], device: &Device) -> Tensor<3> {
-        let batch = input.len() / self.input_shape(map, 1).iter().product::<usize>();
-        tensor(input, self.input_shape(map, batch), device)
-    }
-
-    /// Applies a map in f64 on the device under test.
-    pub fn run(&self, map: Map, input: &[f64]) -> Vec<f64> {
-        values(self.apply(map, self.input(map, input, &device())))
-    }
-
-    /// Sets each coefficient that the conventions ignore to `filler`.
-    pub fn fill_ignored(&self, coefficients: &mut [f64], filler: f64) {
-        let ([rows, columns], centre, spin) = match self {
-            Self::Real(sht) => (sht.coefficient_shape(), 0, 0),
-            Self::Complex(sht) => {
-                (sht.coefficient_shape(), sht.order_limit() - 1, sht.spin().unsigned_abs())
-            }
-        };
-        for (index, pair) in coefficients.chunks_exact_mut(2).enumerate() {
-            let (l, m) = (index / columns % rows, (index % columns).abs_diff(centre));
-            if l < m.max(spin as usize) {
-                pair.fill(filler);
-            } else if m == 0 && matches!(self, Self::Real(_)) {
-                pair[1] = filler;
-            }
-        }
-    }
-
-    /// Seeded coefficients with zeros in the ignored entries.
-    pub fn random_coefficients(&self, batch: usize, seed: u64) -> Vec<f64> {
-        let mut coefficients = self.random_input(Map::Inverse, batch, seed);
-        self.fill_ignored(&mut coefficients, 0.0);
-        coefficients
-    }
 }

@@ -122,7 +122,7 @@ impl Strip {
         if self.descending { [lanes[0].reversed(), lanes[1].reversed()] } else { lanes }
     }
 
-    /// Copies fₗₘ to `degrees[ℓ − ℓ₀(m)]`, which must hold zeros. Ignored entries are left out.
+    /// Copies fₗₘ to `degrees[ℓ − origin]`, which must hold zeros. Ignored entries are left out.
     #[inline(always)]
     pub fn gather<T: Float>(
         &self,
@@ -136,7 +136,7 @@ impl Strip {
             let [re, im] = self.read(data, spec.band_limit, l);
             let (re, im) = (re * self.sign, im * self.sign);
             for lane in 0..ORDERS.min(l + 1 - sweep.first_order) {
-                let target = &mut degrees[l - sweep.lowest_degree(lane)];
+                let target = &mut degrees[l - sweep.origin(lane)];
                 (target[0].0[lane], target[1].0[lane]) = (re.0[lane], im.0[lane]);
             }
         }
@@ -160,7 +160,7 @@ impl Strip {
             self.prefetch(data.as_ptr(), spec.band_limit, l + AHEAD);
             let mut lanes = [Lanes::ZERO; 2];
             for lane in 0..ORDERS.min(l + 1 - sweep.first_order) {
-                let [re, im] = &degrees[l - sweep.lowest_degree(lane)];
+                let [re, im] = &degrees[l - sweep.origin(lane)];
                 let sign = self.sign.0[lane];
                 (lanes[0].0[lane], lanes[1].0[lane]) = (re.0[lane] * sign, im.0[lane] * sign);
             }

@@ -4,6 +4,7 @@ use pulp::Arch;
 use rayon::prelude::*;
 
 use crate::{
+    Method,
     grid::{Pair, pair_up},
     ops::ThetaSpec,
     recursion::{Form, Group, Joining, ORDERS, PAIRS, Run, Search, StartValues, Sweep},
@@ -32,7 +33,11 @@ impl Tables {
         let pairs = pair_up(&latitudes);
         let starts = StartValues::new(&pairs, spec.band_limit);
         let family = |n: usize| {
-            let form = if n == 0 { Form::TwoDegree } else { Form::ThreeTerm };
+            let form = match (spec.method, n) {
+                (Method::Precise, _) => Form::Difference,
+                (_, 0) => Form::TwoDegree,
+                _ => Form::ThreeTerm,
+            };
             let groups: Vec<_> = pairs.chunks(PAIRS).map(|pairs| Group::new(pairs, form)).collect();
             let block = |first_order: usize| {
                 let search = |negative: bool| {

@@ -2,7 +2,7 @@
 //!
 //! In the two-degree form they are the parts E and O that are even and odd about the equator, and
 //! a pair's rings get E ± xO. Otherwise they are order m on the northern ring and order −m on the
-//! southern one, because dˡ₋ₘ,ₙ(π−θ) = (−1)ˡ⁺ⁿ dˡₘₙ(θ).
+//! southern one, because dˡ₋ₘ,ₙ(π−θ) = (−1)ˡ⁺ⁿ dˡₘₙ(θ). At n = 0 both rings take order m.
 
 use pulp::{Simd, WithSimd};
 
@@ -25,7 +25,7 @@ const AHEAD: usize = 4;
 #[derive(Default)]
 pub(super) struct Scratch {
     contraction: Contraction,
-    /// `[strips, degrees]`, each lane counted from its own lowest degree.
+    /// `[strips, degrees]`, each lane counted from its own origin.
     degrees: Vec<ComplexLanes>,
 }
 
@@ -56,7 +56,7 @@ impl<T: Float> WithSimd for Task<'_, T> {
         let vectors = strips.len() / sweeps.len();
         let (steps, slots) = (block.steps(), family.groups.len() * PAIRS);
         // The two-degree form looks up to two degrees past the last.
-        let height = spec.band_limit - block.lowest_degree(0) + 2;
+        let height = spec.band_limit - block.origin(0) + 2;
         degrees.clear();
         degrees.resize(strips.len() * height, [Lanes::ZERO; 2]);
         contraction.terms.resize(vectors * steps, [Lanes::ZERO; 4]);
@@ -149,7 +149,8 @@ fn zero_or_nan(values: &[Channels]) -> Channels {
 /// The sign that takes step 0 to the southern ring. It alternates from there.
 #[inline(always)]
 fn southern_sign(sweep: &Sweep) -> Lanes {
-    let odd = |lane: usize| sweep.n > 0 && (sweep.lowest_degree(lane) + sweep.n) % 2 == 1;
+    let shift = |lane: usize| if sweep.n == 0 { sweep.first_order + lane } else { sweep.n };
+    let odd = |lane: usize| (sweep.origin(lane) + shift(lane)) % 2 == 1;
     Lanes::from_fn(|lane| if odd(lane) { -1.0 } else { 1.0 })
 }
 

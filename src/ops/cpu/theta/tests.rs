@@ -5,6 +5,7 @@ use rand::{Rng, SeedableRng, rngs::StdRng};
 
 use super::{Tables, apply};
 use crate::{
+    Method,
     grid::Sampling,
     ops::{Direction, ThetaSpec},
 };
@@ -22,9 +23,22 @@ fn instruction_sets() -> Vec<Arch> {
 #[test]
 fn every_instruction_set_agrees_with_the_scalar_one() {
     let (band_limit, rows) = (150, 77);
-    for (spins, real) in [(vec![0], true), (vec![0, 2, -2, 31], false)] {
+    let cases = [
+        (vec![0], true, Method::OnTheFly),
+        (vec![0, 2, -2, 31], false, Method::OnTheFly),
+        (vec![0, 5], false, Method::Precise),
+    ];
+    for (spins, real, method) in cases {
         let rings = Sampling::ClenshawCurtis { rows, columns: 1 };
-        let spec = ThetaSpec { rings, band_limit, order_limit: 141, lowest_degree: 0, spins, real };
+        let spec = ThetaSpec {
+            rings,
+            band_limit,
+            order_limit: 141,
+            lowest_degree: 0,
+            spins,
+            real,
+            method,
+        };
         let row = 2 * spec.columns() * spec.spins.len();
         for (direction, from, to) in
             [(Direction::Up, band_limit, rows), (Direction::Down, rows, band_limit)]

@@ -179,8 +179,10 @@ pub(super) struct Recursions<F: Float> {
     pub values: Array<F>,
     differences: Array<F>,
     first_tiles: Array<F>,
-    /// u, then what rounding took from it. Without that, the ring would sit in the wrong place.
+    /// u as a sum of two floats. One alone would put the ring in the wrong place at every step.
     versines: Array<F>,
+    /// Keeps a compiler from adding those two up ahead of the product.
+    zero: F,
     /// Where this thread's seeds start.
     seeds: usize,
 }
@@ -213,7 +215,7 @@ impl<F: Float> Recursions<F> {
             versines[2 * held] = steps[1 + 2 * place.pair(chunk, held)];
             versines[2 * held + 1] = steps[2 + 2 * place.pair(chunk, held)];
         }
-        Recursions::<F> { values, differences, first_tiles, versines, seeds: start }
+        Recursions::<F> { values, differences, first_tiles, versines, zero: steps[0], seeds: start }
     }
 
     /// Starts the recursions whose first tile this is.
@@ -233,12 +235,14 @@ impl<F: Float> Recursions<F> {
         for sweep in 0..v.sweeps {
             let at = sweep * TILE_FLOATS + step * 3 * LANES + lane;
             let slope = -shared[at];
+            let same_slope = slope + self.zero;
             let ratio = shared[at + LANES];
             let carry = shared[at + 2 * LANES];
             #[unroll]
             for held in 0..HELD {
                 let i = sweep * HELD + held;
-                let pull = fma(slope, self.versines[2 * held], slope * self.versines[2 * held + 1]);
+                let pull =
+                    fma(slope, self.versines[2 * held], same_slope * self.versines[2 * held + 1]);
                 let difference = fma(pull, self.values[i], carry * self.differences[i]);
                 self.differences[i] = difference;
                 self.values[i] = fma(ratio, self.values[i], difference);

@@ -90,8 +90,9 @@ impl Plan {
                 north: None,
                 south: None,
             });
-            let rounded = target.round(pair.versine.hi());
-            steps.extend([rounded, (pair.versine - rounded).hi()]);
+            // Half of f32's bits, so that the rest is large enough to survive a separate rounding.
+            let head = f64::from_bits(pair.versine.hi().to_bits() & (u64::MAX << 40));
+            steps.extend([head, (pair.versine - head).hi()]);
             index.extend(
                 [pair.north, pair.south].map(|ring| ring.map_or(ABSENT, |ring| ring as u32)),
             );

@@ -1,0 +1,31 @@
+//! The choice of algorithm for the θ stage. Depends on nothing else in the crate.
+
+use serde::{Deserialize, Serialize};
+
+/// How a plan finds the Wigner d functions. Every method gives the same results and gradients, up
+/// to rounding, on every device.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Method {
+    /// The method that measurements show to be fastest for the size, the batch and the device.
+    ///
+    /// The choice may change between releases, and with it the last bits of a result.
+    #[default]
+    Auto,
+    /// The tuned recursion over degree, in O(L²) memory.
+    OnTheFly,
+    /// The recursion over degree in its difference form, for the smallest error in f64.
+    ///
+    /// On a GPU, [`OnTheFly`](Self::OnTheFly) is already in this form.
+    Precise,
+    /// Stored tables, in O(L³) memory, and a batched matrix product.
+    ///
+    /// The product is Burn's own, which may round f32 to TF32 on NVIDIA tensor cores.
+    Precompute,
+    /// Price and McEwen's recursion over order, in O(L²) memory, made of plain Burn ops.
+    ///
+    /// It needs no θ kernel, and is far slower than the others.
+    #[serde(rename = "price_mcewen")]
+    PriceMcEwen,
+}

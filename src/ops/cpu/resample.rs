@@ -1,0 +1,215 @@
+//! Resampling in θ on the CPU, a few columns at a time so that every FFT stays in the cache.
+//!
+//! Neighbouring orders have opposite parity over the pole. Their sum therefore takes one transform,
+//! and its even and odd parts give them back.
+
+use std::sync::Arc;
+
+use num_complex::{Complex, Complex64};
+use pulp::{Simd, WithSimd};
+use rustfft::{Fft, FftPlanner};
+
+use super::{
+    Float, complex, complex_mut,
+    memory::{Shared, prefetch},
+    workers::for_each_task,
+};
+use crate::{
+    grid::Circle,
+    ops::{Direction, Resample},
+};
+
+/// Columns in a task. More use each fetched row better, but their circles must fit in the cache.
+const COLUMNS: usize = 8;
+/// Rows to fetch ahead.
+const AHEAD: usize = 12;
+
+/// The circles from the inner one to the outer, and what joins each to the next.
+struct Tables<T> {
+    stops: Vec<Stop<T>>,
+    /// The factor on each frequency that passes, from the most negative.
+    links: Vec<Vec<Complex<T>>>,
+}
+
+struct Stop<T> {
+    circle: Circle,
+    forward: Arc<dyn Fft<T>>,
+    inverse: Arc<dyn Fft<T>>,
+    /// For each ring at either end, and for each point in the middle.
+    weights: Vec<T>,
+}
+
+impl<T: Float> Tables<T> {
+    fn new(op: &Resample) -> Self {
+        let mut planner = FftPlanner::new();
+        let mut stop = |circle: Circle, weights: Vec<f64>| Stop {
+            circle,
+            forward: planner.plan_fft_forward(circle.points),
+            inverse: planner.plan_fft_inverse(circle.points),
+            weights: weights.into_iter().map(T::round_from).collect(),
+        };
+        let link = |from: Circle, to: Circle, highest: usize| {
+            let factor = |k: i64| {
+                // On an even circle the two ends of the window are one frequency.
+                let size = if 2 * k.unsigned_abs() == to.points as u64 { 0.5 } else { 1.0 };
+                T::round_complex(Complex64::from_polar(
+                    size / from.points as f64,
+                    k as f64 * (to.start() - from.start()),
+                ))
+            };
+            (-(highest as i64)..=highest as i64).map(factor).collect()
+        };
+        let (inner, outer) = (op.inner, op.outer);
+        let first = stop(inner, vec![1.0; inner.rings()]);
+        // Each weight at the outer end has the ½ that splits a sum into its even and odd parts.
+        match op.quadrature {
+            None => Self {
+                stops: vec![first, stop(outer, vec![0.5; outer.rings()])],
+                links: vec![link(inner, outer, op.highest)],
+            },
+            Some((fine, weight)) => {
+                let wide = outer.points / 2;
+                let middle = stop(fine, fine.rectified_sine(op.highest + wide));
+                let last = stop(
+                    outer,
+                    (0..outer.rings()).map(|ring| 0.5 * weight * outer.share(ring)).collect(),
+                );
+                Self {
+                    stops: vec![first, middle, last],
+                    links: vec![link(inner, fine, op.highest), link(fine, outer, wide)],
+                }
+            }
+        }
+    }
+}
+
+pub(super) fn apply<T: Float>(op: &Resample, direction: Direction, input: &[T], output: &mut [T]) {
+    let tables = op.cpu.get_or_build::<T, _>(|| Tables::<T>::new(op));
+    let rings = if direction == Direction::Up { op.inner } else { op.outer }.rings();
+    let (input, output) = (complex(input), &Shared::new(complex_mut(output)));
+    let (planes, blocks) = (input.len() / (rings * op.columns), op.columns.div_ceil(COLUMNS));
+    let arch = pulp::Arch::new();
+    for_each_task(planes * blocks, 20 * input.len(), |scratch, task| {
+        let (plane, first) = (task / blocks, task % blocks * COLUMNS);
+        arch.dispatch(Task { op, tables, direction, plane, first, input, output, scratch });
+    });
+}
+
+struct Scratch<T> {
+    /// One circle for each pair of columns.
+    lines: [Vec<Complex<T>>; COLUMNS / 2],
+    next: Vec<Complex<T>>,
+    spare: Vec<Complex<T>>,
+}
+
+impl<T> Default for Scratch<T> {
+    fn default() -> Self {
+        Self { lines: Default::default(), next: Vec::new(), spare: Vec::new() }
+    }
+}
+
+struct Task<'a, T> {
+    op: &'a Resample,
+    tables: &'a Tables<T>,
+    direction: Direction,
+    plane: usize,
+    /// The first column. It is even.
+    first: usize,
+    input: &'a [Complex<T>],
+    output: &'a Shared<'a, Complex<T>>,
+    scratch: &'a mut Scratch<T>,
+}
+
+impl<T: Float> WithSimd for Task<'_, T> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) {
+        let Self { op, tables, plane, first, input, output, .. } = self;
+        let Scratch { lines, next, spare } = self.scratch;
+        let (up, last) = (self.direction == Direction::Up, tables.links.len());
+        let stop = |hop: usize| &tables.stops[if up { hop } else { last - hop }];
+        let width = COLUMNS.min(op.columns - first);
+        let lines = &mut lines[..width.div_ceil(2)];
+        let parity = T::round_from(if op.odd[plane % op.odd.len()] { -1.0 } else { 1.0 });
+        let start =
+            |stop: &Stop<T>, ring: usize| (plane * stop.weights.len() + ring) * op.columns + first;
+        let zero = Complex::new(T::zero(), T::zero());
+
+        let from = stop(0);
+        for line in lines.iter_mut() {
+            line.clear();
+            line.resize(from.circle.points, zero);
+        }
+        for (ring, &weight) in from.weights.iter().enumerate() {
+            prefetch_row(input.as_ptr().wrapping_add(start(from, ring + AHEAD)));
+            let mirror = from.circle.mirror(ring);
+            for (line, pair) in lines.iter_mut().zip(input[start(from, ring)..][..width].chunks(2))
+            {
+                let (a, b) = (pair[0] * weight, pair.get(1).map_or(zero, |b| b * weight));
+                line[ring] = a + b;
+                line[mirror] = line[mirror] + (a - b) * parity;
+            }
+        }
+
+        for line in lines.iter_mut() {
+            for hop in 0..last {
+                let (from, to) = (stop(hop), stop(hop + 1));
+                if hop > 0 {
+                    line.iter_mut()
+                        .zip(&from.weights)
+                        .for_each(|(value, &weight)| *value = *value * weight);
+                }
+                let needed = from
+                    .forward
+                    .get_inplace_scratch_len()
+                    .max(to.inverse.get_inplace_scratch_len());
+                spare.resize(needed.max(spare.len()), zero);
+                from.forward.process_with_scratch(line, spare);
+                next.clear();
+                next.resize(to.circle.points, zero);
+                pass_on(line, &tables.links[if up { hop } else { last - 1 - hop }], up, next);
+                to.inverse.process_with_scratch(next, spare);
+                std::mem::swap(line, next);
+            }
+        }
+
+        let to = stop(last);
+        for (ring, &weight) in to.weights.iter().enumerate() {
+            prefetch_row(output.as_ptr().wrapping_add(start(to, ring + AHEAD)));
+            let mirror = to.circle.mirror(ring);
+            // SAFETY: this is the only task for these columns of this plane.
+            let row = unsafe { output.part(start(to, ring), width) };
+            for (line, pair) in lines.iter().zip(row.chunks_mut(2)) {
+                let (here, there) = (line[ring] * weight, line[mirror] * (weight * parity));
+                pair[0] = here + there;
+                if let Some(second) = pair.get_mut(1) {
+                    *second = here - there;
+                }
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn prefetch_row<T>(row: *const Complex<T>) {
+    for column in [0, COLUMNS / 2, COLUMNS - 1] {
+        prefetch(row.wrapping_add(column));
+    }
+}
+
+/// Adds each frequency of the window, times its factor or the conjugate, from one FFT to another.
+#[inline(always)]
+fn pass_on<T: Float>(from: &[Complex<T>], factors: &[Complex<T>], up: bool, to: &mut [Complex<T>]) {
+    let highest = factors.len() / 2;
+    let sign = T::round_from(if up { 1.0 } else { -1.0 });
+    let halves = [
+        (0, 0, &factors[highest..]),
+        (from.len() - highest, to.len() - highest, &factors[..highest]),
+    ];
+    for (source, target, factors) in halves {
+        for ((to, from), factor) in to[target..].iter_mut().zip(&from[source..]).zip(factors) {
+            *to = *to + from * Complex::new(factor.re, factor.im * sign);
+        }
+    }
+}

@@ -1,0 +1,54 @@
+//! Each row's weight and phases, applied while its window is in the cache.
+//!
+//! The phase of a frequency is the product of a coarse and a fine one, so the tables stay small.
+
+use std::sync::Arc;
+
+use num_complex::Complex;
+use rayon::prelude::*;
+
+use super::Float;
+use crate::ops::{Direction, Fourier, RowFactor};
+
+/// Frequencies between coarse phases. The tables are smallest when it is near √(window).
+const FINE: usize = 32;
+
+pub(super) struct Factor<T> {
+    weight: T,
+    /// [`FINE`] fine phases, then the coarse ones. `None` if the row starts at 0.
+    phases: Option<Arc<[Complex<T>]>>,
+}
+
+/// The factor of each row, if the operator has any.
+pub(super) fn tabulate<T: Float>(op: &Fourier) -> Option<Vec<Factor<T>>> {
+    let rows = (op.factors.as_ref()?.0)();
+    let runs = rows.par_chunk_by(|a, b| a.start == b.start).flat_map_iter(|rows| {
+        let start = rows[0].start;
+        let coarse = (op.lowest..op.lowest + op.frequencies as i64).step_by(FINE);
+        let phase = |k| T::round_complex(RowFactor::phase(start, k));
+        let phases: Option<Arc<[_]>> =
+            (start.hi() != 0.0).then(|| (0..FINE as i64).chain(coarse).map(phase).collect());
+        rows.iter()
+            .map(move |row| Factor { weight: T::round_from(row.weight), phases: phases.clone() })
+    });
+    Some(runs.collect())
+}
+
+impl<T: Float> Factor<T> {
+    /// Multiplies `window` by the factors on the way up, and by their conjugates on the way down.
+    #[inline(always)]
+    pub fn apply(&self, window: &mut [Complex<T>], direction: Direction) {
+        let Some(phases) = &self.phases else {
+            return window.iter_mut().for_each(|value| *value = *value * self.weight);
+        };
+        let sign = T::round_from(if direction == Direction::Up { 1.0 } else { -1.0 });
+        let (fine, coarse) = phases.split_at(FINE);
+        for (values, coarse) in window.chunks_mut(FINE).zip(coarse) {
+            let coarse = coarse * self.weight;
+            for (value, fine) in values.iter_mut().zip(fine) {
+                let phase = coarse * fine;
+                *value = *value * Complex::new(phase.re, phase.im * sign);
+            }
+        }
+    }
+}

@@ -1,0 +1,23 @@
+//! Sines and cosines from additions and multiplications alone.
+//!
+//! A GPU's own are rough for large angles in f32, and some drivers return nonsense in f64.
+
+use std::f64::consts::TAU;
+
+use burn::tensor::{DType, Tensor};
+
+/// cos and sin of `angle`, both differentiable.
+pub(super) fn cos_sin<const D: usize>(angle: Tensor<D>) -> [Tensor<D>; 2] {
+    let turns = (angle.clone().detach() / TAU).round();
+    // Half of the reduced angle is within π/2, where the series loses nothing to cancellation.
+    let half = (angle - turns * TAU) * 0.5;
+    let square = half.clone().square();
+    let terms = if half.dtype() == DType::F64 { 11 } else { 6 };
+    let series = |offset: u32| {
+        (1..=terms).rev().fold(square.ones_like(), |sum, k| {
+            sum * square.clone() * (-1.0 / f64::from((2 * k + offset) * (2 * k + offset - 1))) + 1.0
+        })
+    };
+    let (cos, sin) = (series(0), series(1) * half);
+    [(cos.clone() - sin.clone()) * (cos.clone() + sin.clone()), cos * sin * 2.0]
+}

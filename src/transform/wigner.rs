@@ -1,0 +1,178 @@
+//! The Wigner transform on SO(3) as users see it.
+
+use std::{f64::consts::PI, fmt, marker::PhantomData, sync::Arc};
+
+use super::{
+    ComplexField, FieldKind, RealField,
+    plan::{Map, Plan, check_shape},
+};
+use crate::{ComplexTensor, Grid, constant::Constant, layout, module::parameterless};
+
+/// A plan for the Wigner transform on SO(3), built by [`WignerConfig`](crate::WignerConfig).
+///
+/// f(α, β, γ) = Σ (2ℓ+1)/8π² · fˡₘₙ · e^(imα) dˡₘₙ(β) e^(inγ)
+///
+/// Signals are `[.., 2N−1, rows, columns]`: γ = 2πk / (2N−1) in plane k, then β and α as the grid's
+/// θ and φ. Coefficients are `[.., 2N−1, L, 2L−1]`, with n in plane N−1+n and m in column L−1+m.
+/// Entries with ℓ < max(|m|, |n|) are zero on output and ignored on input.
+///
+/// In all else it behaves as [`Sht`](crate::Sht) does, panics included.
+#[derive(Clone)]
+pub struct Wigner<K: FieldKind = ComplexField> {
+    plan: Arc<Plan>,
+    correlation: Correlation,
+    kind: PhantomData<K>,
+}
+
+/// A plan for real signals on SO(3).
+///
+/// Their coefficients obey f(−m, −n) = (−1)ᵐ⁺ⁿ conj f(m, n), so it holds n ≥ 0, as `[.., N, L, 2L−1]`.
+/// The plane n = 0 still has both signs of m. Synthesis ignores any part of it that breaks the rule.
+pub type RealWigner = Wigner<RealField>;
+
+#[derive(Clone)]
+struct Correlation {
+    /// Marks the entries of spherical coefficients that are ignored.
+    ignored: Constant,
+    /// 8π² / (2ℓ+1).
+    factors: Constant,
+}
+
+impl<K: FieldKind> Wigner<K> {
+    pub(super) fn new(plan: Plan) -> Self {
+        let l = plan.spec.theta.band_limit;
+        let factors =
+            move || (0..l).map(|degree| 8.0 * PI * PI / (2 * degree + 1) as f64).collect();
+        let correlation = Correlation {
+            ignored: Constant::ignored(vec![0], [l, 2 * l - 1], l - 1, false),
+            factors: Constant::new([1, l, 1], factors),
+        };
+        Self { plan: Arc::new(plan), correlation, kind: PhantomData }
+    }
+
+    /// Analysis: fˡₘₙ = ∫ f · e^(−imα) dˡₘₙ(β) e^(−inγ) · sin β dα dβ dγ.
+    #[track_caller]
+    pub fn forward<const D: usize>(&self, signal: K::Field<D>) -> ComplexTensor<D> {
+        self.plan.apply(Map::Forward, signal, self)
+    }
+
+    /// Synthesis: the sum above, at each sample.
+    #[track_caller]
+    pub fn inverse<const D: usize>(&self, coefficients: ComplexTensor<D>) -> K::Field<D> {
+        self.plan.apply(Map::Inverse, coefficients, self)
+    }
+
+    /// The adjoint of [`forward`](Self::forward), in the plain inner product over stored entries.
+    #[track_caller]
+    pub fn forward_adjoint<const D: usize>(&self, coefficients: ComplexTensor<D>) -> K::Field<D> {
+        self.plan.apply(Map::ForwardAdjoint, coefficients, self)
+    }
+
+    /// The adjoint of [`inverse`](Self::inverse), likewise.
+    #[track_caller]
+    pub fn inverse_adjoint<const D: usize>(&self, signal: K::Field<D>) -> ComplexTensor<D> {
+        self.plan.apply(Map::InverseAdjoint, signal, self)
+    }
+
+    /// [`forward`](Self::forward) at `signal`, and its change along a `tangent` of the same shape.
+    #[track_caller]
+    pub fn forward_jvp<const D: usize>(
+        &self,
+        signal: K::Field<D>,
+        tangent: K::Field<D>,
+    ) -> (ComplexTensor<D>, ComplexTensor<D>) {
+        self.plan.jvp(Map::Forward, [signal, tangent], self)
+    }
+
+    /// [`inverse`](Self::inverse) at `coefficients`, and its change along a `tangent` of the same shape.
+    #[track_caller]
+    pub fn inverse_jvp<const D: usize>(
+        &self,
+        coefficients: ComplexTensor<D>,
+        tangent: ComplexTensor<D>,
+    ) -> (K::Field<D>, K::Field<D>) {
+        self.plan.jvp(Map::Inverse, [coefficients, tangent], self)
+    }
+
+    /// Correlates two fields on the sphere over all rotations R: ∫ `field` · conj(R `template`) dΩ.
+    ///
+    /// Both are spherical coefficients: `[.., L, 2L−1]`, or `[.., L, L]` for a [`RealWigner`]. Their
+    /// leading axes broadcast. The result has one more axis, and peaks at the Euler angles that
+    /// [`Rotation`](crate::Rotation) needs to turn the template onto the field. Only the template's
+    /// orders below N count, so N = L is exact for any template.
+    ///
+    /// # Panics
+    /// If a shape is wrong, or `D2` is not `D` + 1.
+    #[track_caller]
+    pub fn correlate<const D: usize, const D2: usize>(
+        &self,
+        field: ComplexTensor<D>,
+        template: ComplexTensor<D>,
+    ) -> K::Field<D2> {
+        assert!(
+            D2 == D + 1,
+            "a correlation has one more axis, so expected rank {}, found {D2}",
+            D + 1
+        );
+        let (l, [planes, _, columns]) = (self.band_limit(), self.coefficient_shape());
+        let prepare = |name: &str, coefficients: ComplexTensor<D>| {
+            let shape = coefficients.dims();
+            check_shape(name, &[l, if K::REAL { l } else { 2 * l - 1 }], &shape, self);
+            let full = if K::REAL { layout::real_to_complex(coefficients) } else { coefficients };
+            let mut expanded = [1; D2];
+            expanded[..D - 2].copy_from_slice(&shape[..D - 2]);
+            expanded[D - 1..].copy_from_slice(&[l, 2 * l - 1]);
+            full.map_items(|items| self.correlation.ignored.clear(items)).reshape(expanded)
+        };
+        let field = prepare("a field's coefficients", field).narrow(
+            D2 - 1,
+            l - columns.div_ceil(2),
+            columns,
+        );
+        let template = prepare("a template's coefficients", template).map_items(|items| {
+            let factors = self.correlation.factors.beside(&items);
+            items * factors
+        });
+        let first = l - 1 + self.azimuthal_limit() - planes;
+        let template = template.narrow(D2 - 1, first, planes).swap_dims(D2 - 3, D2 - 1);
+        self.inverse(field * template.conj())
+    }
+
+    /// The grid of α and β.
+    pub fn grid(&self) -> &Grid {
+        &self.plan.spec.grid
+    }
+
+    /// L: degrees run over 0 ≤ ℓ < L.
+    pub fn band_limit(&self) -> usize {
+        self.plan.spec.theta.band_limit
+    }
+
+    /// N: the orders in γ run over |n| < N.
+    pub fn azimuthal_limit(&self) -> usize {
+        self.field_shape()[0].div_ceil(2)
+    }
+
+    /// The last three axes of a signal: γ, β and α.
+    pub fn field_shape(&self) -> [usize; 3] {
+        self.plan.field_shape()
+    }
+
+    /// The last three axes of the coefficients: n, ℓ and m.
+    pub fn coefficient_shape(&self) -> [usize; 3] {
+        self.plan.coefficient_shape()
+    }
+}
+
+impl<K: FieldKind> fmt::Debug for Wigner<K> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct(if K::REAL { "RealWigner" } else { "Wigner" })
+            .field("grid", &format_args!("{}", self.grid()))
+            .field("band_limit", &self.band_limit())
+            .field("azimuthal_limit", &self.azimuthal_limit())
+            .field("method", &self.plan.spec.theta.method)
+            .finish_non_exhaustive()
+    }
+}
+
+parameterless!(Wigner<K>, K: FieldKind);

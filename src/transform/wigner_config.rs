@@ -1,0 +1,114 @@
+//! The options of a Wigner transform.
+
+use burn::{config::Config, tensor::Device};
+use serde::{Deserialize, Serialize};
+
+use super::{
+    FieldKind, RealWigner, ShtConfig, Wigner,
+    assembly::{Gamma, Spec},
+};
+use crate::{Error, Grid, Method, error::check_range, limits};
+
+/// Describes a Wigner transform on SO(3). [`init`](Self::init) turns it into a plan.
+///
+/// α and β are sampled as φ and θ on a [`Grid`], and each option means what it does in
+/// [`ShtConfig`]. It is a Burn [`Config`].
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct WignerConfig {
+    sphere: ShtConfig,
+    azimuthal_limit: usize,
+}
+
+impl Config for WignerConfig {}
+
+impl WignerConfig {
+    /// A transform that keeps the orders |n| < N, for an `azimuthal_limit` N from 1 to L.
+    pub fn new(grid: Grid, azimuthal_limit: usize) -> Self {
+        Self { sphere: ShtConfig::new(grid), azimuthal_limit }
+    }
+
+    /// See [`ShtConfig::with_band_limit`].
+    #[must_use]
+    pub fn with_band_limit(self, band_limit: usize) -> Self {
+        Self { sphere: self.sphere.with_band_limit(band_limit), ..self }
+    }
+
+    /// See [`ShtConfig::with_lowest_degree`].
+    #[must_use]
+    pub fn with_lowest_degree(self, lowest_degree: usize) -> Self {
+        Self { sphere: self.sphere.with_lowest_degree(lowest_degree), ..self }
+    }
+
+    /// See [`ShtConfig::with_iterations`].
+    #[must_use]
+    pub fn with_iterations(self, iterations: usize) -> Self {
+        Self { sphere: self.sphere.with_iterations(iterations), ..self }
+    }
+
+    /// See [`ShtConfig::with_synthesis_only`].
+    #[must_use]
+    pub fn with_synthesis_only(self, synthesis_only: bool) -> Self {
+        Self { sphere: self.sphere.with_synthesis_only(synthesis_only), ..self }
+    }
+
+    /// See [`ShtConfig::with_method`].
+    #[must_use]
+    pub fn with_method(self, method: Method) -> Self {
+        Self { sphere: self.sphere.with_method(method), ..self }
+    }
+
+    /// See [`ShtConfig::with_precompute_budget`].
+    #[must_use]
+    pub fn with_precompute_budget(self, bytes: u64) -> Self {
+        Self { sphere: self.sphere.with_precompute_budget(bytes), ..self }
+    }
+
+    /// See [`ShtConfig::precompute_bytes`].
+    ///
+    /// # Errors
+    /// If the config is invalid.
+    pub fn precompute_bytes(&self) -> Result<u64, Error> {
+        Ok(self.spec(false)?.precompute_bytes())
+    }
+
+    /// Builds a plan for complex signals, and checks that it can run on `device`.
+    ///
+    /// # Errors
+    /// As for [`ShtConfig::init`], if N is not from 1 to L, or if one signal or its coefficients
+    /// would have 2³² entries or more.
+    pub fn init(&self, device: &Device) -> Result<Wigner, Error> {
+        self.build(device)
+    }
+
+    /// Builds a plan for real signals, which transforms N planes and not 2N − 1.
+    ///
+    /// # Errors
+    /// As for [`init`](Self::init).
+    pub fn init_real(&self, device: &Device) -> Result<RealWigner, Error> {
+        self.build(device)
+    }
+
+    fn build<K: FieldKind>(&self, device: &Device) -> Result<Wigner<K>, Error> {
+        self.sphere.plan(self.spec(K::REAL)?, device).map(Wigner::new)
+    }
+
+    fn spec(&self, real: bool) -> Result<Spec, Error> {
+        let (mut spec, limit) = (self.sphere.spec(false)?, self.azimuthal_limit);
+        let (theta, [rows, columns]) = (&mut spec.theta, spec.grid.shape());
+        check_range(
+            "the size of a Wigner transform's spin",
+            theta.spins[0].unsigned_abs() as usize,
+            0,
+            0,
+        )?;
+        check_range("the azimuthal limit", limit, 1, theta.band_limit)?;
+        let entries =
+            (rows * columns).max(theta.band_limit * theta.columns()).saturating_mul(2 * limit - 1);
+        check_range("the number of entries in one signal", entries, 1, limits::SAMPLES)?;
+        // Plane n holds a field of spin −n.
+        let highest = limit as i32 - 1;
+        theta.spins = (if real { 0 } else { -highest }..=highest).map(|n| -n).collect();
+        Ok(Spec { gamma: Some(Gamma { limit, real }), ..spec })
+    }
+}
