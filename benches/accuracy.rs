@@ -4,7 +4,7 @@ mod support;
 
 use burn::tensor::DType;
 use clap::Parser;
-use support::{Outcome, Plan, Sampling, Target, relative_error};
+use support::{Outcome, Plan, Sampling, Target};
 
 /// Prints relative L2 errors: a real field, then complex ones of spin 0, 2 and L/2.
 #[derive(Parser)]
@@ -28,10 +28,8 @@ fn main() -> Outcome<()> {
         for &sampling in &sampling {
             print!("| {} | {l} |", sampling.name());
             for spin in [None, Some(0), Some(2), Some(l as i32 / 2)] {
-                let plan = Plan::new(sampling.config(l), spin, &target.device())?;
-                let coefficients = plan.coefficients(1, &target);
-                let error =
-                    relative_error(plan.forward(plan.inverse(coefficients.clone())), coefficients)?;
+                let error = Plan::on(&target.device(), sampling.config(l), spin)?
+                    .round_trip_error(1, &target);
                 misses += usize::from(error.is_nan() || error > bound);
                 print!(" {error:.1e} |");
             }

@@ -50,7 +50,7 @@ fn main() -> Outcome<()> {
     );
     for (&l, &sampling) in band_limit.iter().flat_map(|l| sampling.iter().map(move |s| (l, s))) {
         for &spin in &spins {
-            let plan = Plan::new(sampling.config(l), spin, &target.device())?;
+            let plan = Plan::on(&target.device(), sampling.config(l), spin)?;
             let mut coefficients = exact(plan.coefficients(1, &target));
             if steep {
                 let sizes: Vec<f64> = (0..l).map(|l| (l.max(1) as f64).powi(-2)).collect();
@@ -89,8 +89,8 @@ fn main() -> Outcome<()> {
             };
             let polar = polar_rings(sampling, l)?.iter().map(ring_error).fold(0.0, f64::max);
             let (inverse, forward) = (
-                relative_error(found, field)?,
-                relative_error(recovered - mean.clone(), expected - mean)?,
+                relative_error(found, field),
+                relative_error(recovered - mean.clone(), expected - mean),
             );
             println!(
                 "| {} | {l} | {} | {inverse:.1e} | {polar:.1e} | {forward:.1e} |",

@@ -18,6 +18,12 @@ struct Options {
     /// Use complex fields of this spin, not real ones.
     #[arg(long, allow_negative_numbers = true)]
     spin: Option<i32>,
+    /// Time a Wigner transform with this N. It is complex if any spin is given.
+    #[arg(short = 'N', long)]
+    azimuthal_limit: Option<usize>,
+    /// auto, on-the-fly, precise, precompute or price-mcewen.
+    #[arg(long, default_value = "auto", value_parser = support::method)]
+    method: burn_harmonics::Method,
     #[arg(long, default_value_t = 1)]
     batch: usize,
     /// Seconds to spend on each figure, beyond the first three runs.
@@ -57,11 +63,20 @@ fn main() -> Outcome<()> {
     }
     for &sampling in &options.sampling {
         for &l in &options.band_limit {
-            let plan = Plan::new(sampling.config(l), options.spin, &device)?;
+            let plan = match options.azimuthal_limit {
+                None => {
+                    Plan::on(&device, sampling.config(l).with_method(options.method), options.spin)?
+                }
+                Some(limit) => Plan::wigner_on(
+                    &device,
+                    sampling.wigner(l, limit).with_method(options.method),
+                    options.spin.is_none(),
+                )?,
+            };
             let coefficients = plan.coefficients(options.batch, &options.target);
             let there_and_back = || plan.forward(plan.inverse(coefficients.clone()));
             let (first, recovered) = milliseconds(&device, there_and_back)?;
-            let error = relative_error(recovered, coefficients.clone())?;
+            let error = relative_error(recovered, coefficients.clone());
             let round_trip = best(&device, seconds, there_and_back)?;
             let inverse = best(&device, seconds, || plan.inverse(coefficients.clone()))?;
             let field = plan.inverse(coefficients.clone());

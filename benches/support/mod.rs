@@ -1,11 +1,18 @@
-//! What the benchmarks share: their options, and one interface to real and complex plans.
+//! What the benchmarks share: their options, and the test suite's interface to every plan.
+
+#![allow(dead_code, reason = "each benchmark uses a part of this")]
+
+#[path = "../../tests/suite/support/mod.rs"]
+mod suite;
 
 use std::error::Error;
 
 use burn::tensor::{DType, Device, Tensor, TensorData};
-use burn_harmonics::{ComplexTensor, Grid, RealSht, Sht, ShtConfig};
+use burn_harmonics::{Grid, Method, ShtConfig, WignerConfig};
 use clap::{Args, ValueEnum};
-use rand::{Rng, SeedableRng, rngs::StdRng};
+
+use self::suite::Map;
+pub use self::suite::Plan;
 
 pub type Outcome<T> = Result<T, Box<dyn Error>>;
 
@@ -39,6 +46,10 @@ impl Sampling {
             Self::Fejer => Grid::fejer(l, 2 * l),
             Self::Healpix => Grid::healpix(l.div_ceil(2)),
         }
+    }
+
+    pub fn wigner(self, l: usize, azimuthal_limit: usize) -> WignerConfig {
+        WignerConfig::new(self.grid(l), azimuthal_limit).with_band_limit(l).with_iterations(0)
     }
 
     pub fn config(self, l: usize) -> ShtConfig {
@@ -98,64 +109,37 @@ impl Target {
     }
 }
 
-/// A real or a complex plan, on plain floats with re and im interleaved.
-pub enum Plan {
-    Real(RealSht),
-    Complex(Sht),
-}
-
 impl Plan {
-    /// Real if `spin` is `None`.
-    pub fn new(config: ShtConfig, spin: Option<i32>, device: &Device) -> Outcome<Self> {
-        Ok(match spin {
-            None => Self::Real(config.init_real(device)?),
-            Some(spin) => Self::Complex(config.with_spin(spin).init(device)?),
-        })
-    }
-
     pub fn forward(&self, field: Tensor<3>) -> Tensor<3> {
-        match self {
-            Self::Real(sht) => sht.forward(field),
-            Self::Complex(sht) => sht.forward(ComplexTensor::from_interleaved(field)),
-        }
-        .into_interleaved()
+        self.apply(Map::Forward, field)
     }
 
     pub fn inverse(&self, coefficients: Tensor<3>) -> Tensor<3> {
-        let coefficients = ComplexTensor::from_interleaved(coefficients);
-        match self {
-            Self::Real(sht) => sht.inverse(coefficients),
-            Self::Complex(sht) => sht.inverse(coefficients).into_interleaved(),
-        }
+        self.apply(Map::Inverse, coefficients)
     }
 
     /// Seeded coefficients, uniform in −1..1, with zeros in the ignored entries.
     pub fn coefficients(&self, batch: usize, target: &Target) -> Tensor<3> {
-        let ([rows, columns], centre, spin) = match self {
-            Self::Real(sht) => (sht.coefficient_shape(), 0, 0),
-            Self::Complex(sht) => (sht.coefficient_shape(), sht.order_limit() - 1, sht.spin()),
-        };
-        let mut rng = StdRng::seed_from_u64(1);
-        let value = |index: usize| {
-            let (l, m) = (index / 2 / columns % rows, (index / 2 % columns).abs_diff(centre));
-            let imaginary_mean = matches!(self, Self::Real(_)) && m == 0 && index % 2 == 1;
-            if l < m.max(spin.unsigned_abs() as usize) || imaginary_mean {
-                0.0
-            } else {
-                rng.random_range(-1.0..1.0)
-            }
-        };
-        let values: Vec<f64> = (0..batch * rows * 2 * columns).map(value).collect();
-        Tensor::from_data(
-            TensorData::new(values, [batch, rows, 2 * columns]),
-            (&target.device(), target.dtype()),
-        )
+        let data = TensorData::new(
+            self.random_coefficients(batch, 1),
+            self.input_shape(Map::Inverse, batch),
+        );
+        Tensor::from_data(data, (&target.device(), target.dtype()))
+    }
+
+    /// The relative L2 error of coefficients that go to the samples and back.
+    pub fn round_trip_error(&self, batch: usize, target: &Target) -> f64 {
+        let coefficients = self.coefficients(batch, target);
+        relative_error(self.forward(self.inverse(coefficients.clone())), coefficients)
     }
 }
 
 /// ‖found − expected‖ / ‖expected‖, in f64 on the host.
-pub fn relative_error(found: Tensor<3>, expected: Tensor<3>) -> Outcome<f64> {
-    let (found, expected) = (found.try_into_vec_as::<f64>()?, expected.try_into_vec_as::<f64>()?);
-    let error: f64 = found.iter().zip(&expected).map(|(a, b)| (a - b).powi(2)).sum();
-    Ok((error / expected.iter().map(|b| b * b).sum::<f64>()).sqrt())
+pub fn relative_error(found: Tensor<3>, expected: Tensor<3>) -> f64 {
+    suite::relative_error(&suite::values(found), &suite::values(expected))
+}
+
+/// Reads a method by the name that configs give it.
+pub fn method(name: &str) -> Result<Method, serde_json::Error> {
+    serde_json::from_value(name.replace('-', "_").into())
 }

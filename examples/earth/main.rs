@@ -1,7 +1,7 @@
 //! Recovers Earth's relief from a tenth of its pixels, by gradient descent on the coefficients.
 //!
 //! Run it with `cargo run --release --example earth`. It writes `earth.png` in the current folder.
-//! The relief is NOAA's ETOPO: see the README beside this file.
+//! The relief is NOAA's ETOPO: see `examples/data/README.md`.
 
 mod baseline;
 mod picture;
@@ -120,7 +120,8 @@ fn main() -> Result<(), Box<dyn Error>> {
     if let Some(gpu) = options.device.identity() {
         println!("Running on {}.", gpu.name);
     }
-    let truth: Vec<f32> = npyz::NpyFile::new(&include_bytes!("etopo40.npy")[..])?.into_vec()?;
+    let truth: Vec<f32> =
+        npyz::NpyFile::new(&include_bytes!("../data/etopo40.npy")[..])?.into_vec()?;
     let mut rng = StdRng::seed_from_u64(1);
     let observed: Vec<f32> =
         truth.iter().map(|&height| if rng.random_bool(SEEN) { height } else { f32::NAN }).collect();

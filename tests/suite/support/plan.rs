@@ -4,7 +4,7 @@ use std::convert::identity;
 
 use burn::tensor::{Device, Tensor};
 use burn_harmonics::{
-    ComplexTensor, RealSht, RealWigner, Sht, ShtConfig, Wigner, WignerConfig,
+    ComplexTensor, Error, RealSht, RealWigner, Sht, ShtConfig, Wigner, WignerConfig,
     num_complex::Complex64,
 };
 
@@ -44,17 +44,25 @@ pub enum Plan {
 impl Plan {
     /// Real if `spin` is `None`.
     pub fn new(config: ShtConfig, spin: Option<i32>) -> Self {
+        Self::on(&device(), config, spin).unwrap()
+    }
+
+    pub fn on(device: &Device, config: ShtConfig, spin: Option<i32>) -> Result<Self, Error> {
         match spin {
-            None => Self::Real(config.init_real(&device()).unwrap()),
-            Some(spin) => Self::Complex(config.with_spin(spin).init(&device()).unwrap()),
+            None => config.init_real(device).map(Self::Real),
+            Some(spin) => config.with_spin(spin).init(device).map(Self::Complex),
         }
     }
 
     pub fn wigner(config: WignerConfig, real: bool) -> Self {
+        Self::wigner_on(&device(), config, real).unwrap()
+    }
+
+    pub fn wigner_on(device: &Device, config: WignerConfig, real: bool) -> Result<Self, Error> {
         if real {
-            Self::RealWigner(config.init_real(&device()).unwrap())
+            config.init_real(device).map(Self::RealWigner)
         } else {
-            Self::Wigner(config.init(&device()).unwrap())
+            config.init(device).map(Self::Wigner)
         }
     }
 
