@@ -37,19 +37,27 @@
 mod complex;
 mod constant;
 mod error;
+#[cfg(any(feature = "io", feature = "plot"))]
+mod file;
 mod grid;
+#[cfg(feature = "io")]
+pub mod io;
 pub mod layout;
 mod lazy;
 mod limits;
 mod method;
 mod module;
 mod ops;
+#[cfg(feature = "plot")]
+pub mod plot;
 mod recursion;
 mod spectral;
 mod transform;
 
 pub use num_complex;
 
+#[cfg(any(feature = "io", feature = "plot"))]
+pub use self::file::FileError;
 pub use self::{
     complex::ComplexTensor,
     error::Error,

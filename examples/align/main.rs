@@ -12,12 +12,16 @@ use std::{
 use burn::{
     module::{Module, Param},
     optim::{AdamConfig, GradientsParams},
-    tensor::{Device, Distribution, Tensor, TensorData},
+    tensor::{Device, Distribution, Tensor},
 };
 use burn_harmonics::{
-    ComplexTensor, Grid, Rotation, ShtConfig, WignerConfig, wigner_functions::big_d_matrix,
+    ComplexTensor, Grid, Rotation, ShtConfig, WignerConfig,
+    io::Reader,
+    plot::{Colours, MapPlot},
+    wigner_functions::big_d_matrix,
 };
 
+const RELIEF: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/data/etopo40.npy");
 const ROWS: usize = 270;
 const COLUMNS: usize = 540;
 /// The degrees that the refinement sees, and the fewer that the search does.
@@ -83,9 +87,8 @@ fn report(name: &str, angles: [f64; 3]) -> Result<(), Box<dyn Error>> {
 fn main() -> Result<(), Box<dyn Error>> {
     let device = Device::flex();
     device.seed(1);
-    let metres: Vec<f32> =
-        npyz::NpyFile::new(&include_bytes!("../data/etopo40.npy")[..])?.into_vec()?;
-    let relief = Tensor::<2>::from_data(TensorData::new(metres, [ROWS, COLUMNS]), &device) / 1000.0;
+    let relief =
+        Tensor::<2>::from_data(Reader::default().npy(RELIEF)?.into_data(), &device) / 1000.0;
     let grid = Grid::fejer(ROWS, COLUMNS).with_longitude_offset(PI / COLUMNS as f64);
     let sht = ShtConfig::new(grid).with_band_limit(FINE).init_real(&device)?;
     let rotation = Rotation::new(FINE, &device)?;
@@ -93,11 +96,27 @@ fn main() -> Result<(), Box<dyn Error>> {
     let template = sht.forward(relief);
     let turned = sht
         .inverse(rotation.rotate_real(template.clone(), Tensor::<1>::from_floats(TRUTH, &device)));
-    let field = sht.forward(turned.random_like(Distribution::Normal(0.0, NOISE)) + turned);
+    let noisy = turned.random_like(Distribution::Normal(0.0, NOISE)) + turned;
+    let field = sht.forward(noisy.clone());
 
     println!("{:17} {:>8} {:>8} {:>8} {:>8}", "in degrees", "α", "β", "γ", "error");
     report("truth", TRUTH)?;
     let coarse = search(&field, &template)?;
     report("correlation", coarse)?;
-    report("gradient descent", refine(&rotation, &field, &template, coarse)?)
+    let fine = refine(&rotation, &field, &template, coarse)?;
+    report("gradient descent", fine)?;
+
+    let undo = Tensor::<1>::from_floats([-fine[2], -fine[1], -fine[0]], &device);
+    let restored = sht.inverse(rotation.rotate_real(field, undo));
+    let plot = MapPlot::new(sht.grid())
+        .with_colours(Colours::Diverging)
+        .with_range(-6.0, 6.0)
+        .with_unit("km");
+    let [noisy, restored] = [noisy, restored].map(|map| map.try_into_vec_as::<f32>());
+    let above = plot.clone().with_title("Turned, with noise").draw(&noisy?)?;
+    above
+        .above(&plot.with_title("Turned back by the angles found").draw(&restored?)?)
+        .write_png("align.png")?;
+    println!("Wrote align.png.");
+    Ok(())
 }

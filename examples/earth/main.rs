@@ -4,7 +4,6 @@
 //! The relief is NOAA's ETOPO: see `examples/data/README.md`.
 
 mod baseline;
-mod picture;
 
 use std::{error::Error, f64::consts::PI};
 
@@ -13,11 +12,16 @@ use burn::{
     optim::{AdamConfig, GradientsParams},
     tensor::{Device, Tensor, TensorData},
 };
-use burn_harmonics::{ComplexTensor, Grid, RealSht, ShtConfig};
+use burn_harmonics::{
+    ComplexTensor, Grid, RealSht, ShtConfig,
+    io::Reader,
+    plot::{Colours, LinePlot, MapPlot, Projection},
+};
 use clap::Parser;
 use indicatif::{ProgressBar, ProgressStyle};
 use rand::{Rng, SeedableRng, rngs::StdRng};
 
+const RELIEF: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/data/etopo40.npy");
 const ROWS: usize = 270;
 const COLUMNS: usize = 540;
 /// The share of the pixels that the fit may see.
@@ -84,13 +88,14 @@ impl Relief {
     }
 }
 
-/// The relief in metres that best explains `observed`, which is NaN where it is hidden.
+/// The relief in metres that best explains `observed`, which is NaN where it is hidden, and the
+/// loss at each step.
 fn recover(
     grid: Grid,
     observed: &[f32],
     steps: u32,
     device: &Device,
-) -> Result<Vec<f32>, Box<dyn Error>> {
+) -> Result<(Vec<f32>, Vec<f64>), Box<dyn Error>> {
     let observed =
         Tensor::<2>::from_data(TensorData::new(observed.to_vec(), [ROWS, COLUMNS]), device);
     let hidden = observed.clone().is_nan();
@@ -101,17 +106,18 @@ fn recover(
     let mut optimiser = AdamConfig::new().init();
     let style = ProgressStyle::with_template("{bar:40} step {pos} of {len}, {eta} left")?;
     let progress = ProgressBar::new(steps.into()).with_style(style);
+    let mut losses = Vec::new();
     for step in 0..steps {
         let misfit = ((relief.kilometres() - observed.clone()) * seen.clone()).square().sum();
         let loss = misfit + relief.coefficients.val().square().sum() * PRIOR;
         let gradients = GradientsParams::from_grads(loss.backward(), &relief);
         let rate = 0.1 * (1.0 + (PI * f64::from(step) / f64::from(steps)).cos());
         relief = optimiser.step(rate, relief, gradients);
-        device.sync()?;
+        losses.push(loss.into_scalar());
         progress.inc(1);
     }
     progress.finish_and_clear();
-    Ok((relief.kilometres() * 1000.0).try_into_vec_as()?)
+    Ok(((relief.kilometres() * 1000.0).try_into_vec_as()?, losses))
 }
 
 fn main() -> Result<(), Box<dyn Error>> {
@@ -120,14 +126,13 @@ fn main() -> Result<(), Box<dyn Error>> {
     if let Some(gpu) = options.device.identity() {
         println!("Running on {}.", gpu.name);
     }
-    let truth: Vec<f32> =
-        npyz::NpyFile::new(&include_bytes!("../data/etopo40.npy")[..])?.into_vec()?;
+    let truth: Vec<f32> = Reader::default().npy(RELIEF)?.into_data().try_into_vec_as()?;
     let mut rng = StdRng::seed_from_u64(1);
     let observed: Vec<f32> =
         truth.iter().map(|&height| if rng.random_bool(SEEN) { height } else { f32::NAN }).collect();
 
     let grid = Grid::fejer(ROWS, COLUMNS).with_longitude_offset(PI / COLUMNS as f64);
-    let recovered =
+    let (recovered, losses) =
         recover(grid.clone(), &observed, options.steps, &options.device.clone().autodiff())?;
 
     let areas = grid.weights()?;
@@ -144,8 +149,20 @@ fn main() -> Result<(), Box<dyn Error>> {
     );
     println!("  spherical harmonics {:4.0} m", error(&recovered));
 
-    picture::write("earth.png", [&truth, &observed, &recovered])
-        .map_err(|cause| format!("cannot write earth.png: {cause}"))?;
-    println!("Wrote earth.png: truth, observation and recovery, from top to bottom.");
+    let plot = MapPlot::new(&grid)
+        .with_projection(Projection::PlateCarree)
+        .with_colours(Colours::Diverging);
+    let plot = plot.with_range(-6000.0, 6000.0).with_unit("metres").with_width(COLUMNS);
+    let draw = |title: &str, map: &[f32]| plot.clone().with_title(title).draw(map);
+    let maps = draw("Truth", &truth)?
+        .above(&draw("Observation", &observed)?)
+        .above(&draw("Recovery", &recovered)?);
+    maps.write_png("earth.png")?;
+    LinePlot::new("step", "loss")
+        .with_log_scale(true)
+        .with_curve("Adam", losses)
+        .draw()
+        .write_png("earth-loss.png")?;
+    println!("Wrote earth.png and earth-loss.png.");
     Ok(())
 }

@@ -1,0 +1,43 @@
+//! Angles as users type them.
+
+use std::f64::consts::PI;
+
+const UNITS: [(&str, f64); 4] =
+    [("deg", PI / 180.0), ("°", PI / 180.0), ("arcmin", PI / 10_800.0), ("rad", 1.0)];
+
+/// Radians, from a number with an optional unit.
+pub fn angle(text: &str) -> Result<f64, String> {
+    let text = text.trim();
+    let with_unit = UNITS.iter().find_map(|&(name, unit)| Some((text.strip_suffix(name)?, unit)));
+    let (number, unit) = with_unit.unwrap_or((text, 1.0));
+    let value = number.trim().parse::<f64>().ok().filter(|value| value.is_finite());
+    value
+        .map(|value| value * unit)
+        .ok_or_else(|| format!("{text:?} is not an angle, such as 0.5 or 30deg"))
+}
+
+/// An angle from 0 to π.
+pub fn width(text: &str) -> Result<f64, String> {
+    let width = angle(text)?;
+    if (0.0..=PI).contains(&width) {
+        Ok(width)
+    } else {
+        Err("expected from 0 to π radians: for degrees, write 10deg".into())
+    }
+}
+
+/// Three angles. Each takes its own unit.
+pub fn euler(text: &str) -> Result<[f64; 3], String> {
+    let parts: Vec<&str> = text.split(',').map(str::trim).collect();
+    let [alpha, beta, gamma] = parts[..] else {
+        return Err("expected three angles, such as 0,90deg,0".into());
+    };
+    let bare = |part: &str| part.parse::<f64>().ok();
+    if bare(alpha).zip(bare(beta)).is_some_and(|first| first != (0.0, 0.0))
+        && bare(gamma).is_none()
+        && !gamma.ends_with("rad")
+    {
+        return Err("the last unit may or may not be meant for all three: give each angle its own, deg or rad".into());
+    }
+    Ok([angle(alpha)?, angle(beta)?, angle(gamma)?])
+}

@@ -1,0 +1,300 @@
+//! The command line. Scripts depend on these names.
+
+use std::path::PathBuf;
+
+use clap::{Args, Parser, Subcommand, ValueEnum};
+
+use crate::{angles, sampling::Sampling};
+
+const EXAMPLES: &str = "Examples:
+  harmonics forward relief.npy flm.npy --sampling fejer -L 128
+  harmonics rotate flm.npy turned.npy --euler 0,90deg,0
+  harmonics inverse turned.npy sky.fits --sampling healpix --nside 64 --real
+  harmonics spectrum sky.fits spectrum.png
+  harmonics smooth sky.fits smooth.fits --fwhm 10deg
+  harmonics plot smooth.fits sky.png
+  harmonics bench --sampling mw -L 256 --spin -2 --json";
+
+/// Spherical harmonic and Wigner transforms of NPY arrays and HEALPix FITS maps.
+#[derive(Parser)]
+#[command(name = "harmonics", version, after_help = EXAMPLES)]
+pub struct Command {
+    #[command(subcommand)]
+    pub verb: Verb,
+    #[command(flatten)]
+    pub common: Common,
+}
+
+#[derive(Subcommand)]
+pub enum Verb {
+    /// Turn fields into coefficients: complex NPY, `[.., L, 2L-1]`.
+    #[command(after_help = EXAMPLES)]
+    Forward(Forward),
+    /// Turn coefficients into fields: NPY, or FITS if OUT ends in .fits.
+    #[command(after_help = EXAMPLES)]
+    Inverse(Inverse),
+    /// Rotate coefficients.
+    #[command(after_help = EXAMPLES)]
+    Rotate(Rotate),
+    /// Give a map's power spectra as a table, or as CSV or PNG by OUT's ending.
+    #[command(after_help = EXAMPLES)]
+    Spectrum(Spectrum),
+    /// Smooth a map with a Gaussian beam.
+    #[command(after_help = EXAMPLES)]
+    Smooth(Smooth),
+    /// Draw a map.
+    #[command(after_help = EXAMPLES)]
+    Plot(Plot),
+    /// Time a transform.
+    #[command(after_help = EXAMPLES)]
+    Bench(Bench),
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Common options")]
+pub struct Common {
+    /// A GPU needs the cargo feature of its name.
+    #[arg(long, global = true, default_value = "cpu")]
+    pub device: DeviceName,
+    /// The default is the input's, or f64 for integers and for bench.
+    #[arg(long, global = true)]
+    pub precision: Option<Precision>,
+    /// The default is one for each core.
+    #[arg(long, global = true, value_parser = clap::value_parser!(u16).range(1..=1024))]
+    pub threads: Option<u16>,
+    /// The algorithm of the recursion.
+    #[arg(long, global = true, default_value = "auto")]
+    pub method: MethodName,
+    /// The most MiB that a gzip file or a partial-sky map may expand to.
+    #[arg(long, global = true, default_value_t = 2048, value_name = "MIB")]
+    pub expansion_limit: u32,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum DeviceName {
+    Cpu,
+    Wgpu,
+    Cuda,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum Precision {
+    F32,
+    F64,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum MethodName {
+    Auto,
+    OnTheFly,
+    Precise,
+    Precompute,
+    PriceMcewen,
+}
+
+/// How a file's samples lie on the sphere.
+#[derive(Args)]
+pub struct Layout {
+    /// A FITS file needs none.
+    #[arg(long)]
+    pub sampling: Option<Sampling>,
+    /// The first row is the southernmost.
+    #[arg(long)]
+    pub south_to_north: bool,
+    /// Where the first column lies, such as -180deg.
+    #[arg(long, value_parser = angles::angle, allow_hyphen_values = true, value_name = "ANGLE")]
+    pub first_longitude: Option<f64>,
+    /// HEALPix pixels are in NESTED order. A FITS file that is read says so itself.
+    #[arg(long)]
+    pub nested: bool,
+}
+
+/// The size of a grid that is made, not read.
+#[derive(Args)]
+pub struct Size {
+    /// Rows and columns, such as 181x360. The default is the sampling's own shape.
+    #[arg(long, value_parser = shape, value_name = "RxC", conflicts_with = "nside")]
+    pub shape: Option<[usize; 2]>,
+    /// For HEALPix. The default is L/3, rounded up, or L/2 for bench.
+    #[arg(long)]
+    pub nside: Option<usize>,
+}
+
+/// What kind of transform it is.
+#[derive(Args)]
+pub struct Kind {
+    /// Make it a Wigner transform with |n| < N. Both files then have an axis of 2N-1.
+    #[arg(short = 'N', value_name = "N", conflicts_with = "spin")]
+    pub azimuthal_limit: Option<usize>,
+    /// In a FITS file, a field with spin is the columns Q and U.
+    #[arg(long, default_value_t = 0, allow_negative_numbers = true)]
+    pub spin: i32,
+}
+
+#[derive(Args)]
+pub struct Analysis {
+    /// Keep the degrees below L. The default is the grid's largest exact one, or 3 nside.
+    #[arg(short = 'L', value_name = "L")]
+    pub band_limit: Option<usize>,
+    /// Refinements on HEALPix. The default is 3.
+    #[arg(long)]
+    pub iterations: Option<usize>,
+}
+
+#[derive(Args)]
+pub struct Files {
+    #[arg(value_name = "IN")]
+    pub input: PathBuf,
+    #[arg(value_name = "OUT")]
+    pub output: PathBuf,
+}
+
+/// Whether three maps are I, Q and U.
+#[derive(Args)]
+pub struct Stokes {
+    /// The first three maps are I, Q and U. This is assumed if a FITS file's column names say so,
+    /// and for a HEALPix array of shape `[3, pixels]`.
+    #[arg(long, conflicts_with = "scalar")]
+    pub iqu: bool,
+    /// Treat every map on its own.
+    #[arg(long)]
+    pub scalar: bool,
+}
+
+#[derive(Args)]
+pub struct Forward {
+    #[command(flatten)]
+    pub files: Files,
+    #[command(flatten)]
+    pub layout: Layout,
+    #[command(flatten)]
+    pub analysis: Analysis,
+    #[command(flatten)]
+    pub kind: Kind,
+}
+
+#[derive(Args)]
+pub struct Inverse {
+    #[command(flatten)]
+    pub files: Files,
+    #[command(flatten)]
+    pub layout: Layout,
+    #[command(flatten)]
+    pub size: Size,
+    #[command(flatten)]
+    pub kind: Kind,
+    /// Write the real part only.
+    #[arg(long)]
+    pub real: bool,
+}
+
+#[derive(Args)]
+pub struct Rotate {
+    #[command(flatten)]
+    pub files: Files,
+    /// zyz angles in radians, or each with "deg".
+    #[arg(long, value_parser = angles::euler, allow_hyphen_values = true, value_name = "α,β,γ")]
+    pub euler: [f64; 3],
+}
+
+#[derive(Args)]
+pub struct Spectrum {
+    #[arg(value_name = "IN")]
+    pub input: PathBuf,
+    #[arg(value_name = "OUT")]
+    pub output: Option<PathBuf>,
+    #[command(flatten)]
+    pub layout: Layout,
+    #[command(flatten)]
+    pub analysis: Analysis,
+    #[command(flatten)]
+    pub stokes: Stokes,
+    /// Subtract the mean of the observed pixels first, from every map but Q and U.
+    #[arg(long)]
+    pub remove_monopole: bool,
+}
+
+#[derive(Args)]
+pub struct Smooth {
+    #[command(flatten)]
+    pub files: Files,
+    /// The beam's full width at half maximum: radians, or with "deg" or "arcmin".
+    #[arg(long, value_parser = angles::width, value_name = "ANGLE")]
+    pub fwhm: f64,
+    #[command(flatten)]
+    pub layout: Layout,
+    #[command(flatten)]
+    pub analysis: Analysis,
+    #[command(flatten)]
+    pub stokes: Stokes,
+}
+
+#[derive(Args)]
+pub struct Plot {
+    #[command(flatten)]
+    pub files: Files,
+    #[command(flatten)]
+    pub layout: Layout,
+    #[arg(long, default_value = "mollweide")]
+    pub projection: ProjectionName,
+    /// Draw only this map of the file, counted from 0. The default is the first six.
+    #[arg(long)]
+    pub index: Option<usize>,
+    /// The ends of the colour bar.
+    #[arg(long, value_parser = range, allow_hyphen_values = true, value_name = "LOW,HIGH")]
+    pub range: Option<[f64; 2]>,
+    /// Use blue and red about zero.
+    #[arg(long)]
+    pub diverging: bool,
+    #[arg(from_global)]
+    pub expansion_limit: u32,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum ProjectionName {
+    Mollweide,
+    PlateCarree,
+}
+
+#[derive(Args)]
+pub struct Bench {
+    #[arg(long)]
+    pub sampling: Sampling,
+    /// Keep the degrees below L.
+    #[arg(short = 'L', value_name = "L")]
+    pub band_limit: usize,
+    #[command(flatten)]
+    pub size: Size,
+    #[command(flatten)]
+    pub kind: Kind,
+    /// Use real fields.
+    #[arg(long)]
+    pub real: bool,
+    /// Fields in each call.
+    #[arg(long, default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..))]
+    pub batch: u32,
+    /// Refinements on HEALPix. The default is 3.
+    #[arg(long)]
+    pub iterations: Option<usize>,
+    /// Print one JSON object.
+    #[arg(long)]
+    pub json: bool,
+}
+
+fn shape(text: &str) -> Result<[usize; 2], &'static str> {
+    let parse = |(rows, columns): (&str, &str)| Some([rows.parse().ok()?, columns.parse().ok()?]);
+    text.split_once(['x', 'X', '×'])
+        .and_then(parse)
+        .ok_or("expected rows and columns, such as 181x360")
+}
+
+fn range(text: &str) -> Result<[f64; 2], &'static str> {
+    let parse = |(low, high): (&str, &str)| {
+        Some([low.trim().parse::<f64>().ok()?, high.trim().parse().ok()?])
+    };
+    let is_valid = |[low, high]: &[f64; 2]| low < high && (high - low).is_finite();
+    text.split_once(',')
+        .and_then(parse)
+        .filter(is_valid)
+        .ok_or("expected two rising numbers, such as -1,1")
+}

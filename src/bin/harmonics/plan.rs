@@ -1,0 +1,167 @@
+//! Plans chosen at run time, on `[batch, planes, rows, floats]` with re and im side by side.
+
+use burn::tensor::{DType, Device, Tensor, TensorData};
+use burn_harmonics::{
+    ComplexTensor, Grid, Method, RealSht, RealWigner, Sht, ShtConfig, Wigner, WignerConfig,
+};
+
+use crate::{
+    Outcome,
+    options::{Common, DeviceName, Kind, MethodName, Precision},
+};
+
+/// Where the work runs, and in which type.
+pub struct Target {
+    pub device: Device,
+    pub dtype: DType,
+    method: Method,
+}
+
+impl Target {
+    /// `dtype` is the input's.
+    pub fn new(common: &Common, dtype: DType) -> Outcome<Self> {
+        let device = match common.device {
+            DeviceName::Cpu => Device::flex(),
+            #[cfg(feature = "wgpu")]
+            DeviceName::Wgpu => Device::wgpu(Default::default()),
+            #[cfg(not(feature = "wgpu"))]
+            DeviceName::Wgpu => {
+                return Err("--device wgpu needs a build with --features cli,wgpu".into());
+            }
+            #[cfg(feature = "cuda")]
+            DeviceName::Cuda => Device::cuda(0),
+            #[cfg(not(feature = "cuda"))]
+            DeviceName::Cuda => {
+                return Err("--device cuda needs a build with --features cli,cuda".into());
+            }
+        };
+        let dtype = common
+            .precision
+            .map_or(dtype, |asked| if asked == Precision::F32 { DType::F32 } else { DType::F64 });
+        if !device.supports_dtype(dtype) {
+            return Err("the device has no f64 arithmetic: pass --precision f32".into());
+        }
+        let method = match common.method {
+            MethodName::Auto => Method::Auto,
+            MethodName::OnTheFly => Method::OnTheFly,
+            MethodName::Precise => Method::Precise,
+            MethodName::Precompute => Method::Precompute,
+            MethodName::PriceMcewen => Method::PriceMcEwen,
+        };
+        Ok(Self { device, dtype, method })
+    }
+
+    pub fn tensor(&self, values: Vec<f64>, shape: [usize; 4]) -> Tensor<4> {
+        Tensor::from_data(TensorData::new(values, shape), (&self.device, self.dtype))
+    }
+}
+
+/// What a plan is for.
+#[derive(Clone, Copy)]
+pub struct Request<'a> {
+    pub grid: &'a Grid,
+    pub kind: &'a Kind,
+    pub real: bool,
+    pub band_limit: Option<usize>,
+    pub iterations: Option<usize>,
+    pub synthesis_only: bool,
+    pub batch: usize,
+}
+
+pub enum Plan {
+    Real(RealSht),
+    Complex(Sht),
+    RealWigner(RealWigner),
+    Wigner(Wigner),
+}
+
+impl Plan {
+    pub fn new(request: Request, target: &Target) -> Outcome<Self> {
+        let (Request { grid, kind, real, .. }, device) = (request, &target.device);
+        macro_rules! with_options {
+            ($config:expr) => {{
+                let config =
+                    $config.with_method(target.method).with_synthesis_only(request.synthesis_only);
+                let config = request
+                    .band_limit
+                    .into_iter()
+                    .fold(config, |config, l| config.with_band_limit(l));
+                request
+                    .iterations
+                    .into_iter()
+                    .fold(config, |config, count| config.with_iterations(count))
+            }};
+        }
+        let plan = if let Some(limit) = kind.azimuthal_limit {
+            let config = with_options!(WignerConfig::new(grid.clone(), limit));
+            if real {
+                Self::RealWigner(config.init_real(device)?)
+            } else {
+                Self::Wigner(config.init(device)?)
+            }
+        } else {
+            let config = with_options!(ShtConfig::new(grid.clone()).with_spin(kind.spin));
+            if real {
+                Self::Real(config.init_real(device)?)
+            } else {
+                Self::Complex(config.init(device)?)
+            }
+        };
+        plan.check_memory(request.batch, target.dtype)?;
+        Ok(plan)
+    }
+
+    /// Refuses work that the system would not even promise the memory for.
+    fn check_memory(&self, batch: usize, dtype: DType) -> Outcome {
+        let floats =
+            self.shapes().iter().map(|shape| shape.iter().product::<usize>()).sum::<usize>();
+        // The input, the output, and about as much again between the stages.
+        let bytes = (2 * floats * dtype.size()).saturating_mul(batch);
+        let mut probe = Vec::<u8>::new();
+        let granted = probe.try_reserve_exact(bytes).is_ok();
+        std::hint::black_box(&probe);
+        if granted {
+            Ok(())
+        } else {
+            Err(format!("it needs about {} GiB of memory, more than there is", bytes >> 30).into())
+        }
+    }
+
+    /// The planes, rows and floats of one field, then of its coefficients.
+    pub fn shapes(&self) -> [[usize; 3]; 2] {
+        let plane = |[rows, columns]: [usize; 2]| [1, rows, columns];
+        let (mut field, mut coefficients, width) = match self {
+            Self::Real(plan) => (plane(plan.field_shape()), plane(plan.coefficient_shape()), 1),
+            Self::Complex(plan) => (plane(plan.field_shape()), plane(plan.coefficient_shape()), 2),
+            Self::RealWigner(plan) => (plan.field_shape(), plan.coefficient_shape(), 1),
+            Self::Wigner(plan) => (plan.field_shape(), plan.coefficient_shape(), 2),
+        };
+        field[2] *= width;
+        coefficients[2] *= 2;
+        [field, coefficients]
+    }
+
+    /// The tensor of `batch` fields.
+    pub fn fields(&self, values: Vec<f64>, batch: usize, target: &Target) -> Tensor<4> {
+        let [planes, rows, floats] = self.shapes()[0];
+        target.tensor(values, [batch, planes, rows, floats])
+    }
+
+    pub fn forward(&self, fields: Tensor<4>) -> ComplexTensor<4> {
+        match self {
+            Self::Real(plan) => plan.forward(fields),
+            Self::Complex(plan) => plan.forward(ComplexTensor::from_interleaved(fields)),
+            Self::RealWigner(plan) => plan.forward(fields),
+            Self::Wigner(plan) => plan.forward(ComplexTensor::from_interleaved(fields)),
+        }
+    }
+
+    pub fn inverse(&self, coefficients: ComplexTensor<4>) -> Tensor<4> {
+        match self {
+            Self::Real(plan) => plan.inverse(coefficients),
+            Self::Complex(plan) => plan.inverse(coefficients).into_interleaved(),
+            Self::RealWigner(plan) => plan.inverse(coefficients),
+            Self::Wigner(plan) => plan.inverse(coefficients).into_interleaved(),
+        }
+    }
+}

@@ -1,0 +1,115 @@
+//! A file's bytes, unpacked if need be, handed out only as far as they really go.
+
+use std::{
+    fs::File,
+    io::{self, BufReader, Cursor, Read},
+    path::Path,
+};
+
+use flate2::read::MultiGzDecoder;
+
+/// Enough to tell every format apart.
+const MAGIC_BYTES: u64 = 6;
+
+pub(super) fn invalid(reason: impl Into<String>) -> io::Error {
+    io::Error::new(io::ErrorKind::InvalidData, reason.into())
+}
+
+pub(super) struct Source {
+    start: Vec<u8>,
+    bytes: Box<dyn Read>,
+    position: u64,
+    /// The length of a plain file.
+    length: Option<u64>,
+    packed: bool,
+    limit: u64,
+}
+
+/// The first bytes, and a reader that still begins with them.
+fn peek(mut bytes: impl Read + 'static) -> io::Result<(Vec<u8>, Box<dyn Read>)> {
+    let mut start = Vec::new();
+    (&mut bytes).take(MAGIC_BYTES).read_to_end(&mut start)?;
+    Ok((start.clone(), Box::new(Cursor::new(start).chain(bytes))))
+}
+
+fn damaged(cause: io::Error) -> io::Error {
+    invalid(format!("its gzip data is truncated or damaged ({cause})"))
+}
+
+impl Source {
+    pub fn open(path: &Path, limit: u64) -> io::Result<Self> {
+        let file = File::open(path)?;
+        let length =
+            Some(file.metadata()?).filter(|about| about.is_file()).map(|about| about.len());
+        let (start, bytes) = peek(BufReader::new(file))?;
+        if !start.starts_with(&[0x1f, 0x8b]) {
+            return Ok(Self { start, bytes, position: 0, length, packed: false, limit });
+        }
+        let (start, bytes) = peek(MultiGzDecoder::new(bytes)).map_err(damaged)?;
+        Ok(Self { start, bytes, position: 0, length: None, packed: true, limit })
+    }
+
+    pub fn start(&self) -> &[u8] {
+        &self.start
+    }
+
+    /// Refuses to expand to `bytes`, if that is over the limit.
+    pub fn check_expansion(&self, bytes: u64, what: &str) -> io::Result<()> {
+        if bytes > self.limit {
+            return Err(invalid(format!(
+                "{what} takes {bytes} bytes, over the expansion limit of {}",
+                self.limit
+            )));
+        }
+        Ok(())
+    }
+
+    /// Up to `count` bytes. The buffer grows only as they arrive.
+    pub fn up_to(&mut self, count: u64) -> io::Result<Vec<u8>> {
+        let mut buffer = Vec::new();
+        self.copy(count, &mut buffer)?;
+        Ok(buffer)
+    }
+
+    /// Exactly `count` bytes, which are the file's `what`.
+    pub fn take(&mut self, count: u64, what: &str) -> io::Result<Vec<u8>> {
+        let truncated = |left: u64| {
+            invalid(format!("it is truncated: its {what} needs {count} bytes, but {left} are left"))
+        };
+        if let Some(left) = self
+            .length
+            .map(|length| length.saturating_sub(self.position))
+            .filter(|&left| left < count)
+        {
+            return Err(truncated(left));
+        }
+        let buffer = self.up_to(count)?;
+        if buffer.len() as u64 == count { Ok(buffer) } else { Err(truncated(buffer.len() as u64)) }
+    }
+
+    /// Passes over up to `count` bytes, and tells how many there were.
+    pub fn skip(&mut self, count: u64) -> io::Result<u64> {
+        self.copy(count, &mut io::sink())
+    }
+
+    fn copy(&mut self, count: u64, to: &mut impl io::Write) -> io::Result<u64> {
+        if self.packed {
+            self.check_expansion(self.position.saturating_add(count), "unpacking it")?;
+        }
+        let copied = io::copy(&mut (&mut self.bytes).take(count), to);
+        let copied = if self.packed { copied.map_err(damaged)? } else { copied? };
+        self.position += copied;
+        Ok(copied)
+    }
+
+    /// Reads a gzip file to its end, where its checksum is.
+    pub fn finish(mut self) -> io::Result<()> {
+        if self.packed {
+            let room = (self.limit - self.position).saturating_add(1);
+            let rest =
+                io::copy(&mut (&mut self.bytes).take(room), &mut io::sink()).map_err(damaged)?;
+            self.check_expansion(self.position + rest, "unpacking it")?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,231 @@
+//! A field on any grid, projected, with a colour bar.
+
+use std::f64::consts::{FRAC_PI_2, PI, TAU};
+
+use embedded_graphics::text::Alignment;
+
+use super::{
+    axis::Axis,
+    picture::{INK, Picture, Rgb},
+};
+use crate::{
+    Error, Grid, Ring,
+    error::check_range,
+    grid::{Sampling, nested_to_ring},
+};
+
+const MISSING: Rgb = [128; 3];
+/// Pixels at the sides, above the map, and below it.
+const MARGINS: [usize; 3] = [12, 28, 68];
+
+/// How the sphere is laid flat. Both put φ = 0 in the middle and north at the top.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Projection {
+    /// An ellipse that keeps areas.
+    #[default]
+    Mollweide,
+    /// Longitude and latitude as they are.
+    PlateCarree,
+}
+
+/// A perceptual colour map.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Colours {
+    /// Viridis, from dark to light.
+    #[default]
+    Sequential,
+    /// Blue through white to red. Unless a range is set, white is zero.
+    Diverging,
+}
+
+/// Draws fields on one grid. Each pixel shows the nearest sample of the nearest ring.
+#[derive(Clone, Debug)]
+pub struct MapPlot {
+    grid: Grid,
+    projection: Projection,
+    colours: Colours,
+    range: Option<[f64; 2]>,
+    title: String,
+    unit: String,
+    width: usize,
+    from_inside: bool,
+}
+
+impl MapPlot {
+    /// A Mollweide map 800 pixels wide, in sequential colours over the field's own range.
+    pub fn new(grid: &Grid) -> Self {
+        Self {
+            grid: grid.clone(),
+            projection: Projection::default(),
+            colours: Colours::default(),
+            range: None,
+            title: String::new(),
+            unit: String::new(),
+            width: 800,
+            from_inside: false,
+        }
+    }
+
+    /// Sets the projection.
+    #[must_use]
+    pub fn with_projection(self, projection: Projection) -> Self {
+        Self { projection, ..self }
+    }
+
+    /// Sets the colour map.
+    #[must_use]
+    pub fn with_colours(self, colours: Colours) -> Self {
+        Self { colours, ..self }
+    }
+
+    /// Sets the values at the ends of the colour bar. Values beyond take the end's colour.
+    #[must_use]
+    pub fn with_range(self, low: f64, high: f64) -> Self {
+        Self { range: Some([low, high]), ..self }
+    }
+
+    /// Sets the text above the map.
+    #[must_use]
+    pub fn with_title(self, title: impl Into<String>) -> Self {
+        Self { title: title.into(), ..self }
+    }
+
+    /// Sets the text below the colour bar.
+    #[must_use]
+    pub fn with_unit(self, unit: impl Into<String>) -> Self {
+        Self { unit: unit.into(), ..self }
+    }
+
+    /// Sets the map's width in pixels, from 256 to 8,192.
+    #[must_use]
+    pub fn with_width(self, width: usize) -> Self {
+        Self { width, ..self }
+    }
+
+    /// Puts east on the left, as maps of the sky do.
+    #[must_use]
+    pub fn with_view_from_inside(self, from_inside: bool) -> Self {
+        Self { from_inside, ..self }
+    }
+
+    /// Draws a field's values, in its own row-major order. A NaN is grey.
+    ///
+    /// # Errors
+    /// If the grid is invalid, the number of values does not fit it, or the width is out of range.
+    pub fn draw<T: Copy + Into<f64>>(&self, values: &[T]) -> Result<Picture, Error> {
+        self.grid.check()?;
+        let samples = self.grid.shape().iter().product();
+        check_range("the number of values", values.len(), samples, samples)?;
+        check_range("the picture's width", self.width, 256, 8_192)?;
+        let lookup = Lookup::new(&self.grid)?;
+        let own = || Axis::spanning(values.iter().map(|&value| value.into()));
+        let axis = match (self.range, self.colours) {
+            (Some(range), _) => Axis::spanning(range.into_iter()),
+            (None, Colours::Sequential) => own(),
+            (None, Colours::Diverging) => own().centred(),
+        };
+
+        let ([side, top, bottom], width, height) = (MARGINS, self.width, self.width / 2);
+        let mut picture = Picture::blank(width + 2 * side, top + height + bottom);
+        for (row, column) in (0..height).flat_map(|row| (0..width).map(move |column| (row, column)))
+        {
+            let (x, y) = (
+                (2 * column + 1) as f64 / width as f64 - 1.0,
+                1.0 - (2 * row + 1) as f64 / height as f64,
+            );
+            if let Some([theta, phi]) =
+                self.projection.place(if self.from_inside { -x } else { x }, y)
+            {
+                let value: f64 = values[lookup.sample(theta, phi)].into();
+                let colour =
+                    if value.is_nan() { MISSING } else { self.colours.at(axis.fraction(value)) };
+                picture.set([(side + column) as i32, (top + row) as i32], colour);
+            }
+        }
+
+        let (middle, below, length) =
+            ((side + width / 2) as i32, (top + height) as i32 + 10, 3 * width as i32 / 4);
+        let left = middle - length / 2;
+        for step in 0..=length {
+            picture.line(
+                [left + step, below],
+                [left + step, below + 14],
+                self.colours.at(f64::from(step) / f64::from(length)),
+                1,
+            );
+        }
+        for (value, label) in axis.ticks(0.0) {
+            let x = left + (axis.fraction(value) * f64::from(length)).round() as i32;
+            picture.line([x, below + 15], [x, below + 19], INK, 1);
+            picture.text(&label, [x, below + 28], Alignment::Center);
+        }
+        picture.text(&self.unit, [middle, below + 46], Alignment::Center);
+        picture.text(&self.title, [middle, top as i32 / 2], Alignment::Center);
+        Ok(picture)
+    }
+}
+
+impl Projection {
+    /// θ and φ at x and y from −1 to 1, if that is on the map.
+    fn place(self, x: f64, y: f64) -> Option<[f64; 2]> {
+        match self {
+            Self::PlateCarree => Some([FRAC_PI_2 * (1.0 - y), PI * x]),
+            Self::Mollweide => (x * x + y * y <= 1.0).then(|| {
+                let angle = y.asin();
+                [
+                    ((2.0 * angle + (2.0 * angle).sin()) / PI).clamp(-1.0, 1.0).acos(),
+                    PI * x / angle.cos(),
+                ]
+            }),
+        }
+    }
+}
+
+impl Colours {
+    fn at(self, fraction: f64) -> Rgb {
+        match self {
+            Self::Sequential => colorous::VIRIDIS.eval_continuous(fraction),
+            Self::Diverging => colorous::RED_BLUE.eval_continuous(1.0 - fraction),
+        }
+        .into_array()
+    }
+}
+
+/// Finds the sample nearest to a point.
+struct Lookup {
+    /// From north to south, each with the samples before it.
+    rings: Vec<(Ring, usize)>,
+    /// The NESTED number of each RING pixel, or nothing.
+    nested: Vec<u32>,
+}
+
+impl Lookup {
+    fn new(grid: &Grid) -> Result<Self, Error> {
+        let (mut rings, mut before) = (Vec::new(), 0);
+        for ring in grid.rings()? {
+            rings.push((ring, before));
+            before += ring.samples;
+        }
+        rings.sort_by(|(a, _), (b, _)| a.colatitude.total_cmp(&b.colatitude));
+        let mut nested = Vec::new();
+        if let Sampling::Healpix { nside, nested: true } = grid.sampling {
+            nested.resize(before, 0);
+            (0..before).for_each(|pixel| nested[nested_to_ring(nside, pixel)] = pixel as u32);
+        }
+        Ok(Self { rings, nested })
+    }
+
+    fn sample(&self, theta: f64, phi: f64) -> usize {
+        let next = self.rings.partition_point(|(ring, _)| ring.colatitude < theta);
+        let (north, south) =
+            (&self.rings[next.saturating_sub(1)], &self.rings[next.min(self.rings.len() - 1)]);
+        let (ring, before) =
+            if theta - north.0.colatitude < south.0.colatitude - theta { north } else { south };
+        let along = ((phi - ring.first_longitude).rem_euclid(TAU) / TAU * ring.samples as f64)
+            .round() as usize;
+        let sample = before + along % ring.samples;
+        self.nested.get(sample).map_or(sample, |&pixel| pixel as usize)
+    }
+}
