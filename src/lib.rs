@@ -1,7 +1,8 @@
 //! Differentiable spin spherical harmonic transforms for [Burn](https://burn.dev).
 //!
 //! Describe a [`Grid`], turn a [`ShtConfig`] into a plan, and call [`Sht::forward`] and
-//! [`Sht::inverse`] on tensors. Gradients flow through both.
+//! [`Sht::inverse`] on tensors. Gradients flow through both. [`WignerConfig`] does the same on
+//! SO(3), and [`Rotation`] turns coefficients. The features `io` and `plot` add files and pictures.
 //!
 //! ```
 //! use burn::tensor::{Device, Distribution, Tensor};
@@ -69,3 +70,8 @@ pub use self::{
         WignerConfig,
     },
 };
+
+/// Runs the examples in the README as doctests.
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;

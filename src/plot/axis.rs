@@ -47,7 +47,9 @@ impl Axis {
             _ if (-3..6).contains(&largest) => format!("{value:.*}", (-finest).max(0) as usize),
             _ => format!("{value:.*e}", (largest - finest).max(0) as usize),
         };
-        let steps = (self.low / step).ceil() as i64..=(self.high / step).floor() as i64;
+        // An end that is a round number must not lose its tick to rounding.
+        let steps =
+            (self.low / step - 1e-6).ceil() as i64..=(self.high / step + 1e-6).floor() as i64;
         steps.map(|count| count as f64 * step).map(|value| (value, label(value))).collect()
     }
 }
@@ -65,6 +67,7 @@ mod tests {
                 .map(|(_, label)| label)
                 .collect::<Vec<_>>()
         };
+        assert_eq!(labels(-0.2, 0.3), ["-0.2", "-0.1", "0", "0.1", "0.2", "0.3"]);
         assert_eq!(labels(-7.0, 5.5), ["-5", "0", "5"]);
         assert_eq!(labels(0.95, 1.21), ["0.95", "1.00", "1.05", "1.10", "1.15", "1.20"]);
         assert_eq!(labels(0.0, 2.4e-7), ["0", "5.0e-8", "1.0e-7", "1.5e-7", "2.0e-7"]);

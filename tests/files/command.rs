@@ -139,7 +139,9 @@ fn masked_pixels_are_counted_and_stay_masked() {
     let [table, notes] = folder.succeed("spectrum map.npy --remove-monopole -L 1");
     assert!(notes.contains("5 of 48 pixels are masked"), "{notes}");
     assert!(table.split_whitespace().last().unwrap().parse::<f64>().unwrap() < 1e-20, "{table}");
-    folder.succeed("smooth map.npy soft.fits --fwhm 0.1");
+    assert!(
+        folder.succeed("smooth map.npy soft.fits --fwhm 0.1 -L 7")[1].contains("above 3 nside = 6")
+    );
     let column = Reader::default().fits(folder.path("soft.fits")).unwrap().columns.remove(0);
     assert_eq!(column.observed, map.iter().map(|&value| value == 7.0).collect::<Vec<_>>());
 }

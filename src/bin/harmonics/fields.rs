@@ -1,52 +1,21 @@
 //! Fields in files: whatever the format, they become a batch on a grid, north first.
 
-use std::{fmt::Display, path::Path};
+use std::path::Path;
 
-use burn::tensor::{DType, Tensor, TensorData};
+use burn::tensor::{DType, TensorData};
 use burn_harmonics::{
     Grid,
-    io::{Array, Column, Content, HealpixMap, Reader, is_unseen},
+    io::{Array, Column, Content, HealpixMap, is_unseen},
 };
 
 use crate::{
-    Outcome, note,
+    Outcome,
+    files::{blame, check_npy_name, is_fits, reader},
+    note,
     options::{Layout, Stokes},
     progress,
     sampling::{Sampling, misfit},
 };
-
-pub fn reader(mebibytes: u32) -> Reader {
-    progress("reading");
-    Reader::default().with_expansion_limit(u64::from(mebibytes) << 20)
-}
-
-/// Puts a file's name before an error.
-pub fn blame<T>(path: &Path, outcome: Result<T, impl Display>) -> Outcome<T> {
-    outcome.map_err(|cause| format!("{}: {cause}", path.display()).into())
-}
-
-/// Whether a file's name has one of these endings, in any case.
-pub fn ends_with(path: &Path, endings: &[&str]) -> bool {
-    let name = path.to_string_lossy().to_lowercase();
-    endings.iter().any(|ending| name.ends_with(ending))
-}
-
-pub fn is_fits(path: &Path) -> bool {
-    ends_with(path, &[".fits", ".fit", ".fts", ".fits.gz"])
-}
-
-/// Refuses a name that promises another format than NPY.
-pub fn check_npy_name(path: &Path) -> Outcome {
-    let misleads = is_fits(path) || ends_with(path, &[".png", ".csv", ".gz", ".npz"]);
-    blame(
-        path,
-        if misleads {
-            Err("this output is NPY, so give it a name that ends in .npy")
-        } else {
-            Ok(())
-        },
-    )
-}
 
 pub struct Fields {
     pub grid: Grid,
@@ -193,6 +162,16 @@ impl Fields {
         }
     }
 
+    /// Warns of a band-limit that the pixels cannot resolve.
+    pub fn check_band_limit(&self, band_limit: Option<usize>) {
+        let most = 3 * (self.grid.shape()[1] / 12).isqrt();
+        if self.sampling == Sampling::Healpix && band_limit.is_some_and(|l| l > most) {
+            note(format!(
+                "-L is above 3 nside = {most}, so the result is aliased and its iterations may diverge"
+            ));
+        }
+    }
+
     /// Fields in the batch.
     pub fn count(&self) -> usize {
         self.leading.iter().product()
@@ -257,6 +236,12 @@ impl Fields {
             return Ok(blame(path, self.into_map())?.write_fits(path)?);
         }
         check_npy_name(path)?;
+        if self.header.as_ref().is_some_and(|map| map.nested) {
+            note(format!(
+                "{}: the pixels are in NESTED order, which NPY cannot record",
+                path.display()
+            ));
+        }
         self.reverse_rows();
         self.values
             .iter_mut()
@@ -296,13 +281,4 @@ impl Fields {
         (map.nested, map.columns) = (nested, (0..self.count()).map(column).collect());
         Ok(map)
     }
-}
-
-/// Writes `[batch, planes, L, floats]` coefficients under these leading axes.
-pub fn write_coefficients(path: &Path, coefficients: Tensor<4>, leading: &[usize]) -> Outcome {
-    let shape = [leading, &coefficients.dims()[2..]].concat();
-    let data = coefficients.into_data();
-    progress("writing");
-    let dtype = data.dtype();
-    Ok(Array::complex(TensorData::from_bytes(data.into_bytes(), shape, dtype)).write_npy(path)?)
 }

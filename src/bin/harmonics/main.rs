@@ -3,6 +3,7 @@
 mod angles;
 mod bench;
 mod fields;
+mod files;
 mod options;
 mod picture;
 mod plan;

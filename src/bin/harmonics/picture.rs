@@ -4,7 +4,8 @@ use burn_harmonics::plot::{Colours, MapPlot, Picture, Projection};
 
 use crate::{
     Outcome,
-    fields::{Fields, blame, ends_with},
+    fields::Fields,
+    files::{blame, ends_with},
     note,
     options::{Plot, ProjectionName},
     progress,

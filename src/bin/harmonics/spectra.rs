@@ -6,7 +6,8 @@ use burn_harmonics::{ComplexTensor, layout, num_complex::Complex64, plot::LinePl
 
 use crate::{
     Outcome,
-    fields::{Fields, blame, ends_with, is_fits},
+    fields::Fields,
+    files::{blame, ends_with, is_fits},
     note,
     options::{Analysis, Common, Kind, Smooth, Spectrum},
     plan::{Plan, Request, Target},
@@ -43,6 +44,7 @@ impl Sky {
             )
         };
         let (scalar, polarised) = (plan(0)?, polarised.then(|| plan(2)).transpose()?);
+        fields.check_band_limit(analysis.band_limit);
         if polarised.is_some() {
             note("the first three maps are taken as I, Q and U (--scalar keeps them apart)");
         }

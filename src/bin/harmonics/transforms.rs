@@ -2,16 +2,17 @@
 
 use std::path::Path;
 
-use burn::tensor::DType;
+use burn::tensor::{DType, Tensor, TensorData};
 use burn_harmonics::{
     ComplexTensor, Rotation,
-    io::{Column, HealpixMap},
+    io::{Array, Column, HealpixMap},
     layout,
 };
 
 use crate::{
     Outcome,
-    fields::{Fields, blame, check_npy_name, is_fits, reader, write_coefficients},
+    fields::Fields,
+    files::{blame, check_npy_name, is_fits, reader},
     note,
     options::{Common, Forward, Inverse, Kind, Rotate},
     plan::{Plan, Request, Target},
@@ -34,6 +35,15 @@ fn items_and_planes(leading: &[usize], kind: &Kind) -> Result<[usize; 2], String
 
 fn with_zero_imaginary_parts(values: &[f64]) -> Vec<f64> {
     values.iter().flat_map(|&value| [value, 0.0]).collect()
+}
+
+/// Writes `[batch, planes, L, floats]` coefficients under these leading axes.
+fn write_coefficients(path: &Path, coefficients: Tensor<4>, leading: &[usize]) -> Outcome {
+    let shape = [leading, &coefficients.dims()[2..]].concat();
+    let data = coefficients.into_data();
+    progress("writing");
+    let dtype = data.dtype();
+    Ok(Array::complex(TensorData::from_bytes(data.into_bytes(), shape, dtype)).write_npy(path)?)
 }
 
 pub fn forward(options: &Forward, common: &Common) -> Outcome {
@@ -65,6 +75,7 @@ pub fn forward(options: &Forward, common: &Common) -> Outcome {
         batch,
     };
     let plan = blame(&files.input, Plan::new(request, &target))?;
+    fields.check_band_limit(band_limit);
 
     progress("analysing");
     let values = if real || fields.complex {

@@ -51,7 +51,7 @@ impl<T: Float> WithSimd for Degree<'_, T> {
         let mut table = vec![[0.0; WIDTH]; l + 1];
         // (−1)ˡ⁺ⁿ, and (−1)ˡ.
         let signs: [f64; WIDTH] =
-            std::array::from_fn(|lane| if (l + lane) % 2 == 0 { 1.0 } else { -1.0 });
+            std::array::from_fn(|lane| if (l + lane).is_multiple_of(2) { 1.0 } else { -1.0 });
         for first in (0..=l).step_by(WIDTH) {
             recurse(self.entries, first, &mut table);
             for (input, output) in &mut self.rows {
