@@ -42,7 +42,7 @@ fn flip<F: Float>(
         sums[i] = F::new(0.0);
     }
     if n <= l {
-        let mirror = select((l + n) % 2 == 0, F::new(1.0), F::new(-1.0));
+        let mirror = select((l + n) % 2 == 1, F::new(-1.0), F::new(1.0));
         let mut value = table[entries + 4 * n];
         let mut depth = table[entries + 4 * n + 1];
         let mut before = F::new(0.0);

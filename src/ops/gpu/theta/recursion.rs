@@ -145,7 +145,7 @@ impl Place {
     /// What turns a sweep's d into the strip's.
     pub fn sign<F: Float>(&self, #[comptime] strip: usize, #[comptime] v: Variant) -> F {
         let mut odd = (self.order + self.n) % 2 == 1;
-        if comptime!(v.sweeps == 2 || strip % v.sides == 0) {
+        if comptime!(v.sweeps == 2 || strip.is_multiple_of(v.sides)) {
             odd = odd && self.mirrored;
         }
         select(odd, F::new(-1.0), F::new(1.0))
