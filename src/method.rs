@@ -8,7 +8,8 @@ use serde::{Deserialize, Serialize};
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Method {
-    /// The method that measurements show to be fastest for the size, the batch and the device.
+    /// The library's choice. That is [`OnTheFly`](Self::OnTheFly) today, since no other method has
+    /// been measured to beat it at any size or batch.
     ///
     /// The choice may change between releases, and with it the last bits of a result.
     #[default]
