@@ -11,12 +11,12 @@ impl<const D: usize> ComplexTensor<D> {
     /// The complex conjugate.
     #[must_use]
     pub fn conj(self) -> Self {
-        Self::new(self.re(), -self.im())
+        self.unless_empty(|z| Self::new(z.re(), -z.im()))
     }
 
     /// re² + im². Unlike the modulus, it has a gradient at zero.
     pub fn norm_sqr(&self) -> Tensor<D> {
-        self.re().square() + self.im().square()
+        if self.dims().contains(&0) { self.re() } else { self.re().square() + self.im().square() }
     }
 
     /// The sum along an axis, which is kept with size 1.
@@ -33,6 +33,11 @@ impl<const D: usize> ComplexTensor<D> {
     #[must_use]
     pub fn matmul(self, other: Self) -> Self {
         self.product(&other, Tensor::matmul)
+    }
+
+    /// Applies an op that keeps the shape. Burn's unary GPU ops can panic on an empty tensor.
+    fn unless_empty(self, op: impl FnOnce(Self) -> Self) -> Self {
+        if self.dims().contains(&0) { self } else { op(self) }
     }
 
     fn product(&self, other: &Self, times: fn(Tensor<D>, Tensor<D>) -> Tensor<D>) -> Self {
@@ -67,7 +72,7 @@ impl<const D: usize> Neg for ComplexTensor<D> {
     type Output = Self;
 
     fn neg(self) -> Self {
-        Self(-self.0)
+        self.unless_empty(|z| Self(-z.0))
     }
 }
 
@@ -107,7 +112,7 @@ impl<const D: usize> Mul<f64> for ComplexTensor<D> {
     type Output = Self;
 
     fn mul(self, factor: f64) -> Self {
-        Self(self.0 * factor)
+        self.unless_empty(|z| Self(z.0 * factor))
     }
 }
 
@@ -115,7 +120,7 @@ impl<const D: usize> Mul<Complex64> for ComplexTensor<D> {
     type Output = Self;
 
     fn mul(self, factor: Complex64) -> Self {
-        Self::new(-self.im(), self.re()) * factor.im + self * factor.re
+        self.unless_empty(|z| Self::new(-z.im(), z.re()) * factor.im + z * factor.re)
     }
 }
 
@@ -123,6 +128,9 @@ impl<const D: usize> Div for ComplexTensor<D> {
     type Output = Self;
 
     fn div(self, other: Self) -> Self {
+        if other.dims().contains(&0) {
+            return self * other;
+        }
         // Any common factor cancels. This one keeps the squared modulus from leaving the range.
         let size = other.re().abs().max_pair(other.im().abs()).detach();
         let unit = other / size.clone();
@@ -142,6 +150,6 @@ impl<const D: usize> Div<f64> for ComplexTensor<D> {
     type Output = Self;
 
     fn div(self, divisor: f64) -> Self {
-        Self(self.0 / divisor)
+        self.unless_empty(|z| Self(z.0 / divisor))
     }
 }

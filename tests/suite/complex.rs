@@ -95,6 +95,12 @@ fn empty_tensors_keep_their_shapes() {
     let empty = ComplexTensor::zeros([0, 3], &device());
     assert_eq!((empty.clone() * empty.clone().conj()).dims(), [0, 3]);
     assert_eq!(empty.clone().reshape([2, 0, 5]).re().dims(), [2, 0, 5]);
+    let fresh = || ComplexTensor::zeros([0, 3], &device());
+    for result in
+        [-fresh(), fresh() * 2.0, fresh() / 2.0, fresh() * Complex64::I, fresh() / fresh()]
+    {
+        assert_eq!(result.norm_sqr().dims(), [0, 3]);
+    }
     assert!(empty.to_values::<f32>().is_empty());
 }
 
