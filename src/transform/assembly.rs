@@ -13,8 +13,8 @@ use crate::{
     ops::{self, Composed, Fourier, Operator, Samples, Theta, ThetaSpec},
 };
 
-/// MW's rings have no mirror images. From this band-limit up, the CPU gains more by working on a
-/// symmetric grid than it loses by interpolating from there.
+/// MW's rings have no mirror images. From this band-limit up, the CPU works on a symmetric grid:
+/// that halves the θ stage but adds an interpolation. The break-even point is an estimate.
 const MW_THROUGH_SYMMETRY: usize = 400;
 
 /// Everything that defines a transform, checked.
