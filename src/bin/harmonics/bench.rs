@@ -3,31 +3,91 @@
 use std::time::Instant;
 
 use burn::tensor::{DType, Device, Distribution, Tensor};
+use clap::{Args, ValueEnum};
 
 use crate::{
     Outcome,
-    options::{Bench, Common},
+    options::{Common, Kind, Size},
     plan::{Plan, Request, Target},
     print, progress,
+    sampling::Sampling,
 };
 
 /// Spent on each figure, beyond the warm-up and three runs. Longer finds a quieter moment.
 const SECONDS: f64 = 0.3;
 
-fn time<T>(device: &Device, work: impl FnOnce() -> T) -> Outcome<(f64, T)> {
-    let start = Instant::now();
-    let result = work();
-    device.sync()?;
-    Ok((1e3 * start.elapsed().as_secs_f64(), result))
+#[derive(Args)]
+pub struct Bench {
+    #[arg(long)]
+    sampling: Sampling,
+    /// Keep the degrees below L.
+    #[arg(short = 'L', value_name = "L")]
+    band_limit: usize,
+    #[command(flatten)]
+    size: Size,
+    #[command(flatten)]
+    kind: Kind,
+    /// Use real fields.
+    #[arg(long)]
+    real: bool,
+    /// Fields in each call.
+    #[arg(long, default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..))]
+    batch: u32,
+    /// Refinements on HEALPix. The default is 3.
+    #[arg(long)]
+    iterations: Option<usize>,
+    /// What to time.
+    #[arg(long, value_delimiter = ',', default_value = "plan,forward,inverse,step")]
+    figures: Vec<Figure>,
+    /// Print one JSON object.
+    #[arg(long)]
+    json: bool,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Figure {
+    /// What a new plan's first round trip takes beyond a later one.
+    Plan,
+    Forward,
+    Inverse,
+    /// Inverse, then forward.
+    RoundTrip,
+    /// The gradient's way back through forward and inverse.
+    Backward,
+    /// Forward, inverse, a sum of squares, and backward to the input.
+    Step,
+}
+
+impl Figure {
+    fn name(self) -> String {
+        self.to_possible_value().map_or(String::new(), |value| value.get_name().replace('-', "_"))
+    }
+}
+
+/// The best time of `work` in milliseconds, after a warm-up. `prepare` is not timed.
+fn best_after<In, Out>(
+    device: &Device,
+    prepare: impl Fn() -> In,
+    work: impl Fn(In) -> Out,
+) -> Outcome<f64> {
+    let time = || -> Outcome<f64> {
+        let input = prepare();
+        device.sync()?;
+        let start = Instant::now();
+        let _result = work(input);
+        device.sync()?;
+        Ok(1e3 * start.elapsed().as_secs_f64())
+    };
+    time()?;
+    let (start, mut times) = (Instant::now(), Vec::new());
+    while times.len() < 3 || start.elapsed().as_secs_f64() < SECONDS {
+        times.push(time()?);
+    }
+    Ok(times.into_iter().fold(f64::INFINITY, f64::min))
 }
 
 fn best<T>(device: &Device, work: impl Fn() -> T) -> Outcome<f64> {
-    time(device, &work)?;
-    let (start, mut times) = (Instant::now(), Vec::new());
-    while times.len() < 3 || start.elapsed().as_secs_f64() < SECONDS {
-        times.push(time(device, &work)?.0);
-    }
-    Ok(times.into_iter().fold(f64::INFINITY, f64::min))
+    best_after(device, || (), |()| work())
 }
 
 pub fn bench(options: &Bench, common: &Common) -> Outcome {
@@ -56,35 +116,43 @@ pub fn bench(options: &Bench, common: &Common) -> Outcome {
     let error = norm((plan.forward(field.clone()) - coefficients.clone()).norm_sqr())?
         / norm(coefficients.norm_sqr())?;
 
-    let forward = best(device, || plan.forward(field.clone()))?;
-    let inverse = best(device, || plan.inverse(coefficients.clone()))?;
-    let step = best(device, || {
-        let field = field.clone().autodiff().require_grad();
-        field.grad(&plan.inverse(plan.forward(field.clone())).square().sum().backward())
-    })?;
-    // A plan builds its tables in its first calls, so its cost is what those take beyond later ones.
     let round_trip = |plan: &Plan| plan.forward(plan.inverse(coefficients.clone()));
-    let first = best(device, || Plan::new(request, &target).map(|fresh| round_trip(&fresh)))?;
-    let planning = (first - forward - inverse).max(0.0);
-
-    let figures = [
-        ("plan_ms", planning),
-        ("forward_ms", forward),
-        ("inverse_ms", inverse),
-        ("step_ms", step),
-    ];
+    let tracked = || {
+        let input = field.clone().autodiff().require_grad();
+        (plan.inverse(plan.forward(input.clone())), input)
+    };
+    let measure = |figure: Figure| match figure {
+        Figure::Plan => {
+            let first =
+                best(device, || Plan::new(request, &target).map(|fresh| round_trip(&fresh)))?;
+            Ok((first - best(device, || round_trip(&plan))?).max(0.0))
+        }
+        Figure::Forward => best(device, || plan.forward(field.clone())),
+        Figure::Inverse => best(device, || plan.inverse(coefficients.clone())),
+        Figure::RoundTrip => best(device, || round_trip(&plan)),
+        Figure::Backward => {
+            best_after(device, tracked, |(output, input)| input.grad(&output.backward()))
+        }
+        Figure::Step => best(device, || {
+            let (output, input) = tracked();
+            input.grad(&output.square().sum().backward())
+        }),
+    };
+    let mut times = String::new();
+    for &figure in &options.figures {
+        let (name, value) = (figure.name(), measure(figure)?);
+        times += &if options.json {
+            format!("\"{name}_ms\": {value:.6}, ")
+        } else {
+            format!("{name:10} {value:10.3} ms\n")
+        };
+    }
     if options.json {
-        let times: String =
-            figures.iter().map(|(name, value)| format!("\"{name}\": {value:.6}, ")).collect();
         let error = if error.is_finite() { format!("{error:e}") } else { "null".into() };
         return print(&format!("{{{times}\"error\": {error}}}\n"));
     }
-    let times: String = figures
-        .iter()
-        .map(|(name, value)| format!("{:8} {value:10.3} ms\n", name.trim_end_matches("_ms")))
-        .collect();
     print(&format!(
-        "{grid}, L = {l}, batch {batch}, {:?}\n{times}error    {error:10.1e}\n",
+        "{grid}, L = {l}, batch {batch}, {:?}\n{times}error      {error:10.1e}\n",
         target.dtype
     ))
 }

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
-use crate::{angles, sampling::Sampling};
+use crate::{angles, bench::Bench, sampling::Sampling};
 
 const EXAMPLES: &str = "Examples:
   harmonics forward relief.npy flm.npy --sampling fejer -L 128
@@ -254,31 +254,6 @@ pub struct Plot {
 pub enum ProjectionName {
     Mollweide,
     PlateCarree,
-}
-
-#[derive(Args)]
-pub struct Bench {
-    #[arg(long)]
-    pub sampling: Sampling,
-    /// Keep the degrees below L.
-    #[arg(short = 'L', value_name = "L")]
-    pub band_limit: usize,
-    #[command(flatten)]
-    pub size: Size,
-    #[command(flatten)]
-    pub kind: Kind,
-    /// Use real fields.
-    #[arg(long)]
-    pub real: bool,
-    /// Fields in each call.
-    #[arg(long, default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..))]
-    pub batch: u32,
-    /// Refinements on HEALPix. The default is 3.
-    #[arg(long)]
-    pub iterations: Option<usize>,
-    /// Print one JSON object.
-    #[arg(long)]
-    pub json: bool,
 }
 
 fn shape(text: &str) -> Result<[usize; 2], &'static str> {

@@ -1,0 +1,77 @@
+"""Writes the measured rows into the performance page, and draws their chart."""
+
+import re
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from statistics import geometric_mean
+
+from cases import Case
+
+TITLES = {
+    "ducc0": "one f64 field, round trip",
+    "SHTns": "one f64 field, round trip, its faster layout",
+    "torch-harmonics": "a training step in f32",
+    "s2fft": "complex f64 round trip, compiled, its faster mode",
+    "PriceMcEwen": "f32 round trip on software Vulkan, against `OnTheFly` there",
+}
+
+
+@dataclass(frozen=True)
+class Row:
+    case: Case
+    ours: float
+    theirs: float
+
+    @property
+    def ratio(self) -> float:
+        return self.theirs / self.ours
+
+    def line(self) -> str:
+        ours, theirs = (f"{t:.0f}" if t >= 100 else f"{t:#.3g}" for t in (self.ours, self.theirs))
+        ratio = f"**{self.ratio:.2f}**" if self.ratio < 1 else f"{self.ratio:.2f}"
+        mark = " †" if self.case.awkward else ""
+        return f"| {self.case.describe()}{mark} | {ours} | {theirs} | {ratio} |"
+
+
+def table(peer: str, rows: list[Row]) -> str:
+    name = "Our `PriceMcEwen`" if peer == "PriceMcEwen" else f"{peer} {version(peer)}"
+    lines = [f"### {name}: {TITLES[peer]}", "", "| work | ours | theirs | ratio |"]
+    lines += ["|---|--:|--:|--:|", *(row.line() for row in rows)]
+    ratios = [row.ratio for row in rows if not row.case.awkward]
+    if len(ratios) > 3:
+        lines += ["", f"The geometric mean without the † rows is {geometric_mean(ratios):.2f}."]
+    return "\n".join(lines)
+
+
+def chart(groups: dict[str, list[Row]], path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(8, 3.2), dpi=110, layout="constrained")
+    axes = figure.subplots()
+    for place, rows in enumerate(groups.values()):
+        heights = [place + 0.6 * ((i + 0.5) / len(rows) - 0.5) for i in range(len(rows))]
+        colours = ["#1b6ca8" if row.ratio >= 1 else "#c0392b" for row in rows]
+        axes.scatter([row.ratio for row in rows], heights, s=16, c=colours)
+    axes.axvline(1, color="black", linewidth=0.8)
+    axes.set_xscale("log")
+    ticks = [0.5, 1, 2, 3, 5, 10, 30, 100]
+    axes.set_xticks(ticks, [f"{tick}×" for tick in ticks])
+    axes.set_yticks(range(len(groups)), list(groups))
+    axes.invert_yaxis()
+    axes.grid(axis="x", alpha=0.3)
+    axes.set_xlabel("Their time over ours, on 2 cores. Each dot is one row of the tables.")
+    figure.savefig(path)
+
+
+def write(rows: list[Row], docs: Path) -> None:
+    groups = {peer: [row for row in rows if row.case.peer == peer] for peer in TITLES}
+    tables = "\n\n".join(table(peer, own) for peer, own in groups.items())
+    page = docs / "performance.md"
+    between = re.compile(r"(?<=<!-- peers -->\n).*(?=<!-- end of peers -->)", re.DOTALL)
+    text, found = between.subn(lambda _: f"\n{tables}\n\n", page.read_text(encoding="utf-8"))
+    if not found:
+        raise RuntimeError(f"{page} has lost the comments that mark the place of the tables")
+    page.write_text(text, encoding="utf-8")
+    del groups["PriceMcEwen"]
+    chart(groups, docs / "peers.png")

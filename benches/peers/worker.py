@@ -1,0 +1,146 @@
+"""Runs one case in a peer, in a process of its own so that no two thread pools meet.
+
+It prints the best time in milliseconds for each line that it reads.
+"""
+
+import json
+import os
+import sys
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from cases import Case
+
+THREADS = 2
+SECONDS = 0.3
+"""As in `harmonics bench`."""
+
+Work = Callable[[], object]
+
+
+def noise(*shape: int) -> Any:
+    return np.random.default_rng(1).uniform(-1, 1, (*shape[:-1], 2 * shape[-1])).view(complex)
+
+
+def ducc0_modes(case: Case) -> list[Work]:
+    import ducc0
+
+    size, sht = case.band_limit, ducc0.sht
+    # A complex field with spin is two real maps there.
+    alm = noise(1 if case.spin is None else 2, size * (size + 1) // 2)
+    common = {"spin": case.spin or 0, "lmax": size - 1, "nthreads": THREADS}
+    if case.grid == "healpix":
+        common |= ducc0.healpix.Healpix_Base((size + 1) // 2, "RING").sht_info()
+        return [lambda: sht.adjoint_synthesis(map=sht.synthesis(alm=alm, **common), **common)]
+    geometry, rows, columns = {
+        "gl": ("GL", size, 2 * size),
+        "mw": ("MW", size, 2 * size - 1),
+        "mwss": ("CC", size + 1, 2 * size),
+        "dh": ("F1", 2 * size, 2 * size - 1),
+    }[case.grid]
+
+    def round_trip() -> object:
+        field = sht.synthesis_2d(alm=alm, geometry=geometry, ntheta=rows, nphi=columns, **common)
+        return sht.analysis_2d(map=field, geometry=geometry, **common)
+
+    return [round_trip]
+
+
+def shtns_modes(case: Case) -> list[Work]:
+    import shtns
+
+    def tuned(layout: int) -> Work:
+        plan = shtns.sht(case.band_limit - 1, nthreads=THREADS)
+        plan.set_grid(case.band_limit, 2 * case.band_limit, shtns.sht_gauss | layout)
+        alm = noise(plan.nlm)
+        return lambda: plan.analys(plan.synth(alm))
+
+    return [tuned(shtns.SHT_PHI_CONTIGUOUS), tuned(shtns.SHT_THETA_CONTIGUOUS)]
+
+
+def torch_modes(case: Case) -> list[Work]:
+    import torch
+    import torch_harmonics
+
+    torch.set_num_threads(THREADS)
+    size = case.band_limit
+    grid = {"nlat": size, "nlon": 2 * size, "lmax": size, "mmax": size, "grid": "legendre-gauss"}
+    forward = torch_harmonics.RealSHT(**grid).float()
+    inverse = torch_harmonics.InverseRealSHT(**grid).float()
+    field = torch.rand(case.batch, size, 2 * size, requires_grad=True)
+    return [lambda: torch.autograd.grad(inverse(forward(field)).square().sum(), field)]
+
+
+def s2fft_modes(case: Case) -> list[Work]:
+    import jax
+
+    jax.config.update("jax_enable_x64", True)
+    import s2fft
+    from s2fft.precompute_transforms import construct, spherical, wigner
+
+    size, planes = case.band_limit, case.azimuthal_limit
+    common: dict[str, Any] = {"L": size, "sampling": "mw", "reality": False}
+    if planes is None:
+        modules, common["spin"] = [s2fft.transforms.spherical, spherical], case.spin
+        recursion, kernel = s2fft.generate_precomputes_jax, construct.spin_spherical_kernel
+        coefficients = noise(size, 2 * size - 1)
+    else:
+        modules, common["N"] = [s2fft.transforms.wigner, wigner], planes
+        recursion, kernel = s2fft.generate_precomputes_wigner_jax, construct.wigner_kernel
+        coefficients = noise(2 * planes - 1, size, 2 * size - 1)
+    coefficients = jax.numpy.asarray(coefficients)
+
+    def compiled(module: Any, name: str, tables: list[Any]) -> Work:
+        @jax.jit  # type: ignore[untyped-decorator]
+        def round_trip(values: Any, tables: list[Any]) -> Any:
+            field = module.inverse(values, method="jax", **{name: tables[0]}, **common)
+            return module.forward(field, method="jax", **{name: tables[1]}, **common)
+
+        return lambda: round_trip(coefficients, tables).block_until_ready()
+
+    sizes = {key: value for key, value in common.items() if key != "reality"}
+    ways = [False, True]
+    kernels = [jax.numpy.asarray(kernel(forward=way, **common)) for way in ways]
+    return [
+        compiled(modules[0], "precomps", [recursion(forward=way, **sizes) for way in ways]),
+        compiled(modules[1], "kernel", kernels),
+    ]
+
+
+def milliseconds(work: Work) -> float:
+    start = time.perf_counter()
+    result = work()
+    elapsed = time.perf_counter() - start
+    del result
+    return 1e3 * elapsed
+
+
+def best(work: Work) -> float:
+    times: list[float] = []
+    while len(times) < 3 or sum(times) < 1e3 * SECONDS:
+        times.append(milliseconds(work))
+    return min(times)
+
+
+def main() -> None:
+    # Some peers write to standard output, so it is kept for the answers alone.
+    answers = os.fdopen(os.dup(1), "w")
+    os.dup2(2, 1)
+    case = Case(**json.loads(sys.argv[1]))
+    modes = {
+        "ducc0": ducc0_modes,
+        "SHTns": shtns_modes,
+        "torch-harmonics": torch_modes,
+        "s2fft": s2fft_modes,
+    }[case.peer](case)
+    for work in modes:
+        work()
+    fastest = min(modes, key=best) if len(modes) > 1 else modes[0]
+    for _ in sys.stdin:
+        print(best(fastest), file=answers, flush=True)
+
+
+if __name__ == "__main__":
+    main()
