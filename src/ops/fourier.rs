@@ -24,6 +24,8 @@ pub(crate) struct Fourier {
     pub(super) cpu: cpu::PerFloat,
     #[cfg(feature = "gpu")]
     pub(super) gpu: super::gpu::Uploads<super::gpu::fourier::Tables>,
+    #[cfg(feature = "gpu")]
+    pub(super) gpu_sizes: crate::lazy::Lazy<super::gpu::fourier::Sizes>,
 }
 
 /// What the samples are. Both real kinds need a window that starts at 0.
@@ -78,6 +80,8 @@ impl Fourier {
             cpu: Default::default(),
             #[cfg(feature = "gpu")]
             gpu: Default::default(),
+            #[cfg(feature = "gpu")]
+            gpu_sizes: Default::default(),
         }
     }
 

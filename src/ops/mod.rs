@@ -3,6 +3,7 @@
 //! Every operator is linear over the reals, so its backward pass is the same operator in the other
 //! direction and saves no tensor. Depends on `recursion` and `grid`.
 
+mod azimuth;
 mod backends;
 mod capacity;
 mod composed;
@@ -23,8 +24,10 @@ use burn::{
 };
 
 pub(crate) use self::{
+    azimuth::Azimuth,
     capacity::{Capacity, Needs},
     composed::{Composed, precompute_floats},
+    cpu::Lease,
     flip::Flip,
     fourier::{Fourier, RowFactor, Samples},
     reorder::{Order, Reorder},
@@ -41,6 +44,8 @@ pub(crate) enum Operator {
     Flip(Flip),
     /// For the CPU only.
     Resample(Resample),
+    /// For the CPU only.
+    Azimuth(Azimuth),
     /// Runs as Burn ops, and never reaches a backend's adapter.
     Composed(Composed),
     /// Between tensors with no elements.

@@ -1,7 +1,7 @@
 //! The θ stage: between the degrees of each order and its values on the rings.
 
 use super::cpu;
-use crate::{Method, grid::Sampling, lazy::Lazy};
+use crate::{Method, grid::Sampling};
 
 /// Up: Fₘ(θₜ) = Σₗ fₗₘ · ₛYₗₘ(θₜ, 0), for each spin s. Down is the transpose, without weights.
 ///
@@ -10,7 +10,7 @@ use crate::{Method, grid::Sampling, lazy::Lazy};
 #[derive(Debug)]
 pub(crate) struct Theta {
     pub(super) spec: ThetaSpec,
-    pub(super) cpu: Lazy<cpu::theta::Tables>,
+    pub(super) cpu: cpu::theta::Plan,
     #[cfg(feature = "gpu")]
     pub(super) gpu: super::gpu::theta::Plan,
 }
@@ -51,7 +51,7 @@ impl ThetaSpec {
 impl Theta {
     pub fn new(spec: ThetaSpec) -> Self {
         Self {
-            cpu: Lazy::default(),
+            cpu: Default::default(),
             #[cfg(feature = "gpu")]
             gpu: super::gpu::theta::Plan::new(&spec),
             spec,

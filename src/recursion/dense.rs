@@ -19,7 +19,7 @@ pub(crate) fn tabulate(search: Search, mut put: impl FnMut(usize, usize, usize, 
             tile,
         );
         for (member, lane) in (0..PAIRS * ORDERS).map(|i| (i / ORDERS, i % ORDERS)) {
-            for (degree, row) in (sweep.origin(lane) + run.first..).zip(tile.iter()) {
+            for (degree, row) in (sweep.origin() + run.first..).zip(tile.iter()) {
                 if row[member].0[lane] != 0.0 && degree >= sweep.lowest_degree(lane) {
                     put(lane, run.group * PAIRS + member, degree, row[member].0[lane]);
                 }

@@ -1,4 +1,4 @@
-//! The forms of the recursion, their coefficients, and the loop that steps them.
+//! The forms of the recursion, and their coefficients.
 //!
 //! With x = cos θ, the functions obey (x − μₗ) Dₗ = Eₗ₊₁ Dₗ₊₁ + Eₗ Dₗ₋₁, where μₗ = mn / ℓ(ℓ+1) and
 //! Eₗ = √((ℓ²−m²)(ℓ²−n²) / (4ℓ²−1)) / ℓ. Scaling step k by αₖ turns that into
@@ -8,21 +8,19 @@
 //! Near a pole that form still subtracts nearly equal values, which costs f32 several digits. The
 //! difference form does not: with u = 1 − x it carries Δ, the departure from the value at u = 0.
 
-use pulp::Simd;
-
 use super::lanes::{Lanes, ORDERS, PAIRS};
 use crate::grid::Pair;
 
 /// How the recursion is arranged.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Form {
-    /// Ishioka's (2018) form for n = 0, in x². Step k serves ℓ = m + 2k and the degree after it:
-    /// Dₗ₊₁ = x αₖ pₖ and Dₗ = Eₗ₊₁ αₖ pₖ + Eₗ αₖ₋₁ pₖ₋₁.
+    /// Ishioka's (2018) form for n = 0, in x². Step k serves a degree ℓ with the parity of m, and
+    /// the next: Dₗ₊₁ = x αₖ pₖ and Dₗ = Eₗ₊₁ αₖ pₖ + Eₗ αₖ₋₁ pₖ₋₁. So lanes of odd orders are one
+    /// degree ahead.
     TwoDegree,
     /// One degree a step, for any n: Dₗ = αₖ pₖ.
     ThreeTerm,
-    /// Δ ← cΔ − A u Dₗ, then Dₗ₊₁ = r Dₗ + Δ, for any n. All lanes are at the same degree, and a
-    /// lane holds its first value until the sweep reaches it.
+    /// Δ ← cΔ − A u Dₗ, then Dₗ₊₁ = r Dₗ + Δ, for any n.
     Difference,
 }
 
@@ -55,18 +53,37 @@ impl Sweep {
         self.n.max(self.first_order + lane)
     }
 
-    /// The degree of a lane at step 0.
-    pub fn origin(&self, lane: usize) -> usize {
+    /// The degree at step 0.
+    pub fn origin(&self) -> usize {
         match self.form {
             Form::Difference => self.lowest_degree(0) / ALIGNMENT * ALIGNMENT,
-            _ => self.lowest_degree(lane),
+            _ => self.lowest_degree(0),
         }
     }
 
     /// The steps that take every lane to the band-limit.
     pub fn steps(&self) -> usize {
-        let degrees = self.band_limit - self.origin(0);
+        let degrees = self.band_limit - self.origin();
         if self.form == Form::TwoDegree { degrees.div_ceil(2) } else { degrees }
+    }
+
+    /// The state at step 0 of a lane whose first value is 1.
+    ///
+    /// A lane waits until the sweep reaches its lowest degree. In the difference form it holds its
+    /// value. In the others its factor is 0, so each step gives its state a quarter turn.
+    pub fn first_state(&self, lane: usize) -> [f64; 2] {
+        let turns = match self.form {
+            Form::TwoDegree => lane / 2,
+            Form::ThreeTerm => self.lowest_degree(lane) - self.origin(),
+            Form::Difference => 0,
+        };
+        [[1.0, 0.0], [0.0, -1.0], [-1.0, 0.0], [0.0, 1.0]][turns % 4]
+    }
+
+    /// The sign that takes step 0 to the southern ring. It alternates from degree to degree.
+    pub fn southern_sign(&self) -> Lanes {
+        let shift = |lane: usize| if self.n == 0 { self.first_order + lane } else { self.n };
+        Lanes::from_fn(|lane| if (self.origin() + shift(lane)) % 2 == 1 { -1.0 } else { 1.0 })
     }
 }
 
@@ -74,9 +91,9 @@ impl Sweep {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Group {
     /// y of each pair.
-    variable: [f64; PAIRS],
+    pub(super) variable: [f64; PAIRS],
     /// Whether y is measured from the pole.
-    polar: bool,
+    pub(super) polar: bool,
 }
 
 impl Group {
@@ -99,7 +116,7 @@ impl Group {
 /// aₖ, then bₖ for equatorial and for polar groups. In the difference form: A, r and c.
 pub(crate) type Step = [Lanes; 3];
 
-/// The coefficients of one sweep. They cost O(L) to compute, so they are never stored for long.
+/// The coefficients of one sweep. They cost O(L) to compute.
 #[derive(Debug, Default)]
 pub(crate) struct Recurrence {
     pub steps: Vec<Step>,
@@ -107,7 +124,7 @@ pub(crate) struct Recurrence {
     pub scales: Vec<Lanes>,
     /// αₖ Eₗ₊₁ and αₖ Eₗ₊₂, for [`Form::TwoDegree`].
     pub couplings: Vec<[Lanes; 2]>,
-    difference: bool,
+    pub difference: bool,
 }
 
 impl Recurrence {
@@ -121,47 +138,45 @@ impl Recurrence {
         let m = Lanes::from_fn(|lane| sweep.order(lane) as f64);
         let lowest = Lanes::from_fn(|lane| sweep.lowest_degree(lane) as f64);
         match sweep.form {
-            Form::TwoDegree => self.two_degree(m, sweep.steps()),
-            Form::ThreeTerm => self.three_term(m, sweep.n as f64, lowest, sweep.steps()),
+            Form::TwoDegree => self.two_degree(sweep, m),
+            Form::ThreeTerm => self.three_term(sweep, m, lowest),
             Form::Difference => self.difference(sweep, m, lowest),
         }
     }
 
     #[inline(always)]
-    fn two_degree(&mut self, m: Lanes, steps: usize) {
+    fn two_degree(&mut self, sweep: &Sweep, m: Lanes) {
         #[inline(always)]
         fn coupling_squared(l: Lanes, m: Lanes) -> Lanes {
             (l * l - m * m) / (l * l * 4.0 - 1.0)
         }
         let one = Lanes::splat(1.0);
-        let mut first_squared = coupling_squared(m + 1.0, m);
-        let mut first = first_squared.sqrt();
-        let mut scale = one / first;
-        for k in 0..steps {
-            let l = m + 2.0 * k as f64;
-            let second_squared = coupling_squared(l + 2.0, m);
-            let second = second_squared.sqrt();
-            let slope = scale * scale;
-            let centre = first_squared + second_squared;
-            self.push(slope, centre, scale);
+        let mut carried = one;
+        for k in 0..sweep.steps() {
+            let l = Lanes::ODD + (sweep.origin() + 2 * k) as f64;
+            let waiting = m - l;
+            let l = m.if_positive(waiting, l);
+            let squares = [coupling_squared(l + 1.0, m), coupling_squared(l + 2.0, m)];
+            let (first, second) = (squares[0].sqrt(), squares[1].sqrt());
+            let scale = Lanes::ZERO.if_positive(waiting, one / (first * carried));
+            self.push(squares[0] + squares[1], scale);
             self.couplings.push([scale * first, scale * second]);
-            first_squared = coupling_squared(l + 3.0, m);
-            first = first_squared.sqrt();
-            scale = one / (second * first * scale);
+            carried = one.if_positive(waiting, scale * second);
         }
     }
 
     #[inline(always)]
-    fn three_term(&mut self, m: Lanes, n: f64, lowest: Lanes, steps: usize) {
-        let mut scale = Lanes::splat(1.0);
-        for k in 0..steps {
-            let l = lowest + k as f64;
+    fn three_term(&mut self, sweep: &Sweep, m: Lanes, lowest: Lanes) {
+        let (n, mut scale) = (sweep.n as f64, Lanes::splat(1.0));
+        for degree in sweep.origin()..sweep.band_limit {
+            let waiting = lowest - degree as f64;
+            let l = lowest.at_least(degree as f64);
             let next = l + 1.0;
-            self.push(scale * scale, m * n / (l * next).at_least(1.0), scale);
+            self.push(m * n / (l * next).at_least(1.0), Lanes::ZERO.if_positive(waiting, scale));
             let square = next * next;
             let inverse_squared =
                 square * (square * 4.0 - 1.0) / ((square - m * m) * (square - n * n));
-            scale = inverse_squared.sqrt() / scale;
+            scale = scale.if_positive(waiting, inverse_squared.sqrt() / scale);
         }
     }
 
@@ -170,7 +185,7 @@ impl Recurrence {
         let n = sweep.n as f64;
         let high = m.at_least(n);
         let low = m + n - high;
-        for degree in sweep.origin(0)..sweep.band_limit {
+        for degree in sweep.origin()..sweep.band_limit {
             let (l, next) = (Lanes::splat(degree as f64), Lanes::splat(degree as f64 + 1.0));
             let rising = (next + high) * (next - low);
             let falling = (next - high) * (next + low) * (l * 2.0 + 1.0);
@@ -186,70 +201,15 @@ impl Recurrence {
         }
     }
 
-    /// Adds the step whose factor is `slope` · (x − `centre`), with x² in place of x for two degrees.
+    /// Adds the step whose factor is `scale`² · (x − `centre`), with x² for x in two degrees.
     #[inline(always)]
-    fn push(&mut self, slope: Lanes, centre: Lanes, scale: Lanes) {
+    fn push(&mut self, centre: Lanes, scale: Lanes) {
+        let slope = scale * scale;
         self.steps.push([
             slope,
             slope * (Lanes::ZERO - centre),
             slope * (Lanes::splat(1.0) - centre),
         ]);
         self.scales.push(scale);
-    }
-
-    /// Writes pₖ for k from `first` into `tile`, and leaves `state` at the step after the last.
-    #[inline(always)]
-    pub fn advance<S: Simd>(
-        &self,
-        simd: S,
-        group: &Group,
-        first: usize,
-        state: &mut State,
-        tile: &mut [[Lanes; PAIRS]],
-    ) {
-        let steps = &self.steps[first..first + tile.len()];
-        let side = usize::from(group.polar);
-        for part in 0..ORDERS / S::F64_LANES {
-            let mut y = [simd.splat_f64s(0.0); PAIRS];
-            let (mut current, mut previous) = (y, y);
-            for pair in 0..PAIRS {
-                y[pair] = simd.splat_f64s(group.variable[pair]);
-                current[pair] = state[0][pair].load::<S>(part);
-                previous[pair] = state[1][pair].load::<S>(part);
-            }
-            if self.difference {
-                for (step, row) in steps.iter().zip(tile.iter_mut()) {
-                    let (slope, ratio, carry) =
-                        (step[0].load::<S>(part), step[1].load::<S>(part), step[2].load::<S>(part));
-                    for pair in 0..PAIRS {
-                        row[pair].store::<S>(part, current[pair]);
-                        let pull = simd.mul_f64s(slope, y[pair]);
-                        let carried = simd.mul_f64s(carry, previous[pair]);
-                        previous[pair] = simd.mul_add_e_f64s(pull, current[pair], carried);
-                        current[pair] = simd.mul_add_e_f64s(ratio, current[pair], previous[pair]);
-                    }
-                }
-            } else {
-                for (step, row) in steps.iter().zip(tile.iter_mut()) {
-                    let (slope, intercept) =
-                        (step[0].load::<S>(part), step[1 + side].load::<S>(part));
-                    for pair in 0..PAIRS {
-                        row[pair].store::<S>(part, current[pair]);
-                        let factor = simd.mul_add_e_f64s(slope, y[pair], intercept);
-                        let next = simd.mul_add_e_f64s(
-                            factor,
-                            current[pair],
-                            simd.neg_f64s(previous[pair]),
-                        );
-                        previous[pair] = current[pair];
-                        current[pair] = next;
-                    }
-                }
-            }
-            for pair in 0..PAIRS {
-                state[0][pair].store::<S>(part, current[pair]);
-                state[1][pair].store::<S>(part, previous[pair]);
-            }
-        }
     }
 }

@@ -7,8 +7,9 @@ use pulp::Simd;
 
 /// Orders in one vector: an AVX-512 register, and two cache lines of complex f64.
 pub(crate) const ORDERS: usize = 8;
-/// Ring pairs that step together. Four sums for each fill 24 of AVX-512's 32 registers.
-pub(crate) const PAIRS: usize = 6;
+/// Ring pairs that step together. Each takes 7 of AVX-512's 32 registers: its variable, two values
+/// of the recursion and four sums.
+pub(crate) const PAIRS: usize = 4;
 
 /// One value for each of [`ORDERS`] orders.
 #[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
@@ -17,6 +18,9 @@ pub(crate) struct Lanes(pub [f64; ORDERS]);
 
 impl Lanes {
     pub const ZERO: Self = Self::splat(0.0);
+
+    /// 1 in the lanes of odd orders, and 0 in the others.
+    pub const ODD: Self = Self([0.0, 1.0, 0.0, 1.0, 0.0, 1.0, 0.0, 1.0]);
 
     #[inline(always)]
     pub const fn splat(value: f64) -> Self {
@@ -46,10 +50,13 @@ impl Lanes {
         self
     }
 
+    /// The lanes of `self` where `test` is above 0, and those of `other` elsewhere.
     #[inline(always)]
-    pub fn reversed(self) -> Self {
-        let [a, b, c, d, e, f, g, h] = self.0;
-        Self([h, g, f, e, d, c, b, a])
+    pub fn if_positive(mut self, test: Self, other: Self) -> Self {
+        for lane in 0..ORDERS {
+            self.0[lane] = if test.0[lane] > 0.0 { self.0[lane] } else { other.0[lane] };
+        }
+        self
     }
 
     /// The larger of each lane and `floor`. Neither may be NaN.

@@ -1,23 +1,25 @@
 //! The recursion over degree for Dₗ = (−1)ⁿ √((2ℓ+1)/4π) dˡₘₙ(θ), on the host in f64.
 //!
-//! SIMD lanes hold [`ORDERS`] neighbouring orders m, and registers hold [`PAIRS`] rings. Each lane
-//! counts its steps from its own lowest degree, max(|m|, n). Depends on `grid`; uses no tensors.
+//! SIMD lanes hold [`ORDERS`] neighbouring orders m, and registers hold [`PAIRS`] rings. The lanes
+//! step through the degrees together, and each joins at max(|m|, n). Depends on `grid`; uses no tensors.
 //!
 //! The paper's recursion, over order, is in [`order`].
 
 mod dense;
 mod forms;
 mod lanes;
+mod lowering;
 pub(crate) mod order;
 mod seeds;
 mod start;
+mod walk;
 
-#[cfg(feature = "gpu")]
-pub(crate) use self::forms::ALIGNMENT;
 pub(crate) use self::{
     dense::tabulate,
-    forms::{Form, Group, Recurrence, State, Sweep},
+    forms::{ALIGNMENT, Form, Group, Recurrence, State, Step, Sweep},
     lanes::{Lanes, ORDERS, PAIRS},
+    lowering::Lowering,
     seeds::{Joining, Run, Search},
     start::{StartValues, power_of_two},
+    walk::Walk,
 };

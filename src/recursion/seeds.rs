@@ -48,18 +48,28 @@ struct Scaled {
 impl Scaled {
     const ZERO: Self = Self { state: [[Lanes::ZERO; PAIRS]; 2], depth: [Lanes::ZERO; PAIRS] };
 
-    fn set(&mut self, pair: usize, lane: usize, value: Wide) {
-        (self.state[0][pair].0[lane], self.depth[pair].0[lane]) = value.in_levels(LEVEL_BITS, 60);
+    fn set(&mut self, pair: usize, lane: usize, value: Wide, unit: [f64; 2]) {
+        let (value, depth) = value.in_levels(LEVEL_BITS, 60);
+        self.state[0][pair].0[lane] = value * unit[0];
+        self.state[1][pair].0[lane] = value * unit[1];
+        self.depth[pair].0[lane] = depth;
+    }
+
+    /// Whether a lane has outgrown [`NEGLIGIBLE`]. Δ is no value of d, so it does not count.
+    #[inline(always)]
+    fn is_large(&self, pair: usize, lane: usize, difference: bool) -> bool {
+        (self.state[0][pair].0[lane].abs() > NEGLIGIBLE)
+            | (!difference & (self.state[1][pair].0[lane].abs() > NEGLIGIBLE))
     }
 
     /// Lifts the lanes that have outgrown their depth, and tells whether any at depth 0 matters.
     #[inline(always)]
-    fn rescale(&mut self) -> bool {
+    fn rescale(&mut self, difference: bool) -> bool {
         let lift = power_of_two(-LEVEL_BITS);
         let mut matters = false;
         for pair in 0..PAIRS {
             for lane in 0..ORDERS {
-                let large = self.state[0][pair].0[lane].abs() > NEGLIGIBLE;
+                let large = self.is_large(pair, lane, difference);
                 let deep = self.depth[pair].0[lane] > 0.0;
                 matters |= large & !deep;
                 let factor = if large & deep { lift } else { 1.0 };
@@ -84,7 +94,7 @@ impl Scaled {
                         taken[pair].0[lane] = std::mem::take(&mut own[pair].0[lane]);
                     }
                 }
-                left |= self.state[0][pair].0[lane] != 0.0;
+                left |= self.state.iter().any(|own| own[pair].0[lane] != 0.0);
             }
         }
         (taken, left)
@@ -112,13 +122,15 @@ impl WithSimd for Search<'_> {
         recurrence.prepare(sweep);
         let mut scaled = vec![Scaled::ZERO; groups.len()];
         for lane in 0..orders {
+            let unit = sweep.first_state(lane);
             for (pair, value) in starts.of(sweep.order(lane), sweep.n as i64).enumerate() {
-                scaled[pair / PAIRS].set(pair % PAIRS, lane, value);
+                scaled[pair / PAIRS].set(pair % PAIRS, lane, value, unit);
             }
         }
 
         let mut runs = Vec::new();
-        let stride = if sweep.form == Form::Difference { ALIGNMENT } else { STRIDE };
+        let difference = sweep.form == Form::Difference;
+        let stride = if difference { ALIGNMENT } else { STRIDE };
         let mut tile = vec![[Lanes::ZERO; PAIRS]; stride];
         for (group, mut now) in scaled.into_iter().enumerate() {
             let mut first = 0;
@@ -133,7 +145,7 @@ impl WithSimd for Search<'_> {
                     &mut tile[..count],
                 );
                 // Values only grow until they matter, so a small one vouches for all before it.
-                if next.rescale() || (first == 0 && now.rescale()) {
+                if next.rescale(difference) || (first == 0 && now.rescale(difference)) {
                     let (state, left) = now.take(joining, &next);
                     runs.push(Run { state, group, first });
                     if !left {

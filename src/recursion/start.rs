@@ -4,7 +4,7 @@
 //! The factors leave the range of f64 long before L = 2000, so they carry their own exponents.
 //! They come from tables built in double-double, which keeps the error at a few ulps for any ℓ₀.
 
-use std::f64::consts::PI;
+use std::{f64::consts::PI, ops::Range, sync::Arc};
 
 use rayon::prelude::*;
 use twofloat::TwoFloat;
@@ -94,11 +94,13 @@ impl Powers {
 }
 
 /// The tables behind the first values, for all orders and spins below a band-limit.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct StartValues {
-    factorials: Vec<Wide>,
+    factorials: Arc<[Wide]>,
     /// Powers of sin(θ/2) and of cos(θ/2) for each pair.
-    powers: Vec<[Powers; 2]>,
+    powers: Arc<Vec<[Powers; 2]>>,
+    /// The pairs in use.
+    pairs: Range<usize>,
 }
 
 impl StartValues {
@@ -113,7 +115,16 @@ impl StartValues {
             let sine_squared = pair.versine / 2.0;
             [sine_squared, 1.0 - sine_squared].map(|square| Powers::new(square.sqrt(), highest))
         });
-        Self { factorials: factorials.collect(), powers: powers.collect() }
+        Self {
+            factorials: factorials.collect(),
+            powers: Arc::new(powers.collect()),
+            pairs: 0..pairs.len(),
+        }
+    }
+
+    /// The same tables for some of the pairs that they were made for.
+    pub fn only(&self, pairs: Range<usize>) -> Self {
+        Self { pairs, ..self.clone() }
     }
 
     /// (−1)ⁿ √((2ℓ₀+1)/4π) dₘₙ at ℓ₀, on each pair's northern position in turn.
@@ -125,7 +136,7 @@ impl StartValues {
             / (first.mantissa * second.mantissa * 4.0 * PI);
         let sign = if m.max(n) % 2 == 0 { 1.0 } else { -1.0 };
         let factor = Wide { mantissa: sign * square.sqrt(), exponent: exponent >> 1 };
-        self.powers
+        self.powers[self.pairs.clone()]
             .iter()
             .map(move |[sine, cosine]| factor.times(sine.get(sines)).times(cosine.get(cosines)))
     }

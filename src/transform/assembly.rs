@@ -10,12 +10,15 @@ use crate::{
     Method,
     constant::Constant,
     grid::{Circle, Grid, Sampling},
-    ops::{self, Composed, Fourier, Operator, Samples, Theta, ThetaSpec},
+    ops::{self, Azimuth, Composed, Fourier, Operator, Samples, Theta, ThetaSpec},
 };
 
 /// MW's rings have no mirror images. From this band-limit up, the CPU works on a symmetric grid:
-/// that halves the θ stage but adds an interpolation. The break-even point is an estimate.
-const MW_THROUGH_SYMMETRY: usize = 400;
+/// that halves the θ stage but adds an interpolation. They break even between 512 and 768.
+const MW_THROUGH_SYMMETRY: usize = 640;
+/// Up to this N, the CPU sums the series in γ directly. That costs O(N) for each sample, but saves
+/// two transposes.
+const DIRECT_AZIMUTH: usize = 128;
 
 /// Everything that defines a transform, checked.
 #[derive(Clone, Debug)]
@@ -131,12 +134,12 @@ impl Spec {
     }
 
     /// The Fourier series across the planes, at `count` values of γ.
-    fn gamma_series(&self, count: usize, samples: Samples) -> [Stage; 5] {
+    fn gamma_series(&self, count: usize, samples: Samples) -> Vec<Stage> {
         let ([rows, columns], planes, width) =
             (self.grid.shape(), self.theta.spins.len(), samples.width());
         let points = rows * columns;
         let fourier = Fourier::new(vec![count], -i64::from(self.theta.spins[0]), planes, samples);
-        [
+        let stages = vec![
             Stage::Reshape { below: [planes, rows, 2 * columns], above: [1, planes, 2 * points] },
             Stage::Transpose(2),
             Stage::apply(
@@ -149,7 +152,17 @@ impl Spec {
                 below: [1, count, width * points],
                 above: [count, rows, width * columns],
             },
-        ]
+        ];
+        let limit = count.div_ceil(2);
+        if limit > DIRECT_AZIMUTH {
+            return stages;
+        }
+        let direct = Stage::apply(
+            Operator::Azimuth(Azimuth::new(limit, points, samples)),
+            [planes, rows, 2 * columns],
+            [count, rows, width * columns],
+        );
+        vec![Stage::fused(stages, vec![direct])]
     }
 }
 

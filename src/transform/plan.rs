@@ -10,7 +10,7 @@ use super::{
 };
 use crate::{
     Error,
-    ops::{self, Capacity, Needs},
+    ops::{self, Capacity, Lease, Needs},
 };
 
 /// One of a plan's linear maps.
@@ -27,6 +27,7 @@ pub(super) struct Plan {
     routes: Routes,
     refinement: Routes,
     needs: Needs,
+    _buffers: Lease,
 }
 
 impl Plan {
@@ -37,7 +38,7 @@ impl Plan {
         let refinement = spec.for_refinement().map_or_else(|| routes.clone(), |spec| spec.routes());
         let needs = routes.synthesis.needs().and(routes.analysis.needs());
         capacity.items(needs, DType::F32)?;
-        Ok(Self { spec, routes, refinement, needs })
+        Ok(Self { spec, routes, refinement, needs, _buffers: Lease::new() })
     }
 
     /// The trailing axes of the coefficients, with the planes first.

@@ -4,7 +4,7 @@ use burn::tensor::{DType, Device, Tensor, TensorData};
 use rand::{Rng, SeedableRng, rngs::StdRng};
 
 use super::route::{Route, Stage};
-use crate::{Grid, ShtConfig};
+use crate::{Grid, ShtConfig, WignerConfig};
 
 fn composed(route: &Route) -> Route {
     let unfuse = |stage: &Stage| match stage {
@@ -31,17 +31,19 @@ fn value_and_gradient(map: impl Fn(Tensor<4>) -> Tensor<4>, shape: [usize; 4]) -
 fn fused_stages_equal_composed_ones_in_value_and_gradient() {
     let configs = [
         ShtConfig::new(Grid::mw(11)),
-        ShtConfig::new(Grid::mw(401)).with_order_limit(5),
+        ShtConfig::new(Grid::mw(641)).with_order_limit(5),
         ShtConfig::new(Grid::mwss(12)),
         ShtConfig::new(Grid::fejer(13, 20).with_longitude_offset(0.4)),
         ShtConfig::new(Grid::gl(40).with_longitude_offset(-2.0)),
         ShtConfig::new(Grid::healpix_nested(16)),
     ];
-    for (config, spin) in
-        configs.iter().flat_map(|config| [None, Some(0), Some(-3)].map(|spin| (config, spin)))
-    {
-        let spec = config.clone().with_spin(spin.unwrap_or(0)).spec(spin.is_none()).unwrap();
-        let below = [2, 1, spec.theta.band_limit, 2 * spec.theta.columns()];
+    let spherical = configs.iter().flat_map(|config| {
+        [None, Some(0), Some(-3)]
+            .map(|spin| config.clone().with_spin(spin.unwrap_or(0)).spec(spin.is_none()))
+    });
+    let wigner = [true, false].map(|real| WignerConfig::new(Grid::gl(19), 4).spec(real));
+    for spec in spherical.chain(wigner).map(Result::unwrap) {
+        let below = [2, spec.theta.spins.len(), spec.theta.band_limit, 2 * spec.theta.columns()];
         let routes = spec.routes();
         assert!(routes.analysis.0.iter().any(|stage| matches!(stage, Stage::Fused { .. })));
         for route in [routes.synthesis, routes.analysis] {

@@ -93,7 +93,7 @@ impl WignerConfig {
         self.sphere.plan(self.spec(K::REAL)?, device).map(Wigner::new)
     }
 
-    fn spec(&self, real: bool) -> Result<Spec, Error> {
+    pub(super) fn spec(&self, real: bool) -> Result<Spec, Error> {
         let (mut spec, limit) = (self.sphere.spec(false)?, self.azimuthal_limit);
         let (theta, [rows, columns]) = (&mut spec.theta, spec.grid.shape());
         check_range(

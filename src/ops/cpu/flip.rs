@@ -20,15 +20,16 @@ pub(super) fn apply<T: Float>(op: &Flip, input: &[T], output: &mut [T]) {
     let items = input.len() / (band_limit * (2 * band_limit - 1));
     let shares = items.div_ceil(ITEMS);
     let arch = pulp::Arch::new();
-    for_each_task(band_limit * shares, input.len() * (8 + band_limit / 8), |(): &mut (), task| {
+    let nanoseconds = input.len() * (8 + band_limit / 8);
+    for_each_task([shares, band_limit], nanoseconds, |(): &mut (), share, task| {
         // High degrees come first, since they take longest.
-        let (l, first) = (band_limit - 1 - task / shares, task % shares * ITEMS);
+        let (l, first) = (band_limit - 1 - task, share * ITEMS);
         let centre = |item: usize| (item * band_limit + l) * (2 * band_limit - 1) + band_limit - 1;
         let rows = (first..items.min(first + ITEMS)).map(|item| {
             // SAFETY: this is the only task for this degree of this item.
-            (&input[centre(item) - l..][..2 * l + 1], unsafe {
-                output.part(centre(item) - l, 2 * l + 1)
-            })
+            let row = unsafe { output.part(centre(item) + 1 - band_limit, 2 * band_limit - 1) };
+            row.fill(Complex::new(T::zero(), T::zero()));
+            (&input[centre(item) - l..][..2 * l + 1], &mut row[band_limit - 1 - l..][..2 * l + 1])
         });
         arch.dispatch(Degree { entries: &entries[l * (l + 1) / 2..][..=l], rows: rows.collect() });
     });

@@ -7,20 +7,22 @@
 use std::sync::Arc;
 
 use num_complex::Complex;
-use pulp::{Simd, WithSimd};
+use pulp::{Arch, Simd, WithSimd};
 use rustfft::{Fft, FftPlanner};
 
 use super::{
     Float, complex, complex_mut,
-    memory::Shared,
-    row_factors::{self, Factor},
-    windows::{fold, merge, separate, unfold},
+    memory::{Shared, prefetch},
+    row_factors::{self, Factor, scale, scaled},
+    windows::{fold, join, merge, separate, split, unfold},
     workers::for_each_task,
 };
 use crate::ops::{Direction, Fourier, Samples};
 
 /// Samples in one task. Fewer balance the threads better, and more make them meet less often.
-const TASK_SAMPLES: usize = 16_384;
+const TASK_SAMPLES: usize = 4096;
+/// Bytes of each row that are fetched ahead. The hardware finds the rest.
+const AHEAD: usize = 512;
 
 struct Tables<T> {
     /// One item's rows, grouped by the transform that takes them.
@@ -92,7 +94,13 @@ impl<T> Default for Scratch<T> {
     }
 }
 
-pub(super) fn apply<T: Float>(op: &Fourier, direction: Direction, input: &[T], output: &mut [T]) {
+pub(super) fn apply<T: Float>(
+    arch: Arch,
+    op: &Fourier,
+    direction: Direction,
+    input: &[T],
+    output: &mut [T],
+) {
     let tables = op.cpu.get_or_build::<T, _>(|| Tables::<T>::new(op));
     let batches = &tables.batches;
     let upper = op.upper_size();
@@ -100,8 +108,7 @@ pub(super) fn apply<T: Float>(op: &Fourier, direction: Direction, input: &[T], o
     let count = items * batches.len();
     let per_task = (TASK_SAMPLES * batches.len() / upper).max(1);
     let job = Job { op, tables, direction, upper, input, output: Shared::new(output) };
-    let arch = pulp::Arch::new();
-    for_each_task(count.div_ceil(per_task), 2 * items * upper, |scratch, task| {
+    for_each_task([count.div_ceil(per_task), 1], 2 * items * upper, |scratch, task, _| {
         let batches = task * per_task..count.min((task + 1) * per_task);
         arch.dispatch(Task { job: &job, batches, scratch });
     });
@@ -118,10 +125,14 @@ impl<T: Float> WithSimd for Task<'_, T> {
     type Output = ();
 
     #[inline(always)]
-    fn with_simd<S: Simd>(self, _: S) {
-        let batches = &self.job.tables.batches;
-        for index in self.batches {
-            self.job.run(index / batches.len(), &batches[index % batches.len()], self.scratch);
+    fn with_simd<S: Simd>(self, simd: S) {
+        let (batches, first) = (&self.job.tables.batches, self.batches.start);
+        let mut next = (first / batches.len(), first % batches.len());
+        for _ in self.batches {
+            let (item, batch) = next;
+            next = if batch + 1 < batches.len() { (item, batch + 1) } else { (item + 1, 0) };
+            self.job.prefetch(next.0, &batches[next.1]);
+            self.job.run(simd, item, &batches[batch], self.scratch);
         }
     }
 }
@@ -137,6 +148,31 @@ struct Job<'a, T> {
 }
 
 impl<T: Float> Job<'_, T> {
+    /// Where a row starts in the input and in the output, each with its length.
+    #[inline(always)]
+    fn places(&self, item: usize, row: Row) -> [(usize, usize); 2] {
+        let op = self.op;
+        let width = op.samples.width();
+        let samples = (item * self.upper + row.offset * width, op.lengths[row.index] * width);
+        let window =
+            ((item * op.lengths.len() + row.index) * 2 * op.frequencies, 2 * op.frequencies);
+        if self.direction == Direction::Up { [window, samples] } else { [samples, window] }
+    }
+
+    /// Asks for the start of a batch's rows, which the hardware would only notice too late.
+    #[inline(always)]
+    fn prefetch(&self, item: usize, batch: &Batch<T>) {
+        for row in [Some(batch.first), batch.second].into_iter().flatten() {
+            let [from, to] = self.places(item, row);
+            for (data, (start, length)) in [(self.input.as_ptr(), from), (self.output.as_ptr(), to)]
+            {
+                for offset in (0..length.min(AHEAD / size_of::<T>())).step_by(64 / size_of::<T>()) {
+                    prefetch(data.wrapping_add(start + offset));
+                }
+            }
+        }
+    }
+
     /// The input and the output of one row.
     ///
     /// # Safety
@@ -144,62 +180,42 @@ impl<T: Float> Job<'_, T> {
     #[inline(always)]
     #[expect(clippy::mut_from_ref, reason = "rows do not overlap")]
     unsafe fn row(&self, item: usize, row: Row) -> (&[T], &mut [T]) {
-        let op = self.op;
-        let width = op.samples.width();
-        let samples = (item * self.upper + row.offset * width, op.lengths[row.index] * width);
-        let window =
-            ((item * op.lengths.len() + row.index) * 2 * op.frequencies, 2 * op.frequencies);
-        let (from, to) =
-            if self.direction == Direction::Up { (window, samples) } else { (samples, window) };
+        let [from, to] = self.places(item, row);
         // SAFETY: the caller has this row alone.
         (&self.input[from.0..from.0 + from.1], unsafe { self.output.part(to.0, to.1) })
     }
 
-    /// A row's window on the way up, with any factor applied in `copy`.
+    /// A row's factor, as a weight that a real transform takes for free, and whatever is left.
     #[inline(always)]
-    fn scaled<'b>(
-        &self,
-        row: Option<Row>,
-        window: &'b [T],
-        copy: &'b mut Vec<Complex<T>>,
-    ) -> &'b [Complex<T>] {
-        let (Some(factors), Some(row)) = (&self.tables.factors, row) else {
-            return complex(window);
-        };
-        copy.clear();
-        copy.extend_from_slice(complex(window));
-        factors[row.index].apply(copy, Direction::Up);
-        copy
-    }
-
-    /// Applies any factor to a row's window on the way down.
-    #[inline(always)]
-    fn scale(&self, row: Option<Row>, window: &mut [T]) {
-        if let (Some(factors), Some(row)) = (&self.tables.factors, row) {
-            factors[row.index].apply(complex_mut(window), Direction::Down);
+    fn factor(&self, row: Option<Row>) -> (T, Option<&Factor<T>>) {
+        let factor = self.tables.factors.as_ref().zip(row).map(|(all, row)| &all[row.index]);
+        match factor.and_then(Factor::real) {
+            Some(weight) if self.op.samples != Samples::Complex => (weight, None),
+            _ => (T::one(), factor),
         }
     }
 
     #[inline(always)]
-    fn run(&self, item: usize, batch: &Batch<T>, scratch: &mut Scratch<T>) {
+    fn run<S: Simd>(&self, simd: S, item: usize, batch: &Batch<T>, scratch: &mut Scratch<T>) {
         let Scratch { line, spare, absent, windows: [copy, other_copy] } = scratch;
         let fft = &batch.fft[self.direction as usize];
-        let zero = Complex::new(T::zero(), T::zero());
-        line.resize(fft.len(), zero);
+        let (n, zero) = (fft.len(), Complex::new(T::zero(), T::zero()));
+        line.resize(n + 1, zero);
         spare.resize(fft.get_inplace_scratch_len(), zero);
         // SAFETY: each row is in one batch, and each batch of each item is in one task.
         let (input, output) = unsafe { self.row(item, batch.first) };
+        let (weight, factor) = self.factor(Some(batch.first));
 
         if self.op.samples == Samples::Complex {
-            let first = self.op.lowest.rem_euclid(fft.len() as i64) as usize;
+            let first = self.op.lowest.rem_euclid(n as i64) as usize;
             if self.direction == Direction::Up {
-                fold(self.scaled(Some(batch.first), input, copy), first, complex_mut(output));
+                fold(scaled(factor, input, copy), first, complex_mut(output));
                 fft.process_with_scratch(complex_mut(output), spare);
             } else {
-                line.copy_from_slice(complex(input));
-                fft.process_with_scratch(line, spare);
-                unfold(line, first, complex_mut(output));
-                self.scale(Some(batch.first), output);
+                line[..n].copy_from_slice(complex(input));
+                fft.process_with_scratch(&mut line[..n], spare);
+                unfold(&line[..n], first, complex_mut(output));
+                scale(factor, output);
             }
             return;
         }
@@ -214,22 +230,21 @@ impl<T: Float> Job<'_, T> {
                 (&*zeros, unused)
             }
         };
+        let (other_weight, other_factor) = self.factor(batch.second);
         let gain = T::round_from(if self.op.samples == Samples::Hermitian { 1.0 } else { 0.5 });
+        let gains = ([weight, other_weight], gain);
         if self.direction == Direction::Up {
-            let a = self.scaled(Some(batch.first), input, copy);
-            merge([a, self.scaled(batch.second, other_input, other_copy)], gain, line);
-            fft.process_with_scratch(line, spare);
-            for ((a, b), value) in output.iter_mut().zip(other_output).zip(line.iter()) {
-                (*a, *b) = (value.re, value.im);
-            }
+            let windows =
+                [scaled(factor, input, copy), scaled(other_factor, other_input, other_copy)];
+            merge(simd, windows, gains, line);
+            fft.process_with_scratch(&mut line[..n], spare);
+            split(simd, line, [output, other_output]);
         } else {
-            for ((a, b), value) in input.iter().zip(other_input).zip(line.iter_mut()) {
-                *value = Complex::new(*a, *b);
-            }
-            fft.process_with_scratch(line, spare);
-            separate(line, gain, [complex_mut(output), complex_mut(other_output)]);
-            self.scale(Some(batch.first), output);
-            self.scale(batch.second, other_output);
+            join(simd, [input, other_input], line);
+            fft.process_with_scratch(&mut line[..n], spare);
+            separate(simd, line, gains, [complex_mut(output), complex_mut(other_output)]);
+            scale(factor, output);
+            scale(other_factor, other_output);
         }
     }
 }

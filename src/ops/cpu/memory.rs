@@ -1,25 +1,6 @@
 //! Output buffers that many threads fill, and hints to the memory system.
 
-use std::{marker::PhantomData, ops::Range};
-
-use super::Float;
-
-/// A buffer of zeros. Large ones ask for huge pages, since faults cost as much as a transform.
-pub(in crate::ops) fn zeros<T: Float>(count: usize) -> Vec<T> {
-    let buffer = vec![T::zero(); count];
-    #[cfg(target_os = "linux")]
-    {
-        const HUGE_PAGE: usize = 2 << 20;
-        let Range { start, end } = buffer.as_ptr_range();
-        let first = start.addr().next_multiple_of(HUGE_PAGE);
-        let length = end.addr().saturating_sub(first) / HUGE_PAGE * HUGE_PAGE;
-        if length > 0 {
-            // SAFETY: the range lies inside the buffer, and this advice never changes its contents.
-            unsafe { libc::madvise(start.with_addr(first) as *mut _, length, libc::MADV_HUGEPAGE) };
-        }
-    }
-    buffer
-}
+use std::marker::PhantomData;
 
 /// Asks for the cache line at `address` ahead of its use. Any address is allowed.
 #[inline(always)]
@@ -35,6 +16,7 @@ pub(super) fn prefetch<T>(address: *const T) {
 }
 
 /// A slice whose parts go to different threads, in a pattern that the borrow checker cannot follow.
+#[derive(Clone, Copy)]
 pub(super) struct Shared<'a, T> {
     start: *mut T,
     length: usize,

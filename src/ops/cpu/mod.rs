@@ -1,11 +1,16 @@
 //! The CPU kernels. They work on slices, and know nothing of Burn.
 
+mod azimuth;
+mod buffers;
 mod flip;
 mod fourier;
 mod memory;
 mod resample;
 mod row_factors;
+#[cfg(test)]
+mod tests;
 pub(super) mod theta;
+mod vectors;
 mod windows;
 mod workers;
 
@@ -15,12 +20,13 @@ use num_complex::Complex;
 use rayon::prelude::*;
 use rustfft::FftNum;
 
-pub(super) use self::memory::zeros;
+pub(super) use self::buffers::Buffer;
+pub(crate) use self::buffers::Lease;
 use super::{Direction, Operator, Reorder, reorder::NOTHING};
 use crate::lazy::Lazy;
 
 /// f32 or f64.
-pub(super) trait Float: FftNum + bytemuck::Pod + Into<f64> {
+pub(super) trait Float: FftNum + vectors::Lane + Into<f64> {
     fn round_from(value: f64) -> Self;
 
     fn round_complex(value: Complex<f64>) -> Complex<Self> {
@@ -61,23 +67,23 @@ fn complex_mut<T: Float>(floats: &mut [T]) -> &mut [Complex<T>] {
     bytemuck::cast_slice_mut(floats)
 }
 
-/// Applies an operator to each item of `input`. `output` must hold zeros.
+/// Applies an operator to each item of `input`. Every entry of `output` is overwritten.
 pub(super) fn apply<T: Float>(
     operator: &Operator,
     direction: Direction,
     input: &[T],
     output: &mut [T],
 ) {
+    let arch = pulp::Arch::new();
     match operator {
         Operator::Theta(op) => {
-            let arch = pulp::Arch::new();
-            let tables = op.cpu.get_or_build(|| theta::Tables::new(arch, &op.spec));
-            theta::apply(arch, &op.spec, tables, direction, input, output);
+            theta::apply(arch, &op.spec, &op.cpu, direction, input, output);
         }
-        Operator::Fourier(op) => fourier::apply(op, direction, input, output),
+        Operator::Fourier(op) => fourier::apply(arch, op, direction, input, output),
         Operator::Reorder(op) => reorder(op, direction, input, output),
         Operator::Flip(op) => flip::apply(op, input, output),
         Operator::Resample(op) => resample::apply(op, direction, input, output),
+        Operator::Azimuth(op) => azimuth::apply(arch, op, direction, input, output),
         Operator::Composed(_) => unreachable!("{operator:?} has no CPU kernel"),
         Operator::Empty => {}
     }
@@ -88,10 +94,12 @@ fn reorder<T: Float>(op: &Reorder, direction: Direction, input: &[T], output: &m
     let items = input.par_chunks(op.input_size(direction));
     items.zip(output.par_chunks_mut(sources.len() * width)).for_each(|(input, output)| {
         for (unit, &source) in output.chunks_exact_mut(width).zip(sources) {
-            if source != NOTHING {
-                for (part, value) in unit.iter_mut().enumerate() {
-                    *value = input[source as usize * width + part];
-                }
+            for (part, value) in unit.iter_mut().enumerate() {
+                *value = if source == NOTHING {
+                    T::zero()
+                } else {
+                    input[source as usize * width + part]
+                };
             }
         }
     });

@@ -89,7 +89,7 @@ pub(super) fn apply<T: Float>(op: &Resample, direction: Direction, input: &[T], 
     let (input, output) = (complex(input), &Shared::new(complex_mut(output)));
     let (planes, blocks) = (input.len() / (rings * op.columns), op.columns.div_ceil(COLUMNS));
     let arch = pulp::Arch::new();
-    for_each_task(planes * blocks, 20 * input.len(), |scratch, task| {
+    for_each_task([planes * blocks, 1], 20 * input.len(), |scratch, task, _| {
         let (plane, first) = (task / blocks, task % blocks * COLUMNS);
         arch.dispatch(Task { op, tables, direction, plane, first, input, output, scratch });
     });

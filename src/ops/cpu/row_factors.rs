@@ -7,7 +7,7 @@ use std::sync::Arc;
 use num_complex::Complex;
 use rayon::prelude::*;
 
-use super::Float;
+use super::{Float, complex, complex_mut};
 use crate::ops::{Direction, Fourier, RowFactor};
 
 /// Frequencies between coarse phases. The tables are smallest when it is near √(window).
@@ -35,9 +35,15 @@ pub(super) fn tabulate<T: Float>(op: &Fourier) -> Option<Vec<Factor<T>>> {
 }
 
 impl<T: Float> Factor<T> {
+    /// The whole factor, if the row has no phases.
+    #[inline(always)]
+    pub fn real(&self) -> Option<T> {
+        self.phases.is_none().then_some(self.weight)
+    }
+
     /// Multiplies `window` by the factors on the way up, and by their conjugates on the way down.
     #[inline(always)]
-    pub fn apply(&self, window: &mut [Complex<T>], direction: Direction) {
+    fn apply(&self, window: &mut [Complex<T>], direction: Direction) {
         let Some(phases) = &self.phases else {
             return window.iter_mut().for_each(|value| *value = *value * self.weight);
         };
@@ -50,5 +56,27 @@ impl<T: Float> Factor<T> {
                 *value = *value * Complex::new(phase.re, phase.im * sign);
             }
         }
+    }
+}
+
+/// A window on the way up, with any factor applied in `copy`.
+#[inline(always)]
+pub(super) fn scaled<'a, T: Float>(
+    factor: Option<&Factor<T>>,
+    window: &'a [T],
+    copy: &'a mut Vec<Complex<T>>,
+) -> &'a [Complex<T>] {
+    let Some(factor) = factor else { return complex(window) };
+    copy.clear();
+    copy.extend_from_slice(complex(window));
+    factor.apply(copy, Direction::Up);
+    copy
+}
+
+/// Applies any factor to a window on the way down.
+#[inline(always)]
+pub(super) fn scale<T: Float>(factor: Option<&Factor<T>>, window: &mut [T]) {
+    if let Some(factor) = factor {
+        factor.apply(complex_mut(window), Direction::Down);
     }
 }

@@ -1,37 +1,71 @@
 //! Deals numbered tasks out to rayon's threads as they fall free.
 
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::{
+    hint,
+    sync::atomic::{AtomicUsize, Ordering::Relaxed},
+    time::{Duration, Instant},
+};
 
 /// Below this many nanoseconds of work, waking another thread costs more than it saves.
-const WORTH_SHARING: usize = 60_000;
+const WORTH_SHARING: usize = 40_000;
+/// How long a thread with no task left stays awake for the others. Waking it for the next stage
+/// would take about as long, and waiting longer wastes a core.
+const PATIENCE: Duration = Duration::from_micros(100);
 
-/// Runs `task(scratch, i)` for each i below `count`, starting them in order.
+/// Runs `task(scratch, group, i)` for each group below `groups` and each i below `count`.
+///
+/// The tasks of a group start in order. Each thread begins with its own share of the groups, and
+/// then helps with the others. So the fields of a batch stay in one core's cache from stage to stage.
 ///
 /// `nanoseconds` is a rough guess at all the work together. Each thread makes one scratch value.
 pub(super) fn for_each_task<S: Default>(
-    count: usize,
+    [groups, count]: [usize; 2],
     nanoseconds: usize,
-    task: impl Fn(&mut S, usize) + Sync,
+    task: impl Fn(&mut S, usize, usize) + Sync,
 ) {
-    let next = AtomicUsize::new(0);
-    let work = || {
+    let threads =
+        rayon::current_num_threads().min(groups * count).min(1 + nanoseconds / WORTH_SHARING);
+    let shares = threads.min(groups);
+    let start = |share: usize| share * groups / shares * count;
+    let queues: Vec<_> = (0..shares).map(|share| Counter(start(share).into())).collect();
+    let work = |thread: usize| {
         let mut scratch = S::default();
-        loop {
-            let index = next.fetch_add(1, Ordering::Relaxed);
-            if index >= count {
-                break;
+        for share in (thread..thread + shares).map(|share| share % shares) {
+            let (next, end) = (|| queues[share].0.fetch_add(1, Relaxed), start(share + 1));
+            for index in std::iter::repeat_with(next).take_while(|&index| index < end) {
+                task(&mut scratch, index / count, index % count);
             }
-            task(&mut scratch, index);
         }
     };
-    let threads = rayon::current_num_threads().min(count).min(1 + nanoseconds / WORTH_SHARING);
     if threads <= 1 {
-        return work();
+        return work(0);
     }
-    rayon::in_place_scope(|scope| {
-        for _ in 1..threads {
-            scope.spawn(|_| work());
+
+    // Inside the pool, a thread that waits has other jobs to take up.
+    let is_outside = rayon::current_thread_index().is_none();
+    let arrivals = AtomicUsize::new(0);
+    let arrive_and_wait = |expected: usize| {
+        arrivals.fetch_add(1, Relaxed);
+        let start = Instant::now();
+        while is_outside && arrivals.load(Relaxed) < expected && start.elapsed() < PATIENCE {
+            hint::spin_loop();
         }
-        work();
+    };
+    let (work, arrive_and_wait) = (&work, &arrive_and_wait);
+    rayon::in_place_scope(|scope| {
+        for thread in 1..threads {
+            scope.spawn(move |_| {
+                work(thread);
+                arrive_and_wait(threads);
+                arrive_and_wait(0);
+            });
+        }
+        work(0);
+        // The caller outwaits the helpers, or else the end of the scope would put it to sleep.
+        arrive_and_wait(2 * threads - 1);
     });
 }
+
+/// On a cache line of its own.
+#[repr(align(128))]
+struct Counter(AtomicUsize);

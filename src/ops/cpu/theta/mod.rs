@@ -1,66 +1,160 @@
-//! The θ stage on the CPU, always in f64.
+//! The θ stage on the CPU. The recursion is always in f64.
 //!
-//! A task takes one block of neighbouring orders for a few fields. It gathers their values into
-//! lanes (`strip`), runs the recursion once for all of them (`contract`), and writes them back. No
-//! sum crosses a task or a lane, so results do not depend on the threads or on the batch.
+//! A task takes one block of neighbouring orders for some fields, which share its recursion. It
+//! gathers their values into lanes (`strip`), contracts them, and writes them back. Large batches
+//! in f32 take the kernel in `single`, and everything else the one in `double`. No sum crosses a
+//! task or a lane, so results do not depend on the threads.
 
-mod contract;
+mod double;
+mod single;
 mod strip;
 mod tables;
-mod task;
 #[cfg(test)]
 mod tests;
 
 use bytemuck::{cast_slice, cast_slice_mut};
 use pulp::Arch;
 
-pub(in crate::ops) use self::tables::Tables;
-use self::task::Task;
+use self::{
+    strip::{Columns, Strip},
+    tables::{Family, Tables, Zone},
+};
 use super::{Float, memory::Shared, workers::for_each_task};
-use crate::ops::{Direction, ThetaSpec};
+use crate::{
+    Method,
+    lazy::Lazy,
+    ops::{Direction, ThetaSpec},
+    recursion::{ORDERS, Sweep},
+};
 
-/// Fields that share one recursion. More share it better, but push their sums out of the cache.
-const FIELDS: usize = 4;
+/// Zeros after the last degree of a series. Lowering adds two degrees, and a step looks at four.
+const PADDING: usize = 6;
+/// Coefficients of each plane that one task clears.
+const CLEARED: usize = 16_384;
 
-/// Applies the θ stage with the instructions of `arch`. `output` must hold zeros.
+/// The tables without and with lowered spins, each built when a kernel first needs it.
+#[derive(Debug, Default)]
+pub(in crate::ops) struct Plan([Lazy<Tables>; 2]);
+
+/// One block of orders for some planes.
+struct Task<'a, T> {
+    spec: &'a ThetaSpec,
+    rings: usize,
+    family: &'a Family,
+    block: usize,
+    /// Counted through the whole tensor.
+    planes: &'a [usize],
+    direction: Direction,
+    input: &'a [[T; 2]],
+    /// No other task has this block of these planes.
+    output: &'a Shared<'a, [T; 2]>,
+}
+
+impl<T> Task<'_, T> {
+    fn first_sweep(&self) -> &Sweep {
+        &self.family.direct.blocks[self.block][0].sweep
+    }
+
+    fn strips(&self) -> Vec<Strip> {
+        Strip::of_planes(self.spec, self.rings, self.first_sweep(), self.planes)
+    }
+
+    /// The rows of a strip's series, which starts at the degree of the block's first order.
+    fn height(&self) -> usize {
+        self.spec.band_limit - self.block * ORDERS + PADDING
+    }
+
+    /// Asks for the rings of some pairs ahead of their use.
+    #[inline(always)]
+    fn prefetch(&self, zone: &Zone, pairs: std::ops::Range<usize>, strips: [Columns; 2]) {
+        let up = self.direction == Direction::Up;
+        let data = if up { self.output.as_ptr() } else { self.input.as_ptr() };
+        for pair in zone.pairs.iter().take(pairs.end).skip(pairs.start) {
+            strips[0].prefetch(data, pair.north.unwrap_or(0));
+            strips[1].prefetch(data, pair.south.unwrap_or(0));
+        }
+    }
+}
+
+/// Applies the θ stage with the instructions of `arch`.
 pub(super) fn apply<T: Float>(
     arch: Arch,
     spec: &ThetaSpec,
-    tables: &Tables,
+    plan: &Plan,
     direction: Direction,
     input: &[T],
     output: &mut [T],
 ) {
     let coefficients = if direction == Direction::Up { input.len() } else { output.len() } / 2;
     let planes = coefficients / (spec.band_limit * spec.columns());
-    let (input, output) = (cast_slice(input), Shared::<[T; 2]>::new(cast_slice_mut(output)));
+    let (input, output) = (cast_slice(input), &Shared::<[T; 2]>::new(cast_slice_mut(output)));
+    let in_single = size_of::<T>() == 4
+        && spec.method != Method::Precise
+        && planes / spec.spins.len() >= single::LEAST_FIELDS;
+    let size = |spin: &i32| spin.unsigned_abs() as usize;
+    let lowering =
+        !in_single && spec.spins.iter().any(|spin| tables::gains_from_lowering(spec, size(spin)));
+    let tables = plan.0[usize::from(lowering)].get_or_build(|| Tables::new(arch, spec, lowering));
 
     let members: Vec<Vec<usize>> = (tables.families.iter())
         .map(|family| {
-            let size = |plane: usize| spec.spins[plane % spec.spins.len()].unsigned_abs() as usize;
-            (0..planes).filter(|&plane| size(plane) == family.n).collect()
+            let is_member = |plane: &usize| size(&spec.spins[plane % spec.spins.len()]) == family.n;
+            (0..planes).filter(is_member).collect()
         })
         .collect();
+    let strips = if in_single { single::most_strips(spec.band_limit) } else { double::STRIPS };
+    let most = if spec.real { strips } else { strips / 2 };
     let shares: Vec<_> = (tables.families.iter().zip(&members))
-        .flat_map(|(family, planes)| planes.chunks(FIELDS).map(move |planes| (family, planes)))
+        .flat_map(|(family, planes)| {
+            let even = planes.len().div_ceil(planes.len().div_ceil(most));
+            planes.chunks(even).map(move |planes| (family, planes))
+        })
         .collect();
 
-    // Low orders come first. They take longest, so the threads finish together.
-    let blocks = tables.families[0].blocks.len();
-    let nanoseconds = coefficients.saturating_mul(4 + tables.rings / 16);
-    for_each_task(blocks * shares.len(), nanoseconds, |scratch, index| {
-        let ((family, planes), block) = (shares[index / blocks], index % blocks);
-        let output = &output;
-        arch.dispatch(Task {
-            spec,
-            tables,
-            family,
-            block,
-            planes,
-            direction,
-            input,
-            output,
-            scratch,
-        });
-    });
+    // Low orders take longest. They come first, and the small clearing tasks last, so that the
+    // threads finish together.
+    let (blocks, rows) = (spec.order_limit.div_ceil(ORDERS), CLEARED.div_ceil(spec.columns()));
+    let clearings = if direction == Direction::Down { spec.band_limit.div_ceil(rows) } else { 0 };
+    let work = |scratch: &mut (double::Scratch, single::Scratch), share: usize, block: usize| {
+        let (family, planes) = shares[share];
+        if let Some(first) = block.checked_sub(blocks).map(|index| index * rows) {
+            for &plane in planes {
+                for degree in first..spec.band_limit.min(first + rows) {
+                    // SAFETY: no other task clears this row.
+                    unsafe { clear_high_orders(spec, output, plane, degree) };
+                }
+            }
+            return;
+        }
+        let task =
+            Task { spec, rings: tables.rings, family, block, planes, direction, input, output };
+        if size_of::<T>() == 4 && in_single {
+            arch.dispatch(single::Kernel { task, scratch: &mut scratch.1 });
+        } else {
+            arch.dispatch(double::Kernel { task, scratch: &mut scratch.0 });
+        }
+    };
+    let nanoseconds = coefficients.saturating_mul(3 + tables.rings / 32);
+    for_each_task([shares.len(), blocks + clearings], nanoseconds, work);
+}
+
+/// Clears the blocks of a row of coefficients whose orders are all above its degree.
+///
+/// # Safety
+/// At most one call for each row. No strip writes these blocks.
+unsafe fn clear_high_orders<T: Float>(
+    spec: &ThetaSpec,
+    output: &Shared<[T; 2]>,
+    plane: usize,
+    degree: usize,
+) {
+    let written = (degree + 1).next_multiple_of(ORDERS);
+    let count = spec.order_limit.saturating_sub(written);
+    let start = (plane * spec.band_limit + degree) * spec.columns();
+    // SAFETY: the caller's promise is the same.
+    unsafe { output.part(start + spec.columns() - count, count) }.fill([T::zero(); 2]);
+    if !spec.real {
+        // SAFETY: as above.
+        unsafe { output.part(start, count) }.fill([T::zero(); 2]);
+    }
 }

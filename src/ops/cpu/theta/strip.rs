@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use pulp::Simd;
+
 use crate::{
     ops::{
         ThetaSpec,
@@ -16,162 +18,234 @@ use crate::{
 /// Rows to fetch ahead. Rows lie too far apart for the hardware to guess the next.
 const AHEAD: usize = 8;
 
-/// Real parts, then imaginary parts.
-pub(super) type ComplexLanes = [Lanes; 2];
+/// A complex number for each lane, arranged as a kernel wants them.
+pub(super) trait Row: Copy {
+    const ZERO: Self;
 
-/// The columns of one plane that hold a block's orders of one sign.
-pub(super) struct Strip {
-    plane: usize,
-    /// Whether the orders are negative. m = 0 belongs to the strip that ascends.
-    descending: bool,
-    lanes: Range<usize>,
-    /// The column of lane 0.
-    origin: usize,
-    columns: usize,
-    /// What turns the sweep's d into this strip's: (−1)ᵐ⁺ⁿ if it is mirrored, or else 1.
-    sign: Lanes,
-    /// Whether lane 0 is m = 0 of a real field, and has no imaginary part.
-    real_lane: bool,
+    /// From a row's values, whose orders fall from left to right if `REVERSED`.
+    fn load<S: Simd, T: Float, const REVERSED: bool>(simd: S, values: &[[T; 2]; ORDERS]) -> Self;
+
+    fn store<S: Simd, T: Float, const REVERSED: bool>(self, simd: S, values: &mut [[T; 2]; ORDERS]);
+
+    fn times(self, factors: Lanes) -> Self;
+
+    /// Sets the real (0) or the imaginary (1) part of a lane to zero.
+    fn clear(&mut self, lane: usize, part: usize);
 }
 
-impl Strip {
-    pub fn new(
-        spec: &ThetaSpec,
-        sweep: &Sweep,
-        plane: usize,
-        descending: bool,
-        mirrored: bool,
-    ) -> Self {
-        let first = sweep.first_order;
-        let odd = |lane: usize| mirrored && (first + lane + sweep.n) % 2 == 1;
-        Self {
-            plane,
-            descending,
-            lanes: usize::from(descending && first == 0)..ORDERS.min(spec.order_limit - first),
-            origin: if descending { spec.centre() - first } else { spec.centre() + first },
-            columns: spec.columns(),
-            sign: Lanes::from_fn(|lane| if odd(lane) { -1.0 } else { 1.0 }),
-            real_lane: spec.real && first == 0,
-        }
-    }
+/// Where a strip lies in one tensor. It is small, so that a copy stays in registers.
+#[derive(Clone, Copy)]
+pub(super) struct Columns {
+    /// The index of the leftmost value of row 0.
+    start: usize,
+    stride: usize,
+    /// The lanes not in use at the left of the row, and those in use after them.
+    skipped: usize,
+    count: usize,
+    /// Whether the orders are negative. m = 0 belongs to the strip that ascends.
+    descending: bool,
+}
 
-    /// The index of the strip's leftmost value in a row of a plane that has `rows` rows.
+impl Columns {
     #[inline(always)]
-    fn start(&self, rows: usize, row: usize) -> usize {
-        let left = if self.descending { self.origin + 1 - self.lanes.end } else { self.origin };
-        (self.plane * rows + row) * self.columns + left
-    }
-
-    #[inline(always)]
-    pub fn prefetch<T>(&self, data: *const [T; 2], rows: usize, row: usize) {
-        for lane in [0, ORDERS / 2, ORDERS - 1] {
-            prefetch(data.wrapping_add(self.start(rows, row) + lane));
+    pub fn prefetch<T>(self, data: *const [T; 2], row: usize) {
+        let start = data.wrapping_add(self.start + row * self.stride);
+        prefetch(start);
+        if size_of::<T>() == 8 {
+            prefetch(start.wrapping_add(ORDERS / 2));
         }
+        prefetch(start.wrapping_add(ORDERS - 1));
     }
 
     /// One row's values, with zeros in the lanes that are not in use.
     #[inline(always)]
-    pub fn read<T: Float>(&self, data: &[[T; 2]], rows: usize, row: usize) -> ComplexLanes {
-        let source = &data[self.start(rows, row)..][..self.lanes.len()];
-        let mut padded = [[T::zero(); 2]; ORDERS];
-        let values = <&[[T; 2]; ORDERS]>::try_from(source).unwrap_or_else(|_| {
-            padded[self.span()].copy_from_slice(source);
+    pub fn read<S: Simd, T: Float, R: Row>(self, simd: S, data: &[[T; 2]], row: usize) -> R {
+        let source = &data[self.start + row * self.stride..][..self.count];
+        let mut padded;
+        let values = if let Ok(whole) = source.try_into() {
+            whole
+        } else {
+            padded = [[T::zero(); 2]; ORDERS];
+            copy(source, &mut padded[self.skipped..]);
             &padded
-        });
-        let mut lanes = [Lanes::ZERO; 2];
-        for (lane, [re, im]) in values.iter().enumerate() {
-            (lanes[0].0[lane], lanes[1].0[lane]) = ((*re).into(), (*im).into());
+        };
+        if self.descending {
+            R::load::<S, T, true>(simd, values)
+        } else {
+            R::load::<S, T, false>(simd, values)
         }
-        self.oriented(lanes)
     }
 
     /// Writes one row's values.
     ///
     /// # Safety
-    /// No other thread may be using this strip of this plane.
+    /// No other thread may be using these columns.
     #[inline(always)]
-    pub unsafe fn write<T: Float>(
-        &self,
+    pub unsafe fn write<S: Simd, T: Float, R: Row>(
+        self,
+        simd: S,
         data: &Shared<[T; 2]>,
-        rows: usize,
         row: usize,
-        lanes: ComplexLanes,
+        values: R,
     ) {
-        let [re, im] = self.oriented(lanes);
-        let mut values = [[T::zero(); 2]; ORDERS];
-        for (lane, value) in values.iter_mut().enumerate() {
-            *value = [T::round_from(re.0[lane]), T::round_from(im.0[lane])];
-        }
         // SAFETY: the part lies within the strip, which the caller has alone.
-        let target = unsafe { data.part(self.start(rows, row), self.lanes.len()) };
-        match <&mut [[T; 2]; ORDERS]>::try_from(&mut *target) {
-            Ok(whole) => *whole = values,
-            Err(_) => target.copy_from_slice(&values[self.span()]),
+        let target = unsafe { data.part(self.start + row * self.stride, self.count) };
+        if let Ok(whole) = (&mut *target).try_into() {
+            return self.store(simd, values, whole);
+        }
+        let mut padded = [[T::zero(); 2]; ORDERS];
+        self.store(simd, values, &mut padded);
+        copy(&padded[self.skipped..], target);
+    }
+
+    #[inline(always)]
+    fn store<S: Simd, T: Float, R: Row>(self, simd: S, values: R, target: &mut [[T; 2]; ORDERS]) {
+        if self.descending {
+            values.store::<S, T, true>(simd, target);
+        } else {
+            values.store::<S, T, false>(simd, target);
         }
     }
+}
 
-    /// The lanes in use, counted from the left of the row.
-    fn span(&self) -> Range<usize> {
-        let Range { start, end } = self.lanes;
-        if self.descending { ORDERS - end..ORDERS - start } else { start..end }
-    }
+/// Copies part of a row. Inlined, it would make the compiler split up the whole rows too.
+#[cold]
+#[inline(never)]
+fn copy<T: Copy>(from: &[T], to: &mut [T]) {
+    let count = from.len().min(to.len());
+    to[..count].copy_from_slice(&from[..count]);
+}
 
-    /// Turns lane order into row order, or back.
-    #[inline(always)]
-    fn oriented(&self, lanes: ComplexLanes) -> ComplexLanes {
-        if self.descending { [lanes[0].reversed(), lanes[1].reversed()] } else { lanes }
-    }
+/// The columns of one plane that hold a block's orders of one sign.
+pub(super) struct Strip {
+    pub rings: Columns,
+    coefficients: Columns,
+    first_order: usize,
+    /// What turns the sweep's d into this strip's, if it is mirrored: (−1)ᵐ⁺ⁿ.
+    sign: Option<Lanes>,
+    /// The degrees that are not ignored.
+    degrees: Range<usize>,
+    /// Whether lane 0 is m = 0 of a real field, and has no imaginary part.
+    real_lane: bool,
+}
 
-    /// Copies fₗₘ to `degrees[ℓ − origin]`, which must hold zeros. Ignored entries are left out.
-    #[inline(always)]
-    pub fn gather<T: Float>(
-        &self,
-        spec: &ThetaSpec,
-        sweep: &Sweep,
-        data: &[[T; 2]],
-        degrees: &mut [ComplexLanes],
-    ) {
-        for l in spec.lowest_degree.max(sweep.lowest_degree(0))..spec.band_limit {
-            self.prefetch(data.as_ptr(), spec.band_limit, l + AHEAD);
-            let [re, im] = self.read(data, spec.band_limit, l);
-            let (re, im) = (re * self.sign, im * self.sign);
-            for lane in 0..ORDERS.min(l + 1 - sweep.first_order) {
-                let target = &mut degrees[l - sweep.origin(lane)];
-                (target[0].0[lane], target[1].0[lane]) = (re.0[lane], im.0[lane]);
+impl Strip {
+    /// For each plane, the strip that a sweep of +m serves in the north, then any other.
+    pub fn of_planes(spec: &ThetaSpec, rings: usize, block: &Sweep, planes: &[usize]) -> Vec<Self> {
+        let mut strips = Vec::with_capacity(2 * planes.len());
+        for &plane in planes {
+            // ₛY holds d with n = −s, and the tables hold n ≥ 0.
+            let mirrored = spec.spins[plane % spec.spins.len()] > 0;
+            strips.push(Self::new(spec, rings, block, plane, mirrored, mirrored));
+            if !spec.real {
+                strips.push(Self::new(
+                    spec,
+                    rings,
+                    block,
+                    plane,
+                    !mirrored,
+                    mirrored || block.n == 0,
+                ));
             }
         }
-        self.drop_imaginary(degrees);
+        strips
     }
 
-    /// The transpose of [`gather`](Self::gather).
+    fn new(
+        spec: &ThetaSpec,
+        rings: usize,
+        block: &Sweep,
+        plane: usize,
+        descending: bool,
+        mirrored: bool,
+    ) -> Self {
+        let first = block.first_order;
+        let count = ORDERS.min(spec.order_limit - first);
+        let sign = |lane: usize| if (first + lane + block.n) % 2 == 1 { -1.0 } else { 1.0 };
+        let (span, left) = if descending {
+            (ORDERS - count..ORDERS - usize::from(first == 0), spec.centre() + 1 - first - count)
+        } else {
+            (0..count, spec.centre() + first)
+        };
+        let columns = |rows: usize| Columns {
+            start: plane * rows * spec.columns() + left,
+            stride: spec.columns(),
+            skipped: span.start,
+            count: span.len(),
+            descending,
+        };
+        Self {
+            rings: columns(rings),
+            coefficients: columns(spec.band_limit),
+            first_order: first,
+            sign: mirrored.then(|| Lanes::from_fn(sign)),
+            degrees: spec.lowest_degree.max(block.lowest_degree(0))..spec.band_limit,
+            real_lane: spec.real && first == 0,
+        }
+    }
+
+    /// Fills `series` with fₗₘ from ℓ = the first order, and with zeros for what is ignored.
+    #[inline(always)]
+    pub fn gather<S: Simd, T: Float, R: Row>(&self, simd: S, data: &[[T; 2]], series: &mut [R]) {
+        let (columns, skipped) = (self.coefficients, self.degrees.start - self.first_order);
+        for (l, row) in self.degrees.clone().zip(&mut series[skipped..]) {
+            columns.prefetch(data.as_ptr(), l + AHEAD);
+            *row = columns.read(simd, data, l);
+        }
+        self.tidy(series);
+    }
+
+    /// The transpose of [`gather`](Self::gather). Degrees below the first order are not written.
     ///
     /// # Safety
-    /// As for [`write`](Self::write).
+    /// As for [`Columns::write`].
     #[inline(always)]
-    pub unsafe fn scatter<T: Float>(
+    pub unsafe fn scatter<S: Simd, T: Float, R: Row>(
         &self,
-        spec: &ThetaSpec,
-        sweep: &Sweep,
-        degrees: &mut [ComplexLanes],
+        simd: S,
+        series: &mut [R],
         data: &Shared<[T; 2]>,
     ) {
-        self.drop_imaginary(degrees);
-        for l in spec.lowest_degree.max(sweep.lowest_degree(0))..spec.band_limit {
-            self.prefetch(data.as_ptr(), spec.band_limit, l + AHEAD);
-            let mut lanes = [Lanes::ZERO; 2];
-            for lane in 0..ORDERS.min(l + 1 - sweep.first_order) {
-                let [re, im] = &degrees[l - sweep.origin(lane)];
-                let sign = self.sign.0[lane];
-                (lanes[0].0[lane], lanes[1].0[lane]) = (re.0[lane] * sign, im.0[lane] * sign);
-            }
+        self.tidy(series);
+        let (columns, data) = (self.coefficients, *data);
+        for (l, &row) in (self.first_order..self.degrees.end).zip(&*series) {
+            columns.prefetch(data.as_ptr(), l + AHEAD);
             // SAFETY: the caller's promise is the same.
-            unsafe { self.write(data, spec.band_limit, l, lanes) };
+            unsafe { columns.write(simd, &data, l, row) };
         }
     }
 
-    fn drop_imaginary(&self, degrees: &mut [ComplexLanes]) {
-        if self.real_lane {
-            degrees.iter_mut().for_each(|[_, im]| im.0[0] = 0.0);
+    /// Applies the sign, and clears every ignored entry.
+    #[inline(always)]
+    fn tidy<R: Row>(&self, series: &mut [R]) {
+        let Range { start, end } = self.degrees;
+        if let Some(sign) = self.sign {
+            for row in series.iter_mut() {
+                *row = row.times(sign);
+            }
         }
+        series[..start - self.first_order].fill(R::ZERO);
+        series[end - self.first_order..].fill(R::ZERO);
+        for (above, row) in series.iter_mut().take(ORDERS).enumerate() {
+            for lane in above + 1..ORDERS {
+                row.clear(lane, 0);
+                row.clear(lane, 1);
+            }
+        }
+        if self.real_lane {
+            series.iter_mut().for_each(|row| row.clear(0, 1));
+        }
+    }
+}
+
+/// The strips of the northern and the southern rings for one vector of a sweep.
+///
+/// At n = 0 each strip is a vector. Otherwise two make one, as dˡ₋ₘ,ₙ(π−θ) = (−1)ˡ⁺ⁿ dˡₘₙ(θ).
+#[inline(always)]
+pub(super) fn sides(sweep: &Sweep, vector: usize) -> [usize; 2] {
+    match (sweep.n, sweep.negative) {
+        (0, _) => [vector, vector],
+        (_, false) => [2 * vector, 2 * vector + 1],
+        (_, true) => [2 * vector + 1, 2 * vector],
     }
 }

@@ -3,64 +3,62 @@
 use pulp::Arch;
 use rand::{Rng, SeedableRng, rngs::StdRng};
 
-use super::{Tables, apply};
+use super::{Float, Plan, apply, single::LEAST_FIELDS};
 use crate::{
     Method,
     grid::Sampling,
-    ops::{Direction, ThetaSpec},
+    ops::{Direction, ThetaSpec, cpu::tests::instruction_sets},
 };
 
-fn instruction_sets() -> Vec<Arch> {
-    let mut sets = vec![Arch::new()];
-    #[cfg(target_arch = "x86_64")]
-    {
-        sets.extend(pulp::x86::V3::try_new().map(Arch::V3));
-        sets.extend(pulp::x86::V4::try_new().map(Arch::V4));
-    }
-    sets
+/// The result for `fields` seeded items, computed in `T`.
+fn run<T: Float>(arch: Arch, spec: &ThetaSpec, direction: Direction, fields: usize) -> Vec<f64> {
+    let row = 2 * spec.columns() * spec.spins.len() * fields;
+    let (degrees, rings) = (spec.band_limit, spec.rings.shape()[0]);
+    let (from, to) = if direction == Direction::Up { (degrees, rings) } else { (rings, degrees) };
+    let mut rng = StdRng::seed_from_u64(1);
+    let input: Vec<T> =
+        (0..from * row).map(|_| T::round_from(rng.random_range(-1.0..1.0_f32).into())).collect();
+    let mut output = vec![T::round_from(f64::NAN); to * row];
+    apply(arch, spec, &Plan::default(), direction, &input, &mut output);
+    output.into_iter().map(Into::into).collect()
 }
 
-#[test]
-fn every_instruction_set_agrees_with_the_scalar_one() {
-    let (band_limit, rows) = (150, 77);
-    let cases = [
-        (vec![0], true, Method::OnTheFly),
-        (vec![0, 2, -2, 31], false, Method::OnTheFly),
-        (vec![0, 5], false, Method::Precise),
-    ];
-    for (spins, real, method) in cases {
-        let rings = Sampling::ClenshawCurtis { rows, columns: 1 };
-        let spec = ThetaSpec {
-            rings,
-            band_limit,
-            order_limit: 141,
-            lowest_degree: 0,
-            spins,
-            real,
-            method,
-        };
-        let row = 2 * spec.columns() * spec.spins.len();
-        for (direction, from, to) in
-            [(Direction::Up, band_limit, rows), (Direction::Down, rows, band_limit)]
-        {
-            let mut rng = StdRng::seed_from_u64(1);
-            let input: Vec<f64> = (0..from * row).map(|_| rng.random_range(-1.0..1.0)).collect();
-            let run = |arch: Arch| {
-                let mut output = vec![0.0; to * row];
-                apply(arch, &spec, &Tables::new(arch, &spec), direction, &input, &mut output);
-                output
-            };
-            let expected = run(Arch::Scalar);
-            let peak = expected.iter().fold(0.0, |peak: f64, value| peak.max(value.abs()));
-            assert!(peak > 1.0);
-            for arch in instruction_sets() {
-                for (found, expected) in run(arch).iter().zip(&expected) {
-                    assert!(
-                        (found - expected).abs() <= 1e-12 * peak,
-                        "{arch:?}: {found} for {expected}"
-                    );
-                }
+/// Holds each instruction set in `T` to the scalar code's difference form in f64, which shares
+/// neither the lowering of spins nor the two-degree form.
+fn check<T: Float>(spins: &[i32], real: bool, method: Method, fields: usize, tolerance: f64) {
+    let spec = ThetaSpec {
+        rings: Sampling::ClenshawCurtis { rows: 45, columns: 1 },
+        band_limit: 101,
+        order_limit: 77,
+        lowest_degree: 0,
+        spins: spins.to_vec(),
+        real,
+        method,
+    };
+    let precise = ThetaSpec { method: Method::Precise, ..spec.clone() };
+    for direction in [Direction::Up, Direction::Down] {
+        let expected = run::<f64>(Arch::Scalar, &precise, direction, fields);
+        let peak = expected.iter().fold(0.0, |peak: f64, value| peak.max(value.abs()));
+        assert!(peak > 1.0);
+        for arch in instruction_sets() {
+            for (found, expected) in run::<T>(arch, &spec, direction, fields).iter().zip(&expected)
+            {
+                let is_close = (found - expected).abs() <= tolerance * peak;
+                assert!(is_close, "{arch:?}, {spec:?}: {found} for {expected}");
             }
         }
     }
+}
+
+#[test]
+fn every_instruction_set_agrees_in_f64() {
+    check::<f64>(&[0], true, Method::OnTheFly, 1, 1e-12);
+    check::<f64>(&[0, 1, -1, 2, -2, 31], false, Method::OnTheFly, 1, 1e-12);
+    check::<f64>(&[0, 5], false, Method::Precise, 1, 1e-12);
+}
+
+#[test]
+fn every_instruction_set_agrees_on_batches_in_f32() {
+    check::<f32>(&[0], true, Method::OnTheFly, LEAST_FIELDS + 3, 5e-7);
+    check::<f32>(&[0, 2, -31], false, Method::OnTheFly, LEAST_FIELDS, 5e-7);
 }

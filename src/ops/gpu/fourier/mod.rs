@@ -35,7 +35,7 @@ pub(in crate::ops) struct Tables {
 }
 
 /// The sizes that follow from an operator.
-struct Sizes {
+pub(in crate::ops) struct Sizes {
     /// Whether a plain FFT does.
     plain: bool,
     /// Points in each FFT.
@@ -47,6 +47,10 @@ struct Sizes {
 }
 
 impl Sizes {
+    fn of(op: &Fourier) -> &Self {
+        op.gpu_sizes.get_or_build(|| Self::new(op))
+    }
+
     fn new(op: &Fourier) -> Self {
         let mut lengths = op.lengths.clone();
         lengths.sort_unstable();
@@ -69,7 +73,7 @@ impl Sizes {
 }
 
 pub(super) fn needs(op: &Fourier) -> Needs {
-    let sizes = Sizes::new(op);
+    let sizes = Sizes::of(op);
     let table =
         (2 * sizes.start(sizes.lengths.len())).max(2 * sizes.points).max(3 * op.lengths.len());
     Needs { table, threads: FEWEST_THREADS, ..Needs::default() }
@@ -122,8 +126,8 @@ pub(super) fn apply(
     input: &Buffer,
     output: &Buffer,
 ) {
-    let (sizes, capacity) = (Sizes::new(op), capacity(&target.client));
-    let tables = op.gpu.get_or_build(target.key(), || Tables::new(target, op, &sizes));
+    let (sizes, capacity) = (Sizes::of(op), capacity(&target.client));
+    let tables = op.gpu.get_or_build(target.key(), || Tables::new(target, op, sizes));
     let up = direction == Direction::Up;
     let count = if up { input } else { output }.length / (2 * op.frequencies);
 

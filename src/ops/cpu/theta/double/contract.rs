@@ -1,106 +1,97 @@
-//! The inner loops: a tile of the recursion is made, then multiplied into each field.
+//! The inner loops: the recursion, multiplied into each vector.
 //!
 //! Each step of each ring pair feeds four sums, the real and imaginary parts of two complex
-//! numbers. That is 2 fused multiply-adds for the recursion and 4 for each field.
+//! numbers. That is 2 fused multiply-adds for the recursion and 4 for each vector. The first vector
+//! takes the values from registers as they are made, and any others take them from a tile.
 
 use pulp::Simd;
 
 use crate::{
     ops::Direction,
-    recursion::{Group, Lanes, ORDERS, PAIRS, Recurrence, Run, State},
+    recursion::{Group, Lanes, ORDERS, PAIRS, Recurrence, State, Step, Walk},
 };
-
-/// Steps in a tile. A tile and one field's terms, 20 KiB, must stay in the first-level cache.
-const TILE: usize = 32;
 
 /// The four channels of one step, or of one ring pair.
 pub(super) type Channels = [Lanes; 4];
 
-/// The two sides of a contraction, for several vectors that share a recursion.
-#[derive(Default)]
-pub(super) struct Contraction {
-    pub recurrence: Recurrence,
-    /// `[vectors, steps]`.
-    pub terms: Vec<Channels>,
-    /// `[vectors, groups · PAIRS]`.
-    pub sums: Vec<Channels>,
-    states: Vec<State>,
-    tile: Vec<[Lanes; PAIRS]>,
+/// One group's recursion over some steps.
+pub(super) struct Stretch<'a> {
+    pub recurrence: &'a Recurrence,
+    pub group: &'a Group,
+    pub first: usize,
+    pub state: &'a mut State,
+    /// One row for each step.
+    pub tile: &'a mut [[Lanes; PAIRS]],
 }
 
-impl Contraction {
+impl Stretch<'_> {
     /// Up: adds Σₖ pₖ · termₖ to each pair's sums. Down: adds Σ pₖ · sum over pairs to each term.
+    ///
+    /// `terms` holds every step of each vector in turn, and `sums` the group's for each vector.
     #[inline(always)]
-    pub fn run<S: Simd>(&mut self, simd: S, direction: Direction, groups: &[Group], runs: &[Run]) {
-        let steps = self.recurrence.scales.len();
-        self.tile.resize(TILE, [Lanes::ZERO; PAIRS]);
-        self.states.clear();
-        self.states.extend(runs.iter().map(|run| run.state));
-        for start in (0..steps).step_by(TILE) {
-            let end = steps.min(start + TILE);
-            for (run, state) in runs.iter().zip(&mut self.states) {
-                let first = start.max(run.first);
-                if first >= end {
-                    continue;
-                }
-                let tile = &mut self.tile[..end - first];
-                self.recurrence.advance(simd, &groups[run.group], first, state, tile);
-                let sums = self.sums.chunks_exact_mut(groups.len() * PAIRS);
-                for (terms, sums) in self.terms.chunks_exact_mut(steps).zip(sums) {
-                    let (terms, sums) = (&mut terms[first..end], &mut sums[run.group * PAIRS..]);
-                    match (direction, S::REGISTER_COUNT >= 32) {
-                        (Direction::Up, true) => spread::<S, PAIRS>(simd, tile, terms, sums),
-                        (Direction::Up, false) => {
-                            spread::<S, { PAIRS / 2 }>(simd, tile, terms, sums)
-                        }
-                        (Direction::Down, true) => collect::<S, PAIRS>(simd, tile, terms, sums),
-                        (Direction::Down, false) => {
-                            collect::<S, { PAIRS / 2 }>(simd, tile, terms, sums)
-                        }
+    pub fn contract<S: Simd>(
+        self,
+        simd: S,
+        direction: Direction,
+        terms: &mut [Channels],
+        sums: &mut [[Channels; PAIRS]],
+    ) {
+        match (direction, S::REGISTER_COUNT >= 32) {
+            (Direction::Up, true) => self.run::<S, PAIRS, true>(simd, terms, sums),
+            (Direction::Up, false) => self.run::<S, { PAIRS / 2 }, true>(simd, terms, sums),
+            (Direction::Down, true) => self.run::<S, PAIRS, false>(simd, terms, sums),
+            (Direction::Down, false) => self.run::<S, { PAIRS / 2 }, false>(simd, terms, sums),
+        }
+    }
+
+    #[inline(always)]
+    fn run<S: Simd, const HELD: usize, const UP: bool>(
+        mut self,
+        simd: S,
+        terms: &mut [Channels],
+        sums: &mut [[Channels; PAIRS]],
+    ) {
+        let (recurrence, is_alone) = (self.recurrence, sums.len() == 1);
+        let range = self.first..self.first + self.tile.len();
+        let steps = &recurrence.steps[range.clone()];
+        let mut vectors = terms.chunks_exact_mut(recurrence.steps.len()).zip(sums);
+        if recurrence.difference {
+            recurrence.advance(simd, self.group, self.first, self.state, self.tile);
+        } else if let Some((terms, sums)) = vectors.next() {
+            let terms = &mut terms[range.clone()];
+            if is_alone {
+                self.from_registers::<S, HELD, UP, false>(simd, steps, terms, sums);
+            } else {
+                self.from_registers::<S, HELD, UP, true>(simd, steps, terms, sums);
+            }
+        }
+        for (terms, sums) in vectors {
+            from_tile::<S, HELD, UP>(simd, self.tile, &mut terms[range.clone()], sums);
+        }
+    }
+
+    #[inline(always)]
+    fn from_registers<S: Simd, const HELD: usize, const UP: bool, const RECORD: bool>(
+        &mut self,
+        simd: S,
+        steps: &[Step],
+        terms: &mut [Channels],
+        sums: &mut [Channels; PAIRS],
+    ) {
+        for base in (0..PAIRS / HELD).map(|share| share * HELD) {
+            for part in 0..ORDERS / S::F64_LANES {
+                let mut walk = Walk::<S, HELD>::load(simd, self.group, self.state, base, part);
+                let mut held = Held::<S, HELD>::load(simd, &sums[base..], part);
+                for ((step, term), row) in steps.iter().zip(&mut *terms).zip(&mut *self.tile) {
+                    if RECORD {
+                        walk.record(row);
                     }
+                    held.multiply::<UP>(simd, &walk.values, term);
+                    walk.step(simd, step);
                 }
-            }
-        }
-    }
-}
-
-/// One register's share of `HELD` pairs' channels.
-#[inline(always)]
-fn hold<S: Simd, const HELD: usize>(
-    simd: S,
-    sums: &[Channels],
-    part: usize,
-) -> [[S::f64s; 4]; HELD] {
-    let mut held = [[simd.splat_f64s(0.0); 4]; HELD];
-    for (held, sums) in held.iter_mut().zip(&sums[..HELD]) {
-        for channel in 0..4 {
-            held[channel] = sums[channel].load::<S>(part);
-        }
-    }
-    held
-}
-
-#[inline(always)]
-fn spread<S: Simd, const HELD: usize>(
-    simd: S,
-    tile: &[[Lanes; PAIRS]],
-    terms: &[Channels],
-    sums: &mut [Channels],
-) {
-    for base in (0..PAIRS).step_by(HELD) {
-        for part in 0..ORDERS / S::F64_LANES {
-            let mut held = hold::<S, HELD>(simd, &sums[base..], part);
-            for (row, term) in tile.iter().zip(terms) {
-                for pair in 0..HELD {
-                    let value = row[base + pair].load::<S>(part);
-                    for (sum, term) in held[pair].iter_mut().zip(term) {
-                        *sum = simd.mul_add_e_f64s(value, term.load::<S>(part), *sum);
-                    }
-                }
-            }
-            for (held, sums) in held.iter().zip(&mut sums[base..base + HELD]) {
-                for channel in 0..4 {
-                    sums[channel].store::<S>(part, held[channel]);
+                walk.store(self.state);
+                if UP {
+                    held.store(&mut sums[base..]);
                 }
             }
         }
@@ -108,26 +99,69 @@ fn spread<S: Simd, const HELD: usize>(
 }
 
 #[inline(always)]
-fn collect<S: Simd, const HELD: usize>(
+fn from_tile<S: Simd, const HELD: usize, const UP: bool>(
     simd: S,
     tile: &[[Lanes; PAIRS]],
     terms: &mut [Channels],
-    sums: &[Channels],
+    sums: &mut [Channels; PAIRS],
 ) {
-    for base in (0..PAIRS).step_by(HELD) {
+    for base in (0..PAIRS / HELD).map(|share| share * HELD) {
         for part in 0..ORDERS / S::F64_LANES {
-            let held = hold::<S, HELD>(simd, &sums[base..], part);
-            for (row, term) in tile.iter().zip(terms.iter_mut()) {
-                let [mut totals] = hold::<S, 1>(simd, std::slice::from_ref(term), part);
-                for pair in 0..HELD {
-                    let value = row[base + pair].load::<S>(part);
-                    for (total, sum) in totals.iter_mut().zip(held[pair]) {
-                        *total = simd.mul_add_e_f64s(value, sum, *total);
-                    }
+            let mut held = Held::<S, HELD>::load(simd, &sums[base..], part);
+            for (row, term) in tile.iter().zip(&mut *terms) {
+                let mut values = [simd.splat_f64s(0.0); HELD];
+                for (value, lanes) in values.iter_mut().zip(&row[base..]) {
+                    *value = lanes.load::<S>(part);
                 }
-                for (term, total) in term.iter_mut().zip(totals) {
-                    term.store::<S>(part, total);
+                held.multiply::<UP>(simd, &values, term);
+            }
+            if UP {
+                held.store(&mut sums[base..]);
+            }
+        }
+    }
+}
+
+/// One register's share of the sums of `HELD` pairs.
+struct Held<S: Simd, const HELD: usize> {
+    sums: [[S::f64s; 4]; HELD],
+    part: usize,
+}
+
+impl<S: Simd, const HELD: usize> Held<S, HELD> {
+    #[inline(always)]
+    fn load(simd: S, channels: &[Channels], part: usize) -> Self {
+        let mut sums = [[simd.splat_f64s(0.0); 4]; HELD];
+        for (sums, channels) in sums.iter_mut().zip(&channels[..HELD]) {
+            for (sum, channel) in sums.iter_mut().zip(channels) {
+                *sum = channel.load::<S>(part);
+            }
+        }
+        Self { sums, part }
+    }
+
+    #[inline(always)]
+    fn store(self, channels: &mut [Channels]) {
+        for (sums, channels) in self.sums.iter().zip(&mut channels[..HELD]) {
+            for (sum, channel) in sums.iter().zip(channels) {
+                channel.store::<S>(self.part, *sum);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn multiply<const UP: bool>(&mut self, simd: S, values: &[S::f64s; HELD], term: &mut Channels) {
+        for (channel, term) in term.iter_mut().enumerate() {
+            let mut total = term.load::<S>(self.part);
+            for (sums, &value) in self.sums.iter_mut().zip(values) {
+                if UP {
+                    sums[channel] = simd.mul_add_e_f64s(value, total, sums[channel]);
+                } else {
+                    total = simd.mul_add_e_f64s(value, sums[channel], total);
                 }
+            }
+            if !UP {
+                term.store::<S>(self.part, total);
             }
         }
     }

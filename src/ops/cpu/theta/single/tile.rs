@@ -1,0 +1,133 @@
+//! The values of d for a band of rings and a tile of steps, rounded to f32.
+//!
+//! A tile has two halves. At n = 0 they are the even and the odd degrees. Otherwise both are the
+//! same degrees, on the northern and on the southern rings.
+
+use pulp::Simd;
+
+use super::product::{HELD, Singles};
+use crate::{
+    ops::{
+        Direction,
+        cpu::theta::{
+            strip::Row,
+            tables::{Pass, Zone},
+        },
+    },
+    recursion::{Form, Lanes, PAIRS, Recurrence, Run, State},
+};
+
+/// Ring pairs in a band, and steps in a tile. Longer sums amortise better, but round worse, skip
+/// less, and push the tile out of the cache.
+pub(super) const SIDE: usize = 32;
+/// Smaller values count as 0, because products below the range of f32 are slow on some processors.
+const NEGLIGIBLE: f64 = 1e-18;
+
+/// Up: `[group][step][pair]`. Down: `[step / HELD][pair][step % HELD]`.
+type Half = [[[Singles; HELD]; SIDE]; SIDE / HELD];
+
+pub(super) struct Tile {
+    pub halves: Box<[Half]>,
+    /// Each group's recursion, with the lanes of all runs that have begun.
+    states: [State; SIDE / PAIRS],
+    /// The step before the tile, and then each of its own.
+    values: [[Lanes; PAIRS]; SIDE + 1],
+}
+
+impl Tile {
+    pub fn new() -> Box<Self> {
+        Box::new(Self {
+            halves: vec![[[[Singles::ZERO; HELD]; SIDE]; SIDE / HELD]; 2].into(),
+            states: Default::default(),
+            values: [Default::default(); SIDE + 1],
+        })
+    }
+
+    pub fn start_band(&mut self) {
+        self.states = Default::default();
+    }
+
+    /// Fills in `group`, whose `runs` these are, for the `steps` that follow those of the last call.
+    ///
+    /// `skipped` steps at the start of the tile are left as they are, and it is padded with zeros to
+    /// a multiple of [`HELD`] steps.
+    #[inline(always)]
+    pub fn fill<S: Simd>(
+        &mut self,
+        simd: S,
+        (zone, pass, recurrence): (&Zone, &Pass, &Recurrence),
+        (group, runs): (usize, &[Run]),
+        (steps, skipped): (std::ops::Range<usize>, usize),
+        direction: Direction,
+    ) {
+        let member = group % (SIDE / PAIRS);
+        let (state, mut step) = (&mut self.states[member], steps.start + skipped);
+        let row = |step: usize| step + 1 - steps.start;
+        self.values[row(step) - 1] = state[1];
+        // Runs of one group hold different lanes, so each joins by adding its state.
+        for run in runs.iter().filter(|run| steps.contains(&run.first)) {
+            let values = &mut self.values[row(step)..row(run.first)];
+            recurrence.advance(simd, &zone.groups[group], step, state, values);
+            step = run.first;
+            for pair in 0..PAIRS {
+                state[0][pair] += run.state[0][pair];
+                state[1][pair] += run.state[1][pair];
+                self.values[row(step) - 1][pair] += run.state[1][pair];
+            }
+        }
+        let values = &mut self.values[row(step)..row(steps.end)];
+        recurrence.advance(simd, &zone.groups[group], step, state, values);
+
+        // Where a half's degree has the other parity than the order, D has the factor x.
+        let mut cosines = [[Lanes::ZERO; 2]; PAIRS];
+        for (cosines, &[_, x]) in cosines.iter_mut().zip(&zone.gains[group * PAIRS..]) {
+            let (x, one) = (Lanes::splat(x), Lanes::splat(1.0));
+            *cosines = [x.if_positive(Lanes::ODD, one), one.if_positive(Lanes::ODD, x)];
+        }
+        let sign = pass.sweep.southern_sign();
+        for index in skipped..steps.len().next_multiple_of(HELD) {
+            let k = steps.start + index;
+            let mut rows = [[Singles::ZERO; 2]; PAIRS];
+            if k < steps.end && pass.sweep.form == Form::TwoDegree {
+                let (scale, [first, _]) = (recurrence.scales[k], recurrence.couplings[k]);
+                let (earlier_scale, second) = match k.checked_sub(1) {
+                    Some(k) => (recurrence.scales[k], recurrence.couplings[k][1]),
+                    None => (Lanes::ZERO, Lanes::ZERO),
+                };
+                // The factors on pₖ and on pₖ₋₁. Lanes of odd orders are one degree ahead.
+                let pick = |odd: Lanes, even: Lanes| odd.if_positive(Lanes::ODD, even);
+                let factors = [
+                    [pick(Lanes::ZERO, first), pick(earlier_scale, second)],
+                    [pick(first, scale), pick(second, Lanes::ZERO)],
+                ];
+                for (pair, rows) in rows.iter_mut().enumerate() {
+                    let (now, before) = (self.values[index + 1][pair], self.values[index][pair]);
+                    for (half, [u, v]) in factors.into_iter().enumerate() {
+                        rows[half] = round((now * u + before * v) * cosines[pair][half]);
+                    }
+                }
+            } else if k < steps.end {
+                let sign = Singles::twice(sign * if k % 2 == 1 { -1.0 } else { 1.0 });
+                for (rows, &value) in rows.iter_mut().zip(&self.values[index + 1]) {
+                    let north = round(value * recurrence.scales[k]);
+                    *rows = [north, north * sign];
+                }
+            }
+            for (pair, rows) in rows.into_iter().enumerate() {
+                let [a, b, c] = match direction {
+                    Direction::Up => [member, index, pair],
+                    Direction::Down => [index / HELD, member * PAIRS + pair, index % HELD],
+                };
+                (self.halves[0][a][b][c], self.halves[1][a][b][c]) = (rows[0], rows[1]);
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn round(mut values: Lanes) -> Singles {
+    for value in &mut values.0 {
+        *value = if value.abs() < NEGLIGIBLE { 0.0 } else { *value };
+    }
+    Singles::twice(values)
+}

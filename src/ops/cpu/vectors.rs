@@ -1,0 +1,146 @@
+//! A register of f32 or f64 for any instruction set, and the shuffles that `pulp` lacks.
+//!
+//! The compiler vectorises lane-wise arithmetic on arrays by itself, but not reliably across a
+//! shuffle. So on x86 the shuffles name their instructions, whose indices fold to constants.
+
+use bytemuck::{Pod, bytes_of, cast_slice, cast_slice_mut, pod_read_unaligned};
+use pulp::Simd;
+
+/// A type that fills registers.
+pub(in crate::ops) trait Lane: Pod {
+    type Vector<S: Simd>: Pod;
+
+    fn splat<S: Simd>(simd: S, value: Self) -> Self::Vector<S>;
+    fn plus<S: Simd>(simd: S, a: Self::Vector<S>, b: Self::Vector<S>) -> Self::Vector<S>;
+    fn minus<S: Simd>(simd: S, a: Self::Vector<S>, b: Self::Vector<S>) -> Self::Vector<S>;
+    fn times<S: Simd>(simd: S, a: Self::Vector<S>, b: Self::Vector<S>) -> Self::Vector<S>;
+}
+
+macro_rules! lane {
+    ($float:ty, $vector:ident, $splat:ident, $($ours:ident $theirs:ident),*) => {
+        impl Lane for $float {
+            type Vector<S: Simd> = S::$vector;
+
+            #[inline(always)]
+            fn splat<S: Simd>(simd: S, value: Self) -> S::$vector {
+                simd.$splat(value)
+            }
+
+            $(#[inline(always)]
+            fn $ours<S: Simd>(simd: S, a: S::$vector, b: S::$vector) -> S::$vector {
+                simd.$theirs(a, b)
+            })*
+        }
+    };
+}
+lane!(f32, f32s, splat_f32s, plus add_f32s, minus sub_f32s, times mul_f32s);
+lane!(f64, f64s, splat_f64s, plus add_f64s, minus sub_f64s, times mul_f64s);
+
+/// The values in one register.
+#[inline(always)]
+pub(super) const fn width<S: Simd, T: Lane>() -> usize {
+    size_of::<T::Vector<S>>() / size_of::<T>()
+}
+
+/// The register that starts at `values[first]`.
+#[inline(always)]
+pub(super) fn load<S: Simd, T: Lane>(values: &[T], first: usize) -> T::Vector<S> {
+    pod_read_unaligned(cast_slice(&values[first..][..width::<S, T>()]))
+}
+
+#[inline(always)]
+pub(super) fn store<S: Simd, T: Lane>(values: &mut [T], first: usize, vector: T::Vector<S>) {
+    cast_slice_mut(&mut values[first..][..width::<S, T>()]).copy_from_slice(bytes_of(&vector));
+}
+
+/// Lane i of the result is lane `source(i)` of the two registers laid end to end.
+#[inline(always)]
+pub(super) fn shuffle<S: Simd, T: Lane>(
+    simd: S,
+    both: [T::Vector<S>; 2],
+    source: impl Fn(usize) -> usize,
+) -> T::Vector<S> {
+    #[cfg(target_arch = "x86_64")]
+    if let Some(result) = x86::shuffle::<S, T>(simd, both, &source) {
+        return result;
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = simd;
+    let mut result = [both[0]];
+    let lanes: &[T] = cast_slice(&both);
+    for (index, lane) in cast_slice_mut::<_, T>(&mut result).iter_mut().enumerate() {
+        *lane = lanes[source(index)];
+    }
+    result[0]
+}
+
+/// Alternates the lanes of two registers.
+#[inline(always)]
+pub(super) fn interleave<S: Simd, T: Lane>(simd: S, both: [T::Vector<S>; 2]) -> [T::Vector<S>; 2] {
+    let width = width::<S, T>();
+    let source = |index: usize| index % 2 * width + index / 2;
+    [
+        shuffle::<S, T>(simd, both, source),
+        shuffle::<S, T>(simd, both, |index| source(width + index)),
+    ]
+}
+
+/// The inverse of [`interleave`].
+#[inline(always)]
+pub(super) fn deinterleave<S: Simd, T: Lane>(
+    simd: S,
+    both: [T::Vector<S>; 2],
+) -> [T::Vector<S>; 2] {
+    [
+        shuffle::<S, T>(simd, both, |index| 2 * index),
+        shuffle::<S, T>(simd, both, |index| 2 * index + 1),
+    ]
+}
+
+#[cfg(target_arch = "x86_64")]
+mod x86 {
+    use std::any::Any;
+
+    use bytemuck::{Pod, bytes_of, pod_read_unaligned};
+    use pulp::{
+        Simd,
+        x86::{V3, V4},
+    };
+
+    use super::Lane;
+
+    #[inline(always)]
+    fn cast<A: Pod, B: Pod>(value: A) -> B {
+        pod_read_unaligned(bytes_of(&value))
+    }
+
+    /// The sources of the 32-bit words of a register.
+    #[inline(always)]
+    fn words<T, const COUNT: usize>(source: impl Fn(usize) -> usize) -> [u32; COUNT] {
+        let (size, mut words) = (size_of::<T>() / 4, [0; COUNT]);
+        for (index, word) in words.iter_mut().enumerate() {
+            *word = (source(index / size) * size + index % size) as u32;
+        }
+        words
+    }
+
+    #[inline(always)]
+    pub fn shuffle<S: Simd, T: Lane>(
+        simd: S,
+        [a, b]: [T::Vector<S>; 2],
+        source: impl Fn(usize) -> usize,
+    ) -> Option<T::Vector<S>> {
+        let simd: &dyn Any = &simd;
+        if let Some(simd) = simd.downcast_ref::<V4>() {
+            let words = cast(words::<T, 16>(source));
+            return Some(cast(simd.avx512f._mm512_permutex2var_ps(cast(a), words, cast(b))));
+        }
+        let simd = simd.downcast_ref::<V3>()?;
+        let words = cast(words::<T, 8>(source));
+        let a = simd.avx2._mm256_permutevar8x32_ps(cast(a), words);
+        let b = simd.avx2._mm256_permutevar8x32_ps(cast(b), words);
+        // Bit 3 of an index picks the register, and a blend looks at the sign bit.
+        let picks = cast(simd.avx2._mm256_slli_epi32::<28>(words));
+        Some(cast(simd.avx._mm256_blendv_ps(a, b, picks)))
+    }
+}
