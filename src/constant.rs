@@ -1,10 +1,10 @@
-//! Tables that composed stages multiply by. Depends on `lazy`.
+//! Tables that composed stages multiply by. Depends on `lazy` and `complex`.
 
 use std::{fmt, sync::Arc};
 
 use burn::tensor::{DType, Device, Tensor, TensorData};
 
-use crate::lazy::LazyMap;
+use crate::{ComplexTensor, lazy::LazyMap};
 
 /// A table computed on the host in f64, and uploaded once for each device and type that meets it.
 ///
@@ -21,6 +21,11 @@ struct Table {
 impl Constant {
     pub fn new(shape: [usize; 3], values: impl Fn() -> Vec<f64> + Send + Sync + 'static) -> Self {
         Self(Arc::new(Table { shape, values: Box::new(values), uploads: LazyMap::default() }))
+    }
+
+    /// `value`(ℓ) for each degree.
+    pub fn by_degree(degrees: usize, value: impl Fn(f64) -> f64 + Send + Sync + 'static) -> Self {
+        Self::new([1, degrees, 1], move || (0..degrees).map(|l| value(l as f64)).collect())
     }
 
     /// 1 for each float of `[spins, degrees, columns]` complex coefficients that is ignored.
@@ -45,6 +50,14 @@ impl Constant {
     pub fn clear(&self, x: Tensor<4>) -> Tensor<4> {
         let marked = self.beside(&x).not_equal_elem(0.0).expand(x.dims());
         x.mask_fill(marked, 0.0)
+    }
+
+    /// Multiplies the floats of each item of `x` by the table.
+    pub fn scale<const D: usize>(&self, x: ComplexTensor<D>) -> ComplexTensor<D> {
+        x.map_items(|items| {
+            let factors = self.beside(&items);
+            items * factors
+        })
     }
 
     /// The table on the device of `other`, and in its type.

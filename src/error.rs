@@ -1,8 +1,8 @@
 //! Why a grid or a plan was refused. Depends on nothing else in the crate.
 
-/// The reason a grid or a plan could not be built.
+/// The reason a grid or a plan could not be built, or a fit was not found.
 ///
-/// Only constructors return this. A tensor of the wrong shape panics, as it does in Burn.
+/// A tensor of the wrong shape panics, as it does in Burn.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -18,6 +18,34 @@ pub enum Error {
         min: u64,
         /// The largest value allowed.
         max: u64,
+    },
+
+    /// A real number lies outside its range.
+    #[error("{name} is {value}, but it must be {expected}")]
+    #[non_exhaustive]
+    InvalidValue {
+        /// What the number is, in words.
+        name: &'static str,
+        /// The value that was asked for.
+        value: f64,
+        /// The range, in words.
+        expected: &'static str,
+    },
+
+    /// A least-squares fit did not reach its tolerance.
+    #[error(
+        "least squares has not converged: after {iterations} iterations the residual is \
+         {residual:.1e}, but the tolerance is {tolerance:.1e}. Allow more iterations, add damping, \
+         or lower the band-limit"
+    )]
+    #[non_exhaustive]
+    NotConverged {
+        /// The iterations that were run.
+        iterations: usize,
+        /// The largest residual in the batch, in the measure of the tolerance.
+        residual: f64,
+        /// The tolerance that was asked for.
+        tolerance: f64,
     },
 
     /// No harmonic of this spin lies below the band-limit.
@@ -107,4 +135,14 @@ pub(crate) fn check_range(
         return Ok(());
     }
     Err(Error::OutOfRange { name, value: value as u64, min: min as u64, max: max as u64 })
+}
+
+pub(crate) fn check_positive(name: &'static str, value: f64) -> Result<f64, Error> {
+    let refusal = Error::InvalidValue { name, value, expected: "positive and finite" };
+    if value > 0.0 && value.is_finite() { Ok(value) } else { Err(refusal) }
+}
+
+pub(crate) fn check_not_negative(name: &'static str, value: f64) -> Result<f64, Error> {
+    let refusal = Error::InvalidValue { name, value, expected: "0 or more, and finite" };
+    if value >= 0.0 && value.is_finite() { Ok(value) } else { Err(refusal) }
 }

@@ -104,13 +104,18 @@ pub fn real_to_complex<const D: usize>(coefficients: ComplexTensor<D>) -> Comple
 /// `[.., L, 2M−1]` to `[.., L, M]`, by keeping m ≥ 0. This loses nothing only if the field is real.
 #[track_caller]
 pub fn complex_to_real<const D: usize>(coefficients: ComplexTensor<D>) -> ComplexTensor<D> {
-    let fits = |rows: usize, columns: usize| columns % 2 == 1 && columns < 2 * rows;
-    let orders = last_two(&coefficients, "[.., L, 2M−1] with M ≤ L", fits)[1].div_ceil(2);
+    let orders = complex_shape(&coefficients)[1].div_ceil(2);
     coefficients.narrow(D - 1, orders - 1, orders)
 }
 
 #[track_caller]
-fn real_shape<const D: usize>(coefficients: &ComplexTensor<D>) -> [usize; 2] {
+pub(crate) fn complex_shape<const D: usize>(coefficients: &ComplexTensor<D>) -> [usize; 2] {
+    let fits = |rows: usize, columns: usize| columns % 2 == 1 && columns < 2 * rows;
+    last_two(coefficients, "[.., L, 2M−1] with M ≤ L", fits)
+}
+
+#[track_caller]
+pub(crate) fn real_shape<const D: usize>(coefficients: &ComplexTensor<D>) -> [usize; 2] {
     last_two(coefficients, "[.., L, M] with M ≤ L", |rows, columns| (1..=rows).contains(&columns))
 }
 

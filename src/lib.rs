@@ -2,7 +2,8 @@
 //!
 //! Describe a [`Grid`], turn a [`ShtConfig`] into a plan, and call [`Sht::forward`] and
 //! [`Sht::inverse`] on tensors. Gradients flow through both. [`WignerConfig`] does the same on
-//! SO(3), and [`Rotation`] turns coefficients. The features `io` and `plot` add files and pictures.
+//! SO(3), and [`Rotation`] turns coefficients. [`Calculus`] has derivatives and winds, and the
+//! plans have spectra, filters, regridding and values at any points. The features `io` and `plot` add files and pictures.
 //!
 //! ```
 //! use burn::tensor::{Device, Distribution, Tensor};
@@ -54,6 +55,7 @@ pub mod plot;
 mod recursion;
 mod spectral;
 mod transform;
+mod trigonometry;
 
 pub use num_complex;
 
@@ -64,12 +66,20 @@ pub use self::{
     error::Error,
     grid::{Grid, Ring},
     method::Method,
-    spectral::{Rotation, wigner_functions},
+    spectral::{
+        Calculus, Convention, LeastSquaresConfig, Normalisation, Polarisation, Rotation,
+        gaussian_beam, wigner_functions,
+    },
     transform::{
         ComplexField, FieldKind, RealField, RealSht, RealWigner, Sht, ShtConfig, Wigner,
         WignerConfig,
     },
 };
+
+/// Runs the examples of the manual as doctests.
+#[cfg(doctest)]
+#[doc = include_str!("../docs/calculus.md")]
+struct Manual;
 
 /// Runs the examples in the README as doctests.
 #[cfg(doctest)]

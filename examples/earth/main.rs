@@ -4,8 +4,10 @@
 //! The relief is NOAA's ETOPO: see `examples/data/README.md`.
 
 mod baseline;
+#[path = "../support/mod.rs"]
+mod support;
 
-use std::{error::Error, f64::consts::PI};
+use std::f64::consts::PI;
 
 use burn::{
     module::{Module, Param},
@@ -18,8 +20,8 @@ use burn_harmonics::{
     plot::{Colours, LinePlot, MapPlot, Projection},
 };
 use clap::Parser;
-use indicatif::{ProgressBar, ProgressStyle};
 use rand::{Rng, SeedableRng, rngs::StdRng};
+use support::{Outcome, Target, progress};
 
 const RELIEF: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/data/etopo40.npy");
 const ROWS: usize = 270;
@@ -28,13 +30,6 @@ const COLUMNS: usize = 540;
 const SEEN: f64 = 0.1;
 /// Weighs the prior against the data. More of it gives a smoother Earth.
 const PRIOR: f64 = 0.02;
-/// The backend whose feature is on, so that `--features wgpu` is all it takes to use a GPU.
-const DEFAULT_DEVICE: &str = cfg_select! {
-    feature = "cuda" => "cuda",
-    feature = "rocm" => "rocm",
-    feature = "wgpu" => "wgpu",
-    _ => "cpu",
-};
 
 /// Recovers Earth's relief from a tenth of its pixels, and writes earth.png.
 #[derive(Parser)]
@@ -42,22 +37,8 @@ struct Options {
     /// Steps of gradient descent.
     #[arg(long, default_value_t = 400)]
     steps: u32,
-    /// Where to run: cpu, or wgpu, cuda or rocm with the cargo feature of that name.
-    #[arg(long, default_value = DEFAULT_DEVICE, value_parser = device)]
-    device: Device,
-}
-
-fn device(name: &str) -> Result<Device, &'static str> {
-    match name {
-        "cpu" => Ok(Device::flex()),
-        #[cfg(feature = "wgpu")]
-        "wgpu" => Ok(Device::wgpu(Default::default())),
-        #[cfg(feature = "cuda")]
-        "cuda" => Ok(Device::cuda(0)),
-        #[cfg(feature = "rocm")]
-        "rocm" => Ok(Device::rocm(0)),
-        _ => Err("use cpu, or one of wgpu, cuda and rocm that was built in with --features"),
-    }
+    #[command(flatten)]
+    target: Target,
 }
 
 /// A field as its coefficients, each measured in the size expected at its degree.
@@ -95,7 +76,7 @@ fn recover(
     observed: &[f32],
     steps: u32,
     device: &Device,
-) -> Result<(Vec<f32>, Vec<f64>), Box<dyn Error>> {
+) -> Outcome<(Vec<f32>, Vec<f64>)> {
     let observed =
         Tensor::<2>::from_data(TensorData::new(observed.to_vec(), [ROWS, COLUMNS]), device);
     let hidden = observed.clone().is_nan();
@@ -104,8 +85,7 @@ fn recover(
 
     let mut relief = Relief::new(ShtConfig::new(grid).init_real(device)?, device);
     let mut optimiser = AdamConfig::new().init();
-    let style = ProgressStyle::with_template("{bar:40} step {pos} of {len}, {eta} left")?;
-    let progress = ProgressBar::new(steps.into()).with_style(style);
+    let progress = progress("fitting", steps as usize);
     let mut losses = Vec::new();
     for step in 0..steps {
         let misfit = ((relief.kilometres() - observed.clone()) * seen.clone()).square().sum();
@@ -120,20 +100,16 @@ fn recover(
     Ok(((relief.kilometres() * 1000.0).try_into_vec_as()?, losses))
 }
 
-fn main() -> Result<(), Box<dyn Error>> {
+fn main() -> Outcome {
     let options = Options::parse();
-    #[cfg(feature = "gpu")]
-    if let Some(gpu) = options.device.identity() {
-        println!("Running on {}.", gpu.name);
-    }
+    let device = options.target.open().autodiff();
     let truth: Vec<f32> = Reader::default().npy(RELIEF)?.into_data().try_into_vec_as()?;
     let mut rng = StdRng::seed_from_u64(1);
     let observed: Vec<f32> =
         truth.iter().map(|&height| if rng.random_bool(SEEN) { height } else { f32::NAN }).collect();
 
     let grid = Grid::fejer(ROWS, COLUMNS).with_longitude_offset(PI / COLUMNS as f64);
-    let (recovered, losses) =
-        recover(grid.clone(), &observed, options.steps, &options.device.clone().autodiff())?;
+    let (recovered, losses) = recover(grid.clone(), &observed, options.steps, &device)?;
 
     let areas = grid.weights()?;
     let hidden: Vec<usize> = (0..truth.len()).filter(|&pixel| observed[pixel].is_nan()).collect();

@@ -12,6 +12,7 @@ mod flip;
 mod fourier;
 #[cfg(feature = "gpu")]
 mod gpu;
+mod implicit;
 mod reorder;
 mod resample;
 mod theta;
@@ -30,6 +31,7 @@ pub(crate) use self::{
     cpu::Lease,
     flip::Flip,
     fourier::{Fourier, RowFactor, Samples},
+    implicit::Implicit,
     reorder::{Order, Reorder},
     resample::Resample,
     theta::{Theta, ThetaSpec},
@@ -48,7 +50,9 @@ pub(crate) enum Operator {
     Azimuth(Azimuth),
     /// Runs as Burn ops, and never reaches a backend's adapter.
     Composed(Composed),
-    /// Between tensors with no elements.
+    /// Likewise.
+    Implicit(Implicit),
+    /// To a tensor with no elements, or from one to zeros.
     Empty,
 }
 
@@ -62,6 +66,20 @@ impl Operator {
         return gpu::needs(self);
         #[cfg(not(feature = "gpu"))]
         Needs::default()
+    }
+
+    /// Whether the operator runs as Burn ops.
+    fn is_composed(&self) -> bool {
+        matches!(self, Self::Composed(_) | Self::Implicit(_))
+    }
+
+    /// Runs such an operator on a tensor that autodiff does not track.
+    fn run_composed<const D: usize>(&self, input: Tensor<D>, direction: Direction) -> Tensor<4> {
+        match self {
+            Self::Composed(op) => op.apply(input, direction),
+            Self::Implicit(op) => (op.0)(input.reshape([1, 1, 1, -1]), direction),
+            _ => unreachable!("{self:?} runs as a kernel"),
+        }
     }
 }
 
@@ -110,8 +128,8 @@ pub(crate) fn apply<const D: usize, const D2: usize>(
         {
             panic!("{error}");
         }
-        if let (Operator::Composed(op), false) = (&**operator, input.is_autodiff()) {
-            return op.apply(input, direction).reshape(shape);
+        if operator.is_composed() && !input.is_autodiff() {
+            return operator.run_composed(input, direction).reshape(shape);
         }
         let call = Call { operator: operator.clone(), direction, shape: shape.into() };
         Tensor::from_dispatch(Dispatch::apply_operator(input.into_dispatch(), call))

@@ -9,7 +9,6 @@ use std::{fmt, sync::Arc};
 use burn::tensor::{DType, Device, Tensor};
 use num_complex::Complex64;
 
-use super::trigonometry::cos_sin;
 use crate::{
     ComplexTensor, Error,
     constant::Constant,
@@ -18,6 +17,7 @@ use crate::{
     module::parameterless,
     ops::{self, Capacity, Direction, Flip, Needs, Operator},
     transform::check_shape,
+    trigonometry::cos_sin,
 };
 
 /// A plan that rotates coefficients: f′ₗₘ = Σₙ e^(−imα) dˡₘₙ(β) e^(−inγ) fₗₙ.

@@ -166,7 +166,7 @@ impl Spec {
     }
 }
 
-fn theta(spec: &ThetaSpec) -> Stage {
+pub(super) fn theta(spec: &ThetaSpec) -> Stage {
     let item = |rows: usize| [spec.spins.len(), rows, 2 * spec.columns()];
     let operator = Composed::new(spec)
         .map_or_else(|| Operator::Theta(Theta::new(spec.clone())), Operator::Composed);

@@ -7,15 +7,16 @@ mod config;
 mod field;
 mod longitude;
 mod plan;
+mod points;
 mod resample;
 mod route;
 mod sht;
+mod tables;
 #[cfg(test)]
 mod tests;
 mod wigner;
 mod wigner_config;
 
-pub(crate) use self::plan::check_shape;
 pub use self::{
     config::ShtConfig,
     field::{ComplexField, FieldKind, RealField},
@@ -23,3 +24,4 @@ pub use self::{
     wigner::{RealWigner, Wigner},
     wigner_config::WignerConfig,
 };
+pub(crate) use self::{field::sealed::Floats, plan::check_shape};

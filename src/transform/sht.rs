@@ -2,11 +2,15 @@
 
 use std::{fmt, marker::PhantomData, sync::Arc};
 
+use burn::tensor::Tensor;
+
 use super::{
     ComplexField, FieldKind, RealField,
-    plan::{Map, Plan},
+    field::sealed::Floats,
+    plan::{Map, Plan, check_shape},
+    tables::Tables,
 };
-use crate::{ComplexTensor, Grid, module::parameterless};
+use crate::{ComplexTensor, Grid, constant::Constant, lazy::Lazy, module::parameterless, ops};
 
 /// A plan for the spin spherical harmonic transform, built by [`ShtConfig`](crate::ShtConfig).
 ///
@@ -23,6 +27,7 @@ use crate::{ComplexTensor, Grid, module::parameterless};
 #[derive(Clone)]
 pub struct Sht<K: FieldKind = ComplexField> {
     plan: Arc<Plan>,
+    tables: Arc<Lazy<Tables>>,
     kind: PhantomData<K>,
 }
 
@@ -31,7 +36,7 @@ pub type RealSht = Sht<RealField>;
 
 impl<K: FieldKind> Sht<K> {
     pub(super) fn new(plan: Plan) -> Self {
-        Self { plan: Arc::new(plan), kind: PhantomData }
+        Self { plan: Arc::new(plan), tables: Arc::default(), kind: PhantomData }
     }
 
     /// Analysis: fₗₘ = ∫ f · conj ₛYₗₘ dΩ, by the grid's quadrature and any iterations.
@@ -95,6 +100,45 @@ impl<K: FieldKind> Sht<K> {
         self.plan.jvp(Map::Inverse, [coefficients, tangent], self)
     }
 
+    /// Synthesis at any points, exactly: `[.., L, columns]` to `[.., 1, points]`.
+    ///
+    /// `points` is `[.., points, 2]`, with θ and φ in radians. Any leading axes that it has must be
+    /// the first ones of the coefficients, so that each item can have its own points. The result is
+    /// differentiable in both inputs. The plan's grid is not used.
+    ///
+    /// For P points a field takes O(L³) time, and then 4·L·M·P flops of matrix product, or twice
+    /// that if it is complex. Memory is O(L² + P) for the values, and O(L² + L·P) for a gradient.
+    /// The products are Burn's, which may round f32 to TF32 on NVIDIA.
+    ///
+    /// # Panics
+    /// If a shape is wrong, or the leading axes do not match.
+    #[track_caller]
+    pub fn evaluate<const D: usize, const P: usize>(
+        &self,
+        coefficients: ComplexTensor<D>,
+        points: Tensor<P>,
+    ) -> K::Field<D> {
+        let (own, found) = (coefficients.dims(), points.dims());
+        check_shape("coefficients", &self.coefficient_shape(), &own, self);
+        assert!(
+            (2..=D).contains(&P) && found[P - 1] == 2 && found[..P - 2] == own[..P - 2],
+            "expected points of shape [.., points, 2] whose leading axes start {own:?}, found {found:?}"
+        );
+        let (mut shape, count) = (own, found[P - 2]);
+        (shape[D - 2], shape[D - 1]) = (1, count * <K::Field<D> as Floats<D>>::WIDTH);
+        let floats = coefficients.into_interleaved();
+        if shape.contains(&0) {
+            return Floats::from_floats(ops::reshape_empty(floats, shape));
+        }
+        let [groups, fields] =
+            [&own[..P - 2], &own[P - 2..D - 2]].map(|axes| axes.iter().product());
+        Floats::from_floats(ops::in_full_precision(floats, |floats| {
+            let points = points.cast(floats.dtype()).reshape([groups, count, 2]);
+            let floats = floats.reshape([groups, fields, own[D - 2], 2 * own[D - 1]]);
+            self.tables().points.evaluate(floats, points).reshape(shape)
+        }))
+    }
+
     /// The grid that fields are sampled on.
     pub fn grid(&self) -> &Grid {
         &self.plan.spec.grid
@@ -123,6 +167,40 @@ impl<K: FieldKind> Sht<K> {
     /// The last two axes of the coefficients.
     pub fn coefficient_shape(&self) -> [usize; 2] {
         [self.band_limit(), self.plan.spec.theta.columns()]
+    }
+}
+
+/// What the layers above need of a plan.
+impl<K: FieldKind> Sht<K> {
+    fn tables(&self) -> &Tables {
+        self.tables.get_or_build(|| Tables::new(&self.plan.spec))
+    }
+
+    /// Checks the shape, and sets the ignored entries to zero.
+    #[track_caller]
+    pub(crate) fn clear<const D: usize>(&self, coefficients: ComplexTensor<D>) -> ComplexTensor<D> {
+        check_shape("coefficients", &self.coefficient_shape(), &coefficients.dims(), self);
+        coefficients.map_items(|items| self.tables().ignored.clear(items))
+    }
+
+    /// [`clear`](Self::clear), and then a product.
+    #[track_caller]
+    pub(crate) fn scale<const D: usize>(
+        &self,
+        coefficients: ComplexTensor<D>,
+        factors: &Constant,
+    ) -> ComplexTensor<D> {
+        factors.scale(self.clear(coefficients))
+    }
+
+    /// How many orders each float of a row stands for: 2 for m > 0 of a real field, and else 1.
+    pub(crate) fn multiplicities(&self) -> &Constant {
+        &self.tables().multiplicities
+    }
+
+    /// One row with the weight of a sample of each row of a rectangle, or else of each sample.
+    pub(crate) fn areas(&self) -> &Constant {
+        &self.tables().areas
     }
 }
 

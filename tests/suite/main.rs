@@ -1,5 +1,6 @@
 //! The test suite, through the public API. It is one program, so that Burn is linked once.
 
+mod calculus;
 mod complex;
 mod direct_sums;
 mod fixtures;
@@ -13,6 +14,9 @@ mod precision;
 mod properties;
 mod refusals;
 mod rotations;
+mod scattered;
+mod shallow_water;
+mod statistics;
 mod support;
 mod tensors;
 mod wigner;

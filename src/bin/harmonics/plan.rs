@@ -7,14 +7,14 @@ use burn_harmonics::{
 
 use crate::{
     Outcome,
-    options::{Common, DeviceName, Kind, MethodName, Precision},
+    options::{Analysis, Common, DeviceName, Kind, MethodName, Precision},
 };
 
 /// Where the work runs, and in which type.
 pub struct Target {
     pub device: Device,
     pub dtype: DType,
-    method: Method,
+    pub method: Method,
 }
 
 impl Target {
@@ -66,6 +66,19 @@ pub struct Request<'a> {
     pub iterations: Option<usize>,
     pub synthesis_only: bool,
     pub batch: usize,
+}
+
+impl<'a> Request<'a> {
+    pub fn analysis(
+        grid: &'a Grid,
+        kind: &'a Kind,
+        real: bool,
+        options: &Analysis,
+        batch: usize,
+    ) -> Self {
+        let &Analysis { band_limit, iterations } = options;
+        Self { grid, kind, real, band_limit, iterations, synthesis_only: false, batch }
+    }
 }
 
 pub enum Plan {

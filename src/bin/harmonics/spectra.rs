@@ -1,8 +1,9 @@
 //! The verbs `spectrum` and `smooth`. Polarisation is healpy's: Q + iU = −Σ (E + iB) · ₂Y.
 
-use std::{f64::consts::LN_2, path::Path};
+use std::path::Path;
 
-use burn_harmonics::{ComplexTensor, layout, num_complex::Complex64, plot::LinePlot};
+use burn::tensor::{DType, Device, Tensor};
+use burn_harmonics::{ComplexTensor, Polarisation, ShtConfig, gaussian_beam, plot::LinePlot};
 
 use crate::{
     Outcome,
@@ -29,19 +30,7 @@ impl Sky {
         let plan = |spin: i32| {
             let (kind, real) =
                 (&Kind { azimuthal_limit: None, spin }, spin == 0 && !fields.complex);
-            let (band_limit, iterations) = (analysis.band_limit, analysis.iterations);
-            Plan::new(
-                Request {
-                    grid: &fields.grid,
-                    kind,
-                    real,
-                    band_limit,
-                    iterations,
-                    synthesis_only: false,
-                    batch: 1,
-                },
-                &target,
-            )
+            Plan::new(Request::analysis(&fields.grid, kind, real, analysis, 1), &target)
         };
         let (scalar, polarised) = (plan(0)?, polarised.then(|| plan(2)).transpose()?);
         fields.check_band_limit(analysis.band_limit);
@@ -66,35 +55,26 @@ impl Sky {
         plan.forward(plan.fields(field, 1, &self.target))
     }
 
-    /// One field's `[L, 2L−1]` coefficients.
-    fn coefficients(&self, index: usize) -> Vec<Complex64> {
-        let own = self.analyse(&self.scalar, self.fields.field(index).to_vec());
-        if self.fields.complex { own } else { layout::real_to_complex(own) }.to_values()
-    }
-
     /// The coefficients of E and of B.
-    fn modes(&self, plan: &Plan) -> [Vec<Complex64>; 2] {
-        let (both, l) =
-            (self.analyse(plan, self.fields.polarisation(1)).to_values::<f64>(), self.band_limit());
-        let columns = 2 * l - 1;
-        let mirror = |index: usize| {
-            let column = index % columns;
-            both[index - column + (columns - 1 - column)].conj()
-                * if (column + l) % 2 == 1 { 1.0 } else { -1.0 }
-        };
-        let e = (0..both.len()).map(|index| -(both[index] + mirror(index)) / 2.0);
-        let b = (0..both.len()).map(|index| Complex64::I * (both[index] - mirror(index)) / 2.0);
-        [e.collect(), b.collect()]
+    fn modes(&self, analysis: &Analysis) -> Outcome<[ComplexTensor<4>; 2]> {
+        let config = ShtConfig::new(self.fields.grid.clone()).with_band_limit(self.band_limit());
+        let config = analysis.iterations.into_iter().fold(config, ShtConfig::with_iterations);
+        let plan = Polarisation::new(&config.with_method(self.target.method), &self.target.device)?;
+        let [rows, columns] = self.fields.grid.shape();
+        let both = self.target.tensor(self.fields.polarisation(1), [1, 1, rows, 2 * columns]);
+        let both = ComplexTensor::from_interleaved(both);
+        Ok(plan.forward(both.re(), both.im()))
     }
 
-    /// Σₘ Re(a · conj b) / (2ℓ+1).
-    fn power(&self, a: &[Complex64], b: &[Complex64]) -> Vec<f64> {
-        let columns = 2 * self.band_limit() - 1;
-        let sums = a
-            .chunks(columns)
-            .zip(b.chunks(columns))
-            .map(|(a, b)| a.iter().zip(b).map(|(a, b)| (a * b.conj()).re).sum::<f64>());
-        sums.zip((1_u32..).step_by(2)).map(|(sum, count)| sum / f64::from(count)).collect()
+    /// In f64, since the squares of a map in f32 may be out of its range.
+    fn power(&self, a: &ComplexTensor<4>, b: &ComplexTensor<4>) -> Outcome<Vec<f64>> {
+        let [a, b] = [a, b].map(|x| x.clone().to_device(&Device::flex()).cast(DType::F64));
+        let power: Tensor<3> = match &self.scalar {
+            Plan::Real(plan) => plan.cross_spectrum(a, b),
+            Plan::Complex(plan) => plan.cross_spectrum(a, b),
+            _ => unreachable!("a sky's plans are spherical"),
+        };
+        Ok(power.try_into_vec_as()?)
     }
 }
 
@@ -124,9 +104,9 @@ pub fn spectrum(options: &Spectrum, common: &Common) -> Outcome {
     progress("analysing");
     let mut spectra = Vec::new();
     for index in sky.scalars() {
-        let t = sky.coefficients(index);
-        if let (0, Some(plan)) = (index, &sky.polarised) {
-            let [e, b] = sky.modes(plan);
+        let t = sky.analyse(&sky.scalar, sky.fields.field(index).to_vec());
+        if index == 0 && sky.polarised.is_some() {
+            let [e, b] = sky.modes(&options.analysis)?;
             let pairs = [
                 ("TT", &t, &t),
                 ("EE", &e, &e),
@@ -135,10 +115,12 @@ pub fn spectrum(options: &Spectrum, common: &Common) -> Outcome {
                 ("EB", &e, &b),
                 ("TB", &t, &b),
             ];
-            spectra.extend(pairs.map(|(name, a, b)| (name.to_string(), sky.power(a, b))));
+            for (name, a, b) in pairs {
+                spectra.push((name.to_string(), sky.power(a, b)?));
+            }
         } else {
             let name = if sky.fields.count() == 1 { "C_l".into() } else { sky.fields.name(index) };
-            spectra.push((name, sky.power(&t, &t)));
+            spectra.push((name, sky.power(&t, &t)?));
         }
     }
 
@@ -193,12 +175,10 @@ pub fn smooth(options: &Smooth, common: &Common) -> Outcome {
     let polarised = blame(input, fields.is_polarised(&options.stokes))?;
     let sky = blame(input, Sky::new(fields, polarised, &options.analysis, common))?;
     progress("smoothing");
-    let (variance, l) = (options.fwhm.powi(2) / (8.0 * LN_2), sky.band_limit());
-    let blur = |plan: &Plan, spin: usize, field: Vec<f64>| {
-        let beam = (0..l)
-            .map(|l| (-0.5 * variance * (l * (l + 1)).saturating_sub(spin * spin) as f64).exp());
-        plan.inverse(sky.analyse(plan, field) * sky.target.tensor(beam.collect(), [1, 1, l, 1]))
-            .try_into_vec_as::<f64>()
+    let l = sky.band_limit();
+    let blur = |plan: &Plan, spin: i32, field: Vec<f64>| {
+        let beam = sky.target.tensor(gaussian_beam(options.fwhm, l, spin), [1, 1, l, 1]);
+        plan.inverse(sky.analyse(plan, field) * beam).try_into_vec_as::<f64>()
     };
     let mut values = Vec::with_capacity(sky.fields.values.len());
     for index in sky.scalars() {

@@ -64,18 +64,9 @@ pub fn forward(options: &Forward, common: &Common) -> Outcome {
     let real = !fields.complex && kind.spin == 0 && kind.azimuthal_limit.is_none();
     let [batch, _] = blame(&files.input, items_and_planes(&fields.leading, kind))?;
     let target = Target::new(common, fields.dtype)?;
-    let (band_limit, iterations) = (analysis.band_limit, analysis.iterations);
-    let request = Request {
-        grid: &fields.grid,
-        kind,
-        real,
-        band_limit,
-        iterations,
-        synthesis_only: false,
-        batch,
-    };
+    let request = Request::analysis(&fields.grid, kind, real, analysis, batch);
     let plan = blame(&files.input, Plan::new(request, &target))?;
-    fields.check_band_limit(band_limit);
+    fields.check_band_limit(analysis.band_limit);
 
     progress("analysing");
     let values = if real || fields.complex {

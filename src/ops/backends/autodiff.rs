@@ -21,9 +21,18 @@ fn run<B: HarmonicOps>(input: FloatTensor<B>, call: Call) -> FloatTensor<B>
 where
     DispatchTensor: DispatchKindConversion<B>,
 {
-    let Operator::Composed(op) = &*call.operator else { return B::apply_operator(input, call) };
-    let output = op.apply(Tensor::<4>::from_primitive::<B>(input), call.direction);
-    output.try_into_primitive::<B>().expect("Burn ops stay on their backend")
+    if matches!(*call.operator, Operator::Empty) && call.shape.num_elements() > 0 {
+        let dtype = input.dtype().into();
+        return B::float_zeros(call.shape, &input.device(), dtype);
+    }
+    if !call.operator.is_composed() {
+        return B::apply_operator(input, call);
+    }
+    let count = input.shape().num_elements();
+    let flat = B::float_reshape(input, [count].into());
+    let output = call.operator.run_composed(Tensor::<1>::from_primitive::<B>(flat), call.direction);
+    let output = output.try_into_primitive::<B>().expect("Burn ops stay on their backend");
+    B::float_reshape(output, call.shape)
 }
 
 impl<B: HarmonicOps> Backward<B, 1> for Transpose

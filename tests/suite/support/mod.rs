@@ -1,5 +1,6 @@
 //! What the tests share: the device, the grids, and one interface to real and complex plans.
 
+pub mod check;
 mod plan;
 pub mod reference;
 
@@ -32,6 +33,13 @@ pub fn random(count: usize, seed: u64) -> Vec<f64> {
 
 pub fn tensor<const D: usize>(values: &[f64], shape: [usize; D], device: &Device) -> Tensor<D> {
     Tensor::from_data(TensorData::new(values.to_vec(), shape), (device, DType::F64))
+}
+
+/// `value`(θ, φ) on a grid, as `[1, rows, columns]`.
+pub fn sampled(grid: &Grid, value: impl Fn(f64, f64) -> f64) -> Tensor<3> {
+    let ([rows, columns], places) = (grid.shape(), grid.coordinates().unwrap());
+    let values: Vec<f64> = places.into_iter().map(|[theta, phi]| value(theta, phi)).collect();
+    tensor(&values, [1, rows, columns], &device())
 }
 
 pub fn values<const D: usize>(tensor: Tensor<D>) -> Vec<f64> {

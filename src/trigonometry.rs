@@ -1,4 +1,4 @@
-//! Sines and cosines from additions and multiplications alone.
+//! Sines and cosines from additions and multiplications alone. Depends on nothing else in the crate.
 //!
 //! A GPU's own are rough for large angles in f32, and some drivers return nonsense in f64.
 
@@ -7,8 +7,10 @@ use std::f64::consts::TAU;
 use burn::tensor::{DType, Tensor};
 
 /// cos and sin of `angle`, both differentiable.
-pub(super) fn cos_sin<const D: usize>(angle: Tensor<D>) -> [Tensor<D>; 2] {
-    let turns = (angle.clone().detach() / TAU).round();
+pub(crate) fn cos_sin<const D: usize>(angle: Tensor<D>) -> [Tensor<D>; 2] {
+    // The series stays out of the graph. A tangent of length zero carries the derivative.
+    let (tangent, angle) = (angle.clone() - angle.clone().detach(), angle.detach());
+    let turns = (angle.clone() / TAU).round();
     // Half of the reduced angle is within π/2, where the series loses nothing to cancellation.
     let half = (angle - turns * TAU) * 0.5;
     let square = half.clone().square();
@@ -19,5 +21,6 @@ pub(super) fn cos_sin<const D: usize>(angle: Tensor<D>) -> [Tensor<D>; 2] {
         })
     };
     let (cos, sin) = (series(0), series(1) * half);
-    [(cos.clone() - sin.clone()) * (cos.clone() + sin.clone()), cos * sin * 2.0]
+    let (cos, sin) = ((cos.clone() - sin.clone()) * (cos.clone() + sin.clone()), cos * sin * 2.0);
+    [cos.clone() - sin.clone() * tangent.clone(), sin + cos * tangent]
 }

@@ -1,0 +1,53 @@
+//! What the examples share: the device flag and the progress bar.
+
+use std::error::Error;
+
+use burn::tensor::Device;
+use indicatif::{ProgressBar, ProgressStyle};
+
+pub type Outcome<T = ()> = Result<T, Box<dyn Error>>;
+
+/// The backend whose feature is on, so that `--features wgpu` is all it takes to use a GPU.
+const DEFAULT_DEVICE: &str = cfg_select! {
+    feature = "cuda" => "cuda",
+    feature = "rocm" => "rocm",
+    feature = "wgpu" => "wgpu",
+    _ => "cpu",
+};
+
+#[derive(clap::Args)]
+pub struct Target {
+    /// Where to run: cpu, or wgpu, cuda or rocm with the cargo feature of that name.
+    #[arg(long, default_value = DEFAULT_DEVICE, value_parser = device)]
+    device: Device,
+}
+
+impl Target {
+    /// Names a GPU on standard output.
+    pub fn open(self) -> Device {
+        #[cfg(feature = "gpu")]
+        if let Some(gpu) = self.device.identity() {
+            println!("Running on {}.", gpu.name);
+        }
+        self.device
+    }
+}
+
+fn device(name: &str) -> Result<Device, &'static str> {
+    match name {
+        "cpu" => Ok(Device::flex()),
+        #[cfg(feature = "wgpu")]
+        "wgpu" => Ok(Device::wgpu(Default::default())),
+        #[cfg(feature = "cuda")]
+        "cuda" => Ok(Device::cuda(0)),
+        #[cfg(feature = "rocm")]
+        "rocm" => Ok(Device::rocm(0)),
+        _ => Err("use cpu, or one of wgpu, cuda and rocm that was built in with --features"),
+    }
+}
+
+/// A bar that shows only on a terminal, and goes when it is dropped.
+pub fn progress(work: &'static str, steps: usize) -> ProgressBar {
+    let style = ProgressStyle::with_template("{msg} {bar:40} {pos} of {len}, {eta} left");
+    ProgressBar::new(steps as u64).with_message(work).with_style(style.expect("a valid template"))
+}
