@@ -1,4 +1,4 @@
-//! Measures the peak heap of a gradient on the CPU, and fails if it grows much faster than L².
+//! Measures the heap on the CPU, and fails if it is past any of the bounds below.
 
 mod support;
 
@@ -11,12 +11,19 @@ use support::{Outcome, Plan, Sampling};
 #[global_allocator]
 static HEAP: PeakAlloc = PeakAlloc;
 
-/// Prints the peak heap from nothing through plan, forward, inverse, loss and backward pass.
+/// The most that memory may grow by, as a power of L.
+const GROWTH: f64 = 2.0;
+/// The most that a round trip at the largest L may take, in fields and coefficients together.
+const ROUND_TRIP: f64 = 3.0;
+const STEPS: usize = 1000;
+
+/// Prints the peak heap of a round trip and of a gradient, from nothing, and the heap over many steps.
 #[derive(Parser)]
 struct Options {
     #[arg(long, value_delimiter = ',', default_value = "gaussian,mw,healpix")]
     sampling: Vec<Sampling>,
-    #[arg(short = 'L', long, value_delimiter = ',', default_value = "256,512,1024,2048")]
+    /// The smallest first.
+    #[arg(short = 'L', long, value_delimiter = ',', default_value = "400,4000,4096")]
     band_limit: Vec<usize>,
     #[arg(long, default_value = "auto", value_parser = support::method)]
     method: Method,
@@ -25,34 +32,72 @@ struct Options {
     bench: bool,
 }
 
+fn peak(work: impl FnOnce() -> Outcome<()>) -> Outcome<f64> {
+    let before = HEAP.current_usage();
+    HEAP.reset_peak_usage();
+    work()?;
+    Ok((HEAP.peak_usage() - before) as f64)
+}
+
+/// Forward, inverse, a loss and the backward pass.
+fn step(plan: &Plan, field: Tensor<3>) -> Outcome<()> {
+    let field = field.autodiff().require_grad();
+    let gradients = plan.inverse(plan.forward(field.clone())).square().sum().backward();
+    field.grad(&gradients).ok_or("the field has no gradient")?;
+    Ok(())
+}
+
 fn main() -> Outcome<()> {
-    let (options, device) = (Options::parse(), Device::flex().autodiff());
+    let (options, device, mut faults) = (Options::parse(), Device::flex(), Vec::new());
     println!(
-        "| sampling | L | peak MB | in real f64 fields | growth as a power of L |\n|---|--:|--:|--:|--:|"
+        "| sampling | L | round trip, MB | over field and coefficients | gradient, MB | growth as a power of L |"
     );
-    let mut steepest: f64 = 0.0;
+    println!("|---|--:|--:|--:|--:|--:|");
     for &sampling in &options.sampling {
         let mut first = None;
         for &l in &options.band_limit {
-            let before = HEAP.current_usage();
-            HEAP.reset_peak_usage();
-            let plan = Plan::on(&device, sampling.config(l).with_method(options.method), None)?;
+            let plan = || Plan::on(&device, sampling.config(l).with_method(options.method), None);
             let [rows, columns] = sampling.grid(l).shape();
-            let field = Tensor::<3>::ones([1, rows, columns], (&device, DType::F64)).require_grad();
-            let gradients = plan.inverse(plan.forward(field.clone())).square().sum().backward();
-            field.grad(&gradients).ok_or("the field has no gradient")?;
-            let peak = (HEAP.peak_usage() - before) as f64;
+            let ones = |rows, columns| Tensor::<3>::ones([1, rows, columns], (&device, DType::F64));
+            let round_trip = peak(|| {
+                let (plan, coefficients) = (plan()?, ones(l, 2 * l));
+                let field = plan.inverse(coefficients.clone());
+                plan.forward(field.clone());
+                Ok(())
+            })?;
+            let gradient = peak(|| step(&plan()?, ones(rows, columns)))?;
 
-            let (first_l, first_peak) = *first.get_or_insert((l, peak));
-            let power =
-                (l != first_l).then(|| (peak / first_peak).ln() / (l as f64 / first_l as f64).ln());
-            steepest = steepest.max(power.unwrap_or(0.0));
-            let (fields, power) = (
-                peak / (8 * rows * columns) as f64,
-                power.map_or("–".into(), |power| format!("{power:.2}")),
+            let (first_l, peaks) = *first.get_or_insert((l, [round_trip, gradient]));
+            let growth = (round_trip / peaks[0]).max(gradient / peaks[1]);
+            let power = (l != first_l).then(|| growth.ln() / (l as f64 / first_l as f64).ln());
+            let multiple = round_trip / (8 * rows * columns + 16 * l * l) as f64;
+            let row = format!(
+                "| {} | {l} | {:.0} | {multiple:.2} | {:.0} | {} |",
+                sampling.name(),
+                round_trip / 1e6,
+                gradient / 1e6,
+                power.map_or("–".into(), |power| format!("{power:.2}"))
             );
-            println!("| {} | {l} | {:.0} | {fields:.1} | {power} |", sampling.name(), peak / 1e6);
+            println!("{row}");
+            let is_last = Some(&l) == options.band_limit.last();
+            if power.is_some_and(|power| power > GROWTH) || (is_last && multiple > ROUND_TRIP) {
+                faults.push(row);
+            }
         }
     }
-    if steepest <= 2.1 { Ok(()) } else { Err(format!("memory grows as L^{steepest:.2}").into()) }
+
+    let (plan, mut usage) =
+        (Plan::on(&device, Sampling::Gaussian.config(64), None)?, Vec::with_capacity(STEPS));
+    for _ in 0..STEPS {
+        step(&plan, Tensor::ones([16, 64, 128], &device))?;
+        usage.push(HEAP.current_usage());
+    }
+    let [early, late] = [usage[9], usage[STEPS - 1]];
+    println!(
+        "\nThe heap holds {early} bytes after training step 10, and {late} after step {STEPS}."
+    );
+    if late > early + early / 100 {
+        faults.push("the heap grows from step to step".into());
+    }
+    if faults.is_empty() { Ok(()) } else { Err(format!("past a bound: {faults:?}").into()) }
 }

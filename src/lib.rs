@@ -3,7 +3,8 @@
 //! Describe a [`Grid`], turn a [`ShtConfig`] into a plan, and call [`Sht::forward`] and
 //! [`Sht::inverse`] on tensors. Gradients flow through both. [`WignerConfig`] does the same on
 //! SO(3), and [`Rotation`] turns coefficients. [`Calculus`] has derivatives and winds, and the
-//! plans have spectra, filters, regridding and values at any points. The features `io` and `plot` add files and pictures.
+//! plans have spectra, filters, regridding and values at any points. [`nn`] has layers for
+//! spherical CNNs and neural operators. The features `io` and `plot` add files and pictures.
 //!
 //! ```
 //! use burn::tensor::{Device, Distribution, Tensor};
@@ -49,6 +50,7 @@ mod lazy;
 mod limits;
 mod method;
 mod module;
+pub mod nn;
 mod ops;
 #[cfg(feature = "plot")]
 pub mod plot;
@@ -79,6 +81,7 @@ pub use self::{
 /// Runs the examples of the manual as doctests.
 #[cfg(doctest)]
 #[doc = include_str!("../docs/calculus.md")]
+#[doc = include_str!("../docs/layers.md")]
 struct Manual;
 
 /// Runs the examples in the README as doctests.

@@ -29,17 +29,20 @@ class Case:
     def figure(self) -> str:
         return "step" if self.step else "round-trip"
 
+    @property
+    def grid_name(self) -> str:
+        return "HEALPix" if self.grid == "healpix" else self.grid.upper()
+
     def describe(self) -> str:
-        grid = "HEALPix" if self.grid == "healpix" else self.grid.upper()
         kind = "real" if self.spin is None else f"spin {self.spin}"
         if self.azimuthal_limit is not None:
             kind = f"Wigner N = {self.azimuthal_limit}"
         batch = f", batch {self.batch}" if self.batch > 1 else ""
-        return f"{grid}, {kind}, L = {self.band_limit}{batch}"
+        return f"{self.grid_name}, {kind}, L = {self.band_limit}{batch}"
 
     def options(self) -> list[str]:
         size = self.band_limit
-        words = f"--sampling {self.grid} -L {size} --batch {self.batch} --figures {self.figure}"
+        words = f"--sampling {self.grid} -L {size} --batch {self.batch}"
         words += " --precision " + ("f32" if self.f32 else "f64")
         if self.grid == "gl":
             words += f" --shape {size}x{2 * size}"

@@ -64,9 +64,10 @@ def chart(groups: dict[str, list[Row]], path: Path) -> None:
     figure.savefig(path)
 
 
-def write(rows: list[Row], docs: Path) -> None:
+def write(rows: list[Row], scaling: str, docs: Path) -> None:
     groups = {peer: [row for row in rows if row.case.peer == peer] for peer in TITLES}
     tables = "\n\n".join(table(peer, own) for peer, own in groups.items())
+    tables += f"\n\n### Threads, gradients, plans and size\n\n{scaling}"
     page = docs / "performance.md"
     between = re.compile(r"(?<=<!-- peers -->\n).*(?=<!-- end of peers -->)", re.DOTALL)
     text, found = between.subn(lambda _: f"\n{tables}\n\n", page.read_text(encoding="utf-8"))

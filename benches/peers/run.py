@@ -6,6 +6,7 @@ is `libfftw3-dev` on Debian. The wgpu row needs a Vulkan driver, such as `mesa-v
 
 import argparse
 import dataclasses
+import functools
 import json
 import os
 import re
@@ -14,6 +15,7 @@ import sys
 import venv
 from pathlib import Path
 
+import scaling
 from cases import CASES, Case
 
 HERE = Path(__file__).resolve().parent
@@ -29,7 +31,7 @@ def enter_environment() -> None:
     if not python.exists():
         venv.create(ENVIRONMENT, with_pip=True)
     subprocess.run([python, "-m", "pip", "install", "--quiet", "-r", requirements], check=True)
-    os.execv(python, [python, *sys.argv])
+    os.execv(python, [str(python), *sys.argv])
 
 
 def build(features: str) -> Path:
@@ -40,13 +42,21 @@ def build(features: str) -> Path:
     return target / "release" / "harmonics"
 
 
-def ours(command: Path, case: Case, method: str = "on-the-fly") -> float:
-    options = [*case.options(), "--threads", "2", "--method", method, "--json"]
-    figures = json.loads(subprocess.check_output([command, "bench", *options]))
+def bench(
+    command: Path, case: Case, figures: str, threads: int, method: str = "on-the-fly"
+) -> dict[str, float]:
+    options = [*case.options(), "--figures", figures, "--threads", str(threads), "--method", method]
+    found: dict[str, float] = json.loads(
+        subprocess.check_output([command, "bench", "--json", *options])
+    )
     # HEALPix has no exact round trip.
-    if case.grid != "healpix" and not figures["error"] < (1e-3 if case.f32 else 1e-11):
-        raise RuntimeError(f"{case.describe()} came back with an error of {figures['error']}")
-    return float(figures[case.figure.replace("-", "_") + "_ms"])
+    if case.grid != "healpix" and not found["error"] < (1e-3 if case.f32 else 1e-11):
+        raise RuntimeError(f"{case.describe()} came back with an error of {found['error']}")
+    return found
+
+
+def ours(command: Path, case: Case, method: str = "on-the-fly") -> float:
+    return bench(command, case, case.figure, 2, method)[case.figure.replace("-", "_") + "_ms"]
 
 
 def compare(command: Path, case: Case, turns: int) -> tuple[float, float]:
@@ -92,7 +102,8 @@ def main() -> None:
         rows.append(Row(case, *compare(commands[features[case]], case, options.turns)))
         print(case.peer, rows[-1].line(), flush=True)
     if options.only is None:
-        write(rows, ROOT / "docs")
+        own = scaling.table(functools.partial(bench, commands["cli"]), options.turns)
+        write(rows, own, ROOT / "docs")
 
 
 if __name__ == "__main__":

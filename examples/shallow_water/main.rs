@@ -31,7 +31,7 @@ const RECOVERY_BAND_LIMIT: usize = 32;
 #[derive(Parser)]
 struct Options {
     /// Rounds of gradient descent.
-    #[arg(long, default_value_t = 60)]
+    #[arg(long, default_value_t = 30)]
     rounds: usize,
     /// Chooses the observed places.
     #[arg(long, default_value_t = 1)]
@@ -104,7 +104,7 @@ fn main() -> Outcome {
     let states = [("Truth", truth), ("First guess", guess), ("Recovery", found)];
     draw(&states.map(|(title, state)| (title.into(), state)))?
         .write_png("shallow_water-recovery.png")?;
-    let plot = LinePlot::new("round", "loss").with_log_scale(true).with_curve("Adam", losses);
+    let plot = LinePlot::new("round", "loss").with_log_scale(true).with_curve("misfit", losses);
     plot.draw().write_png("shallow_water-loss.png")?;
     println!("Wrote shallow_water.png, shallow_water-recovery.png and shallow_water-loss.png.");
     Ok(())

@@ -4,7 +4,7 @@ use std::f64::consts::{PI, TAU};
 
 use burn::{
     module::{Module, Param},
-    optim::{AdamConfig, GradientsParams},
+    optim::{GradientsParams, SgdConfig, momentum::MomentumConfig},
     tensor::{Tensor, TensorData},
 };
 use burn_harmonics::ComplexTensor;
@@ -21,6 +21,8 @@ pub const STEPS: usize = 9;
 pub const SECONDS: f64 = 1200.0;
 /// Places observed at each step, new ones each time, as from a satellite.
 pub const PLACES: usize = 300;
+/// In units of energy the loss curves by about 1/3π along every coefficient, so one rate suits all.
+const RATE: f64 = 9.0;
 
 /// What a unit of each coefficient is in SI units, if all units are to hold the same energy.
 fn units(like: &State) -> Tensor<4> {
@@ -75,13 +77,14 @@ pub fn recover(
     let corrected = |correction: &Correction| {
         ComplexTensor::from_interleaved(correction.floats.val()) * units(&guess) + guess.clone()
     };
-    let (mut optimiser, mut losses) = (AdamConfig::new().with_beta_1(0.7).init(), Vec::new());
-    for round in progress("recovering", rounds).wrap_iter(0..rounds) {
+    let momentum = MomentumConfig::new().with_momentum(0.7).with_dampening(0.0);
+    let (mut optimiser, mut losses) =
+        (SgdConfig::new().with_momentum(Some(momentum)).init(), Vec::new());
+    for _ in progress("recovering", rounds).wrap_iter(0..rounds) {
         let loss =
             (observe(solver, corrected(&correction), &places) - observed.clone()).square().mean();
         let gradients = GradientsParams::from_grads(loss.backward(), &correction);
-        let rate = 0.15 * (1.0 + (PI * round as f64 / rounds as f64).cos());
-        correction = optimiser.step(rate, correction, gradients);
+        correction = optimiser.step(RATE, correction, gradients);
         losses.push(loss.into_scalar());
     }
     (corrected(&correction).detach(), losses)

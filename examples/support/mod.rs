@@ -24,12 +24,12 @@ pub struct Target {
 
 impl Target {
     /// Names a GPU on standard output.
-    pub fn open(self) -> Device {
+    pub fn open(&self) -> Device {
         #[cfg(feature = "gpu")]
         if let Some(gpu) = self.device.identity() {
             println!("Running on {}.", gpu.name);
         }
-        self.device
+        self.device.clone()
     }
 }
 

@@ -16,7 +16,7 @@ pub(crate) struct Theta {
 }
 
 /// Everything that defines a θ stage.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct ThetaSpec {
     /// Only the colatitudes matter.
     pub rings: Sampling,

@@ -12,6 +12,7 @@ mod rotation;
 mod statistics;
 pub mod wigner_functions;
 
+pub(crate) use self::regrid::fit;
 pub use self::{
     calculus::Calculus,
     convention::{Convention, Normalisation},

@@ -46,7 +46,12 @@ impl<K: FieldKind> Sht<K> {
 }
 
 /// Cuts or pads an axis to `size`, at its end, or else equally at both ends if `centred`.
-fn fit<const D: usize>(x: Tensor<D>, axis: usize, size: usize, centred: bool) -> Tensor<D> {
+pub(crate) fn fit<const D: usize>(
+    x: Tensor<D>,
+    axis: usize,
+    size: usize,
+    centred: bool,
+) -> Tensor<D> {
     let mut shape = x.dims();
     let excess = shape[axis].abs_diff(size);
     let before = if centred { excess / 2 } else { 0 };

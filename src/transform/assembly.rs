@@ -16,12 +16,12 @@ use crate::{
 /// MW's rings have no mirror images. From this band-limit up, the CPU works on a symmetric grid:
 /// that halves the θ stage but adds an interpolation. They break even between 512 and 768.
 const MW_THROUGH_SYMMETRY: usize = 640;
-/// Up to this N, the CPU sums the series in γ directly. That costs O(N) for each sample, but saves
+/// Up to this many samples in γ, the CPU sums that series directly. That costs O(N) for each sample, but saves
 /// two transposes.
-const DIRECT_AZIMUTH: usize = 128;
+const DIRECT_AZIMUTH: usize = 256;
 
 /// Everything that defines a transform, checked.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(super) struct Spec {
     pub grid: Grid,
     pub theta: ThetaSpec,
@@ -31,10 +31,12 @@ pub(super) struct Spec {
     pub synthesis_only: bool,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Gamma {
     /// N, with |n| < N.
     pub limit: usize,
+    /// The samples in γ.
+    pub angles: usize,
     /// Whether the signal is real, so that the planes hold n ≥ 0 only.
     pub real: bool,
 }
@@ -109,13 +111,12 @@ impl Spec {
             weighted,
         ));
 
-        if let Some(Gamma { limit, real }) = self.gamma {
+        if let Some(Gamma { limit, angles: count, real }) = self.gamma {
             // dˡₘₙ = (−1)ⁿ √(4π / (2ℓ+1)) ₋ₙYₗₘ.
-            let count = 2 * limit - 1;
             synthesis.insert(0, self.wigner_factors(|size| size / (8.0 * PI * PI)));
             analysis.insert(0, self.wigner_factors(move |_| TAU / count as f64));
-            synthesis.extend(self.gamma_series(count, samples(real, Samples::Hermitian)));
-            analysis.extend(self.gamma_series(count, samples(real, Samples::RealPart)));
+            synthesis.extend(self.gamma_series([limit, count], samples(real, Samples::Hermitian)));
+            analysis.extend(self.gamma_series([limit, count], samples(real, Samples::RealPart)));
         }
         Routes { synthesis: Route(synthesis), analysis: Route(analysis) }
     }
@@ -134,7 +135,7 @@ impl Spec {
     }
 
     /// The Fourier series across the planes, at `count` values of γ.
-    fn gamma_series(&self, count: usize, samples: Samples) -> Vec<Stage> {
+    fn gamma_series(&self, [limit, count]: [usize; 2], samples: Samples) -> Vec<Stage> {
         let ([rows, columns], planes, width) =
             (self.grid.shape(), self.theta.spins.len(), samples.width());
         let points = rows * columns;
@@ -153,12 +154,11 @@ impl Spec {
                 above: [count, rows, width * columns],
             },
         ];
-        let limit = count.div_ceil(2);
-        if limit > DIRECT_AZIMUTH {
+        if count > DIRECT_AZIMUTH {
             return stages;
         }
         let direct = Stage::apply(
-            Operator::Azimuth(Azimuth::new(limit, points, samples)),
+            Operator::Azimuth(Azimuth::new([limit, count], points, samples)),
             [planes, rows, 2 * columns],
             [count, rows, width * columns],
         );

@@ -107,6 +107,11 @@ impl ShtConfig {
         Self { precompute_budget: Some(bytes), ..self }
     }
 
+    /// The grid that fields are sampled on.
+    pub fn grid(&self) -> &Grid {
+        &self.grid
+    }
+
     /// The bytes that the tables of [`Method::Precompute`] would take in f64, without building them.
     ///
     /// They take half as much in f32, and are held once for each device and type that the plan meets.
@@ -136,7 +141,26 @@ impl ShtConfig {
     }
 
     fn build<K: FieldKind>(&self, device: &Device) -> Result<Sht<K>, Error> {
-        self.plan(self.spec(K::REAL)?, device).map(Sht::new)
+        self.plan(self.spec(K::REAL)?, device).map(|plan| Sht::new(plan.into()))
+    }
+
+    /// A plan for a layer. It shares its tables with every other layer's that has these options.
+    pub(crate) fn shared<K: FieldKind>(&self, device: &Device) -> Result<Sht<K>, Error> {
+        self.plan(self.spec(K::REAL)?, device).map(|plan| Sht::new(plan.shared()))
+    }
+
+    /// Likewise, for a layer's input.
+    pub(crate) fn shared_for_analysis<K: FieldKind>(
+        &self,
+        device: &Device,
+    ) -> Result<Sht<K>, Error> {
+        self.check_analysis()?;
+        self.shared(device)
+    }
+
+    pub(super) fn check_analysis(&self) -> Result<(), Error> {
+        let reason = "a layer analyses its input, so that cannot be for synthesis only".into();
+        if self.synthesis_only { Err(Error::InvalidGrid { reason }) } else { Ok(()) }
     }
 
     pub(super) fn plan(&self, spec: Spec, device: &Device) -> Result<Plan, Error> {

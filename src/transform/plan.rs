@@ -1,15 +1,20 @@
 //! What the spherical and the Wigner plans share: four linear maps, on tensors of any batch.
 
-use std::fmt::Debug;
+use std::{
+    fmt::Debug,
+    sync::{Arc, Mutex, PoisonError, Weak},
+};
 
 use burn::tensor::{DType, Device, Tensor};
 
 use super::{
     assembly::{Routes, Spec},
     field::sealed::Floats,
+    tables::Tables,
 };
 use crate::{
     Error,
+    lazy::Lazy,
     ops::{self, Capacity, Lease, Needs},
 };
 
@@ -24,6 +29,7 @@ pub(super) enum Map {
 
 pub(super) struct Plan {
     pub spec: Spec,
+    pub tables: Lazy<Tables>,
     routes: Routes,
     refinement: Routes,
     needs: Needs,
@@ -38,7 +44,27 @@ impl Plan {
         let refinement = spec.for_refinement().map_or_else(|| routes.clone(), |spec| spec.routes());
         let needs = routes.synthesis.needs().and(routes.analysis.needs());
         capacity.items(needs, DType::F32)?;
-        Ok(Self { spec, routes, refinement, needs, _buffers: Lease::new() })
+        Ok(Self {
+            spec,
+            tables: Lazy::default(),
+            routes,
+            refinement,
+            needs,
+            _buffers: Lease::new(),
+        })
+    }
+
+    /// An equal plan from an earlier call if one is still alive, or else this one.
+    pub fn shared(self) -> Arc<Self> {
+        static PLANS: Mutex<Vec<Weak<Plan>>> = Mutex::new(Vec::new());
+        let mut plans = PLANS.lock().unwrap_or_else(PoisonError::into_inner);
+        plans.retain(|plan| plan.strong_count() > 0);
+        let found = plans.iter().filter_map(Weak::upgrade).find(|plan| plan.spec == self.spec);
+        found.unwrap_or_else(|| {
+            let plan = Arc::new(self);
+            plans.push(Arc::downgrade(&plan));
+            plan
+        })
     }
 
     /// The trailing axes of the coefficients, with the planes first.
@@ -50,7 +76,7 @@ impl Plan {
     /// The trailing axes of a field, with the planes first.
     pub fn field_shape(&self) -> [usize; 3] {
         let [rows, columns] = self.spec.grid.shape();
-        [self.spec.gamma.map_or(1, |gamma| 2 * gamma.limit - 1), rows, columns]
+        [self.spec.gamma.map_or(1, |gamma| gamma.angles), rows, columns]
     }
 
     /// Applies a map to a tensor with any leading axes. Panics name the plan as `owner`.

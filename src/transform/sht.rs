@@ -10,7 +10,7 @@ use super::{
     plan::{Map, Plan, check_shape},
     tables::Tables,
 };
-use crate::{ComplexTensor, Grid, constant::Constant, lazy::Lazy, module::parameterless, ops};
+use crate::{ComplexTensor, Grid, constant::Constant, module::parameterless, ops};
 
 /// A plan for the spin spherical harmonic transform, built by [`ShtConfig`](crate::ShtConfig).
 ///
@@ -27,7 +27,6 @@ use crate::{ComplexTensor, Grid, constant::Constant, lazy::Lazy, module::paramet
 #[derive(Clone)]
 pub struct Sht<K: FieldKind = ComplexField> {
     plan: Arc<Plan>,
-    tables: Arc<Lazy<Tables>>,
     kind: PhantomData<K>,
 }
 
@@ -35,8 +34,8 @@ pub struct Sht<K: FieldKind = ComplexField> {
 pub type RealSht = Sht<RealField>;
 
 impl<K: FieldKind> Sht<K> {
-    pub(super) fn new(plan: Plan) -> Self {
-        Self { plan: Arc::new(plan), tables: Arc::default(), kind: PhantomData }
+    pub(super) fn new(plan: Arc<Plan>) -> Self {
+        Self { plan, kind: PhantomData }
     }
 
     /// Analysis: fₗₘ = ∫ f · conj ₛYₗₘ dΩ, by the grid's quadrature and any iterations.
@@ -173,7 +172,12 @@ impl<K: FieldKind> Sht<K> {
 /// What the layers above need of a plan.
 impl<K: FieldKind> Sht<K> {
     fn tables(&self) -> &Tables {
-        self.tables.get_or_build(|| Tables::new(&self.plan.spec))
+        self.plan.tables.get_or_build(|| Tables::new(&self.plan.spec))
+    }
+
+    #[cfg(test)]
+    pub(crate) fn shares_its_plan_with(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.plan, &other.plan)
     }
 
     /// Checks the shape, and sets the ignored entries to zero.

@@ -41,7 +41,8 @@ fn fused_stages_equal_composed_ones_in_value_and_gradient() {
         [None, Some(0), Some(-3)]
             .map(|spin| config.clone().with_spin(spin.unwrap_or(0)).spec(spin.is_none()))
     });
-    let wigner = [true, false].map(|real| WignerConfig::new(Grid::gl(19), 4).spec(real));
+    let wigner = [true, false]
+        .map(|real| WignerConfig::new(Grid::gl(19), 4).with_gamma_samples(10).spec(real));
     for spec in spherical.chain(wigner).map(Result::unwrap) {
         let below = [2, spec.theta.spins.len(), spec.theta.band_limit, 2 * spec.theta.columns()];
         let routes = spec.routes();

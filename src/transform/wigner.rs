@@ -13,7 +13,8 @@ use crate::{ComplexTensor, Grid, constant::Constant, layout, module::parameterle
 /// f(α, β, γ) = Σ (2ℓ+1)/8π² · fˡₘₙ · e^(imα) dˡₘₙ(β) e^(inγ)
 ///
 /// Signals are `[.., 2N−1, rows, columns]`: γ = 2πk / (2N−1) in plane k, then β and α as the grid's
-/// θ and φ. Coefficients are `[.., 2N−1, L, 2L−1]`, with n in plane N−1+n and m in column L−1+m.
+/// θ and φ. [`with_gamma_samples`](crate::WignerConfig::with_gamma_samples) puts a larger number in
+/// the place of that 2N−1. Coefficients are `[.., 2N−1, L, 2L−1]`, with n in plane N−1+n and m in column L−1+m.
 /// Entries with ℓ < max(|m|, |n|) are zero on output and ignored on input.
 ///
 /// In all else it behaves as [`Sht`](crate::Sht) does, panics included.
@@ -39,7 +40,7 @@ struct Correlation {
 }
 
 impl<K: FieldKind> Wigner<K> {
-    pub(super) fn new(plan: Plan) -> Self {
+    pub(super) fn new(plan: Arc<Plan>) -> Self {
         let l = plan.spec.theta.band_limit;
         let factors =
             move || (0..l).map(|degree| 8.0 * PI * PI / (2 * degree + 1) as f64).collect();
@@ -47,7 +48,7 @@ impl<K: FieldKind> Wigner<K> {
             ignored: Constant::ignored(vec![0], [l, 2 * l - 1], l - 1, false),
             factors: Constant::new([1, l, 1], factors),
         };
-        Self { plan: Arc::new(plan), correlation, kind: PhantomData }
+        Self { plan, correlation, kind: PhantomData }
     }
 
     /// Analysis: fˡₘₙ = ∫ f · e^(−imα) dˡₘₙ(β) e^(−inγ) · sin β dα dβ dγ.
@@ -150,7 +151,7 @@ impl<K: FieldKind> Wigner<K> {
 
     /// N: the orders in γ run over |n| < N.
     pub fn azimuthal_limit(&self) -> usize {
-        self.field_shape()[0].div_ceil(2)
+        self.plan.spec.gamma.map_or(1, |gamma| gamma.limit)
     }
 
     /// The last three axes of a signal: γ, β and α.

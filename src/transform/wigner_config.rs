@@ -18,6 +18,7 @@ use crate::{Error, Grid, Method, error::check_range, limits};
 pub struct WignerConfig {
     sphere: ShtConfig,
     azimuthal_limit: usize,
+    gamma_samples: Option<usize>,
 }
 
 impl Config for WignerConfig {}
@@ -25,7 +26,15 @@ impl Config for WignerConfig {}
 impl WignerConfig {
     /// A transform that keeps the orders |n| < N, for an `azimuthal_limit` N from 1 to L.
     pub fn new(grid: Grid, azimuthal_limit: usize) -> Self {
-        Self { sphere: ShtConfig::new(grid), azimuthal_limit }
+        Self { sphere: ShtConfig::new(grid), azimuthal_limit, gamma_samples: None }
+    }
+
+    /// Samples γ at this many angles, from the default of 2N − 1 up.
+    ///
+    /// More of them keep a nonlinearity between two transforms from aliasing, at no cost in θ or φ.
+    #[must_use]
+    pub fn with_gamma_samples(self, gamma_samples: usize) -> Self {
+        Self { gamma_samples: Some(gamma_samples), ..self }
     }
 
     /// See [`ShtConfig::with_band_limit`].
@@ -90,7 +99,17 @@ impl WignerConfig {
     }
 
     fn build<K: FieldKind>(&self, device: &Device) -> Result<Wigner<K>, Error> {
-        self.sphere.plan(self.spec(K::REAL)?, device).map(Wigner::new)
+        self.sphere.plan(self.spec(K::REAL)?, device).map(|plan| Wigner::new(plan.into()))
+    }
+
+    /// As [`ShtConfig::shared`].
+    pub(crate) fn shared(&self, device: &Device) -> Result<RealWigner, Error> {
+        self.sphere.plan(self.spec(true)?, device).map(|plan| Wigner::new(plan.shared()))
+    }
+
+    pub(crate) fn shared_for_analysis(&self, device: &Device) -> Result<RealWigner, Error> {
+        self.sphere.check_analysis()?;
+        self.shared(device)
     }
 
     pub(super) fn spec(&self, real: bool) -> Result<Spec, Error> {
@@ -103,12 +122,14 @@ impl WignerConfig {
             0,
         )?;
         check_range("the azimuthal limit", limit, 1, theta.band_limit)?;
-        let entries =
-            (rows * columns).max(theta.band_limit * theta.columns()).saturating_mul(2 * limit - 1);
+        let angles = self.gamma_samples.unwrap_or(2 * limit - 1);
+        check_range("the number of samples in γ", angles, 2 * limit - 1, limits::RING_SAMPLES)?;
+        let coefficients = (theta.band_limit * theta.columns()).saturating_mul(2 * limit - 1);
+        let entries = (rows * columns).saturating_mul(angles).max(coefficients);
         check_range("the number of entries in one signal", entries, 1, limits::SAMPLES)?;
         // Plane n holds a field of spin −n.
         let highest = limit as i32 - 1;
         theta.spins = (if real { 0 } else { -highest }..=highest).map(|n| -n).collect();
-        Ok(Spec { gamma: Some(Gamma { limit, real }), ..spec })
+        Ok(Spec { gamma: Some(Gamma { limit, angles, real }), ..spec })
     }
 }

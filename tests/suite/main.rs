@@ -3,11 +3,13 @@
 mod calculus;
 mod complex;
 mod direct_sums;
+mod equivariance;
 mod fixtures;
 #[cfg(feature = "gpu")]
 mod gpu;
 mod gradients;
 mod grids;
+mod layers;
 mod layouts;
 mod methods;
 mod precision;

@@ -91,6 +91,24 @@ fn a_round_trip_holds_with_every_order_in_gamma() {
 }
 
 #[test]
+fn more_samples_in_gamma_fall_between_the_usual_ones() {
+    for real in [false, true] {
+        let config = WignerConfig::new(Grid::gl(4), 3);
+        let (usual, finer) =
+            (Plan::wigner(config.clone(), real), Plan::wigner(config.with_gamma_samples(10), real));
+        let coefficients = usual.random_coefficients(1, 1);
+        let signal = finer.run(Map::Inverse, &coefficients);
+        let every_other: Vec<f64> =
+            signal.chunks(signal.len() / 10).step_by(2).flatten().copied().collect();
+        assert_close(&every_other, &usual.run(Map::Inverse, &coefficients), 1e-13, real);
+        assert_close(&finer.run(Map::Forward, &signal), &coefficients, 1e-13, real);
+    }
+    let error =
+        WignerConfig::new(Grid::gl(4), 3).with_gamma_samples(4).init(&device()).unwrap_err();
+    assert!(error.to_string().contains("in γ is 4, but it must be from 5"), "{error}");
+}
+
+#[test]
 fn correlation_is_the_inner_product_with_each_rotated_template() {
     let (l, device, config) = (5, device(), WignerConfig::new(Grid::mwss(5), 5));
     let noise = |shape: [usize; 3], seed| {

@@ -30,13 +30,21 @@ pub(super) fn apply<T: Float>(
     input: &[T],
     output: &mut [T],
 ) {
-    let (limit, count) = (op.limit, 2 * op.limit - 1);
-    let table: &Vec<[T; 2]> = op.cpu.get_or_build::<T, _>(|| {
-        let angle =
-            |index: usize| TAU * (index / limit * (index % limit) % count) as f64 / count as f64;
-        let entry = |index: usize| [angle(index).cos(), angle(index).sin()].map(T::round_from);
-        (0..limit * limit).map(entry).collect::<Vec<_>>()
+    let (limit, count) = (op.limit, op.angles);
+    let tables: &[Vec<[T; 2]>; 2] = op.cpu.get_or_build::<T, _>(|| {
+        [[count / 2 + 1, limit], [limit, count / 2 + 1]].map(|[rows, columns]| {
+            let entry = |index: usize| {
+                let (j, k) = (index / columns, index % columns);
+                let (sin, cos) = (TAU * (j * k % count) as f64 / count as f64).sin_cos();
+                // A term that is its own partner has been added to itself, and has no odd part.
+                let entry =
+                    if (2 * k).is_multiple_of(count) { [cos / 2.0, 0.0] } else { [cos, sin] };
+                entry.map(T::round_from)
+            };
+            (0..rows * columns).map(entry).collect::<Vec<_>>()
+        })
     });
+    let table = &tables[direction as usize];
     let floats = op.points * op.samples.width();
     let samples = if direction == Direction::Up { output.len() } else { input.len() };
     let (output, share) = (&Shared::new(output), STRETCH * STRETCHES);
@@ -49,7 +57,7 @@ pub(super) fn apply<T: Float>(
 
 struct Task<'a, T> {
     op: &'a Azimuth,
-    /// cos and sin of kγⱼ, `[j, k]`.
+    /// For each result, the factors on the even and on the odd part of each term.
     table: &'a [[T; 2]],
     direction: Direction,
     item: usize,
@@ -66,18 +74,18 @@ impl<T: Float> WithSimd for Task<'_, T> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
         let Self { op, input, output, item, terms, .. } = self;
-        let (limit, count, up) = (op.limit, 2 * op.limit - 1, self.direction == Direction::Up);
+        let (limit, count, up) = (op.limit, op.angles, self.direction == Direction::Up);
         let is_complex = op.samples == Samples::Complex;
         let gain = T::round_from(if op.samples == Samples::Hermitian { 2.0 } else { 1.0 });
         let sign = T::round_from(if up { 1.0 } else { -1.0 });
-        terms.resize(limit, [[T::zero(); STRETCH]; 2]);
+        terms.resize(if up { limit } else { count / 2 + 1 }, [[T::zero(); STRETCH]; 2]);
         for first in self.floats.clone().step_by(STRETCH) {
             let length = STRETCH.min(self.floats.end - first);
             // Where terms k and −k start. Real coefficients have only k, as complex numbers.
             let starts = |k: usize, is_sample: bool| {
                 let (planes, both, size) = match (is_sample, is_complex) {
                     (true, _) => (count, [k, (count - k) % count], 1),
-                    (false, true) => (count, [limit - 1 + k, limit - 1 - k], 1),
+                    (false, true) => (2 * limit - 1, [limit - 1 + k, limit - 1 - k], 1),
                     (false, false) => (limit, [k, k], 2),
                 };
                 let floats = op.points * op.samples.width();
@@ -85,11 +93,16 @@ impl<T: Float> WithSimd for Task<'_, T> {
             };
 
             for (k, [even, odd]) in terms.iter_mut().enumerate() {
-                let ([plus, minus], parts) = (starts(k, !up), even.iter_mut().zip(odd));
+                let ([plus, minus], parts) = (starts(k, !up), even.iter_mut().zip(odd.iter_mut()));
                 if up && !is_complex {
                     let values = input[plus..][..2 * length].as_chunks().0;
+                    let gain = if k == 0 { T::round_from(2.0) } else { gain };
                     for ((even, odd), &[re, im]) in parts.zip(values) {
                         (*even, *odd) = (re * gain, -im * gain);
+                    }
+                    if k == 0 {
+                        // The imaginary part is ignored, even if it is NaN.
+                        odd.fill(T::zero());
                     }
                 } else {
                     let values = input[plus..][..length].iter().zip(&input[minus..]);
@@ -98,12 +111,7 @@ impl<T: Float> WithSimd for Task<'_, T> {
                     }
                 }
             }
-            // The term k = 0 has no partner, so it must count once.
-            let once = if up && !is_complex { T::one() / gain } else { T::round_from(0.5) };
-            terms[0][0].iter_mut().for_each(|even| *even = *even * once);
-            terms[0][1].fill(T::zero());
-
-            for (j, row) in self.table.chunks_exact(limit).enumerate() {
+            for (j, row) in self.table.chunks_exact(terms.len()).enumerate() {
                 let [cosines, mut sines] = sum(simd, row, terms);
                 let [plus, minus] = starts(j, up);
                 if !up && !is_complex {

@@ -34,8 +34,20 @@ struct Tables<T> {
 struct Batch<T> {
     /// For each [`Direction`].
     fft: [Arc<dyn Fft<T>>; 2],
+    /// Whether the way down takes the inverse transform too, and then exchanges bins k and −k.
+    is_mirrored: bool,
     first: Row,
     second: Option<Row>,
+}
+
+impl<T: Float> Batch<T> {
+    #[inline(always)]
+    fn analyse(&self, line: &mut [Complex<T>], spare: &mut [Complex<T>]) {
+        self.fft[Direction::Down as usize].process_with_scratch(line, spare);
+        if self.is_mirrored {
+            line[1..].reverse();
+        }
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -60,10 +72,15 @@ impl<T: Float> Tables<T> {
         let mut batches = Vec::new();
         for equal in rows.chunk_by(|a, b| length(a) == length(b)) {
             let n = length(&equal[0]);
-            let fft = [planner.plan_fft_inverse(n), planner.plan_fft_forward(n)];
+            // HEALPix has thousands of lengths, whose tables would outweigh a field.
+            let is_mirrored = equal.len() <= 2 && equal.len() < rows.len();
+            let inverse = planner.plan_fft_inverse(n);
+            let forward = if is_mirrored { inverse.clone() } else { planner.plan_fft_forward(n) };
+            let fft = [inverse, forward];
             for rows in equal.chunks(if op.samples == Samples::Complex { 1 } else { 2 }) {
                 batches.push(Batch {
                     fft: fft.clone(),
+                    is_mirrored,
                     first: rows[0],
                     second: rows.get(1).copied(),
                 });
@@ -213,7 +230,7 @@ impl<T: Float> Job<'_, T> {
                 fft.process_with_scratch(complex_mut(output), spare);
             } else {
                 line[..n].copy_from_slice(complex(input));
-                fft.process_with_scratch(&mut line[..n], spare);
+                batch.analyse(&mut line[..n], spare);
                 unfold(&line[..n], first, complex_mut(output));
                 scale(factor, output);
             }
@@ -241,7 +258,7 @@ impl<T: Float> Job<'_, T> {
             split(simd, line, [output, other_output]);
         } else {
             join(simd, [input, other_input], line);
-            fft.process_with_scratch(&mut line[..n], spare);
+            batch.analyse(&mut line[..n], spare);
             separate(simd, line, gains, [complex_mut(output), complex_mut(other_output)]);
             scale(factor, output);
             scale(other_factor, other_output);

@@ -94,10 +94,13 @@ fn rows_match_direct_sums_for_every_window() {
 
 #[test]
 fn planes_match_direct_sums() {
-    for (limit, samples) in [1, 2, 7].into_iter().flat_map(|limit| KINDS.map(|kind| (limit, kind)))
+    let sizes = [[1, 1], [1, 2], [2, 3], [2, 4], [3, 11], [7, 13], [7, 20]];
+    for ([limit, angles], samples) in
+        sizes.into_iter().flat_map(|size| KINDS.map(|kind| (size, kind)))
     {
-        let (op, length) = (Azimuth::new(limit, 3, samples), 2 * limit - 1);
-        let sizes = (length, if samples == Samples::Complex { length } else { limit }, samples);
+        let op = Azimuth::new([limit, angles], 3, samples);
+        let sizes =
+            (angles, if samples == Samples::Complex { 2 * limit - 1 } else { limit }, samples);
         let planes = |point, k, _| 3 * k + point;
         check::<f32>(|arch, way, from, to| azimuth::apply(arch, &op, way, from, to), sizes, planes);
         check::<f64>(|arch, way, from, to| azimuth::apply(arch, &op, way, from, to), sizes, planes);

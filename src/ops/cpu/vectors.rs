@@ -53,15 +53,50 @@ pub(super) fn store<S: Simd, T: Lane>(values: &mut [T], first: usize, vector: T:
     cast_slice_mut(&mut values[first..][..width::<S, T>()]).copy_from_slice(bytes_of(&vector));
 }
 
-/// Lane i of the result is lane `source(i)` of the two registers laid end to end.
+/// A choice of lanes from two registers laid end to end.
+///
+/// It is no closure, because one that escapes inlining computes its indices at run time.
+#[derive(Clone, Copy)]
+pub(super) enum Pattern {
+    /// The lanes of the two by turns: the first half of them, or else the second.
+    Interleave {
+        second: bool,
+    },
+    /// Every other lane.
+    Deinterleave {
+        odd: bool,
+    },
+    Reverse,
+    /// Reverses complex numbers.
+    ReversePairs,
+    /// Exchanges the parts of each complex number.
+    SwapPairs,
+}
+
+impl Pattern {
+    #[inline(always)]
+    const fn source(self, index: usize, width: usize) -> usize {
+        match self {
+            Self::Interleave { second } => {
+                let index = index + second as usize * width;
+                index % 2 * width + index / 2
+            }
+            Self::Deinterleave { odd } => 2 * index + odd as usize,
+            Self::Reverse => width - 1 - index,
+            Self::ReversePairs => (width - 1 - index) ^ 1,
+            Self::SwapPairs => index ^ 1,
+        }
+    }
+}
+
 #[inline(always)]
 pub(super) fn shuffle<S: Simd, T: Lane>(
     simd: S,
     both: [T::Vector<S>; 2],
-    source: impl Fn(usize) -> usize,
+    pattern: Pattern,
 ) -> T::Vector<S> {
     #[cfg(target_arch = "x86_64")]
-    if let Some(result) = x86::shuffle::<S, T>(simd, both, &source) {
+    if let Some(result) = x86::shuffle::<S, T>(simd, both, pattern) {
         return result;
     }
     #[cfg(not(target_arch = "x86_64"))]
@@ -69,7 +104,7 @@ pub(super) fn shuffle<S: Simd, T: Lane>(
     let mut result = [both[0]];
     let lanes: &[T] = cast_slice(&both);
     for (index, lane) in cast_slice_mut::<_, T>(&mut result).iter_mut().enumerate() {
-        *lane = lanes[source(index)];
+        *lane = lanes[pattern.source(index, width::<S, T>())];
     }
     result[0]
 }
@@ -77,12 +112,8 @@ pub(super) fn shuffle<S: Simd, T: Lane>(
 /// Alternates the lanes of two registers.
 #[inline(always)]
 pub(super) fn interleave<S: Simd, T: Lane>(simd: S, both: [T::Vector<S>; 2]) -> [T::Vector<S>; 2] {
-    let width = width::<S, T>();
-    let source = |index: usize| index % 2 * width + index / 2;
-    [
-        shuffle::<S, T>(simd, both, source),
-        shuffle::<S, T>(simd, both, |index| source(width + index)),
-    ]
+    let low = shuffle::<S, T>(simd, both, Pattern::Interleave { second: false });
+    [low, shuffle::<S, T>(simd, both, Pattern::Interleave { second: true })]
 }
 
 /// The inverse of [`interleave`].
@@ -92,8 +123,8 @@ pub(super) fn deinterleave<S: Simd, T: Lane>(
     both: [T::Vector<S>; 2],
 ) -> [T::Vector<S>; 2] {
     [
-        shuffle::<S, T>(simd, both, |index| 2 * index),
-        shuffle::<S, T>(simd, both, |index| 2 * index + 1),
+        shuffle::<S, T>(simd, both, Pattern::Deinterleave { odd: false }),
+        shuffle::<S, T>(simd, both, Pattern::Deinterleave { odd: true }),
     ]
 }
 
@@ -107,7 +138,7 @@ mod x86 {
         x86::{V3, V4},
     };
 
-    use super::Lane;
+    use super::{Lane, Pattern};
 
     #[inline(always)]
     fn cast<A: Pod, B: Pod>(value: A) -> B {
@@ -116,10 +147,10 @@ mod x86 {
 
     /// The sources of the 32-bit words of a register.
     #[inline(always)]
-    fn words<T, const COUNT: usize>(source: impl Fn(usize) -> usize) -> [u32; COUNT] {
+    fn words<T, const COUNT: usize>(pattern: Pattern) -> [u32; COUNT] {
         let (size, mut words) = (size_of::<T>() / 4, [0; COUNT]);
         for (index, word) in words.iter_mut().enumerate() {
-            *word = (source(index / size) * size + index % size) as u32;
+            *word = (pattern.source(index / size, COUNT / size) * size + index % size) as u32;
         }
         words
     }
@@ -128,15 +159,15 @@ mod x86 {
     pub fn shuffle<S: Simd, T: Lane>(
         simd: S,
         [a, b]: [T::Vector<S>; 2],
-        source: impl Fn(usize) -> usize,
+        pattern: Pattern,
     ) -> Option<T::Vector<S>> {
         let simd: &dyn Any = &simd;
         if let Some(simd) = simd.downcast_ref::<V4>() {
-            let words = cast(words::<T, 16>(source));
+            let words = cast(words::<T, 16>(pattern));
             return Some(cast(simd.avx512f._mm512_permutex2var_ps(cast(a), words, cast(b))));
         }
         let simd = simd.downcast_ref::<V3>()?;
-        let words = cast(words::<T, 8>(source));
+        let words = cast(words::<T, 8>(pattern));
         let a = simd.avx2._mm256_permutevar8x32_ps(cast(a), words);
         let b = simd.avx2._mm256_permutevar8x32_ps(cast(b), words);
         // Bit 3 of an index picks the register, and a blend looks at the sign bit.

@@ -6,7 +6,7 @@ use pulp::Simd;
 
 use super::{
     Float,
-    vectors::{deinterleave, interleave, load, shuffle, store, width},
+    vectors::{Pattern, deinterleave, interleave, load, shuffle, store, width},
 };
 
 /// Sets `line` to the sum of `window` wrapped round it, starting at bin `first`.
@@ -44,17 +44,17 @@ pub(super) fn unfold<T: Float>(line: &[Complex<T>], first: usize, window: &mut [
 #[inline(always)]
 fn alternate<S: Simd, T: Float>(simd: S, even: T, odd: T) -> T::Vector<S> {
     let both = [T::splat(simd, even), T::splat(simd, odd)];
-    shuffle::<S, T>(simd, both, |index| index % 2 * width::<S, T>())
+    shuffle::<S, T>(simd, both, Pattern::Interleave { second: false })
 }
 
 #[inline(always)]
 fn swap_parts<S: Simd, T: Float>(simd: S, values: T::Vector<S>) -> T::Vector<S> {
-    shuffle::<S, T>(simd, [values; 2], |index| index ^ 1)
+    shuffle::<S, T>(simd, [values; 2], Pattern::SwapPairs)
 }
 
 #[inline(always)]
 fn reverse<S: Simd, T: Float>(simd: S, values: T::Vector<S>) -> T::Vector<S> {
-    shuffle::<S, T>(simd, [values; 2], |index| (width::<S, T>() - 1 - index) ^ 1)
+    shuffle::<S, T>(simd, [values; 2], Pattern::ReversePairs)
 }
 
 /// Where the registers start that cover `count` floats. The last may overlap the one before.

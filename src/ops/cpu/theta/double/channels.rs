@@ -10,7 +10,7 @@ use crate::{
     ops::cpu::{
         Float,
         theta::strip::Row,
-        vectors::{deinterleave, interleave, load, shuffle, store},
+        vectors::{Pattern, deinterleave, interleave, load, shuffle, store},
     },
     recursion::{Form, Lanes, ORDERS, Recurrence, Sweep},
 };
@@ -75,11 +75,7 @@ impl Row for ComplexLanes {
 
 #[inline(always)]
 fn orient<S: Simd, const REVERSED: bool>(simd: S, values: S::f64s) -> S::f64s {
-    shuffle::<S, f64>(
-        simd,
-        [values; 2],
-        |index| if REVERSED { S::F64_LANES - 1 - index } else { index },
-    )
+    if REVERSED { shuffle::<S, f64>(simd, [values; 2], Pattern::Reverse) } else { values }
 }
 
 /// Adds 0 · `values` to `total`. Sums start from this, so that skipping a term never drops a NaN.

@@ -60,18 +60,18 @@ impl Stretch<'_> {
         } else if let Some((terms, sums)) = vectors.next() {
             let terms = &mut terms[range.clone()];
             if is_alone {
-                self.from_registers::<S, HELD, UP, false>(simd, steps, terms, sums);
+                self.with_registers::<S, HELD, UP, false>(simd, steps, terms, sums);
             } else {
-                self.from_registers::<S, HELD, UP, true>(simd, steps, terms, sums);
+                self.with_registers::<S, HELD, UP, true>(simd, steps, terms, sums);
             }
         }
         for (terms, sums) in vectors {
-            from_tile::<S, HELD, UP>(simd, self.tile, &mut terms[range.clone()], sums);
+            with_tile::<S, HELD, UP>(simd, self.tile, &mut terms[range.clone()], sums);
         }
     }
 
     #[inline(always)]
-    fn from_registers<S: Simd, const HELD: usize, const UP: bool, const RECORD: bool>(
+    fn with_registers<S: Simd, const HELD: usize, const UP: bool, const RECORD: bool>(
         &mut self,
         simd: S,
         steps: &[Step],
@@ -99,7 +99,7 @@ impl Stretch<'_> {
 }
 
 #[inline(always)]
-fn from_tile<S: Simd, const HELD: usize, const UP: bool>(
+fn with_tile<S: Simd, const HELD: usize, const UP: bool>(
     simd: S,
     tile: &[[Lanes; PAIRS]],
     terms: &mut [Channels],

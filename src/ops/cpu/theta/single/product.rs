@@ -5,7 +5,11 @@ use std::ops::{Add, Mul};
 use pulp::Simd;
 
 use crate::{
-    ops::cpu::{Float, theta::strip::Row, vectors::shuffle},
+    ops::cpu::{
+        Float,
+        theta::strip::Row,
+        vectors::{Pattern, shuffle},
+    },
     recursion::{Lanes, ORDERS},
 };
 
@@ -45,10 +49,8 @@ impl Singles {
     fn orient<S: Simd, const REVERSED: bool>(self, simd: S) -> Self {
         let (mut result, width) = (self, S::F32_LANES);
         for part in 0..if REVERSED { WIDTH / width } else { 0 } {
-            let source = |index: usize| (WIDTH - 1 - part * width - index) ^ 1;
-            let both = [self.part::<S>(source(0) / width); 2];
-            result
-                .set_part::<S>(part, shuffle::<S, f32>(simd, both, |index| source(index) % width));
+            let both = [self.part::<S>(((WIDTH - 1 - part * width) ^ 1) / width); 2];
+            result.set_part::<S>(part, shuffle::<S, f32>(simd, both, Pattern::ReversePairs));
         }
         result
     }

@@ -69,10 +69,12 @@ impl Tile {
             let values = &mut self.values[row(step)..row(run.first)];
             recurrence.advance(simd, &zone.groups[group], step, state, values);
             step = run.first;
-            for pair in 0..PAIRS {
-                state[0][pair] += run.state[0][pair];
-                state[1][pair] += run.state[1][pair];
-                self.values[row(step) - 1][pair] += run.state[1][pair];
+            let before = &mut self.values[row(step) - 1];
+            let [values, previous] = &mut *state;
+            for (own, joining) in [(values, 0), (previous, 1), (before, 1)] {
+                for (own, &joining) in own.iter_mut().zip(&run.state[joining]) {
+                    *own += joining;
+                }
             }
         }
         let values = &mut self.values[row(step)..row(steps.end)];

@@ -1,0 +1,44 @@
+//! Burn modules for spherical CNNs and neural operators. Depends on `spectral` and the layers below.
+//!
+//! | signal | tensor | layers |
+//! |---|---|---|
+//! | real, on the sphere | `[batch, channels, rows, columns]` | [`SphereConv`], [`Resample`], [`Sfno`] |
+//! | with spin | complex `[batch, spins, channels, rows, columns]` | [`SpinConv`], [`SpinRelu`], [`SpinNorm`] |
+//! | real, on SO(3) | `[batch, channels, γ, rows, columns]` | [`So3Lift`], [`So3Conv`] |
+//!
+//! [`AreaNorm`], [`AreaMean`] and [`AreaLoss`] take real signals on the sphere or on SO(3).
+//!
+//! Each layer is built by its config's `init`, on any grid. Layers whose transforms have the same
+//! options share one plan, and no table of a plan is a parameter or enters a record. A layer computes
+//! in its input's float type. An input of the wrong shape panics, with the expected and the found one.
+//!
+//! ```
+//! use burn::tensor::{Device, Tensor, activation::relu};
+//! use burn_harmonics::{Grid, ShtConfig, nn};
+//!
+//! let (device, grid) = (Device::flex(), Grid::healpix(4));
+//! let conv = nn::SphereConvConfig::new(ShtConfig::new(grid.clone()), [3, 8]).init(&device)?;
+//! let mean = nn::AreaMeanConfig::new(grid).init(&device)?;
+//! let invariants = mean.forward(relu(conv.forward(Tensor::ones([2, 3, 1, 192], &device))));
+//! assert_eq!(invariants.dims(), [2, 8]);
+//! # Ok::<(), burn_harmonics::Error>(())
+//! ```
+
+mod area;
+mod loss;
+mod mixing;
+mod sfno;
+mod so3;
+mod sphere;
+mod spin;
+mod spin_pointwise;
+
+pub use self::{
+    area::{AreaMean, AreaMeanConfig, AreaNorm, AreaNormConfig},
+    loss::{AreaLoss, AreaLossConfig, Penalty, SpectralLoss, SpectralLossConfig},
+    sfno::{Sfno, SfnoBlock, SfnoBlockConfig, SfnoConfig},
+    so3::{So3Conv, So3ConvConfig, So3Lift, So3LiftConfig},
+    sphere::{Resample, ResampleConfig, SphereConv, SphereConvConfig},
+    spin::{SpinConv, SpinConvConfig},
+    spin_pointwise::{SpinNorm, SpinNormConfig, SpinRelu, SpinReluConfig},
+};

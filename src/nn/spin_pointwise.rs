@@ -1,0 +1,142 @@
+//! A nonlinearity and a normalisation for signals with spin.
+//!
+//! A rotation turns the phase of each sample by its own angle. Both layers only scale the modulus.
+
+use burn::{
+    config::Config,
+    module::{Module, Param},
+    tensor::{Device, Tensor, activation::relu},
+};
+
+use super::{
+    AreaMean, AreaMeanConfig,
+    mixing::{along_channels, check_channels, check_input, per_channel},
+};
+use crate::{ComplexTensor, Error, Grid, error::check_positive, ops};
+
+/// Describes a [`SpinRelu`].
+#[derive(Config, Debug)]
+#[non_exhaustive]
+pub struct SpinReluConfig {
+    /// How many spins the signal has.
+    pub spins: usize,
+    /// The channels of each spin.
+    pub channels: usize,
+    /// Added to |z|² under the root, so that zero has a gradient.
+    #[config(default = 1e-6)]
+    pub epsilon: f64,
+}
+
+/// z ↦ z · ReLU(|z| + b) / |z|, with a learnt b for each spin and channel.
+///
+/// b starts at 0, where the layer is the identity and so keeps the scale.
+#[derive(Module, Debug)]
+pub struct SpinRelu {
+    bias: Param<Tensor<1>>,
+    sizes: [usize; 2],
+    epsilon: f64,
+}
+
+impl SpinReluConfig {
+    /// Builds the layer.
+    ///
+    /// # Errors
+    /// If a count or epsilon is out of range.
+    pub fn init(&self, device: &Device) -> Result<SpinRelu, Error> {
+        let count = self.spins.saturating_mul(self.channels);
+        check_channels([count])?;
+        let epsilon = check_positive("epsilon", self.epsilon)?;
+        Ok(SpinRelu {
+            bias: per_channel(count, 0.0, device),
+            sizes: [self.spins, self.channels],
+            epsilon,
+        })
+    }
+}
+
+impl SpinRelu {
+    /// Keeps the shape, `[batch, spins, channels, rows, columns]`.
+    #[track_caller]
+    pub fn forward(&self, input: ComplexTensor<5>) -> ComplexTensor<5> {
+        let [.., rows, columns] = input.dims();
+        rescale(input, self.sizes, [rows, columns], |squares| {
+            let modulus = (squares + self.epsilon).sqrt();
+            relu(along_channels(&self.bias, &modulus) / modulus + 1.0)
+        })
+    }
+}
+
+/// Describes a [`SpinNorm`].
+#[derive(Config, Debug)]
+#[non_exhaustive]
+pub struct SpinNormConfig {
+    /// The signal's grid.
+    pub grid: Grid,
+    /// How many spins the signal has.
+    pub spins: usize,
+    /// The channels of each spin.
+    pub channels: usize,
+    /// Added to the mean square under the root.
+    #[config(default = 1e-5)]
+    pub epsilon: f64,
+}
+
+/// Divides each field by its root mean square over the sphere, and multiplies it by a learnt gain.
+///
+/// It subtracts no mean, because a constant has no spin.
+#[derive(Module, Debug)]
+pub struct SpinNorm {
+    gain: Param<Tensor<1>>,
+    mean: AreaMean,
+    sizes: [usize; 2],
+    epsilon: f64,
+}
+
+impl SpinNormConfig {
+    /// Builds the layer.
+    ///
+    /// # Errors
+    /// As for [`AreaMeanConfig::init`], and if a count or epsilon is out of range.
+    pub fn init(&self, device: &Device) -> Result<SpinNorm, Error> {
+        let count = self.spins.saturating_mul(self.channels);
+        check_channels([count])?;
+        Ok(SpinNorm {
+            gain: per_channel(count, 1.0, device),
+            mean: AreaMeanConfig::new(self.grid.clone()).init(device)?,
+            sizes: [self.spins, self.channels],
+            epsilon: check_positive("epsilon", self.epsilon)?,
+        })
+    }
+}
+
+impl SpinNorm {
+    /// Keeps the shape, `[batch, spins, channels, rows, columns]`.
+    #[track_caller]
+    pub fn forward(&self, input: ComplexTensor<5>) -> ComplexTensor<5> {
+        rescale(input, self.sizes, self.mean.field_shape(), |squares| {
+            let size = (self.mean.forward(squares) + self.epsilon).sqrt();
+            (along_channels(&self.gain, &size) / size).unsqueeze_dims(&[2, 3])
+        })
+    }
+}
+
+/// Multiplies by real `factors` of the squared moduli, both `[batch, fields, rows, columns]`.
+#[track_caller]
+fn rescale(
+    input: ComplexTensor<5>,
+    [spins, channels]: [usize; 2],
+    [rows, columns]: [usize; 2],
+    factors: impl FnOnce(Tensor<4>) -> Tensor<4>,
+) -> ComplexTensor<5> {
+    let shape = input.dims();
+    check_input(&shape, &[spins, channels, rows, columns]);
+    if shape.contains(&0) {
+        return input;
+    }
+    let fields = input.reshape([shape[0], spins * channels, rows, columns]);
+    let scaled = ops::in_full_precision(fields.into_interleaved(), |floats| {
+        let fields = ComplexTensor::from_interleaved(floats);
+        (fields.clone() * factors(fields.norm_sqr())).into_interleaved()
+    });
+    ComplexTensor::from_interleaved(scaled).reshape(shape)
+}
