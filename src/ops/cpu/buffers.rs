@@ -30,6 +30,8 @@ pub(crate) struct Lease(());
 
 impl Lease {
     pub fn new() -> Self {
+        #[cfg(all(target_os = "linux", target_env = "gnu"))]
+        warm_the_allocator();
         pool().leases += 1;
         Self(())
     }
@@ -91,6 +93,18 @@ impl Drop for Buffer {
             pool.idle.remove(0);
         }
     }
+}
+
+/// Does once what any program does when it frees a large tensor.
+///
+/// glibc returns free memory to the kernel beyond twice the largest block that it has seen freed, up
+/// to 32 MiB. Burn's own temporaries of a few MiB would be returned and faulted in again at every
+/// training step, for a quarter of its time. The block is never touched, so it costs no memory.
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+fn warm_the_allocator() {
+    static ONCE: std::sync::Once = std::sync::Once::new();
+    // SAFETY: the block goes straight back to its allocator, and freeing null does nothing.
+    ONCE.call_once(|| unsafe { libc::free(std::hint::black_box(libc::malloc(31 << 20))) });
 }
 
 /// Large buffers ask for huge pages, which fault less often.

@@ -27,7 +27,7 @@ pub(super) const LEAST_FIELDS: usize = 8;
 
 /// Strips that share a tile. More share it better, but their series must fit the second-level cache.
 pub(super) fn most_strips(band_limit: usize) -> usize {
-    (8192 / band_limit).clamp(16, 64)
+    (8192 / band_limit).clamp(16, 32)
 }
 
 #[derive(Default)]
