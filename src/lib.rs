@@ -39,6 +39,7 @@
 
 mod complex;
 mod constant;
+mod elementary;
 mod error;
 #[cfg(any(feature = "io", feature = "plot"))]
 mod file;
@@ -57,7 +58,6 @@ pub mod plot;
 mod recursion;
 mod spectral;
 mod transform;
-mod trigonometry;
 
 pub use num_complex;
 

@@ -61,10 +61,11 @@ pub fn csv(path: &Path) -> Result<Vec<Digit>, String> {
         if text.by_ref().take(LONGEST_LINE).read_line(&mut line).map_err(blame)? == 0 {
             break;
         }
-        let line = line.trim_start_matches('\u{feff}').trim();
+        let line = line.trim_start_matches('\u{feff}').trim().trim_end_matches([',', ';']);
         let words: Vec<&str> =
             line.split([',', ';', '\t']).map(|word| word.trim_matches([' ', '"'])).collect();
-        if number == 1 && words.iter().any(|word| word.starts_with(char::is_alphabetic)) {
+        let names = words.iter().filter(|word| word.contains(char::is_alphabetic)).count();
+        if number == 1 && names > PIXELS / 2 {
             is_label_first = words[0].eq_ignore_ascii_case("label");
         } else if words.iter().any(|word| !word.is_empty()) {
             let digit = parse(&words, is_label_first);

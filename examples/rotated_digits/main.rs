@@ -180,7 +180,9 @@ fn run(options: Options) -> Outcome {
     let (planar, planar_losses) = train("planar", Planar::new(&device), &training, &options);
     let planar_answers = score("planar ", &planar, &tests)?;
 
-    let (plot, shown) = (MapPlot::new(&grid).with_range(0.0, 1.0), test.len() / 4);
+    // A map is centred on 0°, and the upright digits lie at 180°.
+    let turned = grid.with_longitude_offset(PI);
+    let (plot, shown) = (MapPlot::new(&turned).with_range(0.0, 1.0), test.len() / 4);
     let draw = |title: String, set: usize| {
         plot.clone().with_width(560).with_title(title).draw(&tests[set][shown].image)
     };

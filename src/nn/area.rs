@@ -7,7 +7,7 @@ use burn::{
 };
 
 use super::mixing::{along_channels, check_channels, per_channel};
-use crate::{Error, Grid, RealSht, ShtConfig, error::check_positive, ops};
+use crate::{Error, Grid, RealSht, ShtConfig, elementary::root, error::check_positive, ops};
 
 /// Describes an [`AreaMean`].
 #[derive(Config, Debug)]
@@ -132,7 +132,7 @@ impl AreaNorm {
         };
         ops::in_full_precision(input, |input| {
             let centred = input.clone() - mean(input);
-            let spread = (mean(centred.clone().square()) + self.epsilon).sqrt();
+            let spread = root(mean(centred.clone().square()) + self.epsilon);
             let bias = along_channels(&self.bias, &spread);
             centred * (along_channels(&self.gain, &spread) / spread) + bias
         })

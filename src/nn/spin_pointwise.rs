@@ -12,7 +12,7 @@ use super::{
     AreaMean, AreaMeanConfig,
     mixing::{along_channels, check_channels, check_input, per_channel},
 };
-use crate::{ComplexTensor, Error, Grid, error::check_positive, ops};
+use crate::{ComplexTensor, Error, Grid, elementary::root, error::check_positive, ops};
 
 /// Describes a [`SpinRelu`].
 #[derive(Config, Debug)]
@@ -60,7 +60,7 @@ impl SpinRelu {
     pub fn forward(&self, input: ComplexTensor<5>) -> ComplexTensor<5> {
         let [.., rows, columns] = input.dims();
         rescale(input, self.sizes, [rows, columns], |squares| {
-            let modulus = (squares + self.epsilon).sqrt();
+            let modulus = root(squares + self.epsilon);
             relu(along_channels(&self.bias, &modulus) / modulus + 1.0)
         })
     }
@@ -114,7 +114,7 @@ impl SpinNorm {
     #[track_caller]
     pub fn forward(&self, input: ComplexTensor<5>) -> ComplexTensor<5> {
         rescale(input, self.sizes, self.mean.field_shape(), |squares| {
-            let size = (self.mean.forward(squares) + self.epsilon).sqrt();
+            let size = root(self.mean.forward(squares) + self.epsilon);
             (along_channels(&self.gain, &size) / size).unsqueeze_dims(&[2, 3])
         })
     }

@@ -9,7 +9,7 @@ use burn::tensor::{Tensor, TensorData};
 use num_complex::Complex64;
 use rayon::prelude::*;
 
-use crate::{ComplexTensor, FieldKind, Sht, ops, transform::check_shape};
+use crate::{ComplexTensor, FieldKind, Sht, elementary::root, ops, transform::check_shape};
 
 /// Steele, Lea and Flood's SplitMix64: entry `index` of the sequence that `seed` starts.
 fn mix(seed: u64, index: u64) -> u64 {
@@ -67,7 +67,7 @@ impl<K: FieldKind> Sht<K> {
         let noise = Tensor::from_data(noise, (&spectra.device(), spectra.dtype()));
         // The root has no derivative at zero.
         let is_zero = spectra.clone().equal_elem(0.0);
-        let sizes = spectra.mask_fill(is_zero.clone(), 1.0).sqrt().mask_fill(is_zero, 0.0);
+        let sizes = root(spectra.mask_fill(is_zero.clone(), 1.0)).mask_fill(is_zero, 0.0);
         self.clear(ComplexTensor::from_interleaved(noise * sizes.unsqueeze_dim(R)))
     }
 }

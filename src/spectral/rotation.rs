@@ -12,12 +12,12 @@ use num_complex::Complex64;
 use crate::{
     ComplexTensor, Error,
     constant::Constant,
+    elementary::cos_sin,
     error::check_range,
     layout, limits,
     module::parameterless,
     ops::{self, Capacity, Direction, Flip, Needs, Operator},
     transform::check_shape,
-    trigonometry::cos_sin,
 };
 
 /// A plan that rotates coefficients: f′ₗₘ = Σₙ e^(−imα) dˡₘₙ(β) e^(−inγ) fₗₙ.

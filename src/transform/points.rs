@@ -9,7 +9,7 @@ use std::f64::consts::PI;
 use burn::tensor::{Slice, Tensor};
 
 use super::{assembly, route::Route};
-use crate::{constant::Constant, grid::Sampling, ops::ThetaSpec, trigonometry::cos_sin};
+use crate::{constant::Constant, elementary::cos_sin, grid::Sampling, ops::ThetaSpec};
 
 /// Floats in the largest tensor of one share of the points. More need fewer ops, but more memory.
 const SHARE_FLOATS: usize = 1 << 22;

@@ -13,7 +13,7 @@ use burn_harmonics::{ComplexTensor, Grid, ShtConfig, WignerConfig, nn::*};
 
 use crate::support::{
     assert_close,
-    check::{complex_noise, noise},
+    check::{check_gradient, complex_noise, noise},
     device, dot, panic_message, relative_error, sampled, values,
 };
 
@@ -114,6 +114,18 @@ fn every_parameter_has_its_gradient_and_survives_a_record() {
     check(|d| norm.init(d).unwrap(), |m, d| m.forward(spin(d)).into_interleaved());
     let model = sfno(Grid::mwss(4)).with_norm(true);
     check(|d| model.init(d).unwrap(), |m, d| m.forward(real(d)));
+}
+
+#[test]
+fn layers_that_take_a_root_have_the_gradient_of_their_input() {
+    let (grid, wrap) = (Grid::gl(3), ComplexTensor::from_interleaved);
+    let norm = AreaNormConfig::new(grid.clone(), 2).init(&device()).unwrap();
+    check_gradient("AreaNorm", noise([1, 2, 3, 5], 1), |x| norm.forward(x));
+    let norm = SpinNormConfig::new(grid, 2, 1).init(&device()).unwrap();
+    let gate = seeded(SpinReluConfig::new(2, 1).init(&device()).unwrap(), 0.8, 1);
+    check_gradient("spins", noise([1, 2, 1, 3, 10], 2), |x| {
+        gate.forward(norm.forward(wrap(x))).into_interleaved()
+    });
 }
 
 #[test]

@@ -4,7 +4,7 @@ use burn::{
     config::Config,
     module::Module,
     nn::{Linear, LinearConfig},
-    tensor::{DType, Tensor},
+    tensor::{DType, Device, Tensor},
 };
 use burn_harmonics::{Grid, Method, RealSht, Ring, Sht, ShtConfig};
 use rayon::prelude::*;
@@ -30,6 +30,26 @@ fn each_field_of_a_batch_is_transformed_as_if_alone() {
             let alone = |field| values(plan.apply(map, tensor(field, [rows, columns], &device())));
             let expected: Vec<f64> = input.chunks(rows * columns).flat_map(alone).collect();
             assert_close(&values(output), &expected, 1e-14, (map, &plan));
+        }
+    }
+}
+
+#[test]
+fn a_large_batch_in_f32_matches_f64_and_keeps_a_nan_to_its_field() {
+    // Enough bytes that the CPU takes the batch in parts.
+    for (grid, spin) in [(Grid::mwss(40), Some(2)), (Grid::healpix(20), None)] {
+        let plan = Plan::new(ShtConfig::new(grid).with_band_limit(40).with_iterations(0), spin);
+        for map in [Map::Forward, Map::Inverse] {
+            let mut input = plan.random_input(map, 181, 1);
+            let last = input.len() - 2;
+            input[last] = f64::NAN;
+            let expected =
+                values(plan.apply(map, plan.input(map, &input, &Device::flex()).narrow(0, 0, 180)));
+            let found =
+                values(plan.apply(map, plan.input(map, &input, &device()).cast(DType::F32)));
+            let (clean, spoilt) = found.split_at(expected.len());
+            assert_close(clean, &expected, 3e-6, (map, &plan));
+            assert!(spoilt[spoilt.len() - 2..].iter().any(|value| value.is_nan()), "{plan:?}");
         }
     }
 }

@@ -1,4 +1,4 @@
-//! Sines and cosines from additions and multiplications alone. Depends on nothing else in the crate.
+//! Elementary functions whose values and gradients need no `sin` or `pow`. Depends on nothing else in the crate.
 //!
 //! A GPU's own are rough for large angles in f32, and some drivers return nonsense in f64.
 
@@ -23,4 +23,13 @@ pub(crate) fn cos_sin<const D: usize>(angle: Tensor<D>) -> [Tensor<D>; 2] {
     let (cos, sin) = (series(0), series(1) * half);
     let (cos, sin) = ((cos.clone() - sin.clone()) * (cos.clone() + sin.clone()), cos * sin * 2.0);
     [cos.clone() - sin.clone() * tangent.clone(), sin + cos * tangent]
+}
+
+/// The square root of positive values. The backward pass of Burn's own calls `pow`.
+pub(crate) fn root<const D: usize>(x: Tensor<D>) -> Tensor<D> {
+    if !x.is_autodiff() {
+        return x.sqrt();
+    }
+    let value = x.clone().detach().sqrt();
+    (x.clone() - x.detach()) / (value.clone() * 2.0) + value
 }
