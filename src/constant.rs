@@ -30,16 +30,18 @@ impl Constant {
 
     /// 1 for each float of `[spins, degrees, columns]` complex coefficients that is ignored.
     ///
-    /// `lowest` is each spin's lowest degree, and `centre` the column of m = 0.
+    /// `lowest` is each spin's lowest degree, and `orders` each column's m.
     pub fn ignored(
         lowest: Vec<usize>,
-        [degrees, columns]: [usize; 2],
-        centre: usize,
+        degrees: usize,
+        orders: impl IntoIterator<Item = i64>,
         real: bool,
     ) -> Self {
+        let sizes: Vec<usize> = orders.into_iter().map(|m| m.unsigned_abs() as usize).collect();
+        let columns = sizes.len();
         Self::new([lowest.len(), degrees, 2 * columns], move || {
             let floats = (0..lowest.len() * degrees * 2 * columns).map(|index| {
-                let (row, m) = (index / (2 * columns), (index / 2 % columns).abs_diff(centre));
+                let (row, m) = (index / (2 * columns), sizes[index / 2 % columns]);
                 row % degrees < m.max(lowest[row / degrees]) || (real && m == 0 && index % 2 == 1)
             });
             floats.map(f64::from).collect()

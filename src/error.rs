@@ -111,6 +111,24 @@ pub enum Error {
         reason: String,
     },
 
+    /// A remote server did not answer, or refused a session or a plan.
+    #[error("the server {address} {reason}")]
+    #[non_exhaustive]
+    Server {
+        /// Where the server is.
+        address: String,
+        /// What it did, as the rest of the sentence.
+        reason: String,
+    },
+
+    /// The plan cannot be dealt out to several devices.
+    #[error("cannot shard this plan: {reason}")]
+    #[non_exhaustive]
+    NotShardable {
+        /// What prevents it.
+        reason: &'static str,
+    },
+
     /// Work that cannot be split needs more than the device allows.
     #[error("the device's limit on {limit} is {allowed}, but this transform needs {needed}")]
     #[non_exhaustive]

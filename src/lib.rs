@@ -4,7 +4,8 @@
 //! [`Sht::inverse`] on tensors. Gradients flow through both. [`WignerConfig`] does the same on
 //! SO(3), and [`Rotation`] turns coefficients. [`Calculus`] has derivatives and winds, and the
 //! plans have spectra, filters, regridding and values at any points. [`nn`] has layers for
-//! spherical CNNs and neural operators. The features `io` and `plot` add files and pictures.
+//! spherical CNNs and neural operators. [`Sht::sharded`] spreads a transform over several
+//! devices. The features `io`, `plot` and `remote` add files, pictures and servers.
 //!
 //! ```
 //! use burn::tensor::{Device, Distribution, Tensor};
@@ -56,6 +57,8 @@ mod ops;
 #[cfg(feature = "plot")]
 pub mod plot;
 mod recursion;
+#[cfg(feature = "remote")]
+pub mod remote;
 mod spectral;
 mod transform;
 

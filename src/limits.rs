@@ -12,6 +12,8 @@ pub(crate) const RING_SAMPLES: usize = 4 * BAND_LIMIT;
 pub(crate) const SAMPLES: usize = u32::MAX as usize;
 /// Far past the point where refinement stops gaining, and low enough to catch a mistake.
 pub(crate) const ITERATIONS: usize = 1_000;
+/// Far past the count at which the device that holds the data sets the pace.
+pub(crate) const SHARDS: usize = 1_024;
 /// Far past any trained layer, and low enough that products of two counts cannot overflow.
 pub(crate) const CHANNELS: usize = 1 << 20;
 /// Keeps every index into one layer's weights within 32 signed bits.

@@ -95,6 +95,15 @@ impl Sampling {
         check_range("the number of samples", rows.saturating_mul(columns), 1, limits::SAMPLES)
     }
 
+    /// How many rings a checked sampling has.
+    pub fn ring_count(&self) -> usize {
+        match self {
+            Self::Healpix { nside, .. } => 4 * nside - 1,
+            Self::Rings(rings) => rings.len(),
+            _ => self.shape()[0],
+        }
+    }
+
     /// The samples on each ring of a checked sampling. Far cheaper than the rings themselves.
     pub fn ring_lengths(&self) -> Vec<usize> {
         let [rows, columns] = self.shape();
@@ -110,7 +119,7 @@ impl Sampling {
         match self {
             Self::Mw { band_limit } => *band_limit,
             Self::Rings(_) => super::pair_up(&self.latitudes()).len(),
-            _ => self.ring_lengths().len().div_ceil(2),
+            _ => self.ring_count().div_ceil(2),
         }
     }
 

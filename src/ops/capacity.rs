@@ -60,12 +60,15 @@ impl Capacity {
         #[allow(unreachable_patterns, reason = "a user's own features can add backends to Burn")]
         match device.clone().without_autodiff().as_dispatch() {
             DispatchDevice::Flex(_) => Ok(Self::UNLIMITED),
+            // A server splits and checks the work for its own device.
+            #[cfg(feature = "remote")]
+            DispatchDevice::Remote(_) => Ok(Self::UNLIMITED),
             #[cfg(feature = "gpu")]
             DispatchDevice::Cube(cube) => Ok(super::gpu::capacity(&cube.client())),
             _ => Err(Error::UnsupportedDevice {
                 reason: format!(
-                    "burn-harmonics was built without kernels for {device:?}. For a GPU, enable its \
-                     feature on this crate too: wgpu, vulkan, metal, webgpu, cuda or rocm"
+                    "burn-harmonics was built without kernels for {device:?}. Enable its \
+                     feature on this crate too: wgpu, vulkan, metal, webgpu, cuda, rocm or remote"
                 ),
             }),
         }

@@ -8,33 +8,40 @@ mod backends;
 mod capacity;
 mod composed;
 mod cpu;
+mod devices;
 mod flip;
 mod fourier;
 #[cfg(feature = "gpu")]
 mod gpu;
 mod implicit;
 mod reorder;
+#[cfg(feature = "remote")]
+pub(crate) mod request;
 mod resample;
 mod theta;
+mod window;
 
 use std::sync::Arc;
 
 use burn::{
-    backend::{Backend, Dispatch, DispatchDevice, backend_extension, tensor::FloatTensor},
-    tensor::{DType, Device, Shape, Tensor},
+    backend::{Backend, Dispatch, backend_extension, tensor::FloatTensor},
+    tensor::{DType, Shape, Tensor},
 };
+use serde::{Deserialize, Serialize};
 
 pub(crate) use self::{
     azimuth::Azimuth,
     capacity::{Capacity, Needs},
     composed::{Composed, precompute_floats},
     cpu::Lease,
+    devices::{is_cpu, is_remote, name_of},
     flip::Flip,
     fourier::{Fourier, RowFactor, Samples},
     implicit::Implicit,
     reorder::{Order, Reorder},
     resample::Resample,
     theta::{Theta, ThetaSpec},
+    window::{Patchwork, Window},
 };
 
 /// A linear map from one item to another. A tensor holds any number of items, one after another.
@@ -52,6 +59,9 @@ pub(crate) enum Operator {
     Composed(Composed),
     /// Likewise.
     Implicit(Implicit),
+    /// A whole plan, for a remote device only.
+    #[cfg(feature = "remote")]
+    Delegated(request::Delegated),
     /// To a tensor with no elements, or from one to zeros.
     Empty,
 }
@@ -84,7 +94,7 @@ impl Operator {
 }
 
 /// Which way an [`Operator`] runs. Each is the transpose of the other.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) enum Direction {
     /// From coefficients towards samples.
     Up,
@@ -108,7 +118,7 @@ pub(crate) struct Call {
 }
 
 /// What a backend supplies.
-#[backend_extension(Flex, Cube: cfg(feature = "gpu"), Autodiff)]
+#[backend_extension(Flex, Cube: cfg(feature = "gpu"), Remote: cfg(feature = "remote"), Autodiff)]
 pub(crate) trait HarmonicOps: Backend {
     /// Applies an operator to each item of an f32 or f64 tensor, taken in row-major order.
     fn apply_operator(input: FloatTensor<Self>, call: Call) -> FloatTensor<Self>;
@@ -134,11 +144,6 @@ pub(crate) fn apply<const D: usize, const D2: usize>(
         let call = Call { operator: operator.clone(), direction, shape: shape.into() };
         Tensor::from_dispatch(Dispatch::apply_operator(input.into_dispatch(), call))
     })
-}
-
-/// Whether `device` is the CPU, which has fused versions of some composed stages.
-pub(crate) fn is_cpu(device: Device) -> bool {
-    matches!(device.without_autodiff().as_dispatch(), DispatchDevice::Flex(_))
 }
 
 /// Runs `work` in f32 if `input` has half precision. The result has the input's type.

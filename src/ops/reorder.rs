@@ -3,6 +3,8 @@
 //! Burn's `select` would do, but its backward pass walks the axis serially on a GPU. No value is
 //! copied twice here, so the transpose is a plain copy as well.
 
+use serde::{Deserialize, Serialize};
+
 use super::Direction;
 use crate::{grid::nested_to_ring, lazy::Lazy};
 
@@ -12,7 +14,7 @@ pub(super) const NOTHING: u32 = u32::MAX;
 /// Up: from the library's own order to `order`, in units of `width` floats.
 #[derive(Debug)]
 pub(crate) struct Reorder {
-    order: Order,
+    pub(super) order: Order,
     pub(super) width: usize,
     sources: [Lazy<Vec<u32>>; 2],
     #[cfg(feature = "gpu")]
@@ -20,7 +22,7 @@ pub(crate) struct Reorder {
 }
 
 /// An order of pixels or coefficients that is not the library's own.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) enum Order {
     /// HEALPix NESTED, from RING.
     Nested { nside: usize },

@@ -15,8 +15,9 @@ pub(crate) struct Resample {
     /// The circle on which to multiply by |sin θ|, and a factor for each outer ring's weight.
     /// Without it, this is plain interpolation.
     pub(super) quadrature: Option<(Circle, f64)>,
-    pub(super) columns: usize,
-    /// For each spin, whether its first column changes sign over the pole. The others alternate.
+    /// The lengths of the runs of neighbouring orders that make up the columns.
+    pub(super) runs: Vec<usize>,
+    /// For each spin and column, whether it changes sign over the pole. It alternates along a run.
     pub(super) odd: Vec<bool>,
     pub(super) cpu: cpu::PerFloat,
 }
@@ -26,9 +27,9 @@ impl Resample {
         [inner, outer]: [Circle; 2],
         highest: usize,
         quadrature: Option<(Circle, f64)>,
-        columns: usize,
+        runs: Vec<usize>,
         odd: Vec<bool>,
     ) -> Self {
-        Self { inner, outer, highest, quadrature, columns, odd, cpu: Default::default() }
+        Self { inner, outer, highest, quadrature, runs, odd, cpu: Default::default() }
     }
 }

@@ -72,6 +72,15 @@ impl Calculus {
         })
     }
 
+    /// The same plan, with its transforms dealt out to several devices.
+    ///
+    /// # Errors
+    /// As for [`Sht::sharded`].
+    pub fn sharded(&self, devices: &[Device]) -> Result<Self, Error> {
+        let (scalar, vector) = (self.scalar.sharded(devices)?, self.vector.sharded(devices)?);
+        Ok(Self { scalar, vector, ..self.clone() })
+    }
+
     /// The transform between scalar fields and their coefficients.
     pub fn scalar(&self) -> &RealSht {
         &self.scalar

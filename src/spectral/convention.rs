@@ -112,7 +112,8 @@ impl Convention {
             };
             (0..columns).flat_map(factors).collect()
         });
-        let ignored = Constant::ignored(vec![0], [degrees, columns], centre, real);
+        let orders = -(centre as i64)..(columns - centre) as i64;
+        let ignored = Constant::ignored(vec![0], degrees, orders, real);
         phases.scale(sizes.scale(x.map_items(|items| ignored.clear(items))))
     }
 }

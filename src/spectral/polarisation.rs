@@ -33,6 +33,15 @@ impl Polarisation {
         Ok(Self { parts: Parts::new(scalar.order_limit()), scalar, tensor })
     }
 
+    /// The same plan, with its transforms dealt out to several devices.
+    ///
+    /// # Errors
+    /// As for [`Sht::sharded`].
+    pub fn sharded(&self, devices: &[Device]) -> Result<Self, Error> {
+        let (scalar, tensor) = (self.scalar.sharded(devices)?, self.tensor.sharded(devices)?);
+        Ok(Self { scalar, tensor, ..self.clone() })
+    }
+
     /// The transform for intensity, which also gives the spectra and the maps of E and B.
     pub fn scalar(&self) -> &RealSht {
         &self.scalar

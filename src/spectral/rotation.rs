@@ -70,7 +70,12 @@ impl Rotation {
         Ok(Self {
             band_limit,
             flip,
-            ignored: Constant::ignored(vec![0], [band_limit, columns], band_limit - 1, false),
+            ignored: Constant::ignored(
+                vec![0],
+                band_limit,
+                (-highest..=highest).map(i64::from),
+                false,
+            ),
             orders: Constant::new([1, 1, columns], move || {
                 (-highest..=highest).map(|m| f64::from(-m)).collect()
             }),

@@ -4,7 +4,7 @@ use std::f64::consts::{PI, TAU};
 
 use super::{
     longitude, resample,
-    route::{Route, Stage},
+    route::{Item, Route, Stage},
 };
 use crate::{
     Method,
@@ -29,6 +29,9 @@ pub(super) struct Spec {
     pub gamma: Option<Gamma>,
     pub iterations: usize,
     pub synthesis_only: bool,
+    /// Whether this is a piece of a sharded plan. A piece has some of the orders, leaves out the
+    /// degrees below them, and stops before the series in φ.
+    pub is_piece: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -73,8 +76,34 @@ impl Spec {
         8 * (ops::precompute_floats(&self.theta) + inner) + refinement
     }
 
+    /// One item's coefficients.
+    pub fn below(&self) -> Item {
+        let theta = &self.theta;
+        [theta.spins.len(), theta.band_limit - theta.lowest_order, 2 * theta.columns()]
+    }
+
+    /// One item's orders on each ring, which lie between the θ stage and the φ stage.
+    pub fn between(&self) -> Item {
+        [self.theta.spins.len(), self.grid.sampling.ring_count(), 2 * self.theta.columns()]
+    }
+
+    /// One item's samples, or for a piece its orders on each ring.
+    pub fn above(&self) -> Item {
+        if self.is_piece {
+            return self.between();
+        }
+        let [rows, columns] = self.grid.shape();
+        let is_real = self.gamma.map_or(self.theta.real, |gamma| gamma.real);
+        [self.gamma.map_or(1, |gamma| gamma.angles), rows, if is_real { 1 } else { 2 } * columns]
+    }
+
     /// Cheap: every large table is built when it is first used.
     pub fn routes(&self) -> Routes {
+        if self.is_piece { self.within_orders() } else { self.across_orders(self.within_orders()) }
+    }
+
+    /// The stages that take each order on its own, from its degrees to the grid's rings.
+    fn within_orders(&self) -> Routes {
         let Self { grid, theta: spec, .. } = self;
         let (direct, inner) = (
             theta(spec),
@@ -91,34 +120,41 @@ impl Spec {
             ),
             _ => direct.clone(),
         }];
-        let samples = |real, kind| if real { kind } else { Samples::Complex };
-        synthesis.extend(longitude::stages(
-            grid,
-            spec,
-            samples(spec.real, Samples::Hermitian),
-            false,
-        ));
-
-        let weighted = inner.is_none();
         let mut analysis = match inner {
             Some((outer, inner)) => vec![inner, resample::quadrature(spec, outer, grid.shape()[1])],
             None => vec![direct],
         };
-        analysis.extend(longitude::stages(
-            grid,
-            spec,
-            samples(spec.real, Samples::RealPart),
-            weighted,
-        ));
-
-        if let Some(Gamma { limit, angles: count, real }) = self.gamma {
+        if let Some(Gamma { angles, .. }) = self.gamma {
             // dˡₘₙ = (−1)ⁿ √(4π / (2ℓ+1)) ₋ₙYₗₘ.
             synthesis.insert(0, self.wigner_factors(|size| size / (8.0 * PI * PI)));
-            analysis.insert(0, self.wigner_factors(move |_| TAU / count as f64));
-            synthesis.extend(self.gamma_series([limit, count], samples(real, Samples::Hermitian)));
-            analysis.extend(self.gamma_series([limit, count], samples(real, Samples::RealPart)));
+            analysis.insert(0, self.wigner_factors(move |_| TAU / angles as f64));
+        }
+        if spec.lowest_order > 0 {
+            synthesis.insert(0, Stage::Pad(spec.lowest_order));
+            analysis.insert(0, Stage::Pad(spec.lowest_order));
         }
         Routes { synthesis: Route(synthesis), analysis: Route(analysis) }
+    }
+
+    /// Follows the stages within orders by the series in φ, and in γ if there is one.
+    pub fn across_orders(&self, mut routes: Routes) -> Routes {
+        let ends = [
+            (&mut routes.synthesis, Samples::Hermitian, false),
+            (&mut routes.analysis, Samples::RealPart, self.sparse_circle().is_none()),
+        ];
+        for (Route(stages), if_real, weighted) in ends {
+            let samples = |real| if real { if_real } else { Samples::Complex };
+            stages.extend(longitude::stages(
+                &self.grid,
+                &self.theta,
+                samples(self.theta.real),
+                weighted,
+            ));
+            if let Some(Gamma { limit, angles, real }) = self.gamma {
+                stages.extend(self.gamma_series([limit, angles], samples(real)));
+            }
+        }
+        routes
     }
 
     /// Multiplies by `weight`(2ℓ+1) and by what turns ₋ₙY into d.
@@ -170,5 +206,5 @@ pub(super) fn theta(spec: &ThetaSpec) -> Stage {
     let item = |rows: usize| [spec.spins.len(), rows, 2 * spec.columns()];
     let operator = Composed::new(spec)
         .map_or_else(|| Operator::Theta(Theta::new(spec.clone())), Operator::Composed);
-    Stage::apply(operator, item(spec.band_limit), item(spec.rings.ring_lengths().len()))
+    Stage::apply(operator, item(spec.band_limit), item(spec.rings.ring_count()))
 }

@@ -3,7 +3,12 @@
 use burn::{config::Config, tensor::Device};
 use serde::{Deserialize, Serialize};
 
-use super::{FieldKind, RealSht, Sht, assembly::Spec, plan::Plan};
+use super::{
+    FieldKind, RealSht, Sht,
+    assembly::Spec,
+    plan::Plan,
+    recipe::{Recipe, Transform},
+};
 use crate::{Error, Grid, Method, error::check_range, grid::Sampling, limits, ops::ThetaSpec};
 
 /// healpy's default, so that the two libraries agree out of the box.
@@ -141,12 +146,12 @@ impl ShtConfig {
     }
 
     fn build<K: FieldKind>(&self, device: &Device) -> Result<Sht<K>, Error> {
-        self.plan(self.spec(K::REAL)?, device).map(|plan| Sht::new(plan.into()))
+        self.plan(K::REAL, device).map(|plan| Sht::new(plan.into()))
     }
 
     /// A plan for a layer. It shares its tables with every other layer's that has these options.
     pub(crate) fn shared<K: FieldKind>(&self, device: &Device) -> Result<Sht<K>, Error> {
-        self.plan(self.spec(K::REAL)?, device).map(|plan| Sht::new(plan.shared()))
+        self.plan(K::REAL, device).map(|plan| Sht::new(plan.shared()))
     }
 
     /// Likewise, for a layer's input.
@@ -163,7 +168,7 @@ impl ShtConfig {
         if self.synthesis_only { Err(Error::InvalidGrid { reason }) } else { Ok(()) }
     }
 
-    pub(super) fn plan(&self, spec: Spec, device: &Device) -> Result<Plan, Error> {
+    pub(super) fn check_budget(&self, spec: &Spec) -> Result<(), Error> {
         if self.method == Method::Precompute {
             let (bytes, budget) =
                 (spec.precompute_bytes(), self.precompute_budget.unwrap_or(PRECOMPUTE_BUDGET));
@@ -171,7 +176,11 @@ impl ShtConfig {
                 return Err(Error::OverBudget { bytes, budget });
             }
         }
-        Plan::new(spec, device)
+        Ok(())
+    }
+
+    fn plan(&self, real: bool, device: &Device) -> Result<Plan, Error> {
+        Plan::new(Recipe { transform: Transform::Sphere(self.clone()), real, orders: None }, device)
     }
 
     pub(super) fn spec(&self, real: bool) -> Result<Spec, Error> {
@@ -185,6 +194,7 @@ impl ShtConfig {
             gamma: None,
             iterations: self.iterations()?,
             synthesis_only,
+            is_piece: false,
         })
     }
 
@@ -214,6 +224,7 @@ impl ShtConfig {
             rings,
             band_limit,
             order_limit,
+            lowest_order: 0,
             lowest_degree,
             spins: vec![spin],
             real,

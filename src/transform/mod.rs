@@ -4,12 +4,17 @@
 
 mod assembly;
 mod config;
+mod deal;
+#[cfg(feature = "remote")]
+mod delegate;
 mod field;
 mod longitude;
 mod plan;
 mod points;
+mod recipe;
 mod resample;
 mod route;
+mod shards;
 mod sht;
 mod tables;
 #[cfg(test)]
@@ -17,6 +22,8 @@ mod tests;
 mod wigner;
 mod wigner_config;
 
+#[cfg(feature = "remote")]
+pub(crate) use self::plan::{Map, Plan};
 pub use self::{
     config::ShtConfig,
     field::{ComplexField, FieldKind, RealField},

@@ -10,26 +10,55 @@ use burn::tensor::{DType, Device, Tensor};
 use super::{
     assembly::{Routes, Spec},
     field::sealed::Floats,
+    recipe::Recipe,
+    route::Item,
+    shards,
     tables::Tables,
 };
 use crate::{
     Error,
     lazy::Lazy,
-    ops::{self, Capacity, Lease, Needs},
+    ops::{self, Capacity, Direction, Lease, Needs},
 };
 
 /// One of a plan's linear maps.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Map {
+pub(crate) enum Map {
     Forward,
     Inverse,
     ForwardAdjoint,
     InverseAdjoint,
 }
 
-pub(super) struct Plan {
-    pub spec: Spec,
-    pub tables: Lazy<Tables>,
+impl Map {
+    pub fn new(is_analysis: bool, direction: Direction) -> Self {
+        match (is_analysis, direction) {
+            (true, Direction::Down) => Self::Forward,
+            (true, Direction::Up) => Self::ForwardAdjoint,
+            (false, Direction::Up) => Self::Inverse,
+            (false, Direction::Down) => Self::InverseAdjoint,
+        }
+    }
+
+    pub fn is_analysis(self) -> bool {
+        matches!(self, Self::Forward | Self::ForwardAdjoint)
+    }
+
+    pub fn direction(self) -> Direction {
+        if matches!(self, Self::Inverse | Self::ForwardAdjoint) {
+            Direction::Up
+        } else {
+            Direction::Down
+        }
+    }
+}
+
+pub(crate) struct Plan {
+    pub(super) recipe: Recipe,
+    pub(super) spec: Spec,
+    pub(super) tables: Lazy<Tables>,
+    /// How many devices take the orders. 0 if it is not sharded.
+    pub(super) shards: usize,
     routes: Routes,
     refinement: Routes,
     needs: Needs,
@@ -37,25 +66,41 @@ pub(super) struct Plan {
 }
 
 impl Plan {
-    /// Refuses a device that cannot take even one item in f32.
-    pub fn new(spec: Spec, device: &Device) -> Result<Self, Error> {
-        let capacity = Capacity::of(device)?;
-        let routes = spec.routes();
-        let refinement = spec.for_refinement().map_or_else(|| routes.clone(), |spec| spec.routes());
-        let needs = routes.synthesis.needs().and(routes.analysis.needs());
-        capacity.items(needs, DType::F32)?;
-        Ok(Self {
+    /// Refuses an invalid recipe, and a device that cannot take even one item in f32.
+    pub(super) fn new(recipe: Recipe, device: &Device) -> Result<Self, Error> {
+        let spec = recipe.spec()?;
+        let (routes, refinement) = (spec.routes(), spec.for_refinement().map(|spec| spec.routes()));
+        let plan = Self::assemble(recipe, spec, routes, refinement);
+        plan.at_once(device, DType::F32)?;
+        #[cfg(feature = "remote")]
+        plan.check_on_server(device)?;
+        Ok(plan)
+    }
+
+    /// The same transform, with the stages within orders dealt out to `devices`.
+    pub(super) fn sharded(&self, devices: &[Device]) -> Result<Self, Error> {
+        let (recipe, spec) = (self.recipe.clone(), self.spec.clone());
+        let routes = |recipe: &Recipe| Ok(spec.across_orders(shards::routes(recipe, devices)?));
+        let refinement = spec.for_refinement().map(|_| routes(&recipe.with_every_degree()));
+        let (routes, refinement) = (routes(&recipe)?, refinement.transpose()?);
+        Ok(Self { shards: devices.len(), ..Self::assemble(recipe, spec, routes, refinement) })
+    }
+
+    fn assemble(recipe: Recipe, spec: Spec, routes: Routes, refinement: Option<Routes>) -> Self {
+        Self {
+            recipe,
             spec,
             tables: Lazy::default(),
+            shards: 0,
+            needs: routes.synthesis.needs().and(routes.analysis.needs()),
+            refinement: refinement.unwrap_or_else(|| routes.clone()),
             routes,
-            refinement,
-            needs,
             _buffers: Lease::new(),
-        })
+        }
     }
 
     /// An equal plan from an earlier call if one is still alive, or else this one.
-    pub fn shared(self) -> Arc<Self> {
+    pub(super) fn shared(self) -> Arc<Self> {
         static PLANS: Mutex<Vec<Weak<Plan>>> = Mutex::new(Vec::new());
         let mut plans = PLANS.lock().unwrap_or_else(PoisonError::into_inner);
         plans.retain(|plan| plan.strong_count() > 0);
@@ -68,28 +113,27 @@ impl Plan {
     }
 
     /// The trailing axes of the coefficients, with the planes first.
-    pub fn coefficient_shape(&self) -> [usize; 3] {
+    pub(super) fn coefficient_shape(&self) -> [usize; 3] {
         let theta = &self.spec.theta;
         [theta.spins.len(), theta.band_limit, theta.columns()]
     }
 
     /// The trailing axes of a field, with the planes first.
-    pub fn field_shape(&self) -> [usize; 3] {
+    pub(super) fn field_shape(&self) -> [usize; 3] {
         let [rows, columns] = self.spec.grid.shape();
         [self.spec.gamma.map_or(1, |gamma| gamma.angles), rows, columns]
     }
 
     /// Applies a map to a tensor with any leading axes. Panics name the plan as `owner`.
     #[track_caller]
-    pub fn apply<const D: usize, In: Floats<D>, Out: Floats<D>>(
+    pub(super) fn apply<const D: usize, In: Floats<D>, Out: Floats<D>>(
         &self,
         map: Map,
         input: In,
         owner: &dyn Debug,
     ) -> Out {
-        let is_analysis = matches!(map, Map::Forward | Map::ForwardAdjoint);
         assert!(
-            !(is_analysis && self.spec.synthesis_only),
+            !(map.is_analysis() && self.spec.synthesis_only),
             "this plan was built for synthesis only: {owner:?}"
         );
         let (name, from, mut to) = match map {
@@ -111,13 +155,13 @@ impl Plan {
         }
         Out::from_floats(ops::in_full_precision(input.into_floats(), |floats| {
             let items = floats.reshape([batch, from[0], from[1], from[2] * In::WIDTH]);
-            self.in_parts(map, items, shape.iter().product()).reshape(shape)
+            self.apply_to_items(map, items).reshape(shape)
         }))
     }
 
     /// Applies a map to a point and to a tangent. Every map is its own derivative.
     #[track_caller]
-    pub fn jvp<const D: usize, In: Floats<D>, Out: Floats<D>>(
+    pub(super) fn jvp<const D: usize, In: Floats<D>, Out: Floats<D>>(
         &self,
         map: Map,
         [point, tangent]: [In; 2],
@@ -128,14 +172,28 @@ impl Plan {
         (self.apply(map, point, owner), self.apply(map, tangent, owner))
     }
 
-    /// Splits the batch as the device's buffers call for. `floats` is the size of the whole result.
-    fn in_parts(&self, map: Map, input: Tensor<4>, floats: usize) -> Tensor<4> {
-        let at_once = Capacity::of(&input.device()).and_then(|capacity| {
-            capacity.items(Needs::items(floats), input.dtype())?;
-            capacity.items(self.needs, input.dtype())
-        });
-        match at_once {
-            Ok(items) if items >= input.dims()[0] => self.run(map, input),
+    /// One item of a map's input, then of its output.
+    pub fn items(&self, map: Map) -> [Item; 2] {
+        let [below, above] = [self.spec.below(), self.spec.above()];
+        if map.direction() == Direction::Up { [below, above] } else { [above, below] }
+    }
+
+    /// How many items a device's buffers take at once.
+    pub(super) fn at_once(&self, device: &Device, dtype: DType) -> Result<usize, Error> {
+        Capacity::of(device)?.items(self.needs, dtype)
+    }
+
+    /// Applies a map to a batch of items in f32 or f64, split as the device's buffers call for.
+    pub fn apply_to_items(&self, map: Map, input: Tensor<4>) -> Tensor<4> {
+        let (device, dtype, batch) = (input.device(), input.dtype(), input.dims()[0]);
+        #[cfg(feature = "remote")]
+        if ops::is_remote(&device) {
+            return self.delegate(map, input);
+        }
+        let whole = Needs::items(batch * self.items(map)[1].iter().product::<usize>());
+        let fits = Capacity::of(&device).and_then(|capacity| capacity.items(whole, dtype));
+        match fits.and(self.at_once(&device, dtype)) {
+            Ok(items) if items >= batch => self.run(map, input),
             Ok(items) => Tensor::cat(
                 input.split(items, 0).into_iter().map(|part| self.run(map, part)).collect(),
                 0,

@@ -43,9 +43,10 @@ fn inner_circle(spec: &ThetaSpec) -> Circle {
     Circle { points: 2 * smooth_size(spec.band_limit), staggered: true }
 }
 
-/// For each spin, whether m + s is odd in the first column.
-fn odd_first_columns(spec: &ThetaSpec) -> Vec<bool> {
-    spec.spins.iter().map(|spin| (spec.centre() + spin.unsigned_abs() as usize) % 2 == 1).collect()
+/// For each spin and column, whether m + s is odd.
+fn odd_columns(spec: &ThetaSpec) -> Vec<bool> {
+    let row = |&spin: &i32| spec.orders().map(move |m| (m + i64::from(spin)) % 2 != 0);
+    spec.spins.iter().flat_map(row).collect()
 }
 
 /// The whole chain as one op, for the CPU.
@@ -57,8 +58,8 @@ fn fused(spec: &ThetaSpec, outer: Circle, quadrature: Option<(Circle, f64)>) -> 
         circles,
         spec.band_limit - 1,
         quadrature,
-        spec.columns(),
-        odd_first_columns(spec),
+        spec.runs().into_iter().map(Iterator::count).collect(),
+        odd_columns(spec),
     );
     Stage::apply(Operator::Resample(op), below, above)
 }
@@ -103,13 +104,8 @@ pub(super) fn quadrature(spec: &ThetaSpec, outer: Circle, samples: usize) -> Sta
     };
     let weights =
         move || (0..outer.rings()).flat_map(|ring| [step * outer.share(ring); 2]).collect();
-    let odd = odd_first_columns(spec);
-    let parities = move || {
-        let row = |&odd: &bool| {
-            (0..orders).map(move |column| if odd == (column % 2 == 1) { 1.0 } else { -1.0 })
-        };
-        odd.iter().flat_map(row).collect()
-    };
+    let odd = odd_columns(spec);
+    let parities = move || odd.iter().map(|&odd| if odd { -1.0 } else { 1.0 }).collect();
 
     let mut stages = vec![
         Stage::Transpose(2),

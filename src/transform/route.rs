@@ -14,7 +14,7 @@ use crate::{
 };
 
 /// The planes, rows and floats of one item.
-pub(super) type Item = [usize; 3];
+pub(crate) type Item = [usize; 3];
 
 /// One step, described on the way up: from coefficients towards samples.
 #[derive(Clone)]
@@ -43,6 +43,8 @@ pub(super) enum Stage {
         below: usize,
         above: usize,
     },
+    /// Puts this many rows of zeros on top.
+    Pad(usize),
     /// The stages of `composed`, which the CPU replaces by fewer passes over memory.
     Fused {
         composed: Route,
@@ -126,8 +128,13 @@ impl Stage {
                     Tensor::zeros([batch, planes, rows, below - above], (&x.device(), x.dtype()));
                 Tensor::cat(vec![x, rest], 3)
             }
+            &Self::Pad(count) if up => {
+                let zeros = Tensor::zeros([batch, planes, count, floats], (&x.device(), x.dtype()));
+                Tensor::cat(vec![zeros, x], 2)
+            }
+            &Self::Pad(count) => x.narrow(2, count, rows - count),
             Self::Fused { composed, on_cpu } => {
-                let route = if ops::is_cpu(x.device()) { on_cpu } else { composed };
+                let route = if ops::is_cpu(&x.device()) { on_cpu } else { composed };
                 if up { route.up(x) } else { route.down(x) }
             }
         }

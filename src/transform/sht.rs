@@ -2,7 +2,7 @@
 
 use std::{fmt, marker::PhantomData, sync::Arc};
 
-use burn::tensor::Tensor;
+use burn::tensor::{Device, Tensor};
 
 use super::{
     ComplexField, FieldKind, RealField,
@@ -10,7 +10,7 @@ use super::{
     plan::{Map, Plan, check_shape},
     tables::Tables,
 };
-use crate::{ComplexTensor, Grid, constant::Constant, module::parameterless, ops};
+use crate::{ComplexTensor, Error, Grid, constant::Constant, module::parameterless, ops};
 
 /// A plan for the spin spherical harmonic transform, built by [`ShtConfig`](crate::ShtConfig).
 ///
@@ -138,6 +138,23 @@ impl<K: FieldKind> Sht<K> {
         }))
     }
 
+    /// The same transform, with its orders dealt out to several devices that work at the same time.
+    ///
+    /// The devices may be local or remote, in any mix. Each builds only its share of the tables and
+    /// receives only its share of the data. Inputs and outputs stay whole on the input's own device,
+    /// which also does the FFTs. Every call and gradient is as before.
+    ///
+    /// # Errors
+    /// If there are not from 1 to 1,024 devices, one of them cannot take its share or does not
+    /// answer, or the method is [`PriceMcEwen`](crate::Method::PriceMcEwen), whose recursion runs
+    /// through all orders.
+    ///
+    /// # Panics
+    /// A call on the new plan panics if a device fails during it, and names that device.
+    pub fn sharded(&self, devices: &[Device]) -> Result<Self, Error> {
+        Ok(Self::new(self.plan.sharded(devices)?.into()))
+    }
+
     /// The grid that fields are sampled on.
     pub fn grid(&self) -> &Grid {
         &self.plan.spec.grid
@@ -216,6 +233,7 @@ impl<K: FieldKind> fmt::Debug for Sht<K> {
             .field("order_limit", &self.order_limit())
             .field("spin", &self.spin())
             .field("method", &self.plan.spec.theta.method)
+            .field("shards", &self.plan.shards)
             .finish_non_exhaustive()
     }
 }

@@ -24,12 +24,7 @@ impl Tables {
             rings.flat_map(|(_, ring)| vec![ring.weight; copies(ring.samples)]).collect()
         };
         Self {
-            ignored: Constant::ignored(
-                vec![lowest],
-                [theta.band_limit, columns],
-                theta.centre(),
-                real,
-            ),
+            ignored: Constant::ignored(vec![lowest], theta.band_limit, theta.orders(), real),
             multiplicities: Constant::new([1, 1, 2 * columns], move || {
                 (0..2 * columns).map(multiplicity).collect()
             }),

@@ -2,11 +2,13 @@
 
 use std::{f64::consts::PI, fmt, marker::PhantomData, sync::Arc};
 
+use burn::tensor::Device;
+
 use super::{
     ComplexField, FieldKind, RealField,
     plan::{Map, Plan, check_shape},
 };
-use crate::{ComplexTensor, Grid, constant::Constant, layout, module::parameterless};
+use crate::{ComplexTensor, Error, Grid, constant::Constant, layout, module::parameterless};
 
 /// A plan for the Wigner transform on SO(3), built by [`WignerConfig`](crate::WignerConfig).
 ///
@@ -45,7 +47,7 @@ impl<K: FieldKind> Wigner<K> {
         let factors =
             move || (0..l).map(|degree| 8.0 * PI * PI / (2 * degree + 1) as f64).collect();
         let correlation = Correlation {
-            ignored: Constant::ignored(vec![0], [l, 2 * l - 1], l - 1, false),
+            ignored: Constant::ignored(vec![0], l, 1 - l as i64..l as i64, false),
             factors: Constant::new([1, l, 1], factors),
         };
         Self { plan, correlation, kind: PhantomData }
@@ -139,6 +141,14 @@ impl<K: FieldKind> Wigner<K> {
         self.inverse(field * template.conj())
     }
 
+    /// The same transform, with its orders m dealt out to several devices.
+    ///
+    /// # Errors
+    /// As for [`Sht::sharded`](crate::Sht::sharded), which says how it works.
+    pub fn sharded(&self, devices: &[Device]) -> Result<Self, Error> {
+        Ok(Self::new(self.plan.sharded(devices)?.into()))
+    }
+
     /// The grid of α and β.
     pub fn grid(&self) -> &Grid {
         &self.plan.spec.grid
@@ -172,6 +182,7 @@ impl<K: FieldKind> fmt::Debug for Wigner<K> {
             .field("band_limit", &self.band_limit())
             .field("azimuthal_limit", &self.azimuthal_limit())
             .field("method", &self.plan.spec.theta.method)
+            .field("shards", &self.plan.shards)
             .finish_non_exhaustive()
     }
 }

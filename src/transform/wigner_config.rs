@@ -6,6 +6,8 @@ use serde::{Deserialize, Serialize};
 use super::{
     FieldKind, RealWigner, ShtConfig, Wigner,
     assembly::{Gamma, Spec},
+    plan::Plan,
+    recipe::{Recipe, Transform},
 };
 use crate::{Error, Grid, Method, error::check_range, limits};
 
@@ -16,7 +18,7 @@ use crate::{Error, Grid, Method, error::check_range, limits};
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct WignerConfig {
-    sphere: ShtConfig,
+    pub(super) sphere: ShtConfig,
     azimuthal_limit: usize,
     gamma_samples: Option<usize>,
 }
@@ -99,17 +101,21 @@ impl WignerConfig {
     }
 
     fn build<K: FieldKind>(&self, device: &Device) -> Result<Wigner<K>, Error> {
-        self.sphere.plan(self.spec(K::REAL)?, device).map(|plan| Wigner::new(plan.into()))
+        self.plan(K::REAL, device).map(|plan| Wigner::new(plan.into()))
     }
 
     /// As [`ShtConfig::shared`].
     pub(crate) fn shared(&self, device: &Device) -> Result<RealWigner, Error> {
-        self.sphere.plan(self.spec(true)?, device).map(|plan| Wigner::new(plan.shared()))
+        self.plan(true, device).map(|plan| Wigner::new(plan.shared()))
     }
 
     pub(crate) fn shared_for_analysis(&self, device: &Device) -> Result<RealWigner, Error> {
         self.sphere.check_analysis()?;
         self.shared(device)
+    }
+
+    fn plan(&self, real: bool, device: &Device) -> Result<Plan, Error> {
+        Plan::new(Recipe { transform: Transform::Wigner(self.clone()), real, orders: None }, device)
     }
 
     pub(super) fn spec(&self, real: bool) -> Result<Spec, Error> {

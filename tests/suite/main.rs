@@ -17,7 +17,10 @@ mod properties;
 mod refusals;
 mod rotations;
 mod scattered;
+#[cfg(feature = "remote")]
+mod servers;
 mod shallow_water;
+mod shards;
 mod statistics;
 mod support;
 mod tensors;

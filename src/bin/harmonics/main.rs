@@ -2,12 +2,15 @@
 
 mod angles;
 mod bench;
+mod devices;
 mod fields;
 mod files;
 mod options;
 mod picture;
 mod plan;
 mod sampling;
+#[cfg(feature = "remote")]
+mod serve;
 mod spectra;
 mod transforms;
 
@@ -61,11 +64,11 @@ fn print(text: &str) -> Outcome {
     }
 }
 
-/// The library refuses work past a GPU's limits by panicking, as Burn does. Here that is an error.
-fn report_device_limits() {
+/// The library reports a device's limit or failure by panicking, as Burn does. Here that is an error.
+fn report_device_failures() {
     let usual = panic::take_hook();
     panic::set_hook(Box::new(move |failure| match failure.payload_as_str() {
-        Some(message) if message.starts_with("the device's limit") => {
+        Some(message) if message.starts_with("the device") => {
             PROGRESS.finish_and_clear();
             note(message);
             process::exit(1);
@@ -78,6 +81,10 @@ fn run(Command { verb, common }: Command) -> Outcome {
     if let Some(threads) = common.threads {
         rayon::ThreadPoolBuilder::new().num_threads(threads.into()).build_global()?;
     }
+    // In a server, such a panic must end one session and not the process.
+    if !matches!(verb, Verb::Serve(_)) {
+        report_device_failures();
+    }
     match verb {
         Verb::Forward(options) => transforms::forward(&options, &common),
         Verb::Inverse(options) => transforms::inverse(&options, &common),
@@ -86,11 +93,14 @@ fn run(Command { verb, common }: Command) -> Outcome {
         Verb::Smooth(options) => spectra::smooth(&options, &common),
         Verb::Plot(options) => picture::plot(&options),
         Verb::Bench(options) => bench::bench(&options, &common),
+        #[cfg(feature = "remote")]
+        Verb::Serve(options) => serve::serve(&options, &common),
+        #[cfg(not(feature = "remote"))]
+        Verb::Serve(_) => Err("serve needs a build with --features cli,remote".into()),
     }
 }
 
 fn main() -> ExitCode {
-    report_device_limits();
     let outcome = run(Command::parse());
     PROGRESS.finish_and_clear();
     outcome.map_or_else(

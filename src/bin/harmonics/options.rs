@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
-use crate::{angles, bench::Bench, sampling::Sampling};
+use crate::{angles, bench::Bench, devices::DeviceName, sampling::Sampling};
 
 const EXAMPLES: &str = "Examples:
   harmonics forward relief.npy flm.npy --sampling fejer -L 128
@@ -13,7 +13,9 @@ const EXAMPLES: &str = "Examples:
   harmonics spectrum sky.fits spectrum.png
   harmonics smooth sky.fits smooth.fits --fwhm 10deg
   harmonics plot smooth.fits sky.png
-  harmonics bench --sampling mw -L 256 --spin -2 --json";
+  harmonics bench --sampling mw -L 256 --spin -2 --json
+  harmonics serve --listen 127.0.0.1:3000 --threads 4
+  harmonics smooth sky.fits smooth.fits --fwhm 1deg --device cpu,ws://127.0.0.1:3000";
 
 /// Spherical harmonic and Wigner transforms of NPY arrays and HEALPix FITS maps.
 #[derive(Parser)]
@@ -48,14 +50,27 @@ pub enum Verb {
     /// Time a transform.
     #[command(after_help = EXAMPLES)]
     Bench(Bench),
+    /// Run transforms for other processes and machines, until Ctrl+C.
+    #[command(after_help = EXAMPLES)]
+    Serve(Serve),
 }
 
 #[derive(Args)]
 #[command(next_help_heading = "Common options")]
 pub struct Common {
-    /// A GPU needs the cargo feature of its name.
-    #[arg(long, global = true, default_value = "cpu")]
-    pub device: DeviceName,
+    /// One or more of cpu, `wgpu[:N]`, `cuda[:N]`, `rocm[:N]` and `ws://host:port[/N]`, with commas
+    /// between them. A GPU needs the cargo feature of its name, and a server the feature remote.
+    #[arg(
+        long,
+        global = true,
+        default_value = "cpu",
+        value_delimiter = ',',
+        value_name = "DEVICES"
+    )]
+    pub device: Vec<DeviceName>,
+    /// Holds a server's token. The default is the environment variable HARMONICS_TOKEN.
+    #[arg(long, global = true, value_name = "FILE")]
+    pub token_file: Option<PathBuf>,
     /// The default is the input's, or f64 for integers and for bench.
     #[arg(long, global = true)]
     pub precision: Option<Precision>,
@@ -68,13 +83,6 @@ pub struct Common {
     /// The most MiB that a gzip file or a partial-sky map may expand to.
     #[arg(long, global = true, default_value_t = 2048, value_name = "MIB")]
     pub expansion_limit: u32,
-}
-
-#[derive(Clone, Copy, ValueEnum)]
-pub enum DeviceName {
-    Cpu,
-    Wgpu,
-    Cuda,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -248,6 +256,13 @@ pub struct Plot {
     pub diverging: bool,
     #[arg(from_global)]
     pub expansion_limit: u32,
+}
+
+#[derive(Args)]
+pub struct Serve {
+    /// Any address but loopback needs a token. Port 0 takes a free one.
+    #[arg(long, default_value = "127.0.0.1:3000", value_name = "HOST:PORT")]
+    pub listen: String,
 }
 
 #[derive(Clone, Copy, ValueEnum)]

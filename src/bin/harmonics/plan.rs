@@ -7,12 +7,16 @@ use burn_harmonics::{
 
 use crate::{
     Outcome,
-    options::{Analysis, Common, DeviceName, Kind, MethodName, Precision},
+    options::{Analysis, Common, Kind, MethodName, Precision},
 };
 
 /// Where the work runs, and in which type.
 pub struct Target {
+    /// Holds the inputs and outputs: the first device, or the CPU if that is a server.
     pub device: Device,
+    pub first: Device,
+    /// Empty if `device` does all the work.
+    pub shards: Vec<Device>,
     pub dtype: DType,
     pub method: Method,
 }
@@ -20,26 +24,19 @@ pub struct Target {
 impl Target {
     /// `dtype` is the input's.
     pub fn new(common: &Common, dtype: DType) -> Outcome<Self> {
-        let device = match common.device {
-            DeviceName::Cpu => Device::flex(),
-            #[cfg(feature = "wgpu")]
-            DeviceName::Wgpu => Device::wgpu(Default::default()),
-            #[cfg(not(feature = "wgpu"))]
-            DeviceName::Wgpu => {
-                return Err("--device wgpu needs a build with --features cli,wgpu".into());
-            }
-            #[cfg(feature = "cuda")]
-            DeviceName::Cuda => Device::cuda(0),
-            #[cfg(not(feature = "cuda"))]
-            DeviceName::Cuda => {
-                return Err("--device cuda needs a build with --features cli,cuda".into());
-            }
-        };
+        let names = &common.device;
+        let mut shards = names.iter().map(|name| name.open(common)).collect::<Outcome<Vec<_>>>()?;
+        let first = shards[0].clone();
+        let device = if names[0].is_server() { Device::flex() } else { first.clone() };
         let dtype = common
             .precision
             .map_or(dtype, |asked| if asked == Precision::F32 { DType::F32 } else { DType::F64 });
-        if !device.supports_dtype(dtype) {
-            return Err("the device has no f64 arithmetic: pass --precision f32".into());
+        if let Some(index) = shards.iter().position(|device| !device.supports_dtype(dtype)) {
+            let name = &names[index];
+            return Err(format!("{name} has no f64 arithmetic: pass --precision f32").into());
+        }
+        if shards == [device.clone()] {
+            shards.clear();
         }
         let method = match common.method {
             MethodName::Auto => Method::Auto,
@@ -48,7 +45,7 @@ impl Target {
             MethodName::Precompute => Method::Precompute,
             MethodName::PriceMcewen => Method::PriceMcEwen,
         };
-        Ok(Self { device, dtype, method })
+        Ok(Self { device, first, shards, dtype, method })
     }
 
     pub fn tensor(&self, values: Vec<f64>, shape: [usize; 4]) -> Tensor<4> {
@@ -121,7 +118,14 @@ impl Plan {
             }
         };
         plan.check_memory(request.batch, target.dtype)?;
-        Ok(plan)
+        let shards = &target.shards;
+        Ok(match plan {
+            plan if shards.is_empty() => plan,
+            Self::Real(plan) => Self::Real(plan.sharded(shards)?),
+            Self::Complex(plan) => Self::Complex(plan.sharded(shards)?),
+            Self::RealWigner(plan) => Self::RealWigner(plan.sharded(shards)?),
+            Self::Wigner(plan) => Self::Wigner(plan.sharded(shards)?),
+        })
     }
 
     /// Refuses work that the system would not even promise the memory for.

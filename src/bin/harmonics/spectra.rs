@@ -60,6 +60,8 @@ impl Sky {
         let config = ShtConfig::new(self.fields.grid.clone()).with_band_limit(self.band_limit());
         let config = analysis.iterations.into_iter().fold(config, ShtConfig::with_iterations);
         let plan = Polarisation::new(&config.with_method(self.target.method), &self.target.device)?;
+        let shards = &self.target.shards;
+        let plan = if shards.is_empty() { plan } else { plan.sharded(shards)? };
         let [rows, columns] = self.fields.grid.shape();
         let both = self.target.tensor(self.fields.polarisation(1), [1, 1, rows, 2 * columns]);
         let both = ComplexTensor::from_interleaved(both);

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use burn::tensor::{DType, Tensor, TensorData};
+use burn::tensor::{DType, TensorData};
 use burn_harmonics::{
     ComplexTensor, Rotation,
     io::{Array, Column, HealpixMap},
@@ -38,9 +38,8 @@ fn with_zero_imaginary_parts(values: &[f64]) -> Vec<f64> {
 }
 
 /// Writes `[batch, planes, L, floats]` coefficients under these leading axes.
-fn write_coefficients(path: &Path, coefficients: Tensor<4>, leading: &[usize]) -> Outcome {
-    let shape = [leading, &coefficients.dims()[2..]].concat();
-    let data = coefficients.into_data();
+fn write_coefficients(path: &Path, data: TensorData, leading: &[usize]) -> Outcome {
+    let shape = [leading, &data.shape()[2..]].concat();
     progress("writing");
     let dtype = data.dtype();
     Ok(Array::complex(TensorData::from_bytes(data.into_bytes(), shape, dtype)).write_npy(path)?)
@@ -76,7 +75,11 @@ pub fn forward(options: &Forward, common: &Common) -> Outcome {
     };
     let coefficients = plan.forward(plan.fields(values, batch, &target));
     let coefficients = if real { layout::real_to_complex(coefficients) } else { coefficients };
-    write_coefficients(&files.output, coefficients.into_interleaved(), &fields.leading)
+    write_coefficients(
+        &files.output,
+        coefficients.into_interleaved().try_into_data()?,
+        &fields.leading,
+    )
 }
 
 /// A file of `[.., L, 2L−1]` coefficients.
@@ -177,9 +180,16 @@ pub fn rotate(options: &Rotate, common: &Common) -> Outcome {
     let files = &options.files;
     check_npy_name(&files.output)?;
     let mut input = Coefficients::read(&files.input, common)?;
+    let name = &common.device[0];
+    if common.device.len() > 1 {
+        note(format!("a rotation mixes the orders, so it runs on {name} alone"));
+    }
+    input.target.device = input.target.first.clone();
     let rotation = blame(&files.input, Rotation::new(input.band_limit, &input.target.device))?;
     progress("rotating");
     let angles = input.target.tensor(options.euler.into(), [1, 1, 1, 3]).reshape([3]);
     let turned = rotation.rotate(input.take([input.leading.iter().product(), 1]), angles);
-    write_coefficients(&files.output, turned.into_interleaved(), &input.leading)
+    let turned = turned.into_interleaved().try_into_data();
+    let turned = turned.map_err(|error| format!("the device {name} failed: {error}"))?;
+    write_coefficients(&files.output, turned, &input.leading)
 }

@@ -4,7 +4,7 @@ use std::{mem::MaybeUninit, slice};
 
 use burn::{
     backend::Flex,
-    tensor::{DType, Element, TensorData},
+    tensor::{DType, Element, Shape, TensorData},
 };
 use burn_flex::FlexTensor;
 use burn_std::{AccessError, AccessPolicy, AllocationController, AllocationProperty, Bytes};
@@ -33,9 +33,15 @@ fn apply<T: Float + Element>(input: FlexTensor, call: Call) -> FlexTensor {
         let output = bytemuck::cast_slice_mut(output.bytes_mut());
         cpu::apply(&call.operator, call.direction, input, output);
     }
+    FlexTensor::from_data(into_data(output, call.shape, dtype))
+}
+
+/// Hands a buffer to Burn, which gives it back to the pool when it is dropped.
+pub(in crate::ops) fn into_data(buffer: Buffer, shape: Shape, dtype: DType) -> TensorData {
+    let length = buffer.bytes().len();
     // SAFETY: the buffer has `length` bytes, all initialised.
-    let bytes = unsafe { Bytes::from_controller(Box::new(output), length) };
-    FlexTensor::from_data(TensorData::from_bytes(bytes, call.shape, dtype))
+    let bytes = unsafe { Bytes::from_controller(Box::new(buffer), length) };
+    TensorData::from_bytes(bytes, shape, dtype)
 }
 
 impl AllocationController for Buffer {

@@ -3,6 +3,8 @@
 mod autodiff;
 #[cfg(feature = "gpu")]
 mod cube;
-mod flex;
+pub(super) mod flex;
 #[cfg(feature = "gpu")]
 mod fusion;
+#[cfg(feature = "remote")]
+mod remote;

@@ -35,18 +35,9 @@ impl Composed {
         };
         let lowest =
             spec.spins.iter().map(|spin| spec.lowest_degree.max(spin.unsigned_abs() as usize));
-        let ignored = Constant::ignored(
-            lowest.collect(),
-            [spec.band_limit, spec.columns()],
-            spec.centre(),
-            spec.real,
-        );
-        Some(Self {
-            spec: spec.clone(),
-            rings: spec.rings.ring_lengths().len(),
-            ignored,
-            algorithm,
-        })
+        let ignored =
+            Constant::ignored(lowest.collect(), spec.band_limit, spec.orders(), spec.real);
+        Some(Self { spec: spec.clone(), rings: spec.rings.ring_count(), ignored, algorithm })
     }
 
     pub(super) fn needs(&self) -> Needs {

@@ -74,6 +74,7 @@ impl Layout {
         let is_used = |&mirrored: &bool| {
             (scalar && !spec.real) || spec.spins.iter().any(|&spin| (spin > 0) == mirrored)
         };
+        let sizes = spec.lowest_order..spec.order_limit;
         let width = spec.order_limit.div_ceil(BLOCKS).next_multiple_of(ORDERS);
         let block = |first: usize| {
             let sizes = first..spec.order_limit.min(first + width);
@@ -81,7 +82,7 @@ impl Layout {
             let orders = sizes.clone().map(|m| m as i64).chain(negative).collect();
             Block { sizes, orders, degrees: first.max(families[0])..spec.band_limit }
         };
-        let blocks = (0..spec.order_limit).step_by(width).map(block).collect();
+        let blocks = sizes.step_by(width).map(block).collect();
         let members = [false, true].into_iter().filter(is_used).collect();
         Self { families, scalar, members, pairs: spec.rings.pair_count(), blocks }
     }
@@ -164,7 +165,7 @@ impl Tables {
         // Each gather and scatter counts from 1, and 0 is a row of zeros.
         let heights = [spec.band_limit, latitudes.len()];
         let entry = |side: usize, plane: usize, row: usize, order: i64| {
-            (plane * heights[side] + row) * spec.columns() + (spec.centre() as i64 + order) as usize
+            (plane * heights[side] + row) * spec.columns() + spec.column(order)
         };
         let entries = |side: usize| vec![0; spec.spins.len() * heights[side] * spec.columns()];
         let (mut gathers, mut signs) = ([Vec::new(), Vec::new()], Vec::new());

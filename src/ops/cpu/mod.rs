@@ -84,10 +84,8 @@ pub(super) fn apply<T: Float>(
         Operator::Flip(op) => flip::apply(op, input, output),
         Operator::Resample(op) => resample::apply(op, direction, input, output),
         Operator::Azimuth(op) => azimuth::apply(arch, op, direction, input, output),
-        Operator::Composed(_) | Operator::Implicit(_) => {
-            unreachable!("{operator:?} has no CPU kernel")
-        }
         Operator::Empty => {}
+        _ => unreachable!("{operator:?} has no CPU kernel"),
     }
 }
 

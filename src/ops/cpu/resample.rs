@@ -3,7 +3,7 @@
 //! Neighbouring orders have opposite parity over the pole. Their sum therefore takes one transform,
 //! and its even and odd parts give them back.
 
-use std::sync::Arc;
+use std::{ops::Range, sync::Arc};
 
 use num_complex::{Complex, Complex64};
 use pulp::{Simd, WithSimd};
@@ -87,11 +87,27 @@ pub(super) fn apply<T: Float>(op: &Resample, direction: Direction, input: &[T], 
     let tables = op.cpu.get_or_build::<T, _>(|| Tables::<T>::new(op));
     let rings = if direction == Direction::Up { op.inner } else { op.outer }.rings();
     let (input, output) = (complex(input), &Shared::new(complex_mut(output)));
-    let (planes, blocks) = (input.len() / (rings * op.columns), op.columns.div_ceil(COLUMNS));
-    let arch = pulp::Arch::new();
-    for_each_task([planes * blocks, 1], 20 * input.len(), |scratch, task, _| {
-        let (plane, first) = (task / blocks, task % blocks * COLUMNS);
-        arch.dispatch(Task { op, tables, direction, plane, first, input, output, scratch });
+    let (mut columns, mut blocks) = (0, Vec::new());
+    for run in &op.runs {
+        let end = columns + run;
+        blocks.extend((columns..end).step_by(COLUMNS).map(|first| first..end.min(first + COLUMNS)));
+        columns = end;
+    }
+    let (planes, arch) = (input.len() / (rings * columns), pulp::Arch::new());
+    for_each_task([planes * blocks.len(), 1], 20 * input.len(), |scratch, task, _| {
+        let (plane, block) = (task / blocks.len(), blocks[task % blocks.len()].clone());
+        let odd = op.odd[(plane * columns + block.start) % op.odd.len()];
+        arch.dispatch(Task {
+            tables,
+            direction,
+            plane,
+            columns,
+            block,
+            odd,
+            input,
+            output,
+            scratch,
+        });
     });
 }
 
@@ -109,12 +125,14 @@ impl<T> Default for Scratch<T> {
 }
 
 struct Task<'a, T> {
-    op: &'a Resample,
     tables: &'a Tables<T>,
     direction: Direction,
     plane: usize,
-    /// The first column. It is even.
-    first: usize,
+    /// In a whole row.
+    columns: usize,
+    /// The task's own columns, and whether the first changes sign over the pole.
+    block: Range<usize>,
+    odd: bool,
     input: &'a [Complex<T>],
     output: &'a Shared<'a, Complex<T>>,
     scratch: &'a mut Scratch<T>,
@@ -125,15 +143,15 @@ impl<T: Float> WithSimd for Task<'_, T> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, _: S) {
-        let Self { op, tables, plane, first, input, output, .. } = self;
+        let Self { tables, plane, columns, odd, input, output, .. } = self;
         let Scratch { lines, next, spare } = self.scratch;
         let (up, last) = (self.direction == Direction::Up, tables.links.len());
         let stop = |hop: usize| &tables.stops[if up { hop } else { last - hop }];
-        let width = COLUMNS.min(op.columns - first);
+        let (first, width) = (self.block.start, self.block.len());
         let lines = &mut lines[..width.div_ceil(2)];
-        let parity = T::round_from(if op.odd[plane % op.odd.len()] { -1.0 } else { 1.0 });
+        let parity = T::round_from(if odd { -1.0 } else { 1.0 });
         let start =
-            |stop: &Stop<T>, ring: usize| (plane * stop.weights.len() + ring) * op.columns + first;
+            |stop: &Stop<T>, ring: usize| (plane * stop.weights.len() + ring) * columns + first;
         let zero = Complex::new(T::zero(), T::zero());
 
         let from = stop(0);

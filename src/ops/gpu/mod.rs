@@ -114,12 +114,7 @@ pub(super) fn apply(
         Operator::Fourier(op) => fourier::apply(target, op, direction, input, output),
         Operator::Reorder(op) => reorder::apply(target, op, direction, input, output),
         Operator::Flip(op) => flip::apply(target, op, input, output),
-        Operator::Resample(_)
-        | Operator::Azimuth(_)
-        | Operator::Composed(_)
-        | Operator::Implicit(_) => {
-            unreachable!("{operator:?} has no GPU kernel")
-        }
         Operator::Empty => {}
+        _ => unreachable!("{operator:?} has no GPU kernel"),
     }
 }

@@ -3,6 +3,8 @@
 pub mod check;
 mod plan;
 pub mod reference;
+#[cfg(feature = "remote")]
+pub mod server;
 
 use std::{
     f64::consts::TAU,

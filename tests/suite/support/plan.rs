@@ -66,6 +66,15 @@ impl Plan {
         }
     }
 
+    pub fn sharded(&self, devices: &[Device]) -> Result<Self, Error> {
+        match self {
+            Self::Real(plan) => plan.sharded(devices).map(Self::Real),
+            Self::Complex(plan) => plan.sharded(devices).map(Self::Complex),
+            Self::RealWigner(plan) => plan.sharded(devices).map(Self::RealWigner),
+            Self::Wigner(plan) => plan.sharded(devices).map(Self::Wigner),
+        }
+    }
+
     /// The planes, rows and floats of one input of a map.
     fn item(&self, map: Map) -> [usize; 3] {
         let plane = |[rows, columns]: [usize; 2]| [1, rows, columns];

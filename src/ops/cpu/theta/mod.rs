@@ -61,7 +61,7 @@ impl<T> Task<'_, T> {
 
     /// The rows of a strip's series, which starts at the degree of the block's first order.
     fn height(&self) -> usize {
-        self.spec.band_limit - self.block * ORDERS + PADDING
+        self.spec.band_limit - self.first_sweep().first_order + PADDING
     }
 
     /// Asks for the rings of some pairs ahead of their use.
@@ -113,7 +113,8 @@ pub(super) fn apply<T: Float>(
 
     // Low orders take longest. They come first, and the small clearing tasks last, so that the
     // threads finish together.
-    let (blocks, rows) = (spec.order_limit.div_ceil(ORDERS), CLEARED.div_ceil(spec.columns()));
+    let blocks = (spec.order_limit - spec.lowest_order).div_ceil(ORDERS);
+    let rows = CLEARED.div_ceil(spec.columns());
     let clearings = if direction == Direction::Down { spec.band_limit.div_ceil(rows) } else { 0 };
     let work = |scratch: &mut (double::Scratch, single::Scratch), share: usize, block: usize| {
         let (family, planes) = shares[share];
@@ -148,7 +149,7 @@ unsafe fn clear_high_orders<T: Float>(
     plane: usize,
     degree: usize,
 ) {
-    let written = (degree + 1).next_multiple_of(ORDERS);
+    let written = (degree + 1).next_multiple_of(ORDERS).max(spec.lowest_order);
     let count = spec.order_limit.saturating_sub(written);
     let start = (plane * spec.band_limit + degree) * spec.columns();
     // SAFETY: the caller's promise is the same.

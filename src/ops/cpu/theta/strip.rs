@@ -163,9 +163,9 @@ impl Strip {
         let count = ORDERS.min(spec.order_limit - first);
         let sign = |lane: usize| if (first + lane + block.n) % 2 == 1 { -1.0 } else { 1.0 };
         let (span, left) = if descending {
-            (ORDERS - count..ORDERS - usize::from(first == 0), spec.centre() + 1 - first - count)
+            (ORDERS - count..ORDERS - usize::from(first == 0), spec.order_limit - first - count)
         } else {
-            (0..count, spec.centre() + first)
+            (0..count, spec.column(first as i64))
         };
         let columns = |rows: usize| Columns {
             start: plane * rows * spec.columns() + left,

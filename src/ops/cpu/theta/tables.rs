@@ -115,7 +115,8 @@ impl Tables {
             };
             let signs = if n == 0 { &[false][..] } else { &[false, true] };
             let block = |first| signs.iter().map(|&negative| pass(first, negative)).collect();
-            let blocks = (0..spec.order_limit).into_par_iter().step_by(ORDERS).map(block).collect();
+            let firsts = (spec.lowest_order..spec.order_limit).into_par_iter().step_by(ORDERS);
+            let blocks = firsts.map(block).collect();
             let gains = |pair: &Pair| {
                 let gain = (pair.versine * (2.0 - pair.versine)).hi().powf(-0.5 * lowered as f64);
                 [gain, ((1.0 - pair.versine) * gain).hi()]

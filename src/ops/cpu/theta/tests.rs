@@ -30,6 +30,7 @@ fn check<T: Float>(spins: &[i32], real: bool, method: Method, fields: usize, tol
         rings: Sampling::ClenshawCurtis { rows: 45, columns: 1 },
         band_limit: 101,
         order_limit: 77,
+        lowest_order: 0,
         lowest_degree: 0,
         spins: spins.to_vec(),
         real,

@@ -61,6 +61,8 @@ pub(super) fn apply(
         ShapeLaunch::new(
             spec.band_limit,
             spec.order_limit,
+            spec.lowest_order,
+            spec.centre(),
             spec.lowest_degree,
             plan.rings,
             spec.spins.len(),

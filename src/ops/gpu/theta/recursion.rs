@@ -25,6 +25,9 @@ pub(super) struct Variant {
 pub(super) struct Shape {
     pub band_limit: usize,
     pub order_limit: usize,
+    pub lowest_order: usize,
+    /// The column of the lowest order.
+    pub centre: usize,
     pub lowest_degree: usize,
     pub rings: usize,
     pub spins: usize,
@@ -70,12 +73,13 @@ impl Place {
         let family = index[spins + 3 * spin] as usize;
         let n = index[spins + 3 * spin + 1] as usize;
         let lane = UNIT_POS as usize % LANES;
-        let order = block * LANES + lane;
+        let first_order = shape.lowest_order + block * LANES;
+        let order = first_order + lane;
         let parity = if comptime!(v.sweeps == 1) { order } else { n };
         Place {
             lane,
             row: UNIT_POS as usize / LANES,
-            first_tile: max(n, block * LANES) / TILE,
+            first_tile: max(n, first_order) / TILE,
             lowest: max(max(n, order), shape.lowest_degree),
             odd: parity % 2 == 1,
             order,
@@ -132,14 +136,15 @@ impl Place {
         #[comptime] strip: usize,
         #[comptime] v: Variant,
     ) -> usize {
-        let centre = (shape.order_limit - 1) * comptime!(v.sides - 1);
+        let highest = shape.order_limit - 1;
         let column = select(
             self.is_negative(strip, v),
-            centre - min(self.order, centre),
-            centre + self.order,
+            highest - min(self.order, highest),
+            shape.centre + self.order - shape.lowest_order,
         );
+        let columns = shape.centre + shape.order_limit - shape.lowest_order;
         let plane = (self.first_item + comptime!(strip / v.sides)) * shape.spins + self.spin;
-        2 * ((plane * rows + row) * (centre + shape.order_limit) + column)
+        2 * ((plane * rows + row) * columns + column)
     }
 
     /// What turns a sweep's d into the strip's.

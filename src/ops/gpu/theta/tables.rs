@@ -54,11 +54,11 @@ struct Block {
 
 impl Plan {
     pub fn new(spec: &ThetaSpec) -> Self {
-        let (blocks, tiles) = (spec.order_limit.div_ceil(LANES), spec.band_limit.div_ceil(TILE));
+        let firsts = (spec.lowest_order..spec.order_limit).step_by(LANES);
+        let (blocks, tiles) = (firsts.len(), spec.band_limit.div_ceil(TILE));
         let (chunks, families) = (spec.rings.pair_count().div_ceil(CHUNK), spec.spin_sizes());
         let sweeps = if families == [0] { 1 } else { 2 };
-        let own_tiles =
-            |n: usize| (0..blocks).map(move |block| tiles - n.max(block * LANES) / TILE);
+        let own_tiles = |n: usize| firsts.clone().map(move |first| tiles - n.max(first) / TILE);
         let steps =
             families.iter().copied().flat_map(own_tiles).sum::<usize>() * sweeps * TILE_FLOATS;
         let seeds = families.len() * blocks * chunks * sweeps * SEED_FLOATS;
@@ -68,7 +68,7 @@ impl Plan {
             workgroup: analysis::workgroup_floats(if spec.real { 1 } else { 2 }, sweeps),
             threads: THREADS,
         };
-        let rings = spec.rings.ring_lengths().len();
+        let rings = spec.rings.ring_count();
         Self { rings, blocks, chunks, tiles, sweeps, needs, uploads: Uploads::default() }
     }
 
@@ -107,7 +107,7 @@ impl Plan {
         let groups: Vec<_> =
             pairs.chunks(PAIRS).map(|pairs| Group::new(pairs, Form::Difference)).collect();
         for n in families {
-            let firsts = (0..spec.order_limit).into_par_iter().step_by(ORDERS);
+            let firsts = (spec.lowest_order..spec.order_limit).into_par_iter().step_by(ORDERS);
             let blocks: Vec<_> = firsts
                 .flat_map_iter(|first| self.sweep_blocks(spec, n, first, &groups, &starts))
                 .collect();

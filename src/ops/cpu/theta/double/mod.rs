@@ -73,7 +73,7 @@ impl<T: Float> WithSimd for Kernel<'_, T> {
             if up { [Some(&family.direct), lowered] } else { [lowered, Some(&family.direct)] };
         for (index, zone) in zones.into_iter().enumerate() {
             if let (1, Some((lowering, _))) = (index, &family.lowered) {
-                let first = task.block * ORDERS;
+                let first = task.first_sweep().first_order;
                 Lowering::roots(first, height, &mut scratch.roots);
                 for (strip, series) in scratch.series.chunks_exact_mut(height).enumerate() {
                     lowering.apply((first, strip % 2 == 1), &scratch.roots, !up, series);

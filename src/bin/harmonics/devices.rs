@@ -1,0 +1,117 @@
+//! The names that `--device` takes, and the token that goes with a server.
+
+use std::{fmt, str::FromStr};
+
+use burn::tensor::Device;
+
+use crate::{Outcome, options::Common};
+
+/// Holds the token unless `--token-file` is given. A flag would show it in the list of processes.
+#[cfg(feature = "remote")]
+pub const TOKEN_VARIABLE: &str = "HARMONICS_TOKEN";
+
+#[derive(Clone)]
+pub struct DeviceName {
+    text: String,
+    kind: Kind,
+    /// Which GPU.
+    #[allow(dead_code, reason = "only a GPU feature reads it")]
+    index: Option<usize>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Kind {
+    Cpu,
+    Wgpu,
+    Cuda,
+    Rocm,
+    Server,
+}
+
+impl FromStr for DeviceName {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let text = text.trim();
+        let (name, index) = match text.split_once(':') {
+            Some((name, index)) => (name, Some(index.parse::<u16>())),
+            None => (text, None),
+        };
+        let kind = match (name, &index) {
+            ("ws", Some(Err(_))) => Kind::Server,
+            ("cpu", None) => Kind::Cpu,
+            ("wgpu", None | Some(Ok(_))) => Kind::Wgpu,
+            ("cuda", None | Some(Ok(_))) => Kind::Cuda,
+            ("rocm", None | Some(Ok(_))) => Kind::Rocm,
+            _ => return Err("expected cpu, wgpu[:N], cuda[:N], rocm[:N] or ws://host:port[/N]"),
+        };
+        Ok(Self { text: text.into(), kind, index: index.and_then(Result::ok).map(usize::from) })
+    }
+}
+
+impl fmt::Display for DeviceName {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.text)
+    }
+}
+
+impl DeviceName {
+    pub fn is_server(&self) -> bool {
+        self.kind == Kind::Server
+    }
+
+    #[cfg_attr(not(feature = "remote"), allow(unused_variables, reason = "it holds the token"))]
+    pub fn open(&self, common: &Common) -> Outcome<Device> {
+        #[allow(unreachable_patterns, reason = "every feature may be on")]
+        match self.kind {
+            Kind::Cpu => Ok(Device::flex()),
+            #[cfg(feature = "wgpu")]
+            Kind::Wgpu => {
+                use burn::tensor::DeviceKind;
+                Ok(Device::wgpu(
+                    self.index.map_or(DeviceKind::DefaultDevice, DeviceKind::DiscreteGpu),
+                ))
+            }
+            #[cfg(feature = "cuda")]
+            Kind::Cuda => Ok(Device::cuda(self.index.unwrap_or(0))),
+            #[cfg(feature = "rocm")]
+            Kind::Rocm => Ok(Device::rocm(self.index.unwrap_or(0))),
+            #[cfg(feature = "remote")]
+            Kind::Server => {
+                Ok(burn_harmonics::remote::connect(&self.text, token(common)?.as_deref())?)
+            }
+            _ => {
+                let name = self.text.split(':').next().unwrap_or_default();
+                let feature = if self.is_server() { "remote" } else { name };
+                Err(format!("--device {self} needs a build with --features cli,{feature}").into())
+            }
+        }
+    }
+}
+
+/// The token from the file or the environment, without the space around it.
+#[cfg(feature = "remote")]
+pub fn token(common: &Common) -> Outcome<Option<String>> {
+    use std::{env, fs::File, io::Read, path::Path};
+
+    /// Far past any token. It stops a wrong file from being read whole.
+    const LONGEST: usize = 4096;
+    let read = |path: &Path| {
+        let mut text = String::new();
+        File::open(path)?.take(LONGEST as u64 + 1).read_to_string(&mut text).map(|_| text)
+    };
+    let (source, text) = match (&common.token_file, env::var(TOKEN_VARIABLE)) {
+        (Some(path), _) => (path.as_path(), crate::files::blame(path, read(path))?),
+        (None, Err(env::VarError::NotPresent)) => return Ok(None),
+        (None, value) => (
+            Path::new(TOKEN_VARIABLE),
+            value.map_err(|_| format!("{TOKEN_VARIABLE} is not UTF-8"))?,
+        ),
+    };
+    // Windows editors put a byte order mark first.
+    let token = text.trim_start_matches('\u{feff}').trim();
+    if token.is_empty() || text.len() > LONGEST {
+        return crate::files::blame(source, Err(format!("a token has from 1 to {LONGEST} bytes")));
+    }
+    Ok(Some(token.into()))
+}
