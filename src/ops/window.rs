@@ -10,7 +10,16 @@ use burn::{
 };
 use burn_flex::FlexTensor;
 
-use super::{backends::flex::into_data, cpu::Buffer, is_cpu};
+use super::{
+    backends::flex::into_data,
+    cpu::{Buffer, prefetch},
+    is_cpu,
+};
+
+/// Rows to fetch ahead. They lie too far apart for the hardware to guess the next.
+const AHEAD: usize = 4;
+/// Bytes to fetch from the start of each run, after which the hardware takes over.
+const FETCHED: usize = 1024;
 
 /// A part of `[batch, planes, rows, floats]`: some items, the rows from one down, and runs of floats.
 #[derive(Clone, Debug)]
@@ -32,10 +41,11 @@ impl Window {
         let shape = [self.items.len(), planes, rows - self.first_row, floats];
         let mut part = Buffer::new(shape.iter().product::<usize>() * dtype.size());
         let (source, mut rest) = (on_host(whole.clone()), part.bytes_mut());
-        for span in self.spans(whole.dims(), dtype, self.first_row..rows) {
+        let source = source.bytes();
+        self.for_each_span(source.as_ptr(), (whole.dims(), dtype), self.first_row..rows, |span| {
             let target = rest.split_off_mut(..span.len()).expect("the spans fill the part");
-            target.copy_from_slice(&source.bytes()[span]);
-        }
+            target.copy_from_slice(&source[span]);
+        });
         Tensor::from_data(into_data(part, shape.into(), dtype), (&whole.device(), dtype))
     }
 
@@ -48,19 +58,26 @@ impl Window {
         [self.items.clone(), 0..planes, self.first_row..rows, run.clone()]
     }
 
-    /// The bytes of each run in some rows of each plane, in order.
-    fn spans(
+    /// Visits the bytes of each run in some rows of each plane of the tensor at `start`, in order.
+    fn for_each_span(
         &self,
-        [_, planes, height, floats]: [usize; 4],
-        dtype: DType,
+        start: *const u8,
+        ([_, planes, height, floats], dtype): ([usize; 4], DType),
         rows: Range<usize>,
-    ) -> impl Iterator<Item = Range<usize>> {
-        let planes = self.items.start * planes..self.items.end * planes;
-        let rows = planes.flat_map(move |plane| rows.clone().map(move |row| plane * height + row));
-        rows.flat_map(move |row| {
-            let byte = move |float: usize| (row * floats + float) * dtype.size();
-            self.runs.iter().map(move |run| byte(run.start)..byte(run.end))
-        })
+        mut visit: impl FnMut(Range<usize>),
+    ) {
+        let (size, stride) = (dtype.size(), floats * dtype.size());
+        for plane in self.items.start * planes..self.items.end * planes {
+            for row in rows.clone().map(|row| (plane * height + row) * stride) {
+                for span in self.runs.iter().map(|run| row + run.start * size..row + run.end * size)
+                {
+                    for byte in span.clone().take(FETCHED).step_by(64) {
+                        prefetch(start.wrapping_add(byte + AHEAD * stride));
+                    }
+                    visit(span);
+                }
+            }
+        }
     }
 }
 
@@ -97,14 +114,12 @@ impl Patchwork {
         let cloth = match cloth {
             Cloth::Host(mut whole) => {
                 let (part, target) = (on_host(part), whole.bytes_mut());
-                let mut rest = part.bytes();
-                for span in window.spans(shape, dtype, 0..window.first_row) {
-                    target[span].fill(0);
-                }
-                for span in window.spans(shape, dtype, window.first_row..shape[2]) {
+                let (mut rest, start, first) = (part.bytes(), target.as_ptr(), window.first_row);
+                window.for_each_span(start, (shape, dtype), 0..first, |span| target[span].fill(0));
+                window.for_each_span(start, (shape, dtype), first..shape[2], |span| {
                     let source = rest.split_off(..span.len()).expect("the part fills the window");
                     target[span].copy_from_slice(source);
-                }
+                });
                 Cloth::Host(whole)
             }
             Cloth::Device(whole) => {

@@ -20,8 +20,8 @@ use num_complex::Complex;
 use rayon::prelude::*;
 use rustfft::FftNum;
 
-pub(super) use self::buffers::Buffer;
 pub(crate) use self::buffers::Lease;
+pub(super) use self::{buffers::Buffer, memory::prefetch};
 use super::{Direction, Operator, Reorder, reorder::NOTHING};
 use crate::lazy::Lazy;
 
