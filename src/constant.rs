@@ -1,10 +1,10 @@
-//! Tables that composed stages multiply by. Depends on `lazy` and `complex`.
+//! Tables that composed stages multiply by. Depends on `lazy`.
 
 use std::{fmt, sync::Arc};
 
 use burn::tensor::{DType, Device, Tensor, TensorData};
 
-use crate::{ComplexTensor, lazy::LazyMap};
+use crate::lazy::LazyMap;
 
 /// A table computed on the host in f64, and uploaded once for each device and type that meets it.
 ///
@@ -52,14 +52,6 @@ impl Constant {
     pub fn clear(&self, x: Tensor<4>) -> Tensor<4> {
         let marked = self.beside(&x).not_equal_elem(0.0).expand(x.dims());
         x.mask_fill(marked, 0.0)
-    }
-
-    /// Multiplies the floats of each item of `x` by the table.
-    pub fn scale<const D: usize>(&self, x: ComplexTensor<D>) -> ComplexTensor<D> {
-        x.map_items(|items| {
-            let factors = self.beside(&items);
-            items * factors
-        })
     }
 
     /// The table on the device of `other`, and in its type.

@@ -1,4 +1,6 @@
 //! What every file format shares: an error that names the file, and writes that cannot half fail.
+//!
+//! The command compiles this file too, so it must use nothing else in the crate.
 
 use std::{
     fs::{self, File},
@@ -18,7 +20,7 @@ pub struct FileError {
 }
 
 /// Escapes the control characters that a name or a header may hold.
-fn one_line(text: &str) -> String {
+pub(crate) fn one_line(text: &str) -> String {
     text.chars()
         .map(|c| if c.is_control() { c.escape_default().to_string() } else { c.into() })
         .collect()

@@ -1,4 +1,4 @@
-//! Differentiable spin spherical harmonic transforms for [Burn](https://burn.dev).
+//! Differentiable spin spherical harmonic and Wigner transforms for [Burn](https://burn.dev).
 //!
 //! Describe a [`Grid`], turn a [`ShtConfig`] into a plan, and call [`Sht::forward`] and
 //! [`Sht::inverse`] on tensors. Gradients flow through both. [`WignerConfig`] does the same on
@@ -84,7 +84,9 @@ pub use self::{
 /// Runs the examples of the manual as doctests.
 #[cfg(doctest)]
 #[doc = include_str!("../docs/calculus.md")]
+#[doc = include_str!("../docs/devices.md")]
 #[doc = include_str!("../docs/layers.md")]
+#[doc = include_str!("../docs/migration.md")]
 struct Manual;
 
 /// Runs the examples in the README as doctests.

@@ -97,7 +97,7 @@ impl Target {
 
     /// The hardware and the type, for the head of a table.
     pub fn describe(&self) -> String {
-        #[cfg(feature = "gpu")]
+        #[cfg(gpu)]
         if let Some(gpu) = self.device().identity() {
             return format!("{}, {:?}", gpu.name, self.dtype());
         }

@@ -4,6 +4,8 @@
 //! The relief is NOAA's ETOPO: see `examples/data/README.md`.
 
 mod baseline;
+#[cfg_attr(not(feature = "plot"), path = "raster.rs")]
+mod pictures;
 #[path = "../support/mod.rs"]
 mod support;
 
@@ -14,18 +16,16 @@ use burn::{
     optim::{AdamConfig, GradientsParams},
     tensor::{Device, Tensor, TensorData},
 };
-use burn_harmonics::{
-    ComplexTensor, Grid, RealSht, ShtConfig,
-    io::Reader,
-    plot::{Colours, LinePlot, MapPlot, Projection},
-};
+use burn_harmonics::{ComplexTensor, Grid, RealSht, ShtConfig};
 use clap::Parser;
 use rand::{Rng, SeedableRng, rngs::StdRng};
 use support::{Outcome, Target, progress};
 
-const RELIEF: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/data/etopo40.npy");
+const RELIEF: &[u8] = include_bytes!("../data/etopo40.npy");
 const ROWS: usize = 270;
 const COLUMNS: usize = 540;
+/// The metres at either end of the colours.
+const RANGE: f64 = 6000.0;
 /// The share of the pixels that the fit may see.
 const SEEN: f64 = 0.1;
 /// Weighs the prior against the data. More of it gives a smoother Earth.
@@ -103,7 +103,7 @@ fn recover(
 fn main() -> Outcome {
     let options = Options::parse();
     let device = options.target.open().autodiff();
-    let truth: Vec<f32> = Reader::default().npy(RELIEF)?.into_data().try_into_vec_as()?;
+    let truth: Vec<f32> = npyz::NpyFile::new(RELIEF)?.into_vec()?;
     let mut rng = StdRng::seed_from_u64(1);
     let observed: Vec<f32> =
         truth.iter().map(|&height| if rng.random_bool(SEEN) { height } else { f32::NAN }).collect();
@@ -125,20 +125,5 @@ fn main() -> Outcome {
     );
     println!("  spherical harmonics {:4.0} m", error(&recovered));
 
-    let plot = MapPlot::new(&grid)
-        .with_projection(Projection::PlateCarree)
-        .with_colours(Colours::Diverging);
-    let plot = plot.with_range(-6000.0, 6000.0).with_unit("metres").with_width(COLUMNS);
-    let draw = |title: &str, map: &[f32]| plot.clone().with_title(title).draw(map);
-    let maps = draw("Truth", &truth)?
-        .above(&draw("Observation", &observed)?)
-        .above(&draw("Recovery", &recovered)?);
-    maps.write_png("earth.png")?;
-    LinePlot::new("step", "loss")
-        .with_log_scale(true)
-        .with_curve("Adam", losses)
-        .draw()
-        .write_png("earth-loss.png")?;
-    println!("Wrote earth.png and earth-loss.png.");
-    Ok(())
+    pictures::write(&grid, [&truth, &observed, &recovered], losses)
 }

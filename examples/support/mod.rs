@@ -25,7 +25,7 @@ pub struct Target {
 impl Target {
     /// Names a GPU on standard output.
     pub fn open(&self) -> Device {
-        #[cfg(feature = "gpu")]
+        #[cfg(gpu)]
         if let Some(gpu) = self.device.identity() {
             println!("Running on {}.", gpu.name);
         }

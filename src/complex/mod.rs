@@ -7,7 +7,7 @@ use burn::tensor::{
 };
 use num_complex::Complex;
 
-use crate::ops;
+use crate::{constant::Constant, ops};
 
 /// A tensor of complex numbers, held as one real tensor whose last axis alternates re and im.
 ///
@@ -193,6 +193,14 @@ impl<const D: usize> ComplexTensor<D> {
         }
         let items = shape[..D - 2].iter().product();
         Self(map(self.0.reshape([items, 1, shape[D - 2], shape[D - 1]])).reshape(shape))
+    }
+
+    /// Multiplies the floats of each item by a table.
+    pub(crate) fn scaled_by(self, table: &Constant) -> Self {
+        self.map_items(|items| {
+            let factors = table.beside(&items);
+            items * factors
+        })
     }
 
     /// Joins tensors along an axis.

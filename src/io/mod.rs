@@ -23,7 +23,7 @@ use std::path::Path;
 
 use self::source::{Source, invalid};
 pub use self::{
-    fits::{Column, HealpixMap, is_unseen},
+    fits::{Column, HealpixMap, UNSEEN, is_unseen},
     npy::Array,
 };
 use crate::{FileError, file};
@@ -107,11 +107,4 @@ impl Reader {
             }
         }
     }
-}
-
-/// Writes text for the `harmonics` command, as safely as any other file. Not part of the API.
-#[cfg(feature = "cli")]
-#[doc(hidden)]
-pub fn write_text(path: &Path, text: &str) -> Result<(), FileError> {
-    file::replace(path, |out| out.write_all(text.as_bytes()))
 }

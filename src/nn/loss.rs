@@ -128,7 +128,7 @@ impl SpectralLoss {
     /// The loss of each field, `[batch, channels]`, from two `[batch, channels, rows, columns]`.
     #[track_caller]
     pub fn forward_no_reduction(&self, prediction: Tensor<4>, target: Tensor<4>) -> Tensor<2> {
-        let error = self.weights.scale(self.plan.forward(difference(prediction, target)));
+        let error = self.plan.forward(difference(prediction, target)).scaled_by(&self.weights);
         self.plan.power_spectrum::<4, 3>(error).sum_dim(2).squeeze_dim(2)
     }
 }

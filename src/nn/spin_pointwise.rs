@@ -19,7 +19,7 @@ use crate::{ComplexTensor, Error, Grid, elementary::root, error::check_positive,
 #[non_exhaustive]
 pub struct SpinReluConfig {
     /// How many spins the signal has.
-    pub spins: usize,
+    pub spin_count: usize,
     /// The channels of each spin.
     pub channels: usize,
     /// Added to |z|² under the root, so that zero has a gradient.
@@ -43,12 +43,12 @@ impl SpinReluConfig {
     /// # Errors
     /// If a count or epsilon is out of range.
     pub fn init(&self, device: &Device) -> Result<SpinRelu, Error> {
-        let count = self.spins.saturating_mul(self.channels);
+        let count = self.spin_count.saturating_mul(self.channels);
         check_channels([count])?;
         let epsilon = check_positive("epsilon", self.epsilon)?;
         Ok(SpinRelu {
             bias: per_channel(count, 0.0, device),
-            sizes: [self.spins, self.channels],
+            sizes: [self.spin_count, self.channels],
             epsilon,
         })
     }
@@ -73,7 +73,7 @@ pub struct SpinNormConfig {
     /// The signal's grid.
     pub grid: Grid,
     /// How many spins the signal has.
-    pub spins: usize,
+    pub spin_count: usize,
     /// The channels of each spin.
     pub channels: usize,
     /// Added to the mean square under the root.
@@ -98,12 +98,12 @@ impl SpinNormConfig {
     /// # Errors
     /// As for [`AreaMeanConfig::init`], and if a count or epsilon is out of range.
     pub fn init(&self, device: &Device) -> Result<SpinNorm, Error> {
-        let count = self.spins.saturating_mul(self.channels);
+        let count = self.spin_count.saturating_mul(self.channels);
         check_channels([count])?;
         Ok(SpinNorm {
             gain: per_channel(count, 1.0, device),
             mean: AreaMeanConfig::new(self.grid.clone()).init(device)?,
-            sizes: [self.spins, self.channels],
+            sizes: [self.spin_count, self.channels],
             epsilon: check_positive("epsilon", self.epsilon)?,
         })
     }

@@ -63,12 +63,12 @@ impl Capacity {
             // A server splits and checks the work for its own device.
             #[cfg(feature = "remote")]
             DispatchDevice::Remote(_) => Ok(Self::UNLIMITED),
-            #[cfg(feature = "gpu")]
+            #[cfg(gpu)]
             DispatchDevice::Cube(cube) => Ok(super::gpu::capacity(&cube.client())),
             _ => Err(Error::UnsupportedDevice {
                 reason: format!(
-                    "burn-harmonics was built without kernels for {device:?}. Enable its \
-                     feature on this crate too: wgpu, vulkan, metal, webgpu, cuda, rocm or remote"
+                    "burn-harmonics was built without kernels for {device:?}: enable its \
+                     feature on this crate too (wgpu, vulkan, metal, webgpu, cuda, rocm or remote)"
                 ),
             }),
         }

@@ -17,7 +17,7 @@ use crate::{
 pub(crate) struct Flip {
     pub(super) band_limit: usize,
     pub(super) cpu: Lazy<Vec<Entry>>,
-    #[cfg(feature = "gpu")]
+    #[cfg(gpu)]
     pub(super) gpu: super::gpu::Uploads<super::gpu::Buffer>,
 }
 
@@ -34,7 +34,7 @@ impl Flip {
         Self {
             band_limit,
             cpu: Lazy::default(),
-            #[cfg(feature = "gpu")]
+            #[cfg(gpu)]
             gpu: Default::default(),
         }
     }

@@ -22,9 +22,9 @@ pub(crate) struct Fourier {
     pub(super) samples: Samples,
     pub(super) factors: Option<RowFactors>,
     pub(super) cpu: cpu::PerFloat,
-    #[cfg(feature = "gpu")]
+    #[cfg(gpu)]
     pub(super) gpu: super::gpu::Uploads<super::gpu::fourier::Tables>,
-    #[cfg(feature = "gpu")]
+    #[cfg(gpu)]
     pub(super) gpu_sizes: crate::lazy::Lazy<super::gpu::fourier::Sizes>,
 }
 
@@ -78,9 +78,9 @@ impl Fourier {
             samples,
             factors: None,
             cpu: Default::default(),
-            #[cfg(feature = "gpu")]
+            #[cfg(gpu)]
             gpu: Default::default(),
-            #[cfg(feature = "gpu")]
+            #[cfg(gpu)]
             gpu_sizes: Default::default(),
         }
     }

@@ -1,7 +1,7 @@
 //! The backend extension: linear operators that Burn lacks, each with its transpose.
 //!
 //! Every operator is linear over the reals, so its backward pass is the same operator in the other
-//! direction and saves no tensor. Depends on `recursion` and `grid`.
+//! direction and saves no tensor. Depends on `recursion`, `grid` and `constant`.
 
 mod azimuth;
 mod backends;
@@ -11,7 +11,7 @@ mod cpu;
 mod devices;
 mod flip;
 mod fourier;
-#[cfg(feature = "gpu")]
+#[cfg(gpu)]
 mod gpu;
 mod implicit;
 mod reorder;
@@ -72,9 +72,9 @@ impl Operator {
         if let Self::Composed(op) = self {
             return op.needs();
         }
-        #[cfg(feature = "gpu")]
+        #[cfg(gpu)]
         return gpu::needs(self);
-        #[cfg(not(feature = "gpu"))]
+        #[cfg(not(gpu))]
         Needs::default()
     }
 
@@ -118,7 +118,7 @@ pub(crate) struct Call {
 }
 
 /// What a backend supplies.
-#[backend_extension(Flex, Cube: cfg(feature = "gpu"), Remote: cfg(feature = "remote"), Autodiff)]
+#[backend_extension(Flex, Cube: cfg(gpu), Remote: cfg(feature = "remote"), Autodiff)]
 pub(crate) trait HarmonicOps: Backend {
     /// Applies an operator to each item of an f32 or f64 tensor, taken in row-major order.
     fn apply_operator(input: FloatTensor<Self>, call: Call) -> FloatTensor<Self>;

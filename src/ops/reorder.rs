@@ -17,7 +17,7 @@ pub(crate) struct Reorder {
     pub(super) order: Order,
     pub(super) width: usize,
     sources: [Lazy<Vec<u32>>; 2],
-    #[cfg(feature = "gpu")]
+    #[cfg(gpu)]
     pub(super) gpu: [super::gpu::Uploads<super::gpu::Buffer>; 2],
 }
 
@@ -66,7 +66,7 @@ impl Reorder {
             order,
             width,
             sources: Default::default(),
-            #[cfg(feature = "gpu")]
+            #[cfg(gpu)]
             gpu: Default::default(),
         }
     }

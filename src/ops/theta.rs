@@ -13,7 +13,7 @@ use crate::{Method, grid::Sampling};
 pub(crate) struct Theta {
     pub(super) spec: ThetaSpec,
     pub(super) cpu: cpu::theta::Plan,
-    #[cfg(feature = "gpu")]
+    #[cfg(gpu)]
     pub(super) gpu: super::gpu::theta::Plan,
 }
 
@@ -83,7 +83,7 @@ impl Theta {
     pub fn new(spec: ThetaSpec) -> Self {
         Self {
             cpu: Default::default(),
-            #[cfg(feature = "gpu")]
+            #[cfg(gpu)]
             gpu: super::gpu::theta::Plan::new(&spec),
             spec,
         }

@@ -26,7 +26,7 @@ pub(crate) enum Joining {
     /// It has more when its rings lie so far apart that one underflows where another matters.
     Together,
     /// Only those about to matter, which f32 can hold too.
-    #[cfg_attr(not(feature = "gpu"), expect(dead_code, reason = "only GPU tables are in f32"))]
+    #[cfg_attr(not(gpu), expect(dead_code, reason = "only GPU tables are in f32"))]
     WhenDue,
 }
 

@@ -47,7 +47,7 @@ use crate::Error;
 pub fn register_ops(server: RemoteServer, device: &Device) -> Result<RemoteServer, Error> {
     match device.clone().without_autodiff().as_dispatch() {
         DispatchDevice::Flex(_) => Ok(handler::register::<Flex>(server)),
-        #[cfg(feature = "gpu")]
+        #[cfg(gpu)]
         DispatchDevice::Cube(_) => Ok(handler::register::<burn::backend::Cube>(server)),
         _ => Err(Error::UnsupportedDevice {
             reason: format!(

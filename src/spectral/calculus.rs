@@ -233,7 +233,7 @@ impl Calculus {
         let (shape, found) = (east.dims(), north.dims());
         assert!(shape == found, "expected a northward wind of shape {shape:?}, found {found:?}");
         let both = self.vector.forward(ComplexTensor::new(north, negate(east)));
-        let [divergent, rotational] = self.parts.split(factors.scale(both));
+        let [divergent, rotational] = self.parts.split(both.scaled_by(factors));
         [rotational, divergent]
     }
 

@@ -114,6 +114,6 @@ impl Convention {
         });
         let orders = -(centre as i64)..(columns - centre) as i64;
         let ignored = Constant::ignored(vec![0], degrees, orders, real);
-        phases.scale(sizes.scale(x.map_items(|items| ignored.clear(items))))
+        x.map_items(|items| ignored.clear(items)).scaled_by(&sizes).scaled_by(&phases)
     }
 }

@@ -41,7 +41,8 @@ impl<K: FieldKind> Sht<K> {
             if shape.contains(&0) {
                 return ops::reshape_empty(products, shape);
             }
-            let products = self.multiplicities().scale(ComplexTensor::from_interleaved(products));
+            let products =
+                ComplexTensor::from_interleaved(products).scaled_by(self.multiplicities());
             let sums = products.into_interleaved().sum_dim(D - 1);
             let counts = counts.beside(&sums).reshape([self.band_limit()]);
             sums.reshape(shape) * counts.unsqueeze()

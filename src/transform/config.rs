@@ -131,8 +131,8 @@ impl ShtConfig {
     ///
     /// # Errors
     /// If the grid is invalid, an option is out of its range, the grid is too small for exact
-    /// analysis, stored tables would exceed their budget,
-    /// this crate has no kernels for the device, or one field is too large for it.
+    /// analysis, stored tables would exceed their budget, this crate has no kernels for the device,
+    /// or one field is too large for it.
     pub fn init(&self, device: &Device) -> Result<Sht, Error> {
         self.build(device)
     }

@@ -30,6 +30,7 @@ pub(super) mod sealed {
     use super::{ComplexField, ComplexTensor, RealField, Tensor};
 
     pub trait Sealed: Clone + std::fmt::Debug + Send + Sync + 'static {
+        #[doc(hidden)]
         const REAL: bool;
     }
 
@@ -43,8 +44,11 @@ pub(super) mod sealed {
 
     /// A tensor seen as plain floats, `WIDTH` to an element of its last axis.
     pub trait Floats<const D: usize>: Clone {
+        #[doc(hidden)]
         const WIDTH: usize;
+        #[doc(hidden)]
         fn into_floats(self) -> Tensor<D>;
+        #[doc(hidden)]
         fn from_floats(floats: Tensor<D>) -> Self;
     }
 

@@ -1,6 +1,6 @@
 //! The plans: stages composed from Burn tensor ops around the custom ones.
 //!
-//! Depends on `ops` and `grid`.
+//! Depends on `layout`, `complex`, `ops` and the layers below.
 
 mod assembly;
 mod config;

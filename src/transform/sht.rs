@@ -211,7 +211,7 @@ impl<K: FieldKind> Sht<K> {
         coefficients: ComplexTensor<D>,
         factors: &Constant,
     ) -> ComplexTensor<D> {
-        factors.scale(self.clear(coefficients))
+        self.clear(coefficients).scaled_by(factors)
     }
 
     /// How many orders each float of a row stands for: 2 for m > 0 of a real field, and else 1.

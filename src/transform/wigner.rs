@@ -132,10 +132,8 @@ impl<K: FieldKind> Wigner<K> {
             l - columns.div_ceil(2),
             columns,
         );
-        let template = prepare("a template's coefficients", template).map_items(|items| {
-            let factors = self.correlation.factors.beside(&items);
-            items * factors
-        });
+        let template =
+            prepare("a template's coefficients", template).scaled_by(&self.correlation.factors);
         let first = l - 1 + self.azimuthal_limit() - planes;
         let template = template.narrow(D2 - 1, first, planes).swap_dims(D2 - 3, D2 - 1);
         self.inverse(field * template.conj())

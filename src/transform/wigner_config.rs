@@ -75,6 +75,11 @@ impl WignerConfig {
         Self { sphere: self.sphere.with_precompute_budget(bytes), ..self }
     }
 
+    /// The grid that α and β are sampled on.
+    pub fn grid(&self) -> &Grid {
+        self.sphere.grid()
+    }
+
     /// See [`ShtConfig::precompute_bytes`].
     ///
     /// # Errors

@@ -5,7 +5,7 @@ mod complex;
 mod direct_sums;
 mod equivariance;
 mod fixtures;
-#[cfg(feature = "gpu")]
+#[cfg(gpu)]
 mod gpu;
 mod gradients;
 mod grids;
@@ -22,6 +22,7 @@ mod servers;
 mod shallow_water;
 mod shards;
 mod statistics;
+mod stored;
 mod support;
 mod tensors;
 mod wigner;

@@ -65,7 +65,7 @@ fn values_and_gradients_equal_those_of_one_device_for_any_number_of_shards() {
     }
 }
 
-#[cfg(feature = "gpu")]
+#[cfg(gpu)]
 #[test]
 fn a_gpu_takes_a_share_or_holds_the_data() {
     let (gpu, cpu) = (device(), Device::flex());

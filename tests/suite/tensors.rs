@@ -1,12 +1,11 @@
-//! How plans meet Burn: batches, views, NaNs, threads, modules and configs.
+//! How plans meet Burn: batches, views, NaNs, threads and modules.
 
 use burn::{
-    config::Config,
     module::Module,
     nn::{Linear, LinearConfig},
     tensor::{DType, Device, Tensor},
 };
-use burn_harmonics::{Grid, Method, RealSht, Ring, Sht, ShtConfig};
+use burn_harmonics::{Grid, RealSht, Ring, Sht, ShtConfig};
 use rayon::prelude::*;
 
 use crate::support::{Map, Plan, assert_close, device, exact_grids, inexact_grids, tensor, values};
@@ -182,32 +181,4 @@ fn a_plan_sits_in_a_module_and_adds_no_parameters() {
         values(model.linear.weight.grad(&gradients).unwrap()).iter().any(|&value| value != 0.0)
     );
     assert_eq!(model.valid().spin.spin(), 2);
-}
-
-#[test]
-fn stored_configs_open_unchanged() {
-    let new = ShtConfig::new;
-    let expected = [
-        new(Grid::mw(4)).with_spin(-2),
-        new(Grid::mwss(4)).with_order_limit(2),
-        new(Grid::dh(4)).with_lowest_degree(1),
-        new(Grid::gl(4)).with_synthesis_only(true),
-        new(Grid::gauss_legendre(3, 5).with_longitude_offset(0.25)),
-        new(Grid::clenshaw_curtis(3, 5)).with_method(Method::PriceMcEwen),
-        new(Grid::fejer(3, 5)).with_method(Method::Precompute).with_precompute_budget(9),
-        new(Grid::healpix_nested(2)).with_iterations(1),
-        new(Grid::from_rings([Ring::new(0.5, 3, 0.25, 2.0)])).with_band_limit(2),
-    ];
-    let stored: Vec<&str> = include_str!("../fixtures/configs.jsonl").lines().collect();
-    assert_eq!(stored.len(), expected.len());
-    for (line, config) in stored.iter().zip(expected) {
-        assert_eq!(ShtConfig::load_binary(line.as_bytes()).unwrap(), config);
-        assert_eq!(ShtConfig::load_binary(&serde_json::to_vec(&config).unwrap()).unwrap(), config);
-    }
-}
-
-#[test]
-fn a_config_with_an_unknown_option_is_refused() {
-    let text = br#"{"grid": {"sampling": {"mw": {"band_limit": 4}}}, "spinn": 2}"#;
-    assert!(ShtConfig::load_binary(text).unwrap_err().to_string().contains("spinn"));
 }

@@ -5,7 +5,7 @@ use std::path::Path;
 use burn::tensor::{DType, TensorData};
 use burn_harmonics::{
     Grid,
-    io::{Array, Column, Content, HealpixMap, is_unseen},
+    io::{Array, Column, Content, HealpixMap, UNSEEN, is_unseen},
 };
 
 use crate::{
@@ -247,7 +247,7 @@ impl Fields {
             .iter_mut()
             .zip(&self.masked)
             .filter(|(_, masked)| **masked)
-            .for_each(|(value, _)| *value = -1.6375e30);
+            .for_each(|(value, _)| *value = UNSEEN);
         let mut shape = [&self.leading, &self.grid.shape()[2 - self.sampling.axes()..]].concat();
         if let (Some(last), true) = (shape.last_mut(), self.complex) {
             *last *= 2;

@@ -4,6 +4,8 @@ mod angles;
 mod bench;
 mod devices;
 mod fields;
+#[path = "../../file.rs"]
+mod file;
 mod files;
 mod options;
 mod picture;
@@ -41,18 +43,11 @@ fn progress(stage: &'static str) {
     PROGRESS.enable_steady_tick(Duration::from_millis(120));
 }
 
-/// Escapes the control characters that a name or a header may hold.
-fn printable(text: impl Display) -> String {
-    text.to_string()
-        .chars()
-        .map(|c| if c.is_control() { c.escape_default().to_string() } else { c.into() })
-        .collect()
-}
-
 /// One line on standard error.
 fn note(text: impl Display) {
     // With standard error closed there is nowhere left to report that.
-    let _ = PROGRESS.suspend(|| writeln!(io::stderr(), "harmonics: {}", printable(text)));
+    let _ = PROGRESS
+        .suspend(|| writeln!(io::stderr(), "harmonics: {}", file::one_line(&text.to_string())));
 }
 
 /// Text on standard output. A reader that has seen enough, such as `head`, is no error.

@@ -8,11 +8,12 @@ use burn_harmonics::{ComplexTensor, Polarisation, ShtConfig, gaussian_beam, plot
 use crate::{
     Outcome,
     fields::Fields,
+    file,
     files::{blame, ends_with, is_fits},
     note,
     options::{Analysis, Common, Kind, Smooth, Spectrum},
     plan::{Plan, Request, Target},
-    print, printable, progress,
+    print, progress,
 };
 
 /// A file's fields with the plans that analyse them.
@@ -134,13 +135,14 @@ pub fn spectrum(options: &Spectrum, common: &Common) -> Outcome {
     if is_fits(output) || ends_with(output, &[".npy", ".gz"]) {
         return blame(output, Err("spectra are written as .csv, .png or plain text"));
     }
-    Ok(burn_harmonics::io::write_text(output, &table(ends_with(output, &[".csv"])))?)
+    let text = table(ends_with(output, &[".csv"]));
+    Ok(file::replace(output, |out| out.write_all(text.as_bytes()))?)
 }
 
 fn table(spectra: &[(String, Vec<f64>)], band_limit: usize, csv: bool) -> String {
     let mut text = String::from(if csv { "l" } else { "#    l" });
     for (name, _) in spectra {
-        let name = printable(name);
+        let name = file::one_line(name);
         text += &if !csv {
             format!(" {:>16}", name.replace(' ', "_"))
         } else if name.starts_with(char::is_alphanumeric) && !name.contains([',', '"', ';']) {

@@ -14,9 +14,9 @@ use super::source::{Source, invalid};
 use crate::Grid;
 
 /// HEALPix's mark for a pixel with no data.
-const UNSEEN: f64 = -1.6375e30;
+pub const UNSEEN: f64 = -1.6375e30;
 
-/// Whether `value` is HEALPix's mark for a pixel with no data, −1.6375e30, in either precision.
+/// Whether `value` is [`UNSEEN`], in either precision.
 pub fn is_unseen(value: f64) -> bool {
     is_near(value, UNSEEN)
 }

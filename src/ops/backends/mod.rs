@@ -1,10 +1,10 @@
 //! One thin adapter for each backend.
 
 mod autodiff;
-#[cfg(feature = "gpu")]
+#[cfg(gpu)]
 mod cube;
 pub(super) mod flex;
-#[cfg(feature = "gpu")]
+#[cfg(gpu)]
 mod fusion;
 #[cfg(feature = "remote")]
 mod remote;
