@@ -157,3 +157,23 @@ fn bench_prints_one_object_with_its_five_figures() {
     );
     assert!(figures["error"] < 1e-14 && figures["step_ms"] > 0.0);
 }
+
+/// The limit lets the command read the 65 MB of coefficients, but not work on them.
+#[cfg(target_os = "linux")]
+#[test]
+fn work_that_the_memory_cannot_hold_is_refused() {
+    let (folder, mut zeros) = (Folder::new(), npy("<c16", false, &[2000, 32, 63], &[]));
+    zeros.extend(vec![0; 2000 * 32 * 63 * 16]);
+    let (input, output) = (folder.put("flm.npy", &zeros), folder.path("out.npy"));
+    for work in ["rotate --euler 1,2,3", "inverse --sampling dh"] {
+        let run = std::process::Command::new("sh")
+            .args(["-c", "ulimit -d 300000 && exec \"$@\"", "sh", env!("CARGO_BIN_EXE_harmonics")])
+            .args(work.split(' ').chain(["--threads", "1"]))
+            .args([&input, &output])
+            .output()
+            .unwrap();
+        let message = String::from_utf8(run.stderr).unwrap();
+        assert!(message.contains("flm.npy: it needs about 0."), "{work}: {message}");
+        assert!(run.status.code() == Some(1) && !output.exists(), "{work}");
+    }
+}

@@ -48,6 +48,19 @@ impl Target {
         Ok(Self { device, first, shards, dtype, method })
     }
 
+    /// Refuses work on this many floats if the system would not even promise the memory.
+    pub fn check_memory(&self, floats: usize) -> Result<(), String> {
+        let bytes = floats.saturating_mul(self.dtype.size());
+        let mut probe = Vec::<u8>::new();
+        let granted = probe.try_reserve_exact(bytes).is_ok();
+        std::hint::black_box(&probe);
+        if granted {
+            return Ok(());
+        }
+        let size = bytes as f64 / f64::from(1 << 30);
+        Err(format!("it needs about {size:.1} GiB of memory, more than there is"))
+    }
+
     pub fn tensor(&self, values: Vec<f64>, shape: [usize; 4]) -> Tensor<4> {
         Tensor::from_data(TensorData::new(values, shape), (&self.device, self.dtype))
     }
@@ -117,7 +130,9 @@ impl Plan {
                 Self::Complex(config.init(device)?)
             }
         };
-        plan.check_memory(request.batch, target.dtype)?;
+        let floats: usize = plan.shapes().iter().map(|shape| shape.iter().product::<usize>()).sum();
+        // The input, the output, and about as much again between the stages.
+        target.check_memory((2 * floats).saturating_mul(request.batch))?;
         let shards = &target.shards;
         Ok(match plan {
             plan if shards.is_empty() => plan,
@@ -126,22 +141,6 @@ impl Plan {
             Self::RealWigner(plan) => Self::RealWigner(plan.sharded(shards)?),
             Self::Wigner(plan) => Self::Wigner(plan.sharded(shards)?),
         })
-    }
-
-    /// Refuses work that the system would not even promise the memory for.
-    fn check_memory(&self, batch: usize, dtype: DType) -> Outcome {
-        let floats =
-            self.shapes().iter().map(|shape| shape.iter().product::<usize>()).sum::<usize>();
-        // The input, the output, and about as much again between the stages.
-        let bytes = (2 * floats * dtype.size()).saturating_mul(batch);
-        let mut probe = Vec::<u8>::new();
-        let granted = probe.try_reserve_exact(bytes).is_ok();
-        std::hint::black_box(&probe);
-        if granted {
-            Ok(())
-        } else {
-            Err(format!("it needs about {} GiB of memory, more than there is", bytes >> 30).into())
-        }
     }
 
     /// The planes, rows and floats of one field, then of its coefficients.

@@ -186,6 +186,8 @@ pub fn rotate(options: &Rotate, common: &Common) -> Outcome {
     }
     input.target.device = input.target.first.clone();
     let rotation = blame(&files.input, Rotation::new(input.band_limit, &input.target.device))?;
+    // With its phases and half turns, a rotation peaks at nearly five times its coefficients.
+    blame(&files.input, input.target.check_memory(5 * input.values.len()))?;
     progress("rotating");
     let angles = input.target.tensor(options.euler.into(), [1, 1, 1, 3]).reshape([3]);
     let turned = rotation.rotate(input.take([input.leading.iter().product(), 1]), angles);
