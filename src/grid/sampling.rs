@@ -1,6 +1,10 @@
 //! What each named sampling means: its shape, its limits and its rings.
 
-use std::{f64::consts::TAU, fmt, sync::Arc};
+use std::{
+    f64::consts::{PI, TAU},
+    fmt,
+    sync::Arc,
+};
 
 use serde::{Deserialize, Serialize};
 
@@ -114,18 +118,34 @@ impl Sampling {
         }
     }
 
-    /// How many mirrored pairs the rings of a checked sampling make, without finding any roots.
-    pub fn pair_count(&self) -> usize {
+    /// At least this many rings at each end of a checked sampling lie within `angle` of a pole. It
+    /// finds no roots, and leaves a ring in between.
+    pub fn rings_near_poles(&self, angle: f64) -> usize {
+        let is_near = |ring: &&Ring| ring.colatitude.min(PI - ring.colatitude) < angle;
+        let count = match self {
+            Self::Rings(rings) => (rings.iter().take_while(is_near).count())
+                .min(rings.iter().rev().take_while(is_near).count()),
+            // Counted from 1, ring i lies within 0.85 i / nside of its pole,
+            Self::Healpix { nside, .. } => (angle * *nside as f64 / 0.85) as usize,
+            // and on a rectangle within π i / rows.
+            _ => (angle * self.ring_count() as f64 / PI) as usize,
+        };
+        count.min((self.ring_count() - 1) / 2)
+    }
+
+    /// How many mirrored pairs the [`latitudes`](Self::latitudes) make, without finding any roots.
+    pub fn pair_count(&self, skipped: usize) -> usize {
+        let rings = self.ring_count() - 2 * skipped;
         match self {
-            Self::Mw { band_limit } => *band_limit,
-            Self::Rings(_) => super::pair_up(&self.latitudes()).len(),
-            _ => self.ring_count().div_ceil(2),
+            Self::Mw { .. } => rings,
+            Self::Rings(_) => super::pair_up(&self.latitudes(skipped)).len(),
+            _ => rings.div_ceil(2),
         }
     }
 
-    /// The precise position of each ring of a checked sampling.
-    pub fn latitudes(&self) -> Vec<Latitude> {
-        self.rings().into_iter().map(|(at, _)| at).collect()
+    /// The precise position of each ring of a checked sampling, less `skipped` rings at each end.
+    pub fn latitudes(&self, skipped: usize) -> Vec<Latitude> {
+        self.rings()[skipped..self.ring_count() - skipped].iter().map(|(at, _)| *at).collect()
     }
 
     /// The rings of a checked sampling, each with its precise position.
@@ -166,5 +186,34 @@ impl fmt::Display for Sampling {
         };
         let [rows, columns] = self.shape();
         write!(f, "{name} {rows} × {columns}")
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_rings_counted_near_the_poles_lie_there_and_the_rest_pair_up() {
+        for size in [2, 3, 8, 21, 50] {
+            let lopsided = (0..size).map(|i| Ring::new(3.0 * i as f64 / size as f64, 1, 0.0, 1.0));
+            for sampling in [
+                Sampling::Mw { band_limit: size },
+                Sampling::Mwss { band_limit: size },
+                Sampling::Dh { band_limit: size },
+                Sampling::Gl { band_limit: size },
+                Sampling::Healpix { nside: size, nested: false },
+                Sampling::Rings(lopsided.collect()),
+            ] {
+                let all = sampling.latitudes(0);
+                for angle in (0..157).map(|step| 0.01 * f64::from(step)) {
+                    let count = sampling.rings_near_poles(angle);
+                    let mut ends = all[..count].iter().chain(&all[all.len() - count..]);
+                    assert!(ends.all(|at| at.angle <= angle), "{sampling} at {angle}");
+                    let pairs = crate::grid::pair_up(&all[count..all.len() - count]).len();
+                    assert!(pairs > 0 && sampling.pair_count(count) == pairs, "{sampling}");
+                }
+            }
+        }
     }
 }

@@ -3,7 +3,10 @@
 use std::ops::Range;
 
 use super::cpu;
-use crate::{Method, grid::Sampling};
+use crate::{
+    Method,
+    grid::{Latitude, Sampling},
+};
 
 /// Up: Fₘ(θₜ) = Σₗ fₗₘ · ₛYₗₘ(θₜ, 0), for each spin s. Down is the transpose, without weights.
 ///
@@ -22,6 +25,8 @@ pub(crate) struct Theta {
 pub(crate) struct ThetaSpec {
     /// Only the colatitudes matter.
     pub rings: Sampling,
+    /// Rings left out at each end. 0, unless this is a piece whose orders do not reach them.
+    pub skipped_rings: usize,
     pub band_limit: usize,
     /// The orders are those with `lowest_order` ≤ |m| < `order_limit`, in rising columns.
     pub order_limit: usize,
@@ -35,6 +40,18 @@ pub(crate) struct ThetaSpec {
 }
 
 impl ThetaSpec {
+    pub fn ring_count(&self) -> usize {
+        self.rings.ring_count() - 2 * self.skipped_rings
+    }
+
+    pub(super) fn pair_count(&self) -> usize {
+        self.rings.pair_count(self.skipped_rings)
+    }
+
+    pub(super) fn latitudes(&self) -> Vec<Latitude> {
+        self.rings.latitudes(self.skipped_rings)
+    }
+
     /// The column of the lowest order that is not negative. In a whole plan that is m = 0.
     pub fn centre(&self) -> usize {
         if self.real { 0 } else { self.order_limit - self.lowest_order.max(1) }

@@ -21,28 +21,28 @@ const AHEAD: usize = 4;
 /// Bytes to fetch from the start of each run, after which the hardware takes over.
 const FETCHED: usize = 1024;
 
-/// A part of `[batch, planes, rows, floats]`: some items, the rows from one down, and runs of floats.
+/// A part of `[batch, planes, rows, floats]`: some items, some rows, and runs of floats.
 #[derive(Clone, Debug)]
 pub(crate) struct Window {
     pub items: Range<usize>,
-    pub first_row: usize,
+    pub rows: Range<usize>,
     pub runs: Vec<Range<usize>>,
 }
 
 impl Window {
     /// A copy of the window in `whole`, with its runs side by side.
     pub fn cut(&self, whole: &Tensor<4>) -> Tensor<4> {
-        let ([_, planes, rows, _], dtype) = (whole.dims(), whole.dtype());
+        let (planes, dtype) = (whole.dims()[1], whole.dtype());
         if !is_cpu(&whole.device()) {
-            let run = |run: &Range<usize>| whole.clone().slice(self.ranges(whole.dims(), run));
+            let run = |run: &Range<usize>| whole.clone().slice(self.ranges(planes, run));
             return Tensor::cat(self.runs.iter().map(run).collect(), 3);
         }
         let floats = self.runs.iter().map(Range::len).sum();
-        let shape = [self.items.len(), planes, rows - self.first_row, floats];
+        let shape = [self.items.len(), planes, self.rows.len(), floats];
         let mut part = Buffer::new(shape.iter().product::<usize>() * dtype.size());
         let (source, mut rest) = (on_host(whole.clone()), part.bytes_mut());
         let source = source.bytes();
-        self.for_each_span(source.as_ptr(), (whole.dims(), dtype), self.first_row..rows, |span| {
+        self.for_each_span(source.as_ptr(), (whole.dims(), dtype), self.rows.clone(), |span| {
             let target = rest.split_off_mut(..span.len()).expect("the spans fill the part");
             target.copy_from_slice(&source[span]);
         });
@@ -54,8 +54,8 @@ impl Window {
         if is_cpu(&whole.device()) { Tensor::from_primitive::<Flex>(on_host(whole)) } else { whole }
     }
 
-    fn ranges(&self, [_, planes, rows, _]: [usize; 4], run: &Range<usize>) -> [Range<usize>; 4] {
-        [self.items.clone(), 0..planes, self.first_row..rows, run.clone()]
+    fn ranges(&self, planes: usize, run: &Range<usize>) -> [Range<usize>; 4] {
+        [self.items.clone(), 0..planes, self.rows.clone(), run.clone()]
     }
 
     /// Visits the bytes of each run in some rows of each plane of the tensor at `start`, in order.
@@ -108,15 +108,17 @@ impl Patchwork {
         Self { shape, dtype, cloth }
     }
 
-    /// Fills a window from `part`, which is on the same device, and the rows above it with zeros.
+    /// Fills a window from `part`, which is on the same device, and its other rows with zeros.
     pub fn put(self, window: &Window, part: Tensor<4>) -> Self {
         let Self { shape, dtype, cloth } = self;
         let cloth = match cloth {
             Cloth::Host(mut whole) => {
                 let (part, target) = (on_host(part), whole.bytes_mut());
-                let (mut rest, start, first) = (part.bytes(), target.as_ptr(), window.first_row);
-                window.for_each_span(start, (shape, dtype), 0..first, |span| target[span].fill(0));
-                window.for_each_span(start, (shape, dtype), first..shape[2], |span| {
+                let (mut rest, start) = (part.bytes(), target.as_ptr());
+                for rows in [0..window.rows.start, window.rows.end..shape[2]] {
+                    window.for_each_span(start, (shape, dtype), rows, |span| target[span].fill(0));
+                }
+                window.for_each_span(start, (shape, dtype), window.rows.clone(), |span| {
                     let source = rest.split_off(..span.len()).expect("the part fills the window");
                     target[span].copy_from_slice(source);
                 });
@@ -125,7 +127,7 @@ impl Patchwork {
             Cloth::Device(whole) => {
                 let parts = part.split_with_sizes(window.runs.iter().map(Range::len).collect(), 3);
                 let put = |whole: Tensor<4>, (run, part)| {
-                    whole.slice_assign(window.ranges(shape, run), part)
+                    whole.slice_assign(window.ranges(shape[1], run), part)
                 };
                 Cloth::Device(window.runs.iter().zip(parts).fold(*whole, put).into())
             }

@@ -10,6 +10,7 @@ mod forms;
 mod lanes;
 mod lowering;
 pub(crate) mod order;
+mod reach;
 mod seeds;
 mod start;
 mod walk;
@@ -19,6 +20,7 @@ pub(crate) use self::{
     forms::{ALIGNMENT, Form, Group, Recurrence, State, Step, Sweep},
     lanes::{Lanes, ORDERS, PAIRS},
     lowering::Lowering,
+    reach::polar_gap,
     seeds::{Joining, Run, Search},
     start::{StartValues, power_of_two},
     walk::Walk,

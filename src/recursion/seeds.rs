@@ -13,7 +13,7 @@ use super::{
 };
 
 /// Terms below this, about 2⁻⁶⁰, are skipped. A lower value only lengthens the runs.
-const NEGLIGIBLE: f64 = 8.7e-19;
+pub(super) const NEGLIGIBLE: f64 = 8.7e-19;
 /// Bits in one level of the extended exponent: few enough that products never go subnormal.
 const LEVEL_BITS: i32 = 440;
 /// Steps between checks. More of them makes the search cheaper and starts the runs earlier.

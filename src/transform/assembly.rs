@@ -1,6 +1,9 @@
 //! Chooses the stages that make up a grid's synthesis and analysis.
 
-use std::f64::consts::{PI, TAU};
+use std::{
+    f64::consts::{PI, TAU},
+    ops::Range,
+};
 
 use super::{
     longitude, resample,
@@ -11,6 +14,7 @@ use crate::{
     constant::Constant,
     grid::{Circle, Grid, Sampling},
     ops::{self, Azimuth, Composed, Fourier, Operator, Samples, Theta, ThetaSpec},
+    recursion::{PAIRS, polar_gap},
 };
 
 /// MW's rings have no mirror images. From this band-limit up, the CPU works on a symmetric grid:
@@ -30,7 +34,7 @@ pub(super) struct Spec {
     pub iterations: usize,
     pub synthesis_only: bool,
     /// Whether this is a piece of a sharded plan. A piece has some of the orders, leaves out the
-    /// degrees below them, and stops before the series in φ.
+    /// degrees and rings on which they vanish, and stops before the series in φ.
     pub is_piece: bool,
 }
 
@@ -52,6 +56,20 @@ pub(super) struct Routes {
 }
 
 impl Spec {
+    /// The piece of a sharded plan that takes these values of |m|.
+    pub fn piece(mut self, orders: Range<usize>) -> Self {
+        // Resampling in θ spreads each ring over all the others.
+        if self.sparse_circle().is_none() {
+            let theta = &mut self.theta;
+            let spin = theta.spins.iter().fold(0, |most, spin| spin.unsigned_abs().max(most));
+            let gap = polar_gap(theta.band_limit, orders.start, spin as usize);
+            // Whole groups go, so that the other rings are summed as in the whole plan.
+            theta.skipped_rings = theta.rings.rings_near_poles(gap) / PAIRS * PAIRS;
+        }
+        (self.theta.lowest_order, self.theta.order_limit) = (orders.start, orders.end);
+        Self { is_piece: true, iterations: 0, ..self }
+    }
+
     /// The same transform down to degree 0, if refinement needs that as well.
     ///
     /// Refinement must account for the degrees below the lowest, or they would leak into the rest.
@@ -84,7 +102,7 @@ impl Spec {
 
     /// One item's orders on each ring, which lie between the θ stage and the φ stage.
     pub fn between(&self) -> Item {
-        [self.theta.spins.len(), self.grid.sampling.ring_count(), 2 * self.theta.columns()]
+        [self.theta.spins.len(), self.theta.ring_count(), 2 * self.theta.columns()]
     }
 
     /// One item's samples, or for a piece its orders on each ring.
@@ -206,5 +224,5 @@ pub(super) fn theta(spec: &ThetaSpec) -> Stage {
     let item = |rows: usize| [spec.spins.len(), rows, 2 * spec.columns()];
     let operator = Composed::new(spec)
         .map_or_else(|| Operator::Theta(Theta::new(spec.clone())), Operator::Composed);
-    Stage::apply(operator, item(spec.band_limit), item(spec.rings.ring_count()))
+    Stage::apply(operator, item(spec.band_limit), item(spec.ring_count()))
 }

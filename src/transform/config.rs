@@ -222,6 +222,7 @@ impl ShtConfig {
         let method = if self.method == Method::Auto { Method::OnTheFly } else { self.method };
         Ok(ThetaSpec {
             rings,
+            skipped_rings: 0,
             band_limit,
             order_limit,
             lowest_order: 0,

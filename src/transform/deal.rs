@@ -1,6 +1,6 @@
 //! Deals the orders out to shards so that the load is even. Uses no tensors.
 //!
-//! The orders are cut into pieces of equal width, so that each shard gets as much data. The pieces
+//! The orders are cut into pieces of equal width, so that each shard gets about as much data. The pieces
 //! go out in rounds, from the lowest orders up, and in each round the costliest goes to the shard
 //! with the least work so far.
 

@@ -39,8 +39,7 @@ impl Recipe {
             }
             check_range("a piece's order limit", end, 1, spec.theta.order_limit)?;
             check_range("a piece's lowest order", start, 0, end - 1)?;
-            (spec.theta.lowest_order, spec.theta.order_limit) = (start, end);
-            (spec.is_piece, spec.iterations) = (true, 0);
+            spec = spec.piece(start..end);
         }
         sphere.check_budget(&spec)?;
         Ok(spec)

@@ -117,9 +117,10 @@ impl Shards {
         let (whole, own) = (&self.whole.theta, &piece.plan.spec.theta);
         let floats =
             |run: Range<i64>| 2 * whole.column(run.start)..2 * whole.column(run.end - 1) + 2;
+        let rings = own.skipped_rings..own.skipped_rings + own.ring_count();
         Window {
             items: items.clone(),
-            first_row: if in_coefficients { own.lowest_order } else { 0 },
+            rows: if in_coefficients { own.lowest_order..own.band_limit } else { rings },
             runs: own.runs().into_iter().map(floats).collect(),
         }
     }

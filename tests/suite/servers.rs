@@ -18,7 +18,7 @@ use burn_ir::{CustomOpIr, ScalarIr, TensorIr};
 use serde_json::{Value, json};
 
 use crate::{
-    shards::{assert_equal, plans},
+    shards::{assert_equal, plans, plans_with_polar_gaps},
     support::{
         Map, Plan, assert_close,
         check::floats,
@@ -61,7 +61,7 @@ fn sharded_values_and_gradients_equal_those_of_one_device() {
             assert_equal(&plan, &plan.sharded(shards).unwrap(), &Device::flex());
         }
     }
-    let plan = &plans()[0];
+    let plan = &plans_with_polar_gaps()[0];
     assert_equal(plan, &plan.sharded(&devices[1..]).unwrap(), &devices[0]);
 }
 
@@ -106,9 +106,9 @@ fn each_server_gets_only_its_share_and_neither_waits_for_the_other() {
     assert_close(&synthesise(&plan), &synthesise(&spin_three(L)), 1e-13, "two shards");
     assert_eq!(meetings.try_iter().collect::<Vec<_>>(), [true, true]);
     for (relay, before) in relays.iter().zip(before) {
-        // Half of a triangle goes out, and half of a rectangle comes back.
+        // Half of a triangle goes out, and half of a rectangle comes back without its corners.
         let [to, from] = [0, 1].map(|way| (relay.bytes()[way] - before[way]) as f64 / whole as f64);
-        assert!((0.22..0.32).contains(&to) && (0.48..0.52).contains(&from), "{to}, {from}");
+        assert!((0.22..0.32).contains(&to) && (0.42..0.47).contains(&from), "{to}, {from}");
     }
 }
 

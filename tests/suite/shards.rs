@@ -31,6 +31,21 @@ pub fn plans() -> Vec<Plan> {
     ]
 }
 
+/// Plans whose last pieces leave out rings near the poles.
+pub fn plans_with_polar_gaps() -> Vec<Plan> {
+    let with = |config, spin| Plan::on(&Device::flex(), config, spin).unwrap();
+    let new = ShtConfig::new;
+    vec![
+        with(new(Grid::gl(67)), Some(3)),
+        // The last piece has no ring left that takes the recursion of spin 2 itself.
+        with(new(Grid::gl(153)), Some(-2)),
+        with(new(Grid::healpix(20)).with_iterations(1), None),
+        with(new(Grid::dh(58)).with_method(Method::Precompute), Some(-1)),
+        with(new(reduced_gaussian(70, 9)).with_band_limit(66), Some(0)),
+        Plan::wigner_on(&Device::flex(), WignerConfig::new(Grid::gl(67), 3), true).unwrap(),
+    ]
+}
+
 /// A map's output, then the gradient of a seeded sum of it. The ignored coefficients are NaN.
 fn value_and_gradient(plan: &Plan, map: Map, home: &Device) -> [Vec<f64>; 2] {
     let (mut input, home) = (plan.random_input(map, 2, 1), home.clone().autodiff());
@@ -65,12 +80,20 @@ fn values_and_gradients_equal_those_of_one_device_for_any_number_of_shards() {
     }
 }
 
+#[test]
+fn values_and_gradients_are_equal_where_pieces_leave_out_the_poles() {
+    for plan in &plans_with_polar_gaps() {
+        assert_equal(plan, &plan.sharded(&vec![Device::flex(); 3]).unwrap(), &Device::flex());
+    }
+}
+
 #[cfg(gpu)]
 #[test]
 fn a_gpu_takes_a_share_or_holds_the_data() {
     let (gpu, cpu) = (device(), Device::flex());
-    for (plan, home) in plans().iter().zip([&gpu, &cpu, &gpu, &cpu]) {
-        assert_equal(plan, &plan.sharded(&[gpu.clone(), cpu.clone(), gpu.clone()]).unwrap(), home);
+    let plans = plans().into_iter().take(4).chain(plans_with_polar_gaps());
+    for (plan, home) in plans.zip([&gpu, &cpu, &gpu, &cpu, &gpu]) {
+        assert_equal(&plan, &plan.sharded(&[gpu.clone(), cpu.clone(), gpu.clone()]).unwrap(), home);
     }
 }
 
@@ -93,13 +116,16 @@ fn batches_of_any_size_and_type_match() {
 }
 
 #[test]
-fn mw_through_a_symmetric_grid_matches() {
-    let (config, cpu) = (ShtConfig::new(Grid::mw(641)).with_order_limit(11), Device::flex());
-    let plan = Plan::on(&cpu, config, Some(1)).unwrap();
-    let input = plan.input(Map::Inverse, &plan.random_coefficients(1, 1), &cpu);
-    let [found, expected] = [plan.sharded(&[cpu.clone(), cpu]).unwrap(), plan]
-        .map(|plan| values(plan.apply(Map::Inverse, input.clone()).narrow(2, 0, 64)));
-    assert_close(&found, &expected, 1e-13, "MW");
+fn mw_matches_through_a_symmetric_grid_and_without_its_polar_rings() {
+    let symmetric = ShtConfig::new(Grid::mw(641)).with_order_limit(11);
+    for config in [symmetric, ShtConfig::new(Grid::mw(67)).with_synthesis_only(true)] {
+        let cpu = Device::flex();
+        let plan = Plan::on(&cpu, config, Some(1)).unwrap();
+        let input = plan.input(Map::Inverse, &plan.random_coefficients(1, 1), &cpu);
+        let [found, expected] = [plan.sharded(&[cpu.clone(), cpu]).unwrap(), plan]
+            .map(|plan| values(plan.apply(Map::Inverse, input.clone()).narrow(2, 0, 64)));
+        assert_close(&found, &expected, 1e-13, "MW");
+    }
 }
 
 #[test]

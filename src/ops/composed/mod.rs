@@ -37,7 +37,7 @@ impl Composed {
             spec.spins.iter().map(|spin| spec.lowest_degree.max(spin.unsigned_abs() as usize));
         let ignored =
             Constant::ignored(lowest.collect(), spec.band_limit, spec.orders(), spec.real);
-        Some(Self { spec: spec.clone(), rings: spec.rings.ring_count(), ignored, algorithm })
+        Some(Self { spec: spec.clone(), rings: spec.ring_count(), ignored, algorithm })
     }
 
     pub(super) fn needs(&self) -> Needs {

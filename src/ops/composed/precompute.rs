@@ -84,7 +84,7 @@ impl Layout {
         };
         let blocks = sizes.step_by(width).map(block).collect();
         let members = [false, true].into_iter().filter(is_used).collect();
-        Self { families, scalar, members, pairs: spec.rings.pair_count(), blocks }
+        Self { families, scalar, members, pairs: spec.pair_count(), blocks }
     }
 
     fn shape(&self, block: &Block) -> [usize; 3] {
@@ -152,7 +152,7 @@ impl Layout {
 
 impl Tables {
     fn new(spec: &ThetaSpec, layout: &Layout, device: &Device, dtype: DType) -> Self {
-        let latitudes = spec.rings.latitudes();
+        let latitudes = spec.latitudes();
         let pairs = pair_up(&latitudes);
         let starts = StartValues::new(&pairs, spec.band_limit);
         let groups: Vec<_> =

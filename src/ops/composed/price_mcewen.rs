@@ -56,7 +56,7 @@ fn orders(spec: &ThetaSpec) -> Vec<i64> {
 
 impl Tables {
     fn new(spec: &ThetaSpec, range: Range, device: &Device, dtype: DType) -> Self {
-        let (latitudes, orders, degrees) = (spec.rings.latitudes(), orders(spec), spec.band_limit);
+        let (latitudes, orders, degrees) = (spec.latitudes(), orders(spec), spec.band_limit);
         let angle = |at: &Latitude| Angle {
             sine: (at.versine * (2.0 - at.versine)).sqrt().hi(),
             versine: at.versine.hi(),

@@ -86,7 +86,7 @@ pub(super) fn gains_from_lowering(spec: &ThetaSpec, n: usize) -> bool {
 impl Tables {
     /// Lowers the spins that gain from it, if `lowering`.
     pub fn new(arch: Arch, spec: &ThetaSpec, lowering: bool) -> Self {
-        let (latitudes, sizes) = (spec.rings.latitudes(), spec.spin_sizes());
+        let (latitudes, sizes) = (spec.latitudes(), spec.spin_sizes());
         let pairs = pair_up(&latitudes);
         let starts = StartValues::new(&pairs, spec.band_limit);
         let sweeps: usize = sizes.iter().map(|&n| if n == 0 { 1 } else { 3 }).sum();

@@ -28,6 +28,7 @@ fn run<T: Float>(arch: Arch, spec: &ThetaSpec, direction: Direction, fields: usi
 fn check<T: Float>(spins: &[i32], real: bool, method: Method, fields: usize, tolerance: f64) {
     let spec = ThetaSpec {
         rings: Sampling::ClenshawCurtis { rows: 45, columns: 1 },
+        skipped_rings: 0,
         band_limit: 101,
         order_limit: 77,
         lowest_order: 0,

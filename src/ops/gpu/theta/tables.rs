@@ -56,7 +56,7 @@ impl Plan {
     pub fn new(spec: &ThetaSpec) -> Self {
         let firsts = (spec.lowest_order..spec.order_limit).step_by(LANES);
         let (blocks, tiles) = (firsts.len(), spec.band_limit.div_ceil(TILE));
-        let (chunks, families) = (spec.rings.pair_count().div_ceil(CHUNK), spec.spin_sizes());
+        let (chunks, families) = (spec.pair_count().div_ceil(CHUNK), spec.spin_sizes());
         let sweeps = if families == [0] { 1 } else { 2 };
         let own_tiles = |n: usize| firsts.clone().map(move |first| tiles - n.max(first) / TILE);
         let steps =
@@ -68,7 +68,7 @@ impl Plan {
             workgroup: analysis::workgroup_floats(if spec.real { 1 } else { 2 }, sweeps),
             threads: THREADS,
         };
-        let rings = spec.rings.ring_count();
+        let rings = spec.ring_count();
         Self { rings, blocks, chunks, tiles, sweeps, needs, uploads: Uploads::default() }
     }
 
@@ -81,7 +81,7 @@ impl Plan {
     }
 
     fn build(&self, target: &Target, spec: &ThetaSpec) -> Tables {
-        let pairs = pair_up(&spec.rings.latitudes());
+        let pairs = pair_up(&spec.latitudes());
         assert_eq!(pairs.len().div_ceil(CHUNK), self.chunks);
         let (mut steps, mut seeds, mut index) = (vec![0.0], Vec::new(), Vec::new());
         for slot in 0..self.chunks * CHUNK {
