@@ -1,6 +1,6 @@
 //! Plans on real server processes, and what happens when a server or a request is at fault.
 
-use std::{fs, net::TcpListener, sync::mpsc, thread, time::Duration};
+use std::{collections::BTreeSet, fs, net::TcpStream, sync::mpsc, thread, time::Duration};
 
 use burn::{
     backend::{DispatchDevice, Remote},
@@ -23,7 +23,7 @@ use crate::{
         Map, Plan, assert_close,
         check::floats,
         panic_message, random,
-        server::{Relay, Server, harmonics},
+        server::{Relay, Server, harmonics, listen, unused},
         tensor, values,
     },
 };
@@ -49,6 +49,13 @@ fn failure(arguments: &str) -> String {
     let output = harmonics(arguments).output().unwrap();
     assert_eq!(output.status.code(), Some(1), "{arguments}");
     String::from_utf8(output.stderr).unwrap()
+}
+
+#[test]
+fn no_two_servers_of_these_tests_get_the_same_address() {
+    // Left to itself, Linux repeats several of this many freed ports.
+    let addresses: BTreeSet<_> = (0..600).map(|_| listen().0).collect();
+    assert_eq!(addresses.len(), 600);
 }
 
 #[test]
@@ -145,14 +152,12 @@ fn a_server_that_dies_in_mid_transform_is_named() {
 
 #[test]
 fn a_server_that_is_absent_silent_or_without_the_ops_is_named() {
-    let listen = || {
-        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-        (format!("ws://{}", listener.local_addr().unwrap()), listener)
-    };
     let ((silent, _listener), (plain, listener)) = (listen(), listen());
     // The client's end of a connection holds a port on which nothing listens.
-    let holder = std::net::TcpStream::connect(&silent[5..]).unwrap();
-    let absent = format!("ws://{}", holder.local_addr().unwrap());
+    let (absent, _holder) = unused(|| {
+        let holder = TcpStream::connect(&silent[5..]).unwrap();
+        (format!("ws://{}", holder.local_addr().unwrap()), holder)
+    });
     let attempts = [absent, silent, "ws://127.0.0.1".into()].map(|address| {
         thread::spawn(move || (connect(&address, None).unwrap_err().to_string(), address))
     });

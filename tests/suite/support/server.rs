@@ -1,11 +1,13 @@
 //! Real server processes on loopback, and a relay that watches what passes to one.
 
 use std::{
+    collections::BTreeSet,
     io::{self, BufRead, BufReader, Read, Write},
+    iter::repeat_with,
     net::{Shutdown, TcpListener, TcpStream},
     process::{Child, Command, Stdio},
     sync::{
-        Arc,
+        Arc, Mutex,
         atomic::{AtomicUsize, Ordering::SeqCst},
     },
     thread,
@@ -16,6 +18,22 @@ pub fn harmonics(arguments: &str) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_harmonics"));
     command.args(arguments.split_whitespace()).env_remove("HARMONICS_TOKEN");
     command
+}
+
+/// Calls `open` until it gives an address that this process has not had before. The system hands
+/// out a freed port again, but Burn would then keep to the dead session that it had there.
+pub fn unused<T>(open: impl FnMut() -> (String, T)) -> (String, T) {
+    static USED: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
+    let is_new = |(address, _): &(String, T)| USED.lock().unwrap().insert(address.clone());
+    repeat_with(open).take(100).find(is_new).expect("some port should be unused")
+}
+
+/// `ws://127.0.0.1:port`, and its listener.
+pub fn listen() -> (String, TcpListener) {
+    unused(|| {
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        (format!("ws://{}", listener.local_addr().unwrap()), listener)
+    })
 }
 
 /// Killed when it is dropped.
@@ -32,6 +50,14 @@ impl Server {
     }
 
     pub fn run(command: &mut Command) -> Self {
+        let open = || {
+            let server = Self::spawn(command);
+            (server.address.clone(), server)
+        };
+        unused(open).1
+    }
+
+    fn spawn(command: &mut Command) -> Self {
         let mut process = command.stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
         let (mut log, mut line) = (BufReader::new(process.stdout.take().unwrap()), String::new());
         log.read_line(&mut line).unwrap();
@@ -57,8 +83,7 @@ pub struct Relay {
 impl Relay {
     /// Calls `watch` with the bytes sent to the server so far, before the latest are passed on.
     pub fn to(server: &str, watch: impl FnMut(usize) + Send + 'static) -> Self {
-        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-        let address = format!("ws://{}", listener.local_addr().unwrap());
+        let (address, listener) = listen();
         let server = TcpStream::connect(server.trim_start_matches("ws://")).unwrap();
         let bytes = Arc::new([0, 0].map(AtomicUsize::new));
         let counts = bytes.clone();
