@@ -121,7 +121,7 @@ pub enum Error {
         reason: String,
     },
 
-    /// The plan cannot be dealt out to several devices.
+    /// The plan cannot be divided among several devices.
     #[error("cannot shard this plan: {reason}")]
     #[non_exhaustive]
     NotShardable {

@@ -19,13 +19,12 @@
 //! assert_eq!(alm.dims(), [5, 36]);
 //! ```
 
-use std::sync::Arc;
-
 use burn::tensor::{Tensor, TensorData};
 
 use crate::{
-    ComplexTensor, limits,
-    ops::{self, Direction, Operator, Order, Reorder},
+    ComplexTensor,
+    ops::{self, Direction, LocalOp, Permutation, Reorder},
+    util::limits,
 };
 
 /// `[.., L, 2L−1]` to `[.., L²]`. For a real field, call [`real_to_complex`] first.
@@ -35,7 +34,12 @@ pub fn to_flat<const D: usize, const D2: usize>(
 ) -> ComplexTensor<D2> {
     let [band_limit, _] =
         last_two(&coefficients, "[.., L, 2L−1]", |rows, columns| columns == 2 * rows - 1);
-    reorder(coefficients, Order::Flat { band_limit }, Direction::Up, &[band_limit * band_limit])
+    reorder(
+        coefficients,
+        Permutation::Flat { band_limit },
+        Direction::Up,
+        &[band_limit * band_limit],
+    )
 }
 
 /// `[.., L²]` to `[.., L, 2L−1]`.
@@ -47,7 +51,12 @@ pub fn from_flat<const D: usize, const D2: usize>(flat: ComplexTensor<D>) -> Com
         band_limit > 0 && band_limit * band_limit == shape[D - 1],
         "expected coefficients of shape [.., L²], found {shape:?}"
     );
-    reorder(flat, Order::Flat { band_limit }, Direction::Down, &[band_limit, 2 * band_limit - 1])
+    reorder(
+        flat,
+        Permutation::Flat { band_limit },
+        Direction::Down,
+        &[band_limit, 2 * band_limit - 1],
+    )
 }
 
 /// A real field's `[.., L, M]` to healpy's `alm`, with `lmax` = L−1 and `mmax` = M−1.
@@ -56,7 +65,7 @@ pub fn to_healpy<const D: usize, const D2: usize>(
     coefficients: ComplexTensor<D>,
 ) -> ComplexTensor<D2> {
     let [band_limit, order_limit] = real_shape(&coefficients);
-    let order = Order::Healpy { band_limit, order_limit };
+    let order = Permutation::Healpy { band_limit, order_limit };
     reorder(coefficients, order, Direction::Up, &[order.sizes()[1]])
 }
 
@@ -68,7 +77,7 @@ pub fn from_healpy<const D: usize, const D2: usize>(
 ) -> ComplexTensor<D2> {
     check_band_limit(band_limit);
     let shape = alm.dims();
-    let order = |order_limit| Order::Healpy { band_limit, order_limit };
+    let order = |order_limit| Permutation::Healpy { band_limit, order_limit };
     let Some(order_limit) = (1..=band_limit).find(|&m| order(m).sizes()[1] == shape[D - 1]) else {
         let whole = order(band_limit).sizes()[1];
         panic!(
@@ -145,11 +154,11 @@ fn check_band_limit(band_limit: usize) {
 #[track_caller]
 fn reorder<const D: usize, const D2: usize>(
     input: ComplexTensor<D>,
-    order: Order,
+    order: Permutation,
     direction: Direction,
     tail: &[usize],
 ) -> ComplexTensor<D2> {
-    if let Order::Flat { band_limit } | Order::Healpy { band_limit, .. } = order {
+    if let Permutation::Flat { band_limit } | Permutation::Healpy { band_limit, .. } = order {
         check_band_limit(band_limit);
     }
     let leading = D - if direction == Direction::Up { 2 } else { 1 };
@@ -158,10 +167,10 @@ fn reorder<const D: usize, const D2: usize>(
         panic!("the result has shape {shape:?}, so expected rank {}, found {D2}", shape.len())
     };
     shape[D2 - 1] *= 2;
-    let operator = Arc::new(Operator::Reorder(Reorder::new(order, 2)));
-    ComplexTensor::from_interleaved(ops::apply(
+    let op = LocalOp::new(Reorder::new(order, 2));
+    ComplexTensor::from_interleaved(ops::apply_anywhere(
+        &op,
         input.into_interleaved(),
-        &operator,
         direction,
         shape,
     ))

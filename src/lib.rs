@@ -39,8 +39,7 @@
 #![warn(missing_docs, clippy::undocumented_unsafe_blocks)]
 
 mod complex;
-mod constant;
-mod elementary;
+mod distributed;
 mod error;
 #[cfg(any(feature = "io", feature = "plot"))]
 mod file;
@@ -48,22 +47,21 @@ mod grid;
 #[cfg(feature = "io")]
 pub mod io;
 pub mod layout;
-mod lazy;
-mod limits;
 mod method;
-mod module;
 pub mod nn;
 mod ops;
 #[cfg(feature = "plot")]
 pub mod plot;
 mod recursion;
-#[cfg(feature = "remote")]
-pub mod remote;
 mod spectral;
+mod stages;
 mod transform;
+mod util;
 
 pub use num_complex;
 
+#[cfg(feature = "remote")]
+pub use self::distributed::remote;
 #[cfg(any(feature = "io", feature = "plot"))]
 pub use self::file::FileError;
 pub use self::{

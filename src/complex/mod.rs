@@ -7,7 +7,7 @@ use burn::tensor::{
 };
 use num_complex::Complex;
 
-use crate::{constant::Constant, ops};
+use crate::{ops, util::Constant};
 
 /// A tensor of complex numbers, held as one real tensor whose last axis alternates re and im.
 ///

@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Error, limits};
+use crate::{Error, util::limits};
 
 /// Equally spaced samples on one circle of latitude.
 ///

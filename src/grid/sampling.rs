@@ -9,7 +9,7 @@ use std::{
 use serde::{Deserialize, Serialize};
 
 use super::{Circle, Ring, gauss, healpix, latitude::Latitude};
-use crate::{Error, error::check_range, limits};
+use crate::{Error, error::check_range, util::limits};
 
 /// The samplings as users store them. The serialised names are part of the config format.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -7,7 +7,7 @@ use burn::{
 };
 
 use super::mixing::{along_channels, check_channels, per_channel};
-use crate::{Error, Grid, RealSht, ShtConfig, elementary::root, error::check_positive, ops};
+use crate::{Error, Grid, RealSht, ShtConfig, error::check_positive, ops, util::elementary::root};
 
 /// Describes an [`AreaMean`].
 #[derive(Config, Debug)]

@@ -10,7 +10,7 @@ use burn::{
 use serde::{Deserialize, Serialize};
 
 use super::{AreaMean, AreaMeanConfig};
-use crate::{Error, Grid, RealSht, ShtConfig, constant::Constant};
+use crate::{Error, Grid, RealSht, ShtConfig, util::Constant};
 
 /// What an error costs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

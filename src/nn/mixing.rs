@@ -10,11 +10,9 @@ use burn::{
 
 use crate::{
     Error,
-    constant::Constant,
     error::{check_positive, check_range},
-    limits,
-    module::parameterless,
     ops,
+    util::{Constant, limits, parameterless},
 };
 
 parameterless!(Constant);

@@ -16,7 +16,7 @@ use super::{
 use crate::{
     Error, ShtConfig,
     error::{check_positive, check_range},
-    limits,
+    util::limits,
 };
 
 /// Mixes the channels of each sample on its own.

@@ -17,9 +17,7 @@ use super::{
     mixing::{Weights, add_bias, check_channels, mix, on_batch, per_channel},
     sphere::{cut, pad},
 };
-use crate::{
-    ComplexTensor, Error, RealSht, RealWigner, ShtConfig, WignerConfig, constant::Constant,
-};
+use crate::{ComplexTensor, Error, RealSht, RealWigner, ShtConfig, WignerConfig, util::Constant};
 
 /// Describes an [`So3Lift`].
 #[derive(Config, Debug)]

@@ -7,7 +7,9 @@ use burn::{
 };
 
 use super::mixing::{Weights, check_channels, check_input, mix};
-use crate::{ComplexTensor, Error, Sht, ShtConfig, error::check_range, limits, spectral::fit};
+use crate::{
+    ComplexTensor, Error, Sht, ShtConfig, error::check_range, spectral::fit, util::limits,
+};
 
 /// Describes a [`SpinConv`].
 #[derive(Config, Debug)]

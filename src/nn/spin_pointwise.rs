@@ -12,7 +12,7 @@ use super::{
     AreaMean, AreaMeanConfig,
     mixing::{along_channels, check_channels, check_input, per_channel},
 };
-use crate::{ComplexTensor, Error, Grid, elementary::root, error::check_positive, ops};
+use crate::{ComplexTensor, Error, Grid, error::check_positive, ops, util::elementary::root};
 
 /// Describes a [`SpinRelu`].
 #[derive(Config, Debug)]

@@ -1,9 +1,6 @@
 //! What a device can take, checked before any work is queued on it.
 
-use burn::{
-    backend::DispatchDevice,
-    tensor::{DType, Device},
-};
+use burn::tensor::DType;
 
 use crate::Error;
 
@@ -47,32 +44,13 @@ pub(crate) struct Capacity {
 }
 
 impl Capacity {
-    const UNLIMITED: Self = Self {
+    pub(super) const UNLIMITED: Self = Self {
         buffer_bytes: usize::MAX,
         buffer_floats: usize::MAX,
         workgroup_bytes: usize::MAX,
         threads: usize::MAX,
         has_f64: true,
     };
-
-    /// Refuses a device that no adapter serves.
-    pub fn of(device: &Device) -> Result<Self, Error> {
-        #[allow(unreachable_patterns, reason = "a user's own features can add backends to Burn")]
-        match device.clone().without_autodiff().as_dispatch() {
-            DispatchDevice::Flex(_) => Ok(Self::UNLIMITED),
-            // A server splits and checks the work for its own device.
-            #[cfg(feature = "remote")]
-            DispatchDevice::Remote(_) => Ok(Self::UNLIMITED),
-            #[cfg(gpu)]
-            DispatchDevice::Cube(cube) => Ok(super::gpu::capacity(&cube.client())),
-            _ => Err(Error::UnsupportedDevice {
-                reason: format!(
-                    "burn-harmonics was built without kernels for {device:?}: enable its \
-                     feature on this crate too (wgpu, vulkan, metal, webgpu, cuda, rocm or remote)"
-                ),
-            }),
-        }
-    }
 
     /// The most floats that one buffer holds.
     pub(super) fn floats(&self, dtype: DType) -> usize {

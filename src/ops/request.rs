@@ -3,60 +3,64 @@
 use burn_ir::ScalarIr;
 use serde::{Deserialize, Serialize};
 
-use super::{Direction, Operator, Order};
+use super::{
+    direction::Direction,
+    linear::{Permutation, Reorder, WignerDelta},
+};
 
 /// The op's name. A server with another number here closes the session, and never misreads it.
 pub(crate) const OP: &str = "burn_harmonics::request_1";
-/// The length of the answer to [`Task::Check`].
+/// The length of the answer to [`Action::Check`].
 pub(crate) const VERDICT_BYTES: usize = 512;
 
-/// A whole plan as one operator, so that a server runs the stages that suit its own device.
-#[derive(Debug)]
-pub(crate) struct Delegated {
-    /// The plan's recipe, as JSON.
-    pub recipe: String,
-    pub task: Task,
-}
-
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Request {
-    pub subject: Subject,
-    pub task: Task,
+    #[serde(rename = "subject")]
+    pub op: RemoteOp,
+    #[serde(rename = "task")]
+    pub action: Action,
     pub direction: Direction,
 }
 
 /// What the server builds and keeps.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(crate) enum Subject {
+pub(crate) enum RemoteOp {
+    /// A whole plan's config as JSON, so that the server runs the stages that suit its own device.
     Plan(String),
-    Flip { band_limit: usize },
-    Reorder { order: Order, width: usize },
+    #[serde(rename = "Flip")]
+    WignerDelta {
+        band_limit: usize,
+    },
+    Reorder {
+        order: Permutation,
+        width: usize,
+    },
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) enum Task {
-    /// Answers why the subject is refused, one byte of UTF-8 in each float, and then zeros.
+pub(crate) enum Action {
+    /// Answers why the op is refused, one byte of UTF-8 in each float, and then zeros.
     Check,
-    /// A plan's synthesis, or any other operator.
+    /// A plan's synthesis, or any other op.
     Synthesis,
     Analysis,
 }
 
-impl Request {
-    pub fn new(operator: &Operator, direction: Direction) -> Self {
-        let (subject, task) = match operator {
-            Operator::Delegated(op) => (Subject::Plan(op.recipe.clone()), op.task),
-            Operator::Flip(op) => (Subject::Flip { band_limit: op.band_limit }, Task::Synthesis),
-            Operator::Reorder(op) => {
-                (Subject::Reorder { order: op.order, width: op.width }, Task::Synthesis)
-            }
-            _ => unreachable!("{operator:?} reaches a server only within a plan"),
-        };
-        Self { subject, task, direction }
+impl From<&WignerDelta> for RemoteOp {
+    fn from(op: &WignerDelta) -> Self {
+        Self::WignerDelta { band_limit: op.band_limit }
     }
+}
 
+impl From<&Reorder> for RemoteOp {
+    fn from(op: &Reorder) -> Self {
+        Self::Reorder { order: op.permutation, width: op.width }
+    }
+}
+
+impl Request {
     /// Eight bytes in each scalar, with spaces after the last.
     pub fn to_scalars(&self) -> Vec<ScalarIr> {
         let mut text = serde_json::to_vec(self).expect("a request is plain data");

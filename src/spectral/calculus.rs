@@ -9,8 +9,10 @@ use burn::tensor::{Device, Tensor};
 
 use super::parts::Parts;
 use crate::{
-    ComplexTensor, Error, RealSht, Sht, ShtConfig, constant::Constant, error::check_positive,
-    module::parameterless, transform::check_shape,
+    ComplexTensor, Error, RealSht, Sht, ShtConfig,
+    error::check_positive,
+    transform::check_shape,
+    util::{Constant, parameterless},
 };
 
 /// A plan for vector calculus on real fields.
@@ -72,7 +74,7 @@ impl Calculus {
         })
     }
 
-    /// The same plan, with its transforms dealt out to several devices.
+    /// The same plan, with its transforms divided among several devices.
     ///
     /// # Errors
     /// As for [`Sht::sharded`].

@@ -5,7 +5,7 @@ use std::f64::consts::{PI, SQRT_2};
 use burn::tensor::Tensor;
 use serde::{Deserialize, Serialize};
 
-use crate::{ComplexTensor, constant::Constant, layout};
+use crate::{ComplexTensor, layout, util::Constant};
 
 /// The size of the harmonics.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

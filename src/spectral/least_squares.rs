@@ -19,10 +19,10 @@ use serde::{Deserialize, Serialize};
 use super::conjugate_gradients::Solver;
 use crate::{
     ComplexTensor, Error, FieldKind, Sht,
-    constant::Constant,
     error::{check_not_negative, check_positive},
-    ops::{self, Direction, Implicit, Operator},
+    ops::{self, Direction},
     transform::{Floats, check_shape},
+    util::Constant,
 };
 
 /// When [`Sht::least_squares`] stops, and how it is damped.
@@ -121,7 +121,7 @@ impl<K: FieldKind> Sht<K> {
         };
         let (sht, failure) = (self.clone(), Arc::new(Mutex::new(None)));
         let report = failure.clone();
-        let solve = move |input: Tensor<4>, direction: Direction| {
+        let solve = move |input: Tensor<4>, direction: Direction, _| {
             let counts = sht.multiplicities().beside(&input).sqrt();
             let unscale =
                 |x: Tensor<4>| sht.clear(ComplexTensor::from_interleaved(x / counts.clone()));
@@ -142,8 +142,11 @@ impl<K: FieldKind> Sht<K> {
                 (_, Err(error)) => panic!("in the backward pass, {error}"),
             }
         };
-        let operator = Arc::new(Operator::Implicit(Implicit(Box::new(solve))));
-        let fit = ops::apply(floats, &operator, Direction::Down, result);
+        let fit = ops::in_full_precision(floats, |floats| {
+            let shape = [items, 1, degrees, 2 * orders];
+            ops::with_transpose(floats.reshape(samples), Direction::Down, shape, solve)
+                .reshape(result)
+        });
         let failure = failure.lock().unwrap_or_else(PoisonError::into_inner).take();
         failure.map_or(Ok(ComplexTensor::from_interleaved(fit)), Err)
     }

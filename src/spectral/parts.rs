@@ -2,7 +2,7 @@
 
 use burn::tensor::Tensor;
 
-use crate::{ComplexTensor, constant::Constant};
+use crate::{ComplexTensor, util::Constant};
 
 /// Splits and joins by aₗₘ = (cₗₘ + (−1)ᵐ conj cₗ,₋ₘ) / 2, which holds for any spin of c.
 #[derive(Clone, Debug)]

@@ -5,7 +5,7 @@ use std::fmt;
 use burn::tensor::{Device, Tensor};
 
 use super::parts::Parts;
-use crate::{ComplexTensor, Error, RealSht, Sht, ShtConfig, module::parameterless};
+use crate::{ComplexTensor, Error, RealSht, Sht, ShtConfig, util::parameterless};
 
 /// A plan for linear polarisation in healpy's convention: Q + iU = −Σ (Eₗₘ + iBₗₘ) · ₂Yₗₘ.
 ///
@@ -33,7 +33,7 @@ impl Polarisation {
         Ok(Self { parts: Parts::new(scalar.order_limit()), scalar, tensor })
     }
 
-    /// The same plan, with its transforms dealt out to several devices.
+    /// The same plan, with its transforms divided among several devices.
     ///
     /// # Errors
     /// As for [`Sht::sharded`].

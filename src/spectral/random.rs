@@ -9,7 +9,7 @@ use burn::tensor::{Tensor, TensorData};
 use num_complex::Complex64;
 use rayon::prelude::*;
 
-use crate::{ComplexTensor, FieldKind, Sht, elementary::root, ops, transform::check_shape};
+use crate::{ComplexTensor, FieldKind, Sht, ops, transform::check_shape, util::elementary::root};
 
 /// Steele, Lea and Flood's SplitMix64: entry `index` of the sequence that `seed` starts.
 fn mix(seed: u64, index: u64) -> u64 {

@@ -11,13 +11,11 @@ use num_complex::Complex64;
 
 use crate::{
     ComplexTensor, Error,
-    constant::Constant,
-    elementary::cos_sin,
     error::check_range,
-    layout, limits,
-    module::parameterless,
-    ops::{self, Capacity, Direction, Flip, Needs, Operator},
+    layout,
+    ops::{self, Direction, LocalOp, Needs, OnLocal, Place, WignerDelta},
     transform::check_shape,
+    util::{Constant, elementary::cos_sin, limits, parameterless},
 };
 
 /// A plan that rotates coefficients: f′ₗₘ = Σₙ e^(−imα) dˡₘₙ(β) e^(−inγ) fₗₙ.
@@ -42,7 +40,7 @@ use crate::{
 #[derive(Clone)]
 pub struct Rotation {
     band_limit: usize,
-    flip: Arc<Operator>,
+    flip: Arc<LocalOp<WignerDelta>>,
     ignored: Constant,
     /// −m for each column.
     orders: Constant,
@@ -58,8 +56,9 @@ impl Rotation {
     pub fn new(band_limit: usize, device: &Device) -> Result<Self, Error> {
         check_range("the band-limit", band_limit, 1, limits::BAND_LIMIT)?;
         let (columns, highest) = (2 * band_limit - 1, band_limit as i32 - 1);
-        let flip = Arc::new(Operator::Flip(Flip::new(band_limit)));
-        Capacity::of(device)?
+        let flip = LocalOp::new(WignerDelta::new(band_limit));
+        Place::of(device)?
+            .capacity()
             .items(flip.needs().and(Needs::items(2 * band_limit * columns)), DType::F32)?;
         let quarter_turns = move || {
             let row = |quarters: i32| {
@@ -131,9 +130,9 @@ impl Rotation {
                     x * phases.clone().narrow(2, angle, 1).reshape(phase_shape)
                 };
                 let flip = |x: ComplexTensor<D>| {
-                    ComplexTensor::from_interleaved(ops::apply(
-                        x.into_interleaved(),
+                    ComplexTensor::from_interleaved(ops::apply_anywhere(
                         &self.flip,
+                        x.into_interleaved(),
                         Direction::Up,
                         shape,
                     ))

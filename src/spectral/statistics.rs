@@ -5,10 +5,9 @@ use std::f64::consts::LN_2;
 use burn::tensor::Tensor;
 
 use crate::{
-    ComplexTensor, FieldKind, Sht,
-    constant::Constant,
-    ops,
+    ComplexTensor, FieldKind, Sht, ops,
     transform::{Floats, check_shape},
+    util::Constant,
 };
 
 /// # Statistics

@@ -13,7 +13,7 @@
 use num_complex::Complex64;
 use rayon::prelude::*;
 
-use crate::{Error, error::check_range, limits, ops::RowFactor, recursion::order::column};
+use crate::{Error, error::check_range, ops::RowFactor, recursion::order::column, util::limits};
 
 /// dˡₘₙ(β).
 ///

@@ -1,15 +1,12 @@
 //! The options of a spherical harmonic transform, and the checks on them.
 
-use burn::{config::Config, tensor::Device};
+use burn::config::Config;
 use serde::{Deserialize, Serialize};
 
-use super::{
-    FieldKind, RealSht, Sht,
-    assembly::Spec,
-    plan::Plan,
-    recipe::{Recipe, Transform},
+use crate::{
+    Error, Grid, Method, error::check_range, grid::Sampling, ops::ThetaSpec, stages::TransformSpec,
+    util::limits,
 };
-use crate::{Error, Grid, Method, error::check_range, grid::Sampling, limits, ops::ThetaSpec};
 
 /// healpy's default, so that the two libraries agree out of the box.
 const HEALPIX_ITERATIONS: usize = 3;
@@ -94,7 +91,7 @@ impl ShtConfig {
 
     /// Gives up analysis, in exchange for synthesis on a grid of any size.
     ///
-    /// [`Sht::forward`], its adjoint and its JVP then panic.
+    /// [`Sht::forward`](crate::Sht::forward), its adjoint and its JVP then panic.
     #[must_use]
     pub fn with_synthesis_only(self, synthesis_only: bool) -> Self {
         Self { synthesis_only, ..self }
@@ -127,48 +124,12 @@ impl ShtConfig {
         Ok(self.spec(false)?.precompute_bytes())
     }
 
-    /// Builds a plan for complex fields, and checks that it can run on `device`.
-    ///
-    /// # Errors
-    /// If the grid is invalid, an option is out of its range, the grid is too small for exact
-    /// analysis, stored tables would exceed their budget, this crate has no kernels for the device,
-    /// or one field is too large for it.
-    pub fn init(&self, device: &Device) -> Result<Sht, Error> {
-        self.build(device)
-    }
-
-    /// Builds a plan for real fields, which costs half as much.
-    ///
-    /// # Errors
-    /// As for [`init`](Self::init), and if the spin is not 0.
-    pub fn init_real(&self, device: &Device) -> Result<RealSht, Error> {
-        self.build(device)
-    }
-
-    fn build<K: FieldKind>(&self, device: &Device) -> Result<Sht<K>, Error> {
-        self.plan(K::REAL, device).map(|plan| Sht::new(plan.into()))
-    }
-
-    /// A plan for a layer. It shares its tables with every other layer's that has these options.
-    pub(crate) fn shared<K: FieldKind>(&self, device: &Device) -> Result<Sht<K>, Error> {
-        self.plan(K::REAL, device).map(|plan| Sht::new(plan.shared()))
-    }
-
-    /// Likewise, for a layer's input.
-    pub(crate) fn shared_for_analysis<K: FieldKind>(
-        &self,
-        device: &Device,
-    ) -> Result<Sht<K>, Error> {
-        self.check_analysis()?;
-        self.shared(device)
-    }
-
     pub(super) fn check_analysis(&self) -> Result<(), Error> {
         let reason = "a layer analyses its input, so that cannot be for synthesis only".into();
         if self.synthesis_only { Err(Error::InvalidGrid { reason }) } else { Ok(()) }
     }
 
-    pub(super) fn check_budget(&self, spec: &Spec) -> Result<(), Error> {
+    pub(super) fn check_budget(&self, spec: &TransformSpec) -> Result<(), Error> {
         if self.method == Method::Precompute {
             let (bytes, budget) =
                 (spec.precompute_bytes(), self.precompute_budget.unwrap_or(PRECOMPUTE_BUDGET));
@@ -179,16 +140,12 @@ impl ShtConfig {
         Ok(())
     }
 
-    fn plan(&self, real: bool, device: &Device) -> Result<Plan, Error> {
-        Plan::new(Recipe { transform: Transform::Sphere(self.clone()), real, orders: None }, device)
-    }
-
-    pub(super) fn spec(&self, real: bool) -> Result<Spec, Error> {
+    pub(crate) fn spec(&self, real: bool) -> Result<TransformSpec, Error> {
         let (theta, synthesis_only) = (self.theta_spec(real)?, self.synthesis_only);
         if !synthesis_only {
             self.check_exactness(&theta)?;
         }
-        Ok(Spec {
+        Ok(TransformSpec {
             grid: self.grid.clone(),
             theta,
             gamma: None,

@@ -1,29 +1,18 @@
-//! The plans: stages composed from Burn tensor ops around the custom ones.
+//! The plans as users see them: configs, shapes and batches around the stages.
 //!
-//! Depends on `layout`, `complex`, `ops` and the layers below.
+//! Depends on `stages`, `layout`, `complex` and the layers below.
 
-mod assembly;
 mod config;
-mod deal;
-#[cfg(feature = "remote")]
-mod delegate;
 mod field;
-mod longitude;
 mod plan;
+mod plan_config;
 mod points;
-mod recipe;
-mod resample;
-mod route;
-mod shards;
+mod shapes;
 mod sht;
 mod tables;
-#[cfg(test)]
-mod tests;
 mod wigner;
 mod wigner_config;
 
-#[cfg(feature = "remote")]
-pub(crate) use self::plan::{Map, Plan};
 pub use self::{
     config::ShtConfig,
     field::{ComplexField, FieldKind, RealField},
@@ -31,4 +20,6 @@ pub use self::{
     wigner::{RealWigner, Wigner},
     wigner_config::WignerConfig,
 };
-pub(crate) use self::{field::sealed::Floats, plan::check_shape};
+pub(crate) use self::{
+    field::sealed::Floats, plan::Plan, plan_config::PlanConfig, shapes::check_shape,
+};

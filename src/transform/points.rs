@@ -8,15 +8,25 @@ use std::f64::consts::PI;
 
 use burn::tensor::{Slice, Tensor};
 
-use super::{assembly, route::Route};
-use crate::{constant::Constant, elementary::cos_sin, grid::Sampling, ops::ThetaSpec};
+use super::{
+    ShtConfig,
+    plan::Plan,
+    plan_config::{PlanConfig, Transform},
+};
+use crate::{
+    Grid, Method,
+    ops::ThetaSpec,
+    stages::Map,
+    util::{Constant, elementary::cos_sin},
+};
 
 /// Floats in the largest tensor of one share of the points. More need fewer ops, but more memory.
 const SHARE_FLOATS: usize = 1 << 22;
 
 pub(super) struct Points {
     spec: ThetaSpec,
-    theta: Route,
+    /// From the coefficients to the orders on L rings.
+    theta: Plan,
     /// From the rings to the terms k < L of the cosine series, and of the sine series.
     series: [Constant; 2],
 }
@@ -24,7 +34,20 @@ pub(super) struct Points {
 impl Points {
     pub fn new(spec: &ThetaSpec) -> Self {
         let rows = spec.band_limit;
-        let spec = ThetaSpec { rings: Sampling::Fejer { rows, columns: 1 }, ..spec.clone() };
+        // Stored tables for these rings would be a second O(L³) set, outside the plan's budget.
+        let method =
+            if spec.method == Method::Precise { Method::Precise } else { Method::OnTheFly };
+        let rings = ShtConfig::new(Grid::fejer(rows, 1))
+            .with_synthesis_only(true)
+            .with_band_limit(rows)
+            .with_order_limit(spec.order_limit)
+            .with_lowest_degree(spec.lowest_degree)
+            .with_spin(spec.spins[0])
+            .with_method(method);
+        let (real, orders) = (spec.real, Some(0..spec.order_limit));
+        let theta =
+            Plan::for_any_device(PlanConfig { transform: Transform::Sphere(rings), real, orders })
+                .expect("these options have passed the same checks");
         let series = [f64::cos, f64::sin].map(|wave| {
             Constant::new([1, rows, rows], move || {
                 let entry = |k: usize, ring: usize| {
@@ -34,13 +57,15 @@ impl Points {
                 (0..rows * rows).map(|index| entry(index / rows, index % rows)).collect()
             })
         });
-        Self { theta: Route(vec![assembly::theta(&spec)]), spec, series }
+        Self { spec: spec.clone(), theta, series }
     }
 
     /// From `[groups, fields, L, floats]` and `[groups, points, 2]` to `[groups, fields, floats]`.
     pub fn evaluate(&self, coefficients: Tensor<4>, points: Tensor<3>) -> Tensor<3> {
         let ([groups, fields, rows, floats], spec) = (coefficients.dims(), &self.spec);
-        let rings = self.theta.up(coefficients.reshape([groups * fields, 1, rows, floats]));
+        let rings = self
+            .theta
+            .apply_to_items(Map::Inverse, coefficients.reshape([groups * fields, 1, rows, floats]));
         // Real parts, then imaginary parts, so that each is a run of orders.
         let rings = rings.reshape([groups, fields, rows, floats / 2, 2]).permute([0, 2, 1, 4, 3]);
         let parities: Vec<_> = (0..spec.columns().min(2))

@@ -5,14 +5,20 @@ use std::{fmt, marker::PhantomData, sync::Arc};
 use burn::tensor::{Device, Tensor};
 
 use super::{
-    ComplexField, FieldKind, RealField,
+    ComplexField, FieldKind, RealField, ShtConfig,
     field::sealed::Floats,
-    plan::{Map, Plan, check_shape},
-    tables::Tables,
+    plan::Plan,
+    plan_config::{PlanConfig, Transform},
+    shapes::check_shape,
+    tables::ShtTables,
 };
-use crate::{ComplexTensor, Error, Grid, constant::Constant, module::parameterless, ops};
+use crate::{
+    ComplexTensor, Error, Grid, ops,
+    stages::Map,
+    util::{Constant, Lazy, parameterless},
+};
 
-/// A plan for the spin spherical harmonic transform, built by [`ShtConfig`](crate::ShtConfig).
+/// A plan for the spin spherical harmonic transform, built by [`ShtConfig`].
 ///
 /// Fields are `[.., rows, columns]` and coefficients `[.., L, 2M−1]`, or `[.., L, M]` for a
 /// [`RealSht`]. The [crate's page](crate#conventions) has the conventions. Every method takes any
@@ -26,16 +32,62 @@ use crate::{ComplexTensor, Error, Grid, constant::Constant, module::parameterles
 /// lacks the input's type or a buffer large enough for one field or for the result.
 #[derive(Clone)]
 pub struct Sht<K: FieldKind = ComplexField> {
-    plan: Arc<Plan>,
+    pub(crate) plan: Arc<Plan>,
+    tables: Arc<Lazy<ShtTables>>,
     kind: PhantomData<K>,
 }
 
 /// A plan for real fields. Their coefficients obey f(ℓ, −m) = (−1)ᵐ conj f(ℓ, m), so it holds m ≥ 0.
 pub type RealSht = Sht<RealField>;
 
+impl ShtConfig {
+    /// Builds a plan for complex fields, and checks that it can run on `device`.
+    ///
+    /// # Errors
+    /// If the grid is invalid, an option is out of its range, the grid is too small for exact
+    /// analysis, stored tables would exceed their budget, this crate has no kernels for the device,
+    /// or one field is too large for it.
+    pub fn init(&self, device: &Device) -> Result<Sht, Error> {
+        self.build(device)
+    }
+
+    /// Builds a plan for real fields, which costs half as much.
+    ///
+    /// # Errors
+    /// As for [`init`](Self::init), and if the spin is not 0.
+    pub fn init_real(&self, device: &Device) -> Result<RealSht, Error> {
+        self.build(device)
+    }
+
+    fn build<K: FieldKind>(&self, device: &Device) -> Result<Sht<K>, Error> {
+        self.plan(K::REAL, device).map(|plan| Sht::new(plan.into()))
+    }
+
+    /// A plan for a layer. It shares its tables with every other layer's that has these options.
+    pub(crate) fn shared<K: FieldKind>(&self, device: &Device) -> Result<Sht<K>, Error> {
+        self.plan(K::REAL, device).map(|plan| Sht::new(plan.shared()))
+    }
+
+    /// Likewise, for a layer's input.
+    pub(crate) fn shared_for_analysis<K: FieldKind>(
+        &self,
+        device: &Device,
+    ) -> Result<Sht<K>, Error> {
+        self.check_analysis()?;
+        self.shared(device)
+    }
+
+    fn plan(&self, real: bool, device: &Device) -> Result<Plan, Error> {
+        Plan::new(
+            PlanConfig { transform: Transform::Sphere(self.clone()), real, orders: None },
+            device,
+        )
+    }
+}
+
 impl<K: FieldKind> Sht<K> {
-    pub(super) fn new(plan: Arc<Plan>) -> Self {
-        Self { plan, kind: PhantomData }
+    pub(crate) fn new(plan: Arc<Plan>) -> Self {
+        Self { plan, tables: Arc::default(), kind: PhantomData }
     }
 
     /// Analysis: fₗₘ = ∫ f · conj ₛYₗₘ dΩ, by the grid's quadrature and any iterations.
@@ -138,23 +190,6 @@ impl<K: FieldKind> Sht<K> {
         }))
     }
 
-    /// The same transform, with its orders dealt out to several devices that work at the same time.
-    ///
-    /// The devices may be local or remote, in any mix. Each builds only its share of the tables and
-    /// receives only its share of the data. Inputs and outputs stay whole on the input's own device,
-    /// which also does the FFTs. Every call and gradient is as before.
-    ///
-    /// # Errors
-    /// If there are not from 1 to 1,024 devices, one of them cannot take its share or does not
-    /// answer, or the method is [`PriceMcEwen`](crate::Method::PriceMcEwen), whose recursion runs
-    /// through all orders.
-    ///
-    /// # Panics
-    /// A call on the new plan panics if a device fails during it, and names that device.
-    pub fn sharded(&self, devices: &[Device]) -> Result<Self, Error> {
-        Ok(Self::new(self.plan.sharded(devices)?.into()))
-    }
-
     /// The grid that fields are sampled on.
     pub fn grid(&self) -> &Grid {
         &self.plan.spec.grid
@@ -188,8 +223,8 @@ impl<K: FieldKind> Sht<K> {
 
 /// What the layers above need of a plan.
 impl<K: FieldKind> Sht<K> {
-    fn tables(&self) -> &Tables {
-        self.plan.tables.get_or_build(|| Tables::new(&self.plan.spec))
+    fn tables(&self) -> &ShtTables {
+        self.tables.get_or_build(|| ShtTables::new(&self.plan.spec))
     }
 
     #[cfg(test)]

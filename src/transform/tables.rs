@@ -1,17 +1,17 @@
 //! What operations on a plan's coefficients and fields share. Each table is built on first use.
 
-use super::{assembly::Spec, points::Points};
-use crate::constant::Constant;
+use super::points::Points;
+use crate::{stages::TransformSpec, util::Constant};
 
-pub(super) struct Tables {
+pub(super) struct ShtTables {
     pub ignored: Constant,
     pub multiplicities: Constant,
     pub areas: Constant,
     pub points: Points,
 }
 
-impl Tables {
-    pub fn new(Spec { grid, theta, .. }: &Spec) -> Self {
+impl ShtTables {
+    pub fn new(TransformSpec { grid, theta, .. }: &TransformSpec) -> Self {
         let (real, columns, sampling) = (theta.real, theta.columns(), grid.sampling.clone());
         let lowest = theta.lowest_degree.max(theta.spins[0].unsigned_abs() as usize);
         let multiplicity = move |float: usize| if real && float >= 2 { 2.0 } else { 1.0 };

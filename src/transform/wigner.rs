@@ -5,12 +5,18 @@ use std::{f64::consts::PI, fmt, marker::PhantomData, sync::Arc};
 use burn::tensor::Device;
 
 use super::{
-    ComplexField, FieldKind, RealField,
-    plan::{Map, Plan, check_shape},
+    ComplexField, FieldKind, RealField, WignerConfig,
+    plan::Plan,
+    plan_config::{PlanConfig, Transform},
+    shapes::check_shape,
 };
-use crate::{ComplexTensor, Error, Grid, constant::Constant, layout, module::parameterless};
+use crate::{
+    ComplexTensor, Error, Grid, layout,
+    stages::Map,
+    util::{Constant, parameterless},
+};
 
-/// A plan for the Wigner transform on SO(3), built by [`WignerConfig`](crate::WignerConfig).
+/// A plan for the Wigner transform on SO(3), built by [`WignerConfig`].
 ///
 /// f(α, β, γ) = Σ (2ℓ+1)/8π² · fˡₘₙ · e^(imα) dˡₘₙ(β) e^(inγ)
 ///
@@ -22,7 +28,7 @@ use crate::{ComplexTensor, Error, Grid, constant::Constant, layout, module::para
 /// In all else it behaves as [`Sht`](crate::Sht) does, panics included.
 #[derive(Clone)]
 pub struct Wigner<K: FieldKind = ComplexField> {
-    plan: Arc<Plan>,
+    pub(crate) plan: Arc<Plan>,
     correlation: Correlation,
     kind: PhantomData<K>,
 }
@@ -41,8 +47,48 @@ struct Correlation {
     factors: Constant,
 }
 
+impl WignerConfig {
+    /// Builds a plan for complex signals, and checks that it can run on `device`.
+    ///
+    /// # Errors
+    /// As for [`ShtConfig::init`](crate::ShtConfig::init), if N is not from 1 to L, or if one signal or its coefficients
+    /// would have 2³² entries or more.
+    pub fn init(&self, device: &Device) -> Result<Wigner, Error> {
+        self.build(device)
+    }
+
+    /// Builds a plan for real signals, which transforms N planes and not 2N − 1.
+    ///
+    /// # Errors
+    /// As for [`init`](Self::init).
+    pub fn init_real(&self, device: &Device) -> Result<RealWigner, Error> {
+        self.build(device)
+    }
+
+    fn build<K: FieldKind>(&self, device: &Device) -> Result<Wigner<K>, Error> {
+        self.plan(K::REAL, device).map(|plan| Wigner::new(plan.into()))
+    }
+
+    /// As `ShtConfig::shared`.
+    pub(crate) fn shared(&self, device: &Device) -> Result<RealWigner, Error> {
+        self.plan(true, device).map(|plan| Wigner::new(plan.shared()))
+    }
+
+    pub(crate) fn shared_for_analysis(&self, device: &Device) -> Result<RealWigner, Error> {
+        self.sphere.check_analysis()?;
+        self.shared(device)
+    }
+
+    fn plan(&self, real: bool, device: &Device) -> Result<Plan, Error> {
+        Plan::new(
+            PlanConfig { transform: Transform::Wigner(self.clone()), real, orders: None },
+            device,
+        )
+    }
+}
+
 impl<K: FieldKind> Wigner<K> {
-    pub(super) fn new(plan: Arc<Plan>) -> Self {
+    pub(crate) fn new(plan: Arc<Plan>) -> Self {
         let l = plan.spec.theta.band_limit;
         let factors =
             move || (0..l).map(|degree| 8.0 * PI * PI / (2 * degree + 1) as f64).collect();
@@ -137,14 +183,6 @@ impl<K: FieldKind> Wigner<K> {
         let first = l - 1 + self.azimuthal_limit() - planes;
         let template = template.narrow(D2 - 1, first, planes).swap_dims(D2 - 3, D2 - 1);
         self.inverse(field * template.conj())
-    }
-
-    /// The same transform, with its orders m dealt out to several devices.
-    ///
-    /// # Errors
-    /// As for [`Sht::sharded`](crate::Sht::sharded), which says how it works.
-    pub fn sharded(&self, devices: &[Device]) -> Result<Self, Error> {
-        Ok(Self::new(self.plan.sharded(devices)?.into()))
     }
 
     /// The grid of α and β.

@@ -1,15 +1,15 @@
 //! The options of a Wigner transform.
 
-use burn::{config::Config, tensor::Device};
+use burn::config::Config;
 use serde::{Deserialize, Serialize};
 
-use super::{
-    FieldKind, RealWigner, ShtConfig, Wigner,
-    assembly::{Gamma, Spec},
-    plan::Plan,
-    recipe::{Recipe, Transform},
+use super::ShtConfig;
+use crate::{
+    Error, Grid, Method,
+    error::check_range,
+    stages::{Gamma, TransformSpec},
+    util::limits,
 };
-use crate::{Error, Grid, Method, error::check_range, limits};
 
 /// Describes a Wigner transform on SO(3). [`init`](Self::init) turns it into a plan.
 ///
@@ -88,42 +88,7 @@ impl WignerConfig {
         Ok(self.spec(false)?.precompute_bytes())
     }
 
-    /// Builds a plan for complex signals, and checks that it can run on `device`.
-    ///
-    /// # Errors
-    /// As for [`ShtConfig::init`], if N is not from 1 to L, or if one signal or its coefficients
-    /// would have 2³² entries or more.
-    pub fn init(&self, device: &Device) -> Result<Wigner, Error> {
-        self.build(device)
-    }
-
-    /// Builds a plan for real signals, which transforms N planes and not 2N − 1.
-    ///
-    /// # Errors
-    /// As for [`init`](Self::init).
-    pub fn init_real(&self, device: &Device) -> Result<RealWigner, Error> {
-        self.build(device)
-    }
-
-    fn build<K: FieldKind>(&self, device: &Device) -> Result<Wigner<K>, Error> {
-        self.plan(K::REAL, device).map(|plan| Wigner::new(plan.into()))
-    }
-
-    /// As [`ShtConfig::shared`].
-    pub(crate) fn shared(&self, device: &Device) -> Result<RealWigner, Error> {
-        self.plan(true, device).map(|plan| Wigner::new(plan.shared()))
-    }
-
-    pub(crate) fn shared_for_analysis(&self, device: &Device) -> Result<RealWigner, Error> {
-        self.sphere.check_analysis()?;
-        self.shared(device)
-    }
-
-    fn plan(&self, real: bool, device: &Device) -> Result<Plan, Error> {
-        Plan::new(Recipe { transform: Transform::Wigner(self.clone()), real, orders: None }, device)
-    }
-
-    pub(super) fn spec(&self, real: bool) -> Result<Spec, Error> {
+    pub(crate) fn spec(&self, real: bool) -> Result<TransformSpec, Error> {
         let (mut spec, limit) = (self.sphere.spec(false)?, self.azimuthal_limit);
         let (theta, [rows, columns]) = (&mut spec.theta, spec.grid.shape());
         check_range(
@@ -141,6 +106,6 @@ impl WignerConfig {
         // Plane n holds a field of spin −n.
         let highest = limit as i32 - 1;
         theta.spins = (if real { 0 } else { -highest }..=highest).map(|n| -n).collect();
-        Ok(Spec { gamma: Some(Gamma { limit, angles, real }), ..spec })
+        Ok(TransformSpec { gamma: Some(Gamma { limit, angles, real }), ..spec })
     }
 }

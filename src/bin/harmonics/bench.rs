@@ -3,60 +3,16 @@
 use std::time::Instant;
 
 use burn::tensor::{DType, Device, Distribution, Tensor};
-use clap::{Args, ValueEnum};
+use clap::ValueEnum;
 
 use crate::{
-    Outcome,
-    options::{Common, Kind, Size},
-    plan::{Plan, Request, Target},
-    print, progress,
-    sampling::Sampling,
+    options::{Bench, Common, Figure},
+    output::{Outcome, print, progress},
+    plan::{AnyPlan, PlanRequest, Target},
 };
 
 /// Spent on each figure, beyond the warm-up and three runs. Longer finds a quieter moment.
 const SECONDS: f64 = 0.3;
-
-#[derive(Args)]
-pub struct Bench {
-    #[arg(long)]
-    sampling: Sampling,
-    /// Keep the degrees below L.
-    #[arg(short = 'L', value_name = "L")]
-    band_limit: usize,
-    #[command(flatten)]
-    size: Size,
-    #[command(flatten)]
-    kind: Kind,
-    /// Use real fields.
-    #[arg(long)]
-    real: bool,
-    /// Fields in each call.
-    #[arg(long, default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..))]
-    batch: u32,
-    /// Refinements on HEALPix. The default is 3.
-    #[arg(long)]
-    iterations: Option<usize>,
-    /// What to time.
-    #[arg(long, value_delimiter = ',', default_value = "plan,forward,inverse,step")]
-    figures: Vec<Figure>,
-    /// Print one JSON object.
-    #[arg(long)]
-    json: bool,
-}
-
-#[derive(Clone, Copy, ValueEnum)]
-enum Figure {
-    /// What a new plan's first round trip takes beyond a later one.
-    Plan,
-    Forward,
-    Inverse,
-    /// Inverse, then forward.
-    RoundTrip,
-    /// The gradient's way back through forward and inverse.
-    Backward,
-    /// Forward, inverse, a sum of squares, and backward to the input.
-    Step,
-}
 
 impl Figure {
     fn name(self) -> String {
@@ -95,9 +51,16 @@ pub fn bench(options: &Bench, common: &Common) -> Outcome {
     let (target, batch) = (Target::new(common, DType::F64)?, options.batch as usize);
     let (grid, device) =
         (&options.sampling.make(l, &options.size, l.div_ceil(2), false)?, &target.device);
-    let request =
-        Request { grid, kind, real, band_limit: Some(l), iterations, synthesis_only: false, batch };
-    let plan = Plan::new(request, &target)?;
+    let request = PlanRequest {
+        grid,
+        kind,
+        real,
+        band_limit: Some(l),
+        iterations,
+        synthesis_only: false,
+        batch,
+    };
+    let plan = AnyPlan::new(request, &target)?;
 
     progress("timing");
     device.seed(1);
@@ -116,7 +79,7 @@ pub fn bench(options: &Bench, common: &Common) -> Outcome {
     let error = norm((plan.forward(field.clone()) - coefficients.clone()).norm_sqr())?
         / norm(coefficients.norm_sqr())?;
 
-    let round_trip = |plan: &Plan| plan.forward(plan.inverse(coefficients.clone()));
+    let round_trip = |plan: &AnyPlan| plan.forward(plan.inverse(coefficients.clone()));
     let tracked = || {
         let input = field.clone().autodiff().require_grad();
         (plan.inverse(plan.forward(input.clone())), input)
@@ -124,7 +87,7 @@ pub fn bench(options: &Bench, common: &Common) -> Outcome {
     let measure = |figure: Figure| match figure {
         Figure::Plan => {
             let first =
-                best(device, || Plan::new(request, &target).map(|fresh| round_trip(&fresh)))?;
+                best(device, || AnyPlan::new(request, &target).map(|fresh| round_trip(&fresh)))?;
             Ok((first - best(device, || round_trip(&plan))?).max(0.0))
         }
         Figure::Forward => best(device, || plan.forward(field.clone())),

@@ -1,10 +1,10 @@
 //! The names that `--device` takes, and the token that goes with a server.
 
-use std::{fmt, str::FromStr};
+use std::{fmt, path::Path, str::FromStr};
 
 use burn::tensor::Device;
 
-use crate::{Outcome, options::Common};
+use crate::output::Outcome;
 
 /// Holds the token unless `--token-file` is given. A flag would show it in the list of processes.
 #[cfg(feature = "remote")]
@@ -13,14 +13,14 @@ pub const TOKEN_VARIABLE: &str = "HARMONICS_TOKEN";
 #[derive(Clone)]
 pub struct DeviceName {
     text: String,
-    kind: Kind,
+    backend: Backend,
     /// Which GPU.
     #[allow(dead_code, reason = "only a GPU feature reads it")]
     index: Option<usize>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Kind {
+enum Backend {
     Cpu,
     Wgpu,
     Cuda,
@@ -37,15 +37,15 @@ impl FromStr for DeviceName {
             Some((name, index)) => (name, Some(index.parse::<u16>())),
             None => (text, None),
         };
-        let kind = match (name, &index) {
-            ("ws", Some(Err(_))) => Kind::Server,
-            ("cpu", None) => Kind::Cpu,
-            ("wgpu", None | Some(Ok(_))) => Kind::Wgpu,
-            ("cuda", None | Some(Ok(_))) => Kind::Cuda,
-            ("rocm", None | Some(Ok(_))) => Kind::Rocm,
+        let backend = match (name, &index) {
+            ("ws", Some(Err(_))) => Backend::Server,
+            ("cpu", None) => Backend::Cpu,
+            ("wgpu", None | Some(Ok(_))) => Backend::Wgpu,
+            ("cuda", None | Some(Ok(_))) => Backend::Cuda,
+            ("rocm", None | Some(Ok(_))) => Backend::Rocm,
             _ => return Err("expected cpu, wgpu[:N], cuda[:N], rocm[:N] or ws://host:port[/N]"),
         };
-        Ok(Self { text: text.into(), kind, index: index.and_then(Result::ok).map(usize::from) })
+        Ok(Self { text: text.into(), backend, index: index.and_then(Result::ok).map(usize::from) })
     }
 }
 
@@ -57,28 +57,28 @@ impl fmt::Display for DeviceName {
 
 impl DeviceName {
     pub fn is_server(&self) -> bool {
-        self.kind == Kind::Server
+        self.backend == Backend::Server
     }
 
     #[cfg_attr(not(feature = "remote"), allow(unused_variables, reason = "it holds the token"))]
-    pub fn open(&self, common: &Common) -> Outcome<Device> {
+    pub fn open(&self, token_file: Option<&Path>) -> Outcome<Device> {
         #[allow(unreachable_patterns, reason = "every feature may be on")]
-        match self.kind {
-            Kind::Cpu => Ok(Device::flex()),
+        match self.backend {
+            Backend::Cpu => Ok(Device::flex()),
             #[cfg(feature = "wgpu")]
-            Kind::Wgpu => {
+            Backend::Wgpu => {
                 use burn::tensor::DeviceKind;
                 Ok(Device::wgpu(
                     self.index.map_or(DeviceKind::DefaultDevice, DeviceKind::DiscreteGpu),
                 ))
             }
             #[cfg(feature = "cuda")]
-            Kind::Cuda => Ok(Device::cuda(self.index.unwrap_or(0))),
+            Backend::Cuda => Ok(Device::cuda(self.index.unwrap_or(0))),
             #[cfg(feature = "rocm")]
-            Kind::Rocm => Ok(Device::rocm(self.index.unwrap_or(0))),
+            Backend::Rocm => Ok(Device::rocm(self.index.unwrap_or(0))),
             #[cfg(feature = "remote")]
-            Kind::Server => {
-                Ok(burn_harmonics::remote::connect(&self.text, token(common)?.as_deref())?)
+            Backend::Server => {
+                Ok(burn_harmonics::remote::connect(&self.text, token(token_file)?.as_deref())?)
             }
             _ => {
                 let name = self.text.split(':').next().unwrap_or_default();
@@ -91,8 +91,8 @@ impl DeviceName {
 
 /// The token from the file or the environment, without the space around it.
 #[cfg(feature = "remote")]
-pub fn token(common: &Common) -> Outcome<Option<String>> {
-    use std::{env, fs::File, io::Read, path::Path};
+pub fn token(token_file: Option<&Path>) -> Outcome<Option<String>> {
+    use std::{env, fs::File, io::Read};
 
     /// Far past any token. It stops a wrong file from being read whole.
     const LONGEST: usize = 4096;
@@ -100,8 +100,8 @@ pub fn token(common: &Common) -> Outcome<Option<String>> {
         let mut text = String::new();
         File::open(path)?.take(LONGEST as u64 + 1).read_to_string(&mut text).map(|_| text)
     };
-    let (source, text) = match (&common.token_file, env::var(TOKEN_VARIABLE)) {
-        (Some(path), _) => (path.as_path(), crate::files::blame(path, read(path))?),
+    let (source, text) = match (token_file, env::var(TOKEN_VARIABLE)) {
+        (Some(path), _) => (path, crate::files::blame(path, read(path))?),
         (None, Err(env::VarError::NotPresent)) => return Ok(None),
         (None, value) => (
             Path::new(TOKEN_VARIABLE),

@@ -9,12 +9,10 @@ use burn_harmonics::{
 };
 
 use crate::{
-    Outcome,
     files::{blame, check_npy_name, is_fits, reader},
-    note,
-    options::{Layout, Stokes},
-    progress,
-    sampling::{Sampling, misfit},
+    options::Stokes,
+    output::{Outcome, note, progress},
+    sampling::{Layout, Sampling, misfit},
 };
 
 pub struct Fields {

@@ -4,7 +4,7 @@ use std::{fmt::Display, path::Path};
 
 use burn_harmonics::io::Reader;
 
-use crate::{Outcome, progress};
+use crate::output::{Outcome, progress};
 
 pub fn reader(mebibytes: u32) -> Reader {
     progress("reading");

@@ -8,6 +8,7 @@ mod fields;
 mod file;
 mod files;
 mod options;
+mod output;
 mod picture;
 mod plan;
 mod sampling;
@@ -17,47 +18,13 @@ mod spectra;
 mod transforms;
 
 use std::{
-    fmt::Display,
-    io::{self, Write},
     panic,
     process::{self, ExitCode},
-    sync::LazyLock,
-    time::Duration,
 };
 
 use clap::Parser;
-use indicatif::{ProgressBar, ProgressStyle};
 use options::{Command, Verb};
-
-type Outcome<T = ()> = Result<T, Box<dyn std::error::Error>>;
-
-/// Shown only on a terminal.
-static PROGRESS: LazyLock<ProgressBar> = LazyLock::new(ProgressBar::new_spinner);
-
-/// Names the work that is under way.
-fn progress(stage: &'static str) {
-    if let Ok(style) = ProgressStyle::with_template("{spinner} {msg}, {elapsed}") {
-        PROGRESS.set_style(style);
-    }
-    PROGRESS.set_message(stage);
-    PROGRESS.enable_steady_tick(Duration::from_millis(120));
-}
-
-/// One line on standard error.
-fn note(text: impl Display) {
-    // With standard error closed there is nowhere left to report that.
-    let _ = PROGRESS
-        .suspend(|| writeln!(io::stderr(), "harmonics: {}", file::one_line(&text.to_string())));
-}
-
-/// Text on standard output. A reader that has seen enough, such as `head`, is no error.
-fn print(text: &str) -> Outcome {
-    PROGRESS.finish_and_clear();
-    match io::stdout().write_all(text.as_bytes()) {
-        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(error.into()),
-        _ => Ok(()),
-    }
-}
+use output::{Outcome, PROGRESS, note};
 
 /// The library reports a device's limit or failure by panicking, as Burn does. Here that is an error.
 fn report_device_failures() {

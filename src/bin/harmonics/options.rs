@@ -4,7 +4,11 @@ use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
-use crate::{angles, bench::Bench, devices::DeviceName, sampling::Sampling};
+use crate::{
+    angles,
+    devices::DeviceName,
+    sampling::{Layout, Sampling, Size},
+};
 
 const EXAMPLES: &str = "Examples:
   harmonics forward relief.npy flm.npy --sampling fejer -L 128
@@ -98,34 +102,6 @@ pub enum MethodName {
     Precise,
     Precompute,
     PriceMcewen,
-}
-
-/// How a file's samples lie on the sphere.
-#[derive(Args)]
-pub struct Layout {
-    /// A FITS file needs none.
-    #[arg(long)]
-    pub sampling: Option<Sampling>,
-    /// The first row is the southernmost.
-    #[arg(long)]
-    pub south_to_north: bool,
-    /// Where the first column lies, such as -180deg.
-    #[arg(long, value_parser = angles::angle, allow_hyphen_values = true, value_name = "ANGLE")]
-    pub first_longitude: Option<f64>,
-    /// HEALPix pixels are in NESTED order. A FITS file that is read says so itself.
-    #[arg(long)]
-    pub nested: bool,
-}
-
-/// The size of a grid that is made, not read.
-#[derive(Args)]
-pub struct Size {
-    /// Rows and columns, such as 181x360. The default is the sampling's own shape.
-    #[arg(long, value_parser = shape, value_name = "RxC", conflicts_with = "nside")]
-    pub shape: Option<[usize; 2]>,
-    /// For HEALPix. The default is L/3, rounded up, or L/2 for bench.
-    #[arg(long)]
-    pub nside: Option<usize>,
 }
 
 /// What kind of transform it is.
@@ -259,6 +235,48 @@ pub struct Plot {
 }
 
 #[derive(Args)]
+pub struct Bench {
+    #[arg(long)]
+    pub sampling: Sampling,
+    /// Keep the degrees below L.
+    #[arg(short = 'L', value_name = "L")]
+    pub band_limit: usize,
+    #[command(flatten)]
+    pub size: Size,
+    #[command(flatten)]
+    pub kind: Kind,
+    /// Use real fields.
+    #[arg(long)]
+    pub real: bool,
+    /// Fields in each call.
+    #[arg(long, default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..))]
+    pub batch: u32,
+    /// Refinements on HEALPix. The default is 3.
+    #[arg(long)]
+    pub iterations: Option<usize>,
+    /// What to time.
+    #[arg(long, value_delimiter = ',', default_value = "plan,forward,inverse,step")]
+    pub figures: Vec<Figure>,
+    /// Print one JSON object.
+    #[arg(long)]
+    pub json: bool,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Figure {
+    /// What a new plan's first round trip takes beyond a later one.
+    Plan,
+    Forward,
+    Inverse,
+    /// Inverse, then forward.
+    RoundTrip,
+    /// The gradient's way back through forward and inverse.
+    Backward,
+    /// Forward, inverse, a sum of squares, and backward to the input.
+    Step,
+}
+
+#[derive(Args)]
 pub struct Serve {
     /// Any address but loopback needs a token. Port 0 takes a free one.
     #[arg(long, default_value = "127.0.0.1:3000", value_name = "HOST:PORT")]
@@ -269,13 +287,6 @@ pub struct Serve {
 pub enum ProjectionName {
     Mollweide,
     PlateCarree,
-}
-
-fn shape(text: &str) -> Result<[usize; 2], &'static str> {
-    let parse = |(rows, columns): (&str, &str)| Some([rows.parse().ok()?, columns.parse().ok()?]);
-    text.split_once(['x', 'X', '×'])
-        .and_then(parse)
-        .ok_or("expected rows and columns, such as 181x360")
 }
 
 fn range(text: &str) -> Result<[f64; 2], &'static str> {

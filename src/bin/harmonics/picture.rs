@@ -3,12 +3,10 @@
 use burn_harmonics::plot::{Colours, MapPlot, Picture, Projection};
 
 use crate::{
-    Outcome,
     fields::Fields,
     files::{blame, ends_with},
-    note,
     options::{Plot, ProjectionName},
-    progress,
+    output::{Outcome, note, progress},
     sampling::Sampling,
 };
 

@@ -6,8 +6,8 @@ use burn_harmonics::{
 };
 
 use crate::{
-    Outcome,
     options::{Analysis, Common, Kind, MethodName, Precision},
+    output::Outcome,
 };
 
 /// Where the work runs, and in which type.
@@ -25,7 +25,10 @@ impl Target {
     /// `dtype` is the input's.
     pub fn new(common: &Common, dtype: DType) -> Outcome<Self> {
         let names = &common.device;
-        let mut shards = names.iter().map(|name| name.open(common)).collect::<Outcome<Vec<_>>>()?;
+        let mut shards = names
+            .iter()
+            .map(|name| name.open(common.token_file.as_deref()))
+            .collect::<Outcome<Vec<_>>>()?;
         let first = shards[0].clone();
         let device = if names[0].is_server() { Device::flex() } else { first.clone() };
         let dtype = common
@@ -68,7 +71,7 @@ impl Target {
 
 /// What a plan is for.
 #[derive(Clone, Copy)]
-pub struct Request<'a> {
+pub struct PlanRequest<'a> {
     pub grid: &'a Grid,
     pub kind: &'a Kind,
     pub real: bool,
@@ -78,7 +81,7 @@ pub struct Request<'a> {
     pub batch: usize,
 }
 
-impl<'a> Request<'a> {
+impl<'a> PlanRequest<'a> {
     pub fn analysis(
         grid: &'a Grid,
         kind: &'a Kind,
@@ -91,16 +94,16 @@ impl<'a> Request<'a> {
     }
 }
 
-pub enum Plan {
+pub enum AnyPlan {
     Real(RealSht),
     Complex(Sht),
     RealWigner(RealWigner),
     Wigner(Wigner),
 }
 
-impl Plan {
-    pub fn new(request: Request, target: &Target) -> Outcome<Self> {
-        let (Request { grid, kind, real, .. }, device) = (request, &target.device);
+impl AnyPlan {
+    pub fn new(request: PlanRequest, target: &Target) -> Outcome<Self> {
+        let (PlanRequest { grid, kind, real, .. }, device) = (request, &target.device);
         macro_rules! with_options {
             ($config:expr) => {{
                 let config =

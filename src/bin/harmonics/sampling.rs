@@ -1,9 +1,44 @@
 //! From a sampling's name and an array's shape to a grid.
 
 use burn_harmonics::Grid;
-use clap::ValueEnum;
+use clap::{Args, ValueEnum};
 
-use crate::options::{Layout, Size};
+use crate::angles;
+
+/// How a file's samples lie on the sphere.
+#[derive(Args)]
+pub struct Layout {
+    /// A FITS file needs none.
+    #[arg(long)]
+    pub sampling: Option<Sampling>,
+    /// The first row is the southernmost.
+    #[arg(long)]
+    pub south_to_north: bool,
+    /// Where the first column lies, such as -180deg.
+    #[arg(long, value_parser = angles::angle, allow_hyphen_values = true, value_name = "ANGLE")]
+    pub first_longitude: Option<f64>,
+    /// HEALPix pixels are in NESTED order. A FITS file that is read says so itself.
+    #[arg(long)]
+    pub nested: bool,
+}
+
+/// The size of a grid that is made, not read.
+#[derive(Args)]
+pub struct Size {
+    /// Rows and columns, such as 181x360. The default is the sampling's own shape.
+    #[arg(long, value_parser = shape, value_name = "RxC", conflicts_with = "nside")]
+    pub shape: Option<[usize; 2]>,
+    /// For HEALPix. The default is L/3, rounded up, or L/2 for bench.
+    #[arg(long)]
+    pub nside: Option<usize>,
+}
+
+fn shape(text: &str) -> Result<[usize; 2], &'static str> {
+    let parse = |(rows, columns): (&str, &str)| Some([rows.parse().ok()?, columns.parse().ok()?]);
+    text.split_once(['x', 'X', '×'])
+        .and_then(parse)
+        .ok_or("expected rows and columns, such as 181x360")
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
 pub enum Sampling {

@@ -6,16 +6,15 @@ use burn::server::{RemoteServer, TokenAuthorizer, WebSocketTransport};
 use burn_harmonics::remote::register_ops;
 
 use crate::{
-    Outcome,
     devices::{TOKEN_VARIABLE, token},
     options::{Common, Serve},
-    print,
+    output::{Outcome, print},
 };
 
 pub fn serve(Serve { listen }: &Serve, common: &Common) -> Outcome {
     let failure = |error| format!("cannot listen on {listen}: {error}");
     let addresses: Vec<SocketAddr> = listen.to_socket_addrs().map_err(failure)?.collect();
-    let token = token(common)?;
+    let token = token(common.token_file.as_deref())?;
     if token.is_none() && !addresses.iter().all(|address| address.ip().is_loopback()) {
         return Err(format!(
             "other machines can reach {listen}, so it needs a token: set {TOKEN_VARIABLE} or pass \
@@ -26,8 +25,11 @@ pub fn serve(Serve { listen }: &Serve, common: &Common) -> Outcome {
     if let Some(name) = common.device.iter().find(|name| name.is_server()) {
         return Err(format!("a server hosts this machine's devices, not {name}").into());
     }
-    let devices =
-        common.device.iter().map(|name| name.open(common)).collect::<Outcome<Vec<_>>>()?;
+    let devices = common
+        .device
+        .iter()
+        .map(|name| name.open(common.token_file.as_deref()))
+        .collect::<Outcome<Vec<_>>>()?;
     let mut server = register_ops(RemoteServer::new(devices.clone()), &devices[0])?;
     if let Some(token) = token {
         server = server.with_authorizer(TokenAuthorizer::new(token)?);

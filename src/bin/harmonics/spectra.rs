@@ -6,23 +6,21 @@ use burn::tensor::{DType, Device, Tensor};
 use burn_harmonics::{ComplexTensor, Polarisation, ShtConfig, gaussian_beam, plot::LinePlot};
 
 use crate::{
-    Outcome,
     fields::Fields,
     file,
     files::{blame, ends_with, is_fits},
-    note,
     options::{Analysis, Common, Kind, Smooth, Spectrum},
-    plan::{Plan, Request, Target},
-    print, progress,
+    output::{Outcome, note, print, progress},
+    plan::{AnyPlan, PlanRequest, Target},
 };
 
 /// A file's fields with the plans that analyse them.
 struct Sky {
     fields: Fields,
     target: Target,
-    scalar: Plan,
+    scalar: AnyPlan,
     /// For fields 1 and 2, if they are Q and U.
-    polarised: Option<Plan>,
+    polarised: Option<AnyPlan>,
 }
 
 impl Sky {
@@ -31,7 +29,7 @@ impl Sky {
         let plan = |spin: i32| {
             let (kind, real) =
                 (&Kind { azimuthal_limit: None, spin }, spin == 0 && !fields.complex);
-            Plan::new(Request::analysis(&fields.grid, kind, real, analysis, 1), &target)
+            AnyPlan::new(PlanRequest::analysis(&fields.grid, kind, real, analysis, 1), &target)
         };
         let (scalar, polarised) = (plan(0)?, polarised.then(|| plan(2)).transpose()?);
         fields.check_band_limit(analysis.band_limit);
@@ -52,7 +50,7 @@ impl Sky {
             .collect()
     }
 
-    fn analyse(&self, plan: &Plan, field: Vec<f64>) -> ComplexTensor<4> {
+    fn analyse(&self, plan: &AnyPlan, field: Vec<f64>) -> ComplexTensor<4> {
         plan.forward(plan.fields(field, 1, &self.target))
     }
 
@@ -73,8 +71,8 @@ impl Sky {
     fn power(&self, a: &ComplexTensor<4>, b: &ComplexTensor<4>) -> Outcome<Vec<f64>> {
         let [a, b] = [a, b].map(|x| x.clone().to_device(&Device::flex()).cast(DType::F64));
         let power: Tensor<3> = match &self.scalar {
-            Plan::Real(plan) => plan.cross_spectrum(a, b),
-            Plan::Complex(plan) => plan.cross_spectrum(a, b),
+            AnyPlan::Real(plan) => plan.cross_spectrum(a, b),
+            AnyPlan::Complex(plan) => plan.cross_spectrum(a, b),
             _ => unreachable!("a sky's plans are spherical"),
         };
         Ok(power.try_into_vec_as()?)
@@ -180,7 +178,7 @@ pub fn smooth(options: &Smooth, common: &Common) -> Outcome {
     let sky = blame(input, Sky::new(fields, polarised, &options.analysis, common))?;
     progress("smoothing");
     let l = sky.band_limit();
-    let blur = |plan: &Plan, spin: i32, field: Vec<f64>| {
+    let blur = |plan: &AnyPlan, spin: i32, field: Vec<f64>| {
         let beam = sky.target.tensor(gaussian_beam(options.fwhm, l, spin), [1, 1, l, 1]);
         plan.inverse(sky.analyse(plan, field) * beam).try_into_vec_as::<f64>()
     };

@@ -10,13 +10,11 @@ use burn_harmonics::{
 };
 
 use crate::{
-    Outcome,
     fields::Fields,
     files::{blame, check_npy_name, is_fits, reader},
-    note,
     options::{Common, Forward, Inverse, Kind, Rotate},
-    plan::{Plan, Request, Target},
-    progress,
+    output::{Outcome, note, progress},
+    plan::{AnyPlan, PlanRequest, Target},
     sampling::Sampling,
 };
 
@@ -63,8 +61,8 @@ pub fn forward(options: &Forward, common: &Common) -> Outcome {
     let real = !fields.complex && kind.spin == 0 && kind.azimuthal_limit.is_none();
     let [batch, _] = blame(&files.input, items_and_planes(&fields.leading, kind))?;
     let target = Target::new(common, fields.dtype)?;
-    let request = Request::analysis(&fields.grid, kind, real, analysis, batch);
-    let plan = blame(&files.input, Plan::new(request, &target))?;
+    let request = PlanRequest::analysis(&fields.grid, kind, real, analysis, batch);
+    let plan = blame(&files.input, AnyPlan::new(request, &target))?;
     fields.check_band_limit(analysis.band_limit);
 
     progress("analysing");
@@ -128,7 +126,7 @@ pub fn inverse(options: &Inverse, common: &Common) -> Outcome {
     let grid =
         layout.place(sampling, sampling.make(l, &options.size, l.div_ceil(3), layout.nested)?)?;
     let axes = blame(&files.input, items_and_planes(&input.leading, kind))?;
-    let request = Request {
+    let request = PlanRequest {
         grid: &grid,
         kind,
         real: false,
@@ -137,7 +135,7 @@ pub fn inverse(options: &Inverse, common: &Common) -> Outcome {
         synthesis_only: true,
         batch: axes[0],
     };
-    let plan = blame(&files.input, Plan::new(request, &input.target))?;
+    let plan = blame(&files.input, AnyPlan::new(request, &input.target))?;
 
     progress("synthesising");
     let values: Vec<f64> = plan.inverse(input.take(axes)).try_into_vec_as()?;

@@ -1,65 +1,112 @@
-//! The hand-written backward pass: the same operator, in the other direction.
+//! Burn's autodiff: adds one node to the graph, whose backward pass is a closure.
+
+use std::{fmt, sync::Arc};
 
 use burn::{
-    backend::{DispatchKindConversion, DispatchTensor, TensorMetadata, tensor::FloatTensor},
+    backend::{
+        Backend, DispatchKindConversion, DispatchTensor, backend_extension, tensor::FloatTensor,
+    },
     tensor::Tensor,
 };
 use burn_autodiff::{
     Autodiff,
     checkpoint::{base::Checkpointer, strategy::CheckpointStrategy},
     grads::Gradients,
-    ops::{Backward, Ops, OpsKind, unary},
+    ops::{Backward, Ops, OpsKind},
 };
 
-use crate::ops::{Call, HarmonicOps, Operator};
+/// A backend extension takes a fixed number of tensors.
+pub(in crate::ops) const MOST_INPUTS: usize = 4;
+
+type InputTensors = [Option<DispatchTensor>; MOST_INPUTS];
+
+/// From the gradient of an op's output to those of its inputs.
+#[derive(Clone)]
+pub(in crate::ops) struct Rule(pub Arc<dyn Fn(DispatchTensor) -> InputTensors + Send + Sync>);
+
+impl fmt::Debug for Rule {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Rule")
+    }
+}
+
+#[backend_extension(Flex, Cube: cfg(gpu), Remote: cfg(feature = "remote"), Autodiff)]
+pub(in crate::ops) trait BackwardOps: Backend {
+    /// `output`, as a function of the other four.
+    fn attach_backward(
+        output: FloatTensor<Self>,
+        a: FloatTensor<Self>,
+        b: FloatTensor<Self>,
+        c: FloatTensor<Self>,
+        d: FloatTensor<Self>,
+        rule: Rule,
+    ) -> FloatTensor<Self>;
+}
+
+/// A backend that keeps no graph has nothing to attach.
+macro_rules! without_a_graph {
+    ($backend:ty) => {
+        impl BackwardOps for $backend {
+            fn attach_backward(
+                output: FloatTensor<Self>,
+                _: FloatTensor<Self>,
+                _: FloatTensor<Self>,
+                _: FloatTensor<Self>,
+                _: FloatTensor<Self>,
+                _: Rule,
+            ) -> FloatTensor<Self> {
+                output
+            }
+        }
+    };
+}
+without_a_graph!(burn::backend::Flex);
+#[cfg(gpu)]
+without_a_graph!(burn::backend::Cube);
+#[cfg(feature = "remote")]
+without_a_graph!(burn::backend::Remote);
 
 #[derive(Debug)]
-struct Transpose;
+struct ByRule;
 
-/// Runs an operator below autodiff, so that a composed one leaves no graph behind.
-fn run<B: HarmonicOps>(input: FloatTensor<B>, call: Call) -> FloatTensor<B>
+impl<B: Backend> Backward<B, MOST_INPUTS> for ByRule
 where
     DispatchTensor: DispatchKindConversion<B>,
 {
-    if matches!(*call.operator, Operator::Empty) && call.shape.num_elements() > 0 {
-        let dtype = input.dtype().into();
-        return B::float_zeros(call.shape, &input.device(), dtype);
-    }
-    if !call.operator.is_composed() {
-        return B::apply_operator(input, call);
-    }
-    let count = input.shape().num_elements();
-    let flat = B::float_reshape(input, [count].into());
-    let output = call.operator.run_composed(Tensor::<1>::from_primitive::<B>(flat), call.direction);
-    let output = output.try_into_primitive::<B>().expect("Burn ops stay on their backend");
-    B::float_reshape(output, call.shape)
-}
+    type State = Rule;
 
-impl<B: HarmonicOps> Backward<B, 1> for Transpose
-where
-    DispatchTensor: DispatchKindConversion<B>,
-{
-    type State = Call;
-
-    fn backward(self, ops: Ops<Call, 1>, gradients: &mut Gradients, _: &mut Checkpointer) {
-        unary::<B, _>(ops.parents, ops.node, gradients, |gradient| run::<B>(gradient, ops.state));
+    fn backward(
+        self,
+        ops: Ops<Rule, MOST_INPUTS>,
+        gradients: &mut Gradients,
+        _: &mut Checkpointer,
+    ) {
+        // These conversions never look at the rank.
+        let output = Tensor::<1>::from_primitive::<B>(gradients.consume::<B>(&ops.node));
+        for (parent, found) in ops.parents.into_iter().zip((ops.state.0)(output.into_dispatch())) {
+            let Some(parent) = parent else { continue };
+            let found = Tensor::<1>::from_dispatch(found.expect("each input gets a gradient"));
+            let found = found.try_into_primitive::<B>().expect("an op stays on its backend");
+            gradients.register::<B>(parent.id, found);
+        }
     }
 }
 
-impl<B: HarmonicOps, C: CheckpointStrategy> HarmonicOps for Autodiff<B, C>
+impl<B: Backend, C: CheckpointStrategy> BackwardOps for Autodiff<B, C>
 where
     DispatchTensor: DispatchKindConversion<B>,
 {
-    fn apply_operator(input: FloatTensor<Self>, call: Call) -> FloatTensor<Self> {
-        let transpose = Call {
-            operator: call.operator.clone(),
-            direction: call.direction.opposite(),
-            shape: input.shape(),
-        };
-        let parent = input.node();
-        let output = run::<B>(input.into_primitive(), call);
-        match Transpose.prepare::<C>([parent]).compute_bound().stateful() {
-            OpsKind::Tracked(step) => step.finish(transpose, output),
+    fn attach_backward(
+        output: FloatTensor<Self>,
+        a: FloatTensor<Self>,
+        b: FloatTensor<Self>,
+        c: FloatTensor<Self>,
+        d: FloatTensor<Self>,
+        rule: Rule,
+    ) -> FloatTensor<Self> {
+        let (parents, output) = ([a, b, c, d].map(|input| input.node()), output.into_primitive());
+        match ByRule.prepare::<C>(parents).compute_bound().stateful() {
+            OpsKind::Tracked(step) => step.finish(rule, output),
             OpsKind::UnTracked(step) => step.finish(output),
         }
     }

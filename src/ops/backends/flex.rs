@@ -1,50 +1,93 @@
-//! Flex, Burn's CPU backend: hands slices to the CPU kernels.
+//! Flex, Burn's CPU backend: turns tensors into slices for the CPU kernels, and back.
 
 use std::{mem::MaybeUninit, slice};
 
 use burn::{
     backend::Flex,
-    tensor::{DType, Element, Shape, TensorData},
+    tensor::{DType, Tensor, TensorData},
 };
 use burn_flex::FlexTensor;
 use burn_std::{AccessError, AccessPolicy, AllocationController, AllocationProperty, Bytes};
+use bytemuck::Pod;
 
-use crate::ops::{
-    Call, HarmonicOps,
-    cpu::{self, Buffer, Float},
-};
+use crate::ops::{cpu::PooledBytes, place::Cpu};
 
-impl HarmonicOps for Flex {
-    fn apply_operator(input: FlexTensor, call: Call) -> FlexTensor {
-        match input.dtype() {
-            DType::F32 => apply::<f32>(input, call),
-            DType::F64 => apply::<f64>(input, call),
-            other => panic!("the transforms need f32 or f64, but got {other:?}"),
+/// Evaluates `$body` with `$float` as f64 or f32, whichever `$dtype` is.
+macro_rules! with_float {
+    ($dtype:expr, $float:ident => $body:expr) => {
+        match $dtype {
+            burn::tensor::DType::F64 => {
+                type $float = f64;
+                $body
+            }
+            burn::tensor::DType::F32 => {
+                type $float = f32;
+                $body
+            }
+            other => panic!("the kernels need f32 or f64, but got {other:?}"),
+        }
+    };
+}
+pub(in crate::ops) use with_float;
+
+/// A CPU tensor's values in row-major order. They are copied only if they were not in that order.
+#[derive(Clone)]
+pub(crate) struct HostInput(FlexTensor);
+
+impl HostInput {
+    /// `tensor` must be outside autodiff.
+    pub fn new<const D: usize>(_: Cpu, tensor: Tensor<D>) -> Self {
+        let device = tensor.device();
+        let Ok(tensor) = tensor.try_into_primitive::<Flex>() else {
+            panic!("expected every tensor on the CPU, found one on {device:?}")
+        };
+        Self(if tensor.layout().contiguous_offsets().is_some() {
+            tensor
+        } else {
+            tensor.to_contiguous()
+        })
+    }
+
+    /// `T` is the tensor's float type, or `u8`.
+    pub fn values<T: Pod>(&self) -> &[T] {
+        let (start, end) = self.0.layout().contiguous_offsets().expect("the tensor is contiguous");
+        let size = self.0.dtype().size();
+        bytemuck::cast_slice(&self.0.bytes()[start * size..end * size])
+    }
+}
+
+/// A CPU tensor whose values are arbitrary until a kernel has written every one.
+pub(crate) struct HostOutput<const D: usize> {
+    bytes: PooledBytes,
+    shape: [usize; D],
+    dtype: DType,
+}
+
+impl<const D: usize> HostOutput<D> {
+    pub fn new(_: Cpu, shape: [usize; D], dtype: DType) -> Self {
+        Self {
+            bytes: PooledBytes::new(shape.iter().product::<usize>() * dtype.size()),
+            shape,
+            dtype,
         }
     }
-}
 
-fn apply<T: Float + Element>(input: FlexTensor, call: Call) -> FlexTensor {
-    let (length, dtype) = (call.shape.num_elements() * size_of::<T>(), input.dtype());
-    let mut output = Buffer::new(length);
-    if length > 0 {
-        let input = if input.as_slice::<T>().is_some() { input } else { input.to_contiguous() };
-        let input = input.as_slice::<T>().expect("a contiguous tensor is a slice");
-        let output = bytemuck::cast_slice_mut(output.bytes_mut());
-        cpu::apply(&call.operator, call.direction, input, output);
+    /// `T` is the tensor's float type, or `u8`.
+    pub fn values<T: Pod>(&mut self) -> &mut [T] {
+        bytemuck::cast_slice_mut(self.bytes.bytes_mut())
     }
-    FlexTensor::from_data(into_data(output, call.shape, dtype))
+
+    /// Hands the bytes to Burn, which gives them back to the pool when the tensor is dropped.
+    pub fn finish(self) -> Tensor<D> {
+        let length = self.bytes.bytes().len();
+        // SAFETY: the buffer has `length` bytes, all initialised.
+        let bytes = unsafe { Bytes::from_controller(Box::new(self.bytes), length) };
+        let data = TensorData::from_bytes(bytes, self.shape, self.dtype);
+        Tensor::from_primitive::<Flex>(FlexTensor::from_data(data))
+    }
 }
 
-/// Hands a buffer to Burn, which gives it back to the pool when it is dropped.
-pub(in crate::ops) fn into_data(buffer: Buffer, shape: Shape, dtype: DType) -> TensorData {
-    let length = buffer.bytes().len();
-    // SAFETY: the buffer has `length` bytes, all initialised.
-    let bytes = unsafe { Bytes::from_controller(Box::new(buffer), length) };
-    TensorData::from_bytes(bytes, shape, dtype)
-}
-
-impl AllocationController for Buffer {
+impl AllocationController for PooledBytes {
     fn alloc_align(&self) -> usize {
         // Burn gives its copies this alignment, and supports none higher.
         align_of::<u128>()

@@ -1,10 +1,10 @@
 //! One thin adapter for each backend.
 
-mod autodiff;
+pub(super) mod autodiff;
 #[cfg(gpu)]
-mod cube;
+pub(super) mod cube;
 pub(super) mod flex;
 #[cfg(gpu)]
 mod fusion;
 #[cfg(feature = "remote")]
-mod remote;
+pub(super) mod remote;

@@ -1,26 +1,59 @@
-//! Burn's remote backend, with or without fusion: sends the operator's description to the server.
+//! Burn's remote backend, with or without fusion: sends an op's description to the server.
 
 use burn::{
-    backend::{Remote, TensorMetadata, ops::FloatTensorOps, tensor::FloatTensor},
+    backend::{Remote, TensorMetadata},
     remote::CustomOpClient,
+    tensor::{DType, Device, Tensor},
 };
 use burn_ir::{CustomOpIr, TensorIr};
 
-use crate::ops::{
-    Call, HarmonicOps, Operator,
-    request::{OP, Request},
+use crate::{
+    Error,
+    ops::{
+        direction::Direction,
+        place::{Server, name_of},
+        request::{Action, OP, RemoteOp, Request, VERDICT_BYTES},
+        transpose::with_transpose,
+    },
 };
 
-impl HarmonicOps for Remote {
-    fn apply_operator(input: FloatTensor<Self>, call: Call) -> FloatTensor<Self> {
-        let (device, dtype) = (input.device(), input.dtype());
-        if call.shape.num_elements() == 0 || matches!(*call.operator, Operator::Empty) {
-            return Self::float_zeros(call.shape, &device, dtype.into());
-        }
-        let client = CustomOpClient::new(&device);
-        let output = TensorIr::uninit(client.create_empty_handle(), call.shape, dtype);
-        let request = Request::new(&call.operator, call.direction).to_scalars();
-        let op = CustomOpIr::with_scalars(OP, &[input.into_ir()], &[output], request);
-        client.register(op).pop().expect("the op has one output")
+/// Has the server that holds `input` apply an op to it.
+pub(crate) fn run_on_server(
+    server: Server,
+    request: Request,
+    input: Tensor<4>,
+    shape: [usize; 4],
+) -> Tensor<4> {
+    with_transpose(input, request.direction, shape, move |input, direction, shape| {
+        send(server, &Request { direction, ..request.clone() }, input, shape)
+    })
+}
+
+/// Asks the server of `device` whether it takes an op.
+pub(crate) fn ask_server(server: Server, op: RemoteOp, device: &Device) -> Result<(), Error> {
+    let refusal = |reason| Error::Server { address: name_of(device), reason };
+    let nothing = Tensor::<1>::zeros([1], (&device.clone().without_autodiff(), DType::F32));
+    let request = Request { op, action: Action::Check, direction: Direction::Up };
+    let verdict: Vec<f32> =
+        send(server, &request, nothing, [VERDICT_BYTES]).try_into_vec_as().map_err(|_| {
+            refusal("closed the session: it has stopped, or lacks this release's ops".into())
+        })?;
+    let text: Vec<u8> = verdict.iter().map(|&byte| byte as u8).take_while(|&b| b > 0).collect();
+    if text.is_empty() {
+        return Ok(());
     }
+    Err(refusal(format!("refused the plan: {}", String::from_utf8_lossy(&text))))
+}
+
+fn send<const D: usize>(
+    _: Server,
+    request: &Request,
+    input: Tensor<D>,
+    shape: [usize; D],
+) -> Tensor<D> {
+    let input = input.try_into_primitive::<Remote>().expect("the tensor is on a server");
+    let client = CustomOpClient::new(&input.device());
+    let output = TensorIr::uninit(client.create_empty_handle(), shape.into(), input.dtype());
+    let op = CustomOpIr::with_scalars(OP, &[input.into_ir()], &[output], request.to_scalars());
+    Tensor::from_primitive::<Remote>(client.register(op).pop().expect("the op has one output"))
 }

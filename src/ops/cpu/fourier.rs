@@ -11,20 +11,20 @@ use pulp::{Arch, Simd, WithSimd};
 use rustfft::{Fft, FftPlanner};
 
 use super::{
-    Float, complex, complex_mut,
+    CpuKernel, Float, PerFloat, complex, complex_mut,
     memory::{Shared, prefetch},
     row_factors::{self, Factor, scale, scaled},
     windows::{fold, join, merge, separate, split, unfold},
     workers::for_each_task,
 };
-use crate::ops::{Direction, Fourier, Samples};
+use crate::ops::{Direction, Fourier, Samples, WeightedFourier};
 
 /// Samples in one task. Fewer balance the threads better, and more make them meet less often.
 const TASK_SAMPLES: usize = 4096;
 /// Bytes of each row that are fetched ahead. The hardware finds the rest.
 const AHEAD: usize = 512;
 
-struct Tables<T> {
+struct RowPlans<T> {
     /// One item's rows, grouped by the transform that takes them.
     batches: Vec<Batch<T>>,
     factors: Option<Vec<Factor<T>>>,
@@ -36,8 +36,8 @@ struct Batch<T> {
     fft: [Arc<dyn Fft<T>>; 2],
     /// Whether the way down takes the inverse transform too, and then exchanges bins k and −k.
     is_mirrored: bool,
-    first: Row,
-    second: Option<Row>,
+    first: RowPlace,
+    second: Option<RowPlace>,
 }
 
 impl<T: Float> Batch<T> {
@@ -51,21 +51,21 @@ impl<T: Float> Batch<T> {
 }
 
 #[derive(Clone, Copy)]
-struct Row {
+struct RowPlace {
     index: usize,
     /// Samples before this row in its item.
     offset: usize,
 }
 
-impl<T: Float> Tables<T> {
-    fn new(op: &Fourier) -> Self {
+impl<T: Float> RowPlans<T> {
+    fn new(op: &Fourier, factors: Option<Vec<Factor<T>>>) -> Self {
         let mut rows = Vec::with_capacity(op.lengths.len());
         let mut offset = 0;
         for (index, length) in op.lengths.iter().enumerate() {
-            rows.push(Row { index, offset });
+            rows.push(RowPlace { index, offset });
             offset += length;
         }
-        let length = |row: &Row| op.lengths[row.index];
+        let length = |row: &RowPlace| op.lengths[row.index];
         rows.sort_by_key(|row| std::cmp::Reverse(length(row)));
 
         let mut planner = FftPlanner::new();
@@ -86,7 +86,7 @@ impl<T: Float> Tables<T> {
                 });
             }
         }
-        Self { batches, factors: row_factors::tabulate(op) }
+        Self { batches, factors }
     }
 }
 
@@ -111,14 +111,46 @@ impl<T> Default for Scratch<T> {
     }
 }
 
-pub(super) fn apply<T: Float>(
+impl CpuKernel for Fourier {
+    type Tables = PerFloat;
+
+    fn run<T: Float>(
+        &self,
+        tables: &Self::Tables,
+        arch: Arch,
+        direction: Direction,
+        input: &[T],
+        output: &mut [T],
+    ) {
+        let plans = tables.get_or_build::<T, _>(|| RowPlans::<T>::new(self, None));
+        apply(arch, self, plans, direction, input, output);
+    }
+}
+
+impl CpuKernel for WeightedFourier {
+    type Tables = PerFloat;
+
+    fn run<T: Float>(
+        &self,
+        tables: &Self::Tables,
+        arch: Arch,
+        direction: Direction,
+        input: &[T],
+        output: &mut [T],
+    ) {
+        let build = || RowPlans::<T>::new(&self.fourier, Some(row_factors::tabulate(self)));
+        apply(arch, &self.fourier, tables.get_or_build::<T, _>(build), direction, input, output);
+    }
+}
+
+fn apply<T: Float>(
     arch: Arch,
     op: &Fourier,
+    tables: &RowPlans<T>,
     direction: Direction,
     input: &[T],
     output: &mut [T],
 ) {
-    let tables = op.cpu.get_or_build::<T, _>(|| Tables::<T>::new(op));
     let batches = &tables.batches;
     let upper = op.upper_size();
     let items = if direction == Direction::Up { output.len() } else { input.len() } / upper;
@@ -127,18 +159,18 @@ pub(super) fn apply<T: Float>(
     let job = Job { op, tables, direction, upper, input, output: Shared::new(output) };
     for_each_task([count.div_ceil(per_task), 1], 2 * items * upper, |scratch, task, _| {
         let batches = task * per_task..count.min((task + 1) * per_task);
-        arch.dispatch(Task { job: &job, batches, scratch });
+        arch.dispatch(RowsTask { job: &job, batches, scratch });
     });
 }
 
 /// Some batches, counted through all items. Dispatch lets the compiler vectorise the copies.
-struct Task<'a, T> {
+struct RowsTask<'a, T> {
     job: &'a Job<'a, T>,
     batches: std::ops::Range<usize>,
     scratch: &'a mut Scratch<T>,
 }
 
-impl<T: Float> WithSimd for Task<'_, T> {
+impl<T: Float> WithSimd for RowsTask<'_, T> {
     type Output = ();
 
     #[inline(always)]
@@ -156,7 +188,7 @@ impl<T: Float> WithSimd for Task<'_, T> {
 
 struct Job<'a, T> {
     op: &'a Fourier,
-    tables: &'a Tables<T>,
+    tables: &'a RowPlans<T>,
     direction: Direction,
     /// Floats in one item's samples.
     upper: usize,
@@ -167,7 +199,7 @@ struct Job<'a, T> {
 impl<T: Float> Job<'_, T> {
     /// Where a row starts in the input and in the output, each with its length.
     #[inline(always)]
-    fn places(&self, item: usize, row: Row) -> [(usize, usize); 2] {
+    fn places(&self, item: usize, row: RowPlace) -> [(usize, usize); 2] {
         let op = self.op;
         let width = op.samples.width();
         let samples = (item * self.upper + row.offset * width, op.lengths[row.index] * width);
@@ -196,7 +228,7 @@ impl<T: Float> Job<'_, T> {
     /// At most one call for each row of each item.
     #[inline(always)]
     #[expect(clippy::mut_from_ref, reason = "rows do not overlap")]
-    unsafe fn row(&self, item: usize, row: Row) -> (&[T], &mut [T]) {
+    unsafe fn row(&self, item: usize, row: RowPlace) -> (&[T], &mut [T]) {
         let [from, to] = self.places(item, row);
         // SAFETY: the caller has this row alone.
         (&self.input[from.0..from.0 + from.1], unsafe { self.output.part(to.0, to.1) })
@@ -204,7 +236,7 @@ impl<T: Float> Job<'_, T> {
 
     /// A row's factor, as a weight that a real transform takes for free, and whatever is left.
     #[inline(always)]
-    fn factor(&self, row: Option<Row>) -> (T, Option<&Factor<T>>) {
+    fn factor(&self, row: Option<RowPlace>) -> (T, Option<&Factor<T>>) {
         let factor = self.tables.factors.as_ref().zip(row).map(|(all, row)| &all[row.index]);
         match factor.and_then(Factor::real) {
             Some(weight) if self.op.samples != Samples::Complex => (weight, None),

@@ -4,7 +4,7 @@ use std::marker::PhantomData;
 
 /// Asks for the cache line at `address` ahead of its use. Any address is allowed.
 #[inline(always)]
-pub(in crate::ops) fn prefetch<T>(address: *const T) {
+pub(crate) fn prefetch<T>(address: *const T) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: a prefetch never faults, and SSE is part of x86-64.
     unsafe {

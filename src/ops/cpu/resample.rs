@@ -6,17 +6,17 @@
 use std::{ops::Range, sync::Arc};
 
 use num_complex::{Complex, Complex64};
-use pulp::{Simd, WithSimd};
+use pulp::{Arch, Simd, WithSimd};
 use rustfft::{Fft, FftPlanner};
 
 use super::{
-    Float, complex, complex_mut,
+    CpuKernel, Float, PerFloat, complex, complex_mut,
     memory::{Shared, prefetch},
     workers::for_each_task,
 };
 use crate::{
     grid::Circle,
-    ops::{Direction, Resample},
+    ops::{Direction, Quadrature, ThetaResample},
 };
 
 /// Columns in a task. More use each fetched row better, but their circles must fit in the cache.
@@ -25,7 +25,7 @@ const COLUMNS: usize = 8;
 const AHEAD: usize = 12;
 
 /// The circles from the inner one to the outer, and what joins each to the next.
-struct Tables<T> {
+struct Circles<T> {
     stops: Vec<Stop<T>>,
     /// The factor on each frequency that passes, from the most negative.
     links: Vec<Vec<Complex<T>>>,
@@ -39,8 +39,8 @@ struct Stop<T> {
     weights: Vec<T>,
 }
 
-impl<T: Float> Tables<T> {
-    fn new(op: &Resample) -> Self {
+impl<T: Float> Circles<T> {
+    fn new(op: &ThetaResample) -> Self {
         let mut planner = FftPlanner::new();
         let mut stop = |circle: Circle, weights: Vec<f64>| Stop {
             circle,
@@ -67,7 +67,7 @@ impl<T: Float> Tables<T> {
                 stops: vec![first, stop(outer, vec![0.5; outer.rings()])],
                 links: vec![link(inner, outer, op.highest)],
             },
-            Some((fine, weight)) => {
+            Some(Quadrature { fine, weight }) => {
                 let wide = outer.points / 2;
                 let middle = stop(fine, fine.rectified_sine(op.highest + wide));
                 let last = stop(
@@ -83,8 +83,30 @@ impl<T: Float> Tables<T> {
     }
 }
 
-pub(super) fn apply<T: Float>(op: &Resample, direction: Direction, input: &[T], output: &mut [T]) {
-    let tables = op.cpu.get_or_build::<T, _>(|| Tables::<T>::new(op));
+impl CpuKernel for ThetaResample {
+    type Tables = PerFloat;
+
+    fn run<T: Float>(
+        &self,
+        tables: &Self::Tables,
+        arch: Arch,
+        direction: Direction,
+        input: &[T],
+        output: &mut [T],
+    ) {
+        let circles = tables.get_or_build::<T, _>(|| Circles::<T>::new(self));
+        apply(arch, self, circles, direction, input, output);
+    }
+}
+
+fn apply<T: Float>(
+    arch: Arch,
+    op: &ThetaResample,
+    tables: &Circles<T>,
+    direction: Direction,
+    input: &[T],
+    output: &mut [T],
+) {
     let rings = if direction == Direction::Up { op.inner } else { op.outer }.rings();
     let (input, output) = (complex(input), &Shared::new(complex_mut(output)));
     let (mut columns, mut blocks) = (0, Vec::new());
@@ -93,11 +115,11 @@ pub(super) fn apply<T: Float>(op: &Resample, direction: Direction, input: &[T], 
         blocks.extend((columns..end).step_by(COLUMNS).map(|first| first..end.min(first + COLUMNS)));
         columns = end;
     }
-    let (planes, arch) = (input.len() / (rings * columns), pulp::Arch::new());
+    let planes = input.len() / (rings * columns);
     for_each_task([planes * blocks.len(), 1], 20 * input.len(), |scratch, task, _| {
         let (plane, block) = (task / blocks.len(), blocks[task % blocks.len()].clone());
         let odd = op.odd[(plane * columns + block.start) % op.odd.len()];
-        arch.dispatch(Task {
+        arch.dispatch(ColumnsTask {
             tables,
             direction,
             plane,
@@ -124,8 +146,8 @@ impl<T> Default for Scratch<T> {
     }
 }
 
-struct Task<'a, T> {
-    tables: &'a Tables<T>,
+struct ColumnsTask<'a, T> {
+    tables: &'a Circles<T>,
     direction: Direction,
     plane: usize,
     /// In a whole row.
@@ -138,7 +160,7 @@ struct Task<'a, T> {
     scratch: &'a mut Scratch<T>,
 }
 
-impl<T: Float> WithSimd for Task<'_, T> {
+impl<T: Float> WithSimd for ColumnsTask<'_, T> {
     type Output = ();
 
     #[inline(always)]

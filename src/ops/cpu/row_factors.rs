@@ -8,7 +8,7 @@ use num_complex::Complex;
 use rayon::prelude::*;
 
 use super::{Float, complex, complex_mut};
-use crate::ops::{Direction, Fourier, RowFactor};
+use crate::ops::{Direction, RowFactor, WeightedFourier};
 
 /// Frequencies between coarse phases. The tables are smallest when it is near √(window).
 const FINE: usize = 32;
@@ -19,9 +19,9 @@ pub(super) struct Factor<T> {
     phases: Option<Arc<[Complex<T>]>>,
 }
 
-/// The factor of each row, if the operator has any.
-pub(super) fn tabulate<T: Float>(op: &Fourier) -> Option<Vec<Factor<T>>> {
-    let rows = (op.factors.as_ref()?.0)();
+/// The factor of each row.
+pub(super) fn tabulate<T: Float>(weighted: &WeightedFourier) -> Vec<Factor<T>> {
+    let (op, rows) = (&weighted.fourier, (weighted.factors)());
     let runs = rows.par_chunk_by(|a, b| a.start == b.start).flat_map_iter(|rows| {
         let start = rows[0].start;
         let coarse = (op.lowest..op.lowest + op.frequencies as i64).step_by(FINE);
@@ -31,7 +31,7 @@ pub(super) fn tabulate<T: Float>(op: &Fourier) -> Option<Vec<Factor<T>>> {
         rows.iter()
             .map(move |row| Factor { weight: T::round_from(row.weight), phases: phases.clone() })
     });
-    Some(runs.collect())
+    runs.collect()
 }
 
 impl<T: Float> Factor<T> {

@@ -6,8 +6,8 @@ use num_complex::Complex64;
 use pulp::Arch;
 use rand::{Rng, SeedableRng, rngs::StdRng};
 
-use super::{Float, azimuth, fourier};
-use crate::ops::{Azimuth, Direction, Fourier, Samples};
+use super::{CpuKernel, Float};
+use crate::ops::{Direction, Fourier, GammaSeries, Samples};
 
 /// Every instruction set that this machine has.
 pub(super) fn instruction_sets() -> Vec<Arch> {
@@ -79,12 +79,12 @@ fn rows_match_direct_sums_for_every_window() {
             let op = Fourier::new(vec![length; 3], lowest, width, samples);
             let (sizes, rows) = ((length, width, samples), |row, k, count| row * count + k);
             check::<f32>(
-                |arch, way, from, to| fourier::apply(arch, &op, way, from, to),
+                |arch, way, from, to| op.run(&Default::default(), arch, way, from, to),
                 sizes,
                 rows,
             );
             check::<f64>(
-                |arch, way, from, to| fourier::apply(arch, &op, way, from, to),
+                |arch, way, from, to| op.run(&Default::default(), arch, way, from, to),
                 sizes,
                 rows,
             );
@@ -98,11 +98,19 @@ fn planes_match_direct_sums() {
     for ([limit, angles], samples) in
         sizes.into_iter().flat_map(|size| KINDS.map(|kind| (size, kind)))
     {
-        let op = Azimuth::new([limit, angles], 3, samples);
+        let op = GammaSeries { limit, angles, points: 3, samples };
         let sizes =
             (angles, if samples == Samples::Complex { 2 * limit - 1 } else { limit }, samples);
         let planes = |point, k, _| 3 * k + point;
-        check::<f32>(|arch, way, from, to| azimuth::apply(arch, &op, way, from, to), sizes, planes);
-        check::<f64>(|arch, way, from, to| azimuth::apply(arch, &op, way, from, to), sizes, planes);
+        check::<f32>(
+            |arch, way, from, to| op.run(&Default::default(), arch, way, from, to),
+            sizes,
+            planes,
+        );
+        check::<f64>(
+            |arch, way, from, to| op.run(&Default::default(), arch, way, from, to),
+            sizes,
+            planes,
+        );
     }
 }

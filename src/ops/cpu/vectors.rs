@@ -7,7 +7,7 @@ use bytemuck::{Pod, bytes_of, cast_slice, cast_slice_mut, pod_read_unaligned};
 use pulp::Simd;
 
 /// A type that fills registers.
-pub(in crate::ops) trait Lane: Pod {
+pub(crate) trait Lane: Pod {
     type Vector<S: Simd>: Pod;
 
     fn splat<S: Simd>(simd: S, value: Self) -> Self::Vector<S>;

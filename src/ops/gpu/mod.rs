@@ -2,119 +2,16 @@
 //!
 //! They only add and multiply. Every root and angle comes from a table built on the host in f64,
 //! since a GPU's own are rough in f32 and may be wrong in f64. They use no atomics, so results
-//! repeat exactly. Sizes have passed [`Capacity::items`] before they get here.
+//! repeat exactly. Sizes have passed `Capacity::items` before they get here.
 
-mod flip;
-pub(super) mod fourier;
+mod contract;
+mod fourier;
 mod reorder;
-pub(super) mod theta;
+mod target;
+mod theta;
+mod wigner_delta;
 
-use burn::tensor::DType;
-use burn_cubecl::CubeDevice;
-use cubecl::{
-    ir::{ElemType, FloatKind, features::TypeUsage},
-    prelude::{BufferArg, Client, CubeCount},
-    server::Handle,
+pub(super) use self::{
+    contract::{GpuKernel, GpuTables},
+    target::{Buffer, Target, capacity},
 };
-
-use super::{Capacity, Direction, Needs, Operator};
-use crate::lazy::LazyMap;
-
-/// A table's copies, one for each device and float type.
-pub(super) type Uploads<T> = LazyMap<(CubeDevice, DType), T>;
-
-/// Where a kernel runs, and in which float type.
-pub(super) struct Target {
-    pub client: Client,
-    pub device: CubeDevice,
-    pub dtype: DType,
-}
-
-/// `length` contiguous floats or indices on a device.
-#[derive(Clone)]
-pub(super) struct Buffer {
-    pub handle: Handle,
-    pub length: usize,
-}
-
-impl Buffer {
-    fn argument(&self) -> BufferArg {
-        // SAFETY: a buffer's handle holds `length` elements.
-        unsafe { BufferArg::from_raw_parts(self.handle.clone(), self.length) }
-    }
-}
-
-impl Target {
-    fn key(&self) -> (CubeDevice, DType) {
-        (self.device.clone(), self.dtype)
-    }
-
-    fn float(&self) -> ElemType {
-        ElemType::Float(if self.dtype == DType::F64 { FloatKind::F64 } else { FloatKind::F32 })
-    }
-
-    fn upload<T: bytemuck::Pod>(&self, values: &[T]) -> Buffer {
-        Buffer {
-            handle: self.client.create_from_slice(bytemuck::cast_slice(values)),
-            length: values.len(),
-        }
-    }
-
-    fn upload_floats(&self, values: &[f64]) -> Buffer {
-        if self.dtype == DType::F64 {
-            return self.upload(values);
-        }
-        self.upload(&values.iter().map(|&value| value as f32).collect::<Vec<_>>())
-    }
-
-    /// At least `count` workgroups, within the limit on each axis. Kernels skip the surplus.
-    fn workgroups(&self, count: usize) -> CubeCount {
-        let (most_x, most_y, _) = self.client.properties().hardware.max_cube_count;
-        let layers = count.div_ceil(most_x as usize);
-        let z = layers.div_ceil(most_y as usize);
-        let y = layers.div_ceil(z);
-        CubeCount::Static(count.div_ceil(y * z) as u32, y as u32, z as u32)
-    }
-}
-
-pub(super) fn capacity(client: &Client) -> Capacity {
-    let properties = client.properties();
-    Capacity {
-        buffer_bytes: usize::try_from(properties.memory.max_page_size).unwrap_or(usize::MAX),
-        // Kernels index in 32 bits, and surplus threads count past the end.
-        buffer_floats: i32::MAX as usize,
-        workgroup_bytes: properties.hardware.max_shared_memory_size,
-        threads: properties.hardware.max_units_per_cube.min(properties.hardware.max_cube_dim.0)
-            as usize,
-        has_f64: properties
-            .type_usage(ElemType::Float(FloatKind::F64))
-            .contains(TypeUsage::Arithmetic),
-    }
-}
-
-pub(super) fn needs(operator: &Operator) -> Needs {
-    match operator {
-        Operator::Theta(op) => op.gpu.needs(),
-        Operator::Fourier(op) => fourier::needs(op),
-        Operator::Flip(op) => flip::needs(op),
-        _ => Needs::default(),
-    }
-}
-
-/// Applies an operator to each item of `input`, and writes all of `output`.
-pub(super) fn apply(
-    target: &Target,
-    operator: &Operator,
-    direction: Direction,
-    input: &Buffer,
-    output: &Buffer,
-) {
-    match operator {
-        Operator::Theta(op) => theta::apply(target, op, direction, input, output),
-        Operator::Fourier(op) => fourier::apply(target, op, direction, input, output),
-        Operator::Reorder(op) => reorder::apply(target, op, direction, input, output),
-        Operator::Flip(op) => flip::apply(target, op, input, output),
-        Operator::Empty => {}
-        _ => unreachable!("{operator:?} has no GPU kernel"),
-    }
-}

@@ -2,8 +2,8 @@
 
 use cubecl::prelude::*;
 
-use super::{Buffer, Target};
-use crate::ops::{Direction, Reorder, reorder::NOTHING};
+use super::{Buffer, GpuKernel, Target};
+use crate::ops::{Direction, Needs, Reorder, linear::reorder::NOTHING};
 
 /// A whole number of warps or wavefronts, and within every device's limit.
 const THREADS: usize = 64;
@@ -39,29 +39,45 @@ fn fill_with_zeros<F: Float>(output: &mut [F], count: usize, #[define(F)] _float
     }
 }
 
-pub(super) fn apply(
-    target: &Target,
-    op: &Reorder,
-    direction: Direction,
-    input: &Buffer,
-    output: &Buffer,
-) {
-    let sources = op.gpu[direction as usize]
-        .get_or_build(target.key(), || target.upload(op.sources(direction)));
-    // SAFETY: writes stop at `count`, and every source lies within an input item.
-    unsafe {
-        copy::launch_unchecked(
-            &target.client,
-            target.workgroups(output.length.div_ceil(THREADS)),
-            CubeDim::new_1d(THREADS as u32),
-            input.argument(),
-            output.argument(),
-            sources.argument(),
-            op.input_size(direction),
-            output.length,
-            op.width,
-            target.float(),
-        );
+impl GpuKernel for Reorder {
+    type Sizes = ();
+    type Uploads = Buffer;
+    const UPLOADS_BY_DIRECTION: bool = true;
+
+    fn sizes(&self) {}
+
+    fn needs(&self, _: &()) -> Needs {
+        Needs::default()
+    }
+
+    fn upload(&self, _: &(), target: &Target, direction: Direction) -> Buffer {
+        target.upload(self.sources(direction))
+    }
+
+    fn launch(
+        &self,
+        _: &(),
+        sources: &Buffer,
+        target: &Target,
+        direction: Direction,
+        input: &Buffer,
+        output: &Buffer,
+    ) {
+        // SAFETY: writes stop at `count`, and every source lies within an input item.
+        unsafe {
+            copy::launch_unchecked(
+                &target.client,
+                target.workgroups(output.length.div_ceil(THREADS)),
+                CubeDim::new_1d(THREADS as u32),
+                input.argument(),
+                output.argument(),
+                sources.argument(),
+                self.input_size(direction),
+                output.length,
+                self.width,
+                target.float(),
+            );
+        }
     }
 }
 

@@ -1,161 +1,33 @@
 //! The θ stage on the CPU. The recursion is always in f64.
 //!
 //! A task takes one block of neighbouring orders for some fields, which share its recursion. It
-//! gathers their values into lanes (`strip`), contracts them, and writes them back. Large batches
-//! in f32 take the kernel in `single`, and everything else the one in `double`. No sum crosses a
-//! task or a lane, so results do not depend on the threads.
+//! gathers their values into lanes, contracts them, and writes them back. Large batches in f32 take
+//! the kernel in `single`, and everything else the one in `double`. No sum crosses a task or a
+//! lane, so results do not depend on the threads.
+//!
+//! The parts nest like this, from the outside in:
+//!
+//! ```text
+//! family          the spins ±n, which share their recursions
+//! └ block         8 neighbouring orders, one in each lane. With some planes it is a task.
+//!   ├ strip       the block's columns in one plane, for one sign of m. Its degrees are a series.
+//!   └ zone        the rings near the poles, or those that take the recursion of spin 0
+//!     └ pass      one sweep through the degrees, for +m or for −m
+//!       └ band    the rings whose sums fit the cache together
+//!         └ group 4 pairs of mirrored rings, which step together in registers
+//!           └ run a group's steps from where its values stop being negligible, a tile at a time
+//! ```
+//!
+//! A step is one degree, or two at n = 0. A vector is what one sweep multiplies: a strip at n = 0,
+//! and otherwise one strip for the northern rings with another for the southern.
 
 mod double;
+mod schedule;
 mod single;
 mod strip;
 mod tables;
+mod task;
 #[cfg(test)]
 mod tests;
 
-use bytemuck::{cast_slice, cast_slice_mut};
-use pulp::Arch;
-
-use self::{
-    strip::{Columns, Strip},
-    tables::{Family, Tables, Zone},
-};
-use super::{Float, memory::Shared, workers::for_each_task};
-use crate::{
-    Method,
-    lazy::Lazy,
-    ops::{Direction, ThetaSpec},
-    recursion::{ORDERS, Sweep},
-};
-
-/// Zeros after the last degree of a series. Lowering adds two degrees, and a step looks at four.
-const PADDING: usize = 6;
-/// Coefficients of each plane that one task clears.
-const CLEARED: usize = 16_384;
-
-/// The tables without and with lowered spins, each built when a kernel first needs it.
-#[derive(Debug, Default)]
-pub(in crate::ops) struct Plan([Lazy<Tables>; 2]);
-
-/// One block of orders for some planes.
-struct Task<'a, T> {
-    spec: &'a ThetaSpec,
-    rings: usize,
-    family: &'a Family,
-    block: usize,
-    /// Counted through the whole tensor.
-    planes: &'a [usize],
-    direction: Direction,
-    input: &'a [[T; 2]],
-    /// No other task has this block of these planes.
-    output: &'a Shared<'a, [T; 2]>,
-}
-
-impl<T> Task<'_, T> {
-    fn first_sweep(&self) -> &Sweep {
-        &self.family.direct.blocks[self.block][0].sweep
-    }
-
-    fn strips(&self) -> Vec<Strip> {
-        Strip::of_planes(self.spec, self.rings, self.first_sweep(), self.planes)
-    }
-
-    /// The rows of a strip's series, which starts at the degree of the block's first order.
-    fn height(&self) -> usize {
-        self.spec.band_limit - self.first_sweep().first_order + PADDING
-    }
-
-    /// Asks for the rings of some pairs ahead of their use.
-    #[inline(always)]
-    fn prefetch(&self, zone: &Zone, pairs: std::ops::Range<usize>, strips: [Columns; 2]) {
-        let up = self.direction == Direction::Up;
-        let data = if up { self.output.as_ptr() } else { self.input.as_ptr() };
-        for pair in zone.pairs.iter().take(pairs.end).skip(pairs.start) {
-            strips[0].prefetch(data, pair.north.unwrap_or(0));
-            strips[1].prefetch(data, pair.south.unwrap_or(0));
-        }
-    }
-}
-
-/// Applies the θ stage with the instructions of `arch`.
-pub(super) fn apply<T: Float>(
-    arch: Arch,
-    spec: &ThetaSpec,
-    plan: &Plan,
-    direction: Direction,
-    input: &[T],
-    output: &mut [T],
-) {
-    let coefficients = if direction == Direction::Up { input.len() } else { output.len() } / 2;
-    let planes = coefficients / (spec.band_limit * spec.columns());
-    let (input, output) = (cast_slice(input), &Shared::<[T; 2]>::new(cast_slice_mut(output)));
-    let in_single = size_of::<T>() == 4
-        && spec.method != Method::Precise
-        && planes / spec.spins.len() >= single::LEAST_FIELDS;
-    let size = |spin: &i32| spin.unsigned_abs() as usize;
-    let lowering =
-        !in_single && spec.spins.iter().any(|spin| tables::gains_from_lowering(spec, size(spin)));
-    let tables = plan.0[usize::from(lowering)].get_or_build(|| Tables::new(arch, spec, lowering));
-
-    let members: Vec<Vec<usize>> = (tables.families.iter())
-        .map(|family| {
-            let is_member = |plane: &usize| size(&spec.spins[plane % spec.spins.len()]) == family.n;
-            (0..planes).filter(is_member).collect()
-        })
-        .collect();
-    let strips = if in_single { single::most_strips(spec.band_limit) } else { double::STRIPS };
-    let most = if spec.real { strips } else { strips / 2 };
-    let shares: Vec<_> = (tables.families.iter().zip(&members))
-        .flat_map(|(family, planes)| {
-            let even = planes.len().div_ceil(planes.len().div_ceil(most));
-            planes.chunks(even).map(move |planes| (family, planes))
-        })
-        .collect();
-
-    // Low orders take longest. They come first, and the small clearing tasks last, so that the
-    // threads finish together.
-    let blocks = (spec.order_limit - spec.lowest_order).div_ceil(ORDERS);
-    let rows = CLEARED.div_ceil(spec.columns());
-    let clearings = if direction == Direction::Down { spec.band_limit.div_ceil(rows) } else { 0 };
-    let work = |scratch: &mut (double::Scratch, single::Scratch), share: usize, block: usize| {
-        let (family, planes) = shares[share];
-        if let Some(first) = block.checked_sub(blocks).map(|index| index * rows) {
-            for &plane in planes {
-                for degree in first..spec.band_limit.min(first + rows) {
-                    // SAFETY: no other task clears this row.
-                    unsafe { clear_high_orders(spec, output, plane, degree) };
-                }
-            }
-            return;
-        }
-        let task =
-            Task { spec, rings: tables.rings, family, block, planes, direction, input, output };
-        if size_of::<T>() == 4 && in_single {
-            arch.dispatch(single::Kernel { task, scratch: &mut scratch.1 });
-        } else {
-            arch.dispatch(double::Kernel { task, scratch: &mut scratch.0 });
-        }
-    };
-    let nanoseconds = coefficients.saturating_mul(3 + tables.rings / 32);
-    for_each_task([shares.len(), blocks + clearings], nanoseconds, work);
-}
-
-/// Clears the blocks of a row of coefficients whose orders are all above its degree.
-///
-/// # Safety
-/// At most one call for each row. No strip writes these blocks.
-unsafe fn clear_high_orders<T: Float>(
-    spec: &ThetaSpec,
-    output: &Shared<[T; 2]>,
-    plane: usize,
-    degree: usize,
-) {
-    let written = (degree + 1).next_multiple_of(ORDERS).max(spec.lowest_order);
-    let count = spec.order_limit.saturating_sub(written);
-    let start = (plane * spec.band_limit + degree) * spec.columns();
-    // SAFETY: the caller's promise is the same.
-    unsafe { output.part(start + spec.columns() - count, count) }.fill([T::zero(); 2]);
-    if !spec.real {
-        // SAFETY: as above.
-        unsafe { output.part(start, count) }.fill([T::zero(); 2]);
-    }
-}
+use self::task::BlockTask;

@@ -14,6 +14,8 @@ use crate::{
     },
 };
 
+/// Zeros after the last degree of a series. Lowering adds two degrees, and a step looks at four.
+pub(super) const PADDING: usize = 6;
 /// Spins up to this size go through the recursion of spin 0, away from the poles.
 const LOWERED_SPINS: usize = 2;
 /// 1 − cos θ from which they do. Dividing by sin² θ there magnifies rounding at most fivefold, and
@@ -26,7 +28,7 @@ const LOWERED_BAND_LIMIT: usize = 96;
 const KEPT_BYTES: usize = 8 << 20;
 
 /// About 8 bytes for each order and ring: a table for spin 0 is half the size of a real f64 field.
-pub(super) struct Tables {
+pub(super) struct Recursions {
     pub rings: usize,
     pub families: Vec<Family>,
 }
@@ -83,7 +85,7 @@ pub(super) fn gains_from_lowering(spec: &ThetaSpec, n: usize) -> bool {
         && spec.method != Method::Precise
 }
 
-impl Tables {
+impl Recursions {
     /// Lowers the spins that gain from it, if `lowering`.
     pub fn new(arch: Arch, spec: &ThetaSpec, lowering: bool) -> Self {
         let (latitudes, sizes) = (spec.latitudes(), spec.spin_sizes());
@@ -129,7 +131,7 @@ impl Tables {
             if !(lowering && gains_from_lowering(spec, n) && polar < pairs.len()) {
                 return Family { n, direct: zone(0..pairs.len(), n, 0), lowered: None };
             }
-            let lowering = Lowering::new(n, spec.band_limit + super::PADDING);
+            let lowering = Lowering::new(n, spec.band_limit + PADDING);
             let lowered = Some((lowering, zone(polar..pairs.len(), 0, n)));
             Family { n, direct: zone(0..polar, n, 0), lowered }
         };

@@ -3,11 +3,14 @@
 use pulp::Arch;
 use rand::{Rng, SeedableRng, rngs::StdRng};
 
-use super::{Float, Plan, apply, single::LEAST_FIELDS};
+use super::single::LEAST_FIELDS;
 use crate::{
     Method,
     grid::Sampling,
-    ops::{Direction, ThetaSpec, cpu::tests::instruction_sets},
+    ops::{
+        Direction, ThetaSpec,
+        cpu::{CpuKernel, Float, tests::instruction_sets},
+    },
 };
 
 /// The result for `fields` seeded items, computed in `T`.
@@ -19,7 +22,7 @@ fn run<T: Float>(arch: Arch, spec: &ThetaSpec, direction: Direction, fields: usi
     let input: Vec<T> =
         (0..from * row).map(|_| T::round_from(rng.random_range(-1.0..1.0_f32).into())).collect();
     let mut output = vec![T::round_from(f64::NAN); to * row];
-    apply(arch, spec, &Plan::default(), direction, &input, &mut output);
+    spec.run(&Default::default(), arch, direction, &input, &mut output);
     output.into_iter().map(Into::into).collect()
 }
 

@@ -7,7 +7,7 @@ use cubecl::prelude::*;
 
 /// What is fixed when the kernel is compiled.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) struct Variant {
+pub(super) struct FftVariant {
     pub points: usize,
     pub threads: usize,
     /// Whether a row fits in workgroup memory.
@@ -34,41 +34,45 @@ pub(super) struct Rows {
 
 #[derive(CubeType, Clone, Copy)]
 #[expand(derive(Clone, Copy))]
-struct Pair<F: Float> {
+struct ComplexValue<F: Float> {
     re: F,
     im: F,
 }
 
 #[cube]
-fn get<F: Float>(data: &[F], index: usize) -> Pair<F> {
-    Pair::<F> { re: data[2 * index], im: data[2 * index + 1] }
+fn get<F: Float>(data: &[F], index: usize) -> ComplexValue<F> {
+    ComplexValue::<F> { re: data[2 * index], im: data[2 * index + 1] }
 }
 
 #[cube]
-fn set<F: Float>(data: &mut [F], index: usize, value: Pair<F>) {
+fn set<F: Float>(data: &mut [F], index: usize, value: ComplexValue<F>) {
     data[2 * index] = value.re;
     data[2 * index + 1] = value.im;
 }
 
 #[cube]
-fn plus<F: Float>(a: Pair<F>, b: Pair<F>) -> Pair<F> {
-    Pair::<F> { re: a.re + b.re, im: a.im + b.im }
+fn plus<F: Float>(a: ComplexValue<F>, b: ComplexValue<F>) -> ComplexValue<F> {
+    ComplexValue::<F> { re: a.re + b.re, im: a.im + b.im }
 }
 
 #[cube]
-fn minus<F: Float>(a: Pair<F>, b: Pair<F>) -> Pair<F> {
-    Pair::<F> { re: a.re - b.re, im: a.im - b.im }
+fn minus<F: Float>(a: ComplexValue<F>, b: ComplexValue<F>) -> ComplexValue<F> {
+    ComplexValue::<F> { re: a.re - b.re, im: a.im - b.im }
 }
 
 /// a · b, or a · conj b.
 #[cube]
-fn times<F: Float>(a: Pair<F>, b: Pair<F>, #[comptime] conjugate: bool) -> Pair<F> {
+fn times<F: Float>(
+    a: ComplexValue<F>,
+    b: ComplexValue<F>,
+    #[comptime] conjugate: bool,
+) -> ComplexValue<F> {
     let im = if conjugate { -b.im } else { b.im };
-    Pair::<F> { re: a.re * b.re - a.im * im, im: a.im * b.re + a.re * im }
+    ComplexValue::<F> { re: a.re * b.re - a.im * im, im: a.im * b.re + a.re * im }
 }
 
 #[cube]
-fn barrier(#[comptime] v: Variant) {
+fn barrier(#[comptime] v: FftVariant) {
     if v.shared {
         sync_cube();
     } else {
@@ -84,14 +88,14 @@ fn double_pass<F: Float>(
     twiddles: &[F],
     quarter: usize,
     #[comptime] inverse: bool,
-    #[comptime] v: Variant,
+    #[comptime] v: FftVariant,
 ) {
     let stride = comptime!(v.points / 4) / quarter;
     for butterfly in range_stepped(UNIT_POS as usize, comptime!(v.points / 4), v.threads) {
         let k = butterfly & (quarter - 1);
         let at = base + 4 * (butterfly - k) + k;
         let outer = get(twiddles, k * stride);
-        let turned = Pair::<F> { re: outer.im, im: -outer.re };
+        let turned = ComplexValue::<F> { re: outer.im, im: -outer.re };
         let inner = get(twiddles, 2 * k * stride);
         let a = get(&*line, at);
         let b = get(&*line, at + quarter);
@@ -120,7 +124,7 @@ fn double_pass<F: Float>(
 
 /// The stage between neighbours, which is left over when log₂ `points` is odd.
 #[cube]
-fn single_pass<F: Float>(line: &mut [F], base: usize, #[comptime] v: Variant) {
+fn single_pass<F: Float>(line: &mut [F], base: usize, #[comptime] v: FftVariant) {
     if comptime!(v.points.ilog2() % 2 == 1) {
         for butterfly in range_stepped(UNIT_POS as usize, comptime!(v.points / 2), v.threads) {
             let a = get(&*line, base + 2 * butterfly);
@@ -139,7 +143,7 @@ fn fft<F: Float>(
     base: usize,
     twiddles: &[F],
     #[comptime] inverse: bool,
-    #[comptime] v: Variant,
+    #[comptime] v: FftVariant,
 ) {
     let passes = comptime!(v.points.ilog2() as usize / 2);
     if inverse {
@@ -164,7 +168,7 @@ fn fft<F: Float>(
 
 /// Where entry `index` of a window or of a row sits in the line, for a plain FFT.
 #[cube]
-fn place(rows: &Rows, index: usize, #[comptime] window: bool, #[comptime] v: Variant) -> usize {
+fn place(rows: &Rows, index: usize, #[comptime] window: bool, #[comptime] v: FftVariant) -> usize {
     if comptime!(v.plain && window) {
         let bin = (index + v.points - rows.below_zero) & comptime!(v.points - 1);
         ((bin as u32).reverse_bits() >> comptime!(32 - v.points.ilog2())) as usize
@@ -176,14 +180,14 @@ fn place(rows: &Rows, index: usize, #[comptime] window: bool, #[comptime] v: Var
 /// Multiplies an entry of a window or of a row by its chirp, and by its gain in a real series.
 #[cube]
 fn weigh<F: Float>(
-    value: Pair<F>,
+    value: ComplexValue<F>,
     factors: &[F],
     chirp: usize,
     rows: &Rows,
     index: usize,
     #[comptime] window: bool,
-    #[comptime] v: Variant,
-) -> Pair<F> {
+    #[comptime] v: FftVariant,
+) -> ComplexValue<F> {
     let mut re = value.re;
     let mut im = value.im;
     if comptime!(window && v.real && v.up) {
@@ -192,7 +196,8 @@ fn weigh<F: Float>(
     if !v.plain {
         let zero = if window { rows.below_zero } else { 0usize.runtime() };
         let distance = max(index, zero) - min(index, zero);
-        let product = times(Pair::<F> { re, im }, get(factors, chirp + distance), comptime!(!v.up));
+        let product =
+            times(ComplexValue::<F> { re, im }, get(factors, chirp + distance), comptime!(!v.up));
         re = product.re;
         im = product.im;
     }
@@ -202,7 +207,7 @@ fn weigh<F: Float>(
         re *= gain;
         im = select(index == 0, F::new(0.0), im * gain);
     }
-    Pair::<F> { re, im }
+    ComplexValue::<F> { re, im }
 }
 
 #[cube]
@@ -215,7 +220,7 @@ fn transform_row<F: Float>(
     factors: &[F],
     table: &[u32],
     rows: &Rows,
-    #[comptime] v: Variant,
+    #[comptime] v: FftVariant,
 ) {
     let row = rows.first + CUBE_POS;
     let entry = 3 * (row % rows.per_item);
@@ -232,13 +237,13 @@ fn transform_row<F: Float>(
             let value = if v.up {
                 get(input, window + index)
             } else if v.real {
-                Pair::<F> { re: input[samples + index], im: F::new(0.0) }
+                ComplexValue::<F> { re: input[samples + index], im: F::new(0.0) }
             } else {
                 get(input, samples + index)
             };
             set(line, at, weigh(value, factors, chirp, rows, index, v.up, v));
         } else {
-            set(line, at, Pair::<F> { re: F::new(0.0), im: F::new(0.0) });
+            set(line, at, ComplexValue::<F> { re: F::new(0.0), im: F::new(0.0) });
         }
     }
     barrier(v);
@@ -277,7 +282,7 @@ pub(super) fn transform<F: Float>(
     factors: &[F],
     table: &[u32],
     rows: &Rows,
-    #[comptime] v: Variant,
+    #[comptime] v: FftVariant,
     #[define(F)] _float: ElemType,
 ) {
     if CUBE_POS >= rows.count {

@@ -8,8 +8,8 @@ use cubecl::prelude::*;
 
 use super::{
     ABSENT, HELD, LANES, ROWS, THREADS, TILE,
-    recursion::{Place, Recursions, Shape, Variant},
-    tables::TILE_FLOATS,
+    geometry::TILE_FLOATS,
+    recursion::{HeldRecursions, Shape, ThreadPlace, Variant},
 };
 
 /// Floats from one line of partial sums to the next. The padding spreads reads over the banks.
@@ -24,7 +24,7 @@ pub(super) fn workgroup_floats(strips: usize, sweeps: usize) -> usize {
 fn ring_value<F: Float>(
     input: &[F],
     shape: &Shape,
-    place: &Place,
+    place: &ThreadPlace,
     ring: u32,
     #[comptime] channel: usize,
     #[comptime] v: Variant,
@@ -55,7 +55,7 @@ pub(super) fn analyse<F: Float>(
     if CUBE_POS >= shape.groups {
         terminate!();
     }
-    let place = Place::new(shape, index, CUBE_POS, v);
+    let place = ThreadPlace::new(shape, index, CUBE_POS, v);
     let unit = UNIT_POS as usize;
     let channels = comptime!(2 * v.strips);
     // `[strip, step, part, PITCH]`.
@@ -89,7 +89,7 @@ pub(super) fn analyse<F: Float>(
             }
         }
 
-        let mut recursions = Recursions::<F>::new(shape, &place, steps, seeds, chunk, v);
+        let mut recursions = HeldRecursions::<F>::new(shape, &place, steps, seeds, chunk, v);
         let live =
             select(chunk + 1 == end_chunk, place.first_tile, place.first_live_tile(index, chunk));
         for tile in live..shape.tiles {

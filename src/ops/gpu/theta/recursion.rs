@@ -8,7 +8,7 @@ use cubecl::prelude::*;
 
 use super::{
     CHUNK, HELD, LANES, ROWS, THREADS, TILE,
-    tables::{SEED_FLOATS, TILE_FLOATS},
+    geometry::{SEED_FLOATS, TILE_FLOATS},
 };
 
 /// What is fixed when a kernel is compiled.
@@ -41,7 +41,7 @@ pub(super) struct Shape {
 
 /// One thread's order, and its workgroup's share of the tensors and the tables.
 #[derive(CubeType)]
-pub(super) struct Place {
+pub(super) struct ThreadPlace {
     pub lane: usize,
     pub row: usize,
     /// The first tile of the block.
@@ -63,9 +63,9 @@ pub(super) struct Place {
 }
 
 #[cube]
-impl Place {
+impl ThreadPlace {
     /// Low orders come first, since they take longest.
-    pub fn new(shape: &Shape, index: &[u32], group: usize, #[comptime] v: Variant) -> Place {
+    pub fn new(shape: &Shape, index: &[u32], group: usize, #[comptime] v: Variant) -> ThreadPlace {
         let planes = shape.groups / shape.blocks;
         let block = group / planes;
         let spin = group % planes % shape.spins;
@@ -76,7 +76,7 @@ impl Place {
         let first_order = shape.lowest_order + block * LANES;
         let order = first_order + lane;
         let parity = if comptime!(v.sweeps == 1) { order } else { n };
-        Place {
+        ThreadPlace {
             lane,
             row: UNIT_POS as usize / LANES,
             first_tile: max(n, first_order) / TILE,
@@ -179,7 +179,7 @@ impl Place {
 
 /// A thread's recursions: one for each sweep and each pair that it holds.
 #[derive(CubeType)]
-pub(super) struct Recursions<F: Float> {
+pub(super) struct HeldRecursions<F: Float> {
     /// Dₗ. It is zero until the recursion's first tile.
     pub values: Array<F>,
     differences: Array<F>,
@@ -193,15 +193,15 @@ pub(super) struct Recursions<F: Float> {
 }
 
 #[cube]
-impl<F: Float> Recursions<F> {
+impl<F: Float> HeldRecursions<F> {
     pub fn new(
         shape: &Shape,
-        place: &Place,
+        place: &ThreadPlace,
         steps: &[F],
         seeds: &[F],
         chunk: usize,
         #[comptime] v: Variant,
-    ) -> Recursions<F> {
+    ) -> HeldRecursions<F> {
         let count = comptime!(v.sweeps * HELD);
         let start = (place.block * shape.chunks + chunk) * comptime!(v.sweeps * SEED_FLOATS)
             + UNIT_POS as usize;
@@ -220,7 +220,14 @@ impl<F: Float> Recursions<F> {
             versines[2 * held] = steps[1 + 2 * place.pair(chunk, held)];
             versines[2 * held + 1] = steps[2 + 2 * place.pair(chunk, held)];
         }
-        Recursions::<F> { values, differences, first_tiles, versines, zero: steps[0], seeds: start }
+        HeldRecursions::<F> {
+            values,
+            differences,
+            first_tiles,
+            versines,
+            zero: steps[0],
+            seeds: start,
+        }
     }
 
     /// Starts the recursions whose first tile this is.

@@ -4,8 +4,8 @@ use cubecl::prelude::*;
 
 use super::{
     ABSENT, HELD, LANES, THREADS, TILE,
-    recursion::{Place, Recursions, Shape, Variant},
-    tables::TILE_FLOATS,
+    geometry::TILE_FLOATS,
+    recursion::{HeldRecursions, Shape, ThreadPlace, Variant},
 };
 
 /// The float of a tile that this thread fetches: its row stands for a step and a part.
@@ -13,7 +13,7 @@ use super::{
 fn coefficient<F: Float>(
     input: &[F],
     shape: &Shape,
-    place: &Place,
+    place: &ThreadPlace,
     tile: usize,
     #[comptime] strip: usize,
     #[comptime] v: Variant,
@@ -42,7 +42,7 @@ pub(super) fn synthesise<F: Float>(
         terminate!();
     }
     let chunk = CUBE_POS % shape.chunks;
-    let place = Place::new(shape, index, CUBE_POS / shape.chunks, v);
+    let place = ThreadPlace::new(shape, index, CUBE_POS / shape.chunks, v);
     let live = place.first_live_tile(index, chunk);
     let unit = UNIT_POS as usize;
     // `[strip, step, part, lane]`.
@@ -75,7 +75,7 @@ pub(super) fn synthesise<F: Float>(
         }
     }
 
-    let mut recursions = Recursions::<F>::new(shape, &place, steps, seeds, chunk, v);
+    let mut recursions = HeldRecursions::<F>::new(shape, &place, steps, seeds, chunk, v);
     for tile in live..shape.tiles {
         sync_cube();
         place.fetch_steps(steps, index, tile, &mut factors, v);

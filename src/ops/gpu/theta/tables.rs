@@ -11,48 +11,45 @@
 
 use rayon::prelude::*;
 
-use super::{ABSENT, CHUNK, HELD, LANES, ROWS, THREADS, TILE, analysis};
+use super::{
+    ABSENT, CHUNK, HELD, LANES, ROWS, THREADS, TILE, analysis,
+    geometry::{SEED_FLOATS, TILE_FLOATS},
+};
 use crate::{
     grid::{Pair, pair_up},
     ops::{
         Needs, ThetaSpec,
-        gpu::{Buffer, Target, Uploads},
+        gpu::{Buffer, Target},
     },
     recursion::{Form, Group, Joining, ORDERS, PAIRS, Recurrence, Search, StartValues, Sweep},
 };
 
-/// Floats of `steps` in one tile of one sweep.
-pub(super) const TILE_FLOATS: usize = TILE * 3 * LANES;
-/// Floats of `seeds` in one chunk of one sweep.
-pub(super) const SEED_FLOATS: usize = HELD * 3 * THREADS;
-
-/// The sizes of a θ stage, and its tables once they are built.
+/// The sizes of a θ stage.
 #[derive(Debug)]
-pub(in crate::ops) struct Plan {
+pub(crate) struct ThetaSizes {
     pub(super) rings: usize,
     pub(super) blocks: usize,
     pub(super) chunks: usize,
     pub(super) tiles: usize,
     pub(super) sweeps: usize,
-    needs: Needs,
-    uploads: Uploads<Tables>,
+    pub(super) needs: Needs,
 }
 
 #[derive(Clone)]
-pub(super) struct Tables {
+pub(crate) struct ThetaUploads {
     pub steps: Buffer,
     pub seeds: Buffer,
     pub index: Buffer,
 }
 
 /// One block's share of the tables.
-struct Block {
+struct BlockTables {
     steps: Vec<f64>,
     seeds: Vec<f64>,
     first_tiles: Vec<u32>,
 }
 
-impl Plan {
+impl ThetaSizes {
     pub fn new(spec: &ThetaSpec) -> Self {
         let firsts = (spec.lowest_order..spec.order_limit).step_by(LANES);
         let (blocks, tiles) = (firsts.len(), spec.band_limit.div_ceil(TILE));
@@ -69,18 +66,10 @@ impl Plan {
             threads: THREADS,
         };
         let rings = spec.ring_count();
-        Self { rings, blocks, chunks, tiles, sweeps, needs, uploads: Uploads::default() }
+        Self { rings, blocks, chunks, tiles, sweeps, needs }
     }
 
-    pub fn needs(&self) -> Needs {
-        self.needs
-    }
-
-    pub(super) fn tables(&self, target: &Target, spec: &ThetaSpec) -> Tables {
-        self.uploads.get_or_build(target.key(), || self.build(target, spec))
-    }
-
-    fn build(&self, target: &Target, spec: &ThetaSpec) -> Tables {
+    pub(super) fn upload(&self, target: &Target, spec: &ThetaSpec) -> ThetaUploads {
         let pairs = pair_up(&spec.latitudes());
         assert_eq!(pairs.len().div_ceil(CHUNK), self.chunks);
         let (mut steps, mut seeds, mut index) = (vec![0.0], Vec::new(), Vec::new());
@@ -118,7 +107,7 @@ impl Plan {
                 seeds.extend(block.seeds);
             }
         }
-        Tables {
+        ThetaUploads {
             steps: target.upload_floats(&steps),
             seeds: target.upload_floats(&seeds),
             index: target.upload(&index),
@@ -133,9 +122,9 @@ impl Plan {
         first_order: usize,
         groups: &[Group],
         starts: &StartValues,
-    ) -> [Block; ORDERS / LANES] {
+    ) -> [BlockTables; ORDERS / LANES] {
         let first_tile = n.max(first_order) / TILE;
-        let mut blocks = std::array::from_fn(|_| Block {
+        let mut blocks = std::array::from_fn(|_| BlockTables {
             steps: vec![0.0; (self.tiles - first_tile) * self.sweeps * TILE_FLOATS],
             seeds: vec![0.0; self.chunks * self.sweeps * SEED_FLOATS],
             first_tiles: vec![self.tiles as u32; self.chunks],

@@ -1,0 +1,23 @@
+//! What a linear op supplies to run on the CPU.
+
+use pulp::Arch;
+
+use super::float::Float;
+use crate::ops::direction::Direction;
+
+/// A linear op on slices.
+pub(crate) trait CpuKernel: Send + Sync + 'static {
+    /// What it keeps between calls. It starts empty, and is filled on first use.
+    type Tables: Default + Send + Sync;
+
+    /// Applies the op to each item of `input` with the instructions of `arch`, and writes every
+    /// entry of `output`.
+    fn run<T: Float>(
+        &self,
+        tables: &Self::Tables,
+        arch: Arch,
+        direction: Direction,
+        input: &[T],
+        output: &mut [T],
+    );
+}

@@ -1,0 +1,54 @@
+//! The float types that the kernels are generic over.
+
+use std::any::Any;
+
+use num_complex::Complex;
+use rustfft::FftNum;
+
+use super::vectors;
+use crate::util::Lazy;
+
+/// f32 or f64.
+pub(crate) trait Float: FftNum + vectors::Lane + Into<f64> {
+    fn round_from(value: f64) -> Self;
+
+    fn round_complex(value: Complex<f64>) -> Complex<Self> {
+        Complex::new(Self::round_from(value.re), Self::round_from(value.im))
+    }
+}
+
+impl Float for f32 {
+    #[inline(always)]
+    fn round_from(value: f64) -> Self {
+        value as f32
+    }
+}
+
+impl Float for f64 {
+    #[inline(always)]
+    fn round_from(value: f64) -> Self {
+        value
+    }
+}
+
+/// An op's tables for f32 and for f64, each built on first use.
+#[derive(Debug, Default)]
+pub(crate) struct PerFloat([Lazy<Box<dyn Any + Send + Sync>>; 2]);
+
+impl PerFloat {
+    pub(super) fn get_or_build<T: Float, V: Any + Send + Sync>(
+        &self,
+        build: impl FnOnce() -> V,
+    ) -> &V {
+        let tables = self.0[usize::from(size_of::<T>() == 8)].get_or_build(|| Box::new(build()));
+        tables.downcast_ref().expect("an op has one kind of table")
+    }
+}
+
+pub(super) fn complex<T: Float>(floats: &[T]) -> &[Complex<T>] {
+    bytemuck::cast_slice(floats)
+}
+
+pub(super) fn complex_mut<T: Float>(floats: &mut [T]) -> &mut [Complex<T>] {
+    bytemuck::cast_slice_mut(floats)
+}

@@ -1,0 +1,129 @@
+//! The half turn on the CPU. A task takes one degree of a few items, with the orders n in lanes.
+
+use num_complex::Complex;
+use pulp::{Arch, Simd, WithSimd};
+
+use super::{CpuKernel, Float, complex, complex_mut, memory::Shared, workers::for_each_task};
+use crate::{
+    ops::{
+        Direction,
+        linear::wigner_delta::{Entry, LEVEL_BITS, LIFT_BITS, WignerDelta},
+    },
+    recursion::power_of_two,
+    util::Lazy,
+};
+
+/// Orders n that step together: enough to hide the recursion's latency. It must be even.
+const WIDTH: usize = 32;
+/// Items that share a recursion.
+const ITEMS: usize = 8;
+
+impl CpuKernel for WignerDelta {
+    type Tables = Lazy<Vec<Entry>>;
+
+    fn run<T: Float>(
+        &self,
+        tables: &Self::Tables,
+        arch: Arch,
+        _: Direction,
+        input: &[T],
+        output: &mut [T],
+    ) {
+        apply(arch, self.band_limit, tables.get_or_build(|| self.entries()), input, output);
+    }
+}
+
+fn apply<T: Float>(
+    arch: Arch,
+    band_limit: usize,
+    entries: &[Entry],
+    input: &[T],
+    output: &mut [T],
+) {
+    let (input, output) = (complex(input), &Shared::new(complex_mut(output)));
+    let items = input.len() / (band_limit * (2 * band_limit - 1));
+    let shares = items.div_ceil(ITEMS);
+    let nanoseconds = input.len() * (8 + band_limit / 8);
+    for_each_task([shares, band_limit], nanoseconds, |(): &mut (), share, task| {
+        // High degrees come first, since they take longest.
+        let (l, first) = (band_limit - 1 - task, share * ITEMS);
+        let centre = |item: usize| (item * band_limit + l) * (2 * band_limit - 1) + band_limit - 1;
+        let rows = (first..items.min(first + ITEMS)).map(|item| {
+            // SAFETY: this is the only task for this degree of this item.
+            let row = unsafe { output.part(centre(item) + 1 - band_limit, 2 * band_limit - 1) };
+            row.fill(Complex::new(T::zero(), T::zero()));
+            (&input[centre(item) - l..][..2 * l + 1], &mut row[band_limit - 1 - l..][..2 * l + 1])
+        });
+        arch.dispatch(Degree { entries: &entries[l * (l + 1) / 2..][..=l], rows: rows.collect() });
+    });
+}
+
+/// The input and the output of one degree of one item, from m = −ℓ to ℓ.
+type DegreeRow<'a, T> = (&'a [Complex<T>], &'a mut [Complex<T>]);
+
+struct Degree<'a, T> {
+    entries: &'a [Entry],
+    rows: Vec<DegreeRow<'a, T>>,
+}
+
+impl<T: Float> WithSimd for Degree<'_, T> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(mut self, _: S) {
+        let l = self.entries.len() - 1;
+        let mut table = vec![[0.0; WIDTH]; l + 1];
+        // (−1)ˡ⁺ⁿ, and (−1)ˡ.
+        let signs: [f64; WIDTH] =
+            std::array::from_fn(|lane| if (l + lane).is_multiple_of(2) { 1.0 } else { -1.0 });
+        for first in (0..=l).step_by(WIDTH) {
+            recurse(self.entries, first, &mut table);
+            for (input, output) in &mut self.rows {
+                // The sums over even and over odd m, each as real and imaginary parts.
+                let mut sums = [[[0.0; WIDTH]; 2]; 2];
+                for (parity, sums) in sums.iter_mut().enumerate() {
+                    for m in (parity..=l).step_by(2) {
+                        let (plus, minus) = (input[l + m], input[l - m]);
+                        let mirror = if m == 0 { 0.0 } else { 1.0 };
+                        for (sum, (plus, minus)) in
+                            sums.iter_mut().zip([(plus.re, minus.re), (plus.im, minus.im)])
+                        {
+                            let (plus, minus): (f64, f64) = (plus.into(), minus.into() * mirror);
+                            for lane in 0..WIDTH {
+                                sum[lane] += table[m][lane] * (plus + signs[lane] * minus);
+                            }
+                        }
+                    }
+                }
+                for (lane, n) in (first..=l).take(WIDTH).enumerate() {
+                    let [even, odd] = [0, 1]
+                        .map(|parity| Complex::new(sums[parity][0][lane], sums[parity][1][lane]));
+                    output[l - n] = T::round_complex((even - odd) * signs[0]);
+                    output[l + n] = T::round_complex(even + odd);
+                }
+            }
+        }
+    }
+}
+
+/// Fills `table[m]` with Sₘₙ for [`WIDTH`] orders n from `first`.
+#[inline(always)]
+fn recurse(entries: &[Entry], first: usize, table: &mut [[f64; WIDTH]]) {
+    let start = |which: usize| {
+        std::array::from_fn(|lane| entries.get(first + lane).map_or(0.0, |entry| entry[which]))
+    };
+    let (mut value, mut depth, mut before): ([f64; WIDTH], [f64; WIDTH], _) =
+        (start(0), start(1), [0.0; WIDTH]);
+    let orders: [f64; WIDTH] = std::array::from_fn(|lane| (first + lane) as f64);
+    let (threshold, lift) = (power_of_two(-LIFT_BITS), power_of_two(-LEVEL_BITS));
+    for (&[_, _, a, ratio], row) in entries.iter().zip(table).rev() {
+        for lane in 0..WIDTH {
+            row[lane] = if depth[lane] == 0.0 { value[lane] } else { 0.0 };
+            let next = orders[lane] * a * value[lane] - ratio * before[lane];
+            let lifted = (next.abs() > threshold) & (depth[lane] > 0.0);
+            let factor = if lifted { lift } else { 1.0 };
+            (value[lane], before[lane]) = (next * factor, value[lane] * factor);
+            depth[lane] -= if lifted { 1.0 } else { 0.0 };
+        }
+    }
+}

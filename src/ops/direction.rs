@@ -1,0 +1,18 @@
+//! The two ways in which a linear op runs.
+
+use serde::{Deserialize, Serialize};
+
+/// Which way a linear op runs. Each is the transpose of the other.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) enum Direction {
+    /// From coefficients towards samples.
+    Up,
+    /// From samples towards coefficients.
+    Down,
+}
+
+impl Direction {
+    pub fn opposite(self) -> Self {
+        if self == Self::Up { Self::Down } else { Self::Up }
+    }
+}

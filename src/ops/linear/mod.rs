@@ -1,0 +1,19 @@
+//! What each linear op computes, as plain data. The kernels import these, and never the reverse.
+//!
+//! An op maps one item to another, and a tensor holds any number of items, one after another.
+
+mod fourier;
+mod gamma_series;
+pub(super) mod reorder;
+mod resample;
+mod theta;
+pub(super) mod wigner_delta;
+
+pub(crate) use self::{
+    fourier::{Fourier, RowFactor, Samples, WeightedFourier},
+    gamma_series::GammaSeries,
+    reorder::{Permutation, Reorder},
+    resample::{Quadrature, ThetaResample},
+    theta::ThetaSpec,
+    wigner_delta::WignerDelta,
+};

@@ -1,0 +1,48 @@
+//! Wigner's Δ = d(π/2), as the half turn that exchanges the x and z axes. Every rotation is built from it.
+
+use rayon::prelude::*;
+
+use crate::{
+    grid::Pair,
+    recursion::{StartValues, order::coefficients},
+};
+
+/// yₗₙ = Σₘ Sˡₘₙ xₗₘ on `[L, 2L−1]` complex numbers, with Sˡₘₙ = (−1)ⁿ dˡₘₙ(π/2).
+///
+/// S is symmetric, so the op is its own transpose. Kernels find it for m, n ≥ 0 by the
+/// recursion over order, in which λ = n at this angle. The rest follows from
+/// S₋ₘ,ₙ = (−1)ˡ⁺ⁿ Sₘₙ and Sₘ,₋ₙ = (−1)ˡ⁺ᵐ Sₘₙ. Entries with |m| > ℓ are never read.
+#[derive(Debug)]
+pub(crate) struct WignerDelta {
+    pub(in crate::ops) band_limit: usize,
+}
+
+/// Entry k of degree ℓ: Sˡₗₖ as a value and a depth, then the two coefficients of order k.
+pub(in crate::ops) type Entry = [f64; 4];
+
+/// A value at depth j stands for itself times 2^(−j · `LEVEL_BITS`). It suits f32 as well as f64.
+pub(in crate::ops) const LEVEL_BITS: i32 = 40;
+/// A value at a depth above 0 is lifted when it passes 2^−`LIFT_BITS`.
+pub(in crate::ops) const LIFT_BITS: i32 = 30;
+
+impl WignerDelta {
+    pub fn new(band_limit: usize) -> Self {
+        Self { band_limit }
+    }
+
+    /// The entries of each degree in turn, so that those of degree ℓ start at ℓ(ℓ+1)/2.
+    pub(in crate::ops) fn entries(&self) -> Vec<Entry> {
+        let equator = Pair { versine: 1.0.into(), north: None, south: None };
+        let starts = &StartValues::new(&[equator], self.band_limit);
+        let degree = |l: i64| {
+            let norm = (4.0 * std::f64::consts::PI / (2 * l + 1) as f64).sqrt();
+            (0..=l).map(move |k| {
+                let start = starts.of(l, k).next().expect("there is one ring");
+                let (value, depth) = start.in_levels(LEVEL_BITS, LIFT_BITS);
+                let [a, ratio] = if k > 0 { coefficients(l, k) } else { [0.0; 2] };
+                [value * norm, depth, a, ratio]
+            })
+        };
+        (0..self.band_limit as i64).into_par_iter().flat_map_iter(degree).collect()
+    }
+}

@@ -1,0 +1,7 @@
+//! θ stages made of plain Burn ops. They need no kernel, and autodiff sees each as one op.
+
+mod op;
+mod precompute;
+mod price_mcewen;
+
+pub(crate) use self::{op::TensorTheta, precompute::table_floats as precompute_floats};

@@ -1,0 +1,44 @@
+//! The backward pass of every linear op: the same op in the other direction.
+
+use burn::tensor::Tensor;
+
+use super::{direction::Direction, recording::Recording};
+
+/// Applies a linear map, and records its transpose as the backward pass. No tensor is saved.
+///
+/// `run` gets a tensor outside autodiff, a direction and the shape of its result.
+pub(crate) fn with_transpose(
+    input: Tensor<4>,
+    direction: Direction,
+    shape: [usize; 4],
+    run: impl Fn(Tensor<4>, Direction, [usize; 4]) -> Tensor<4> + Send + Sync + 'static,
+) -> Tensor<4> {
+    let (mut recording, own) = (Recording::default(), input.dims());
+    let (input, slot) = recording.input(input);
+    recording.finish(run(input, direction, shape), move |gradient, inputs| {
+        inputs.set(slot, || run(gradient, direction.opposite(), own));
+    })
+}
+
+/// Gives a tensor a shape with no elements, and keeps it in the autodiff graph.
+///
+/// Burn's `reshape` cannot, because it reads a 0 as "keep this axis".
+pub(crate) fn reshape_empty<const D: usize, const D2: usize>(
+    input: Tensor<D>,
+    shape: [usize; D2],
+) -> Tensor<D2> {
+    let (mut recording, own) = (Recording::default(), input.dims());
+    let (input, slot) = recording.input(input);
+    recording.finish(zeros_beside(&input, shape), move |gradient, inputs| {
+        inputs.set(slot, || zeros_beside(&gradient, own));
+    })
+}
+
+fn zeros_beside<const D: usize, const D2: usize>(
+    other: &Tensor<D>,
+    shape: [usize; D2],
+) -> Tensor<D2> {
+    let options = (&other.device(), other.dtype());
+    // Filling nothing would still launch a kernel on a GPU.
+    if shape.contains(&0) { Tensor::empty(shape, options) } else { Tensor::zeros(shape, options) }
+}

@@ -1,0 +1,82 @@
+//! The φ stage: between each ring's orders and its samples.
+
+use std::sync::Arc;
+
+use twofloat::TwoFloat;
+
+use super::route::{CpuStage, Stage};
+use crate::{
+    grid::{Grid, Sampling},
+    ops::{
+        CpuOp, Fourier, LocalOp, Permutation, Reorder, RowFactor, Samples, ThetaSpec,
+        WeightedFourier,
+    },
+    util::Constant,
+};
+
+/// Each ring's weight if `weighted`, its phases, its Fourier series, and then the pixel order.
+pub(super) fn stages(
+    grid: &Grid,
+    spec: &ThetaSpec,
+    samples: Samples,
+    weighted: bool,
+) -> Vec<Stage> {
+    let ([rows, columns], lengths) = (grid.shape(), grid.sampling.ring_lengths());
+    let (planes, rings, lowest) = (spec.spins.len(), lengths.len(), -(spec.centre() as i64));
+    let (orders, field) =
+        ([planes, rings, 2 * spec.columns()], [planes, rows, samples.width() * columns]);
+    let fourier = || Fourier::new(lengths.clone(), lowest, spec.columns(), samples);
+
+    let sampling = grid.sampling.clone();
+    let weights = move || {
+        if weighted {
+            sampling.rings().iter().map(|(_, ring)| ring.weight).collect()
+        } else {
+            vec![1.0; rings]
+        }
+    };
+    let starts = first_longitudes(grid);
+    let mut stages = Vec::new();
+    if weighted {
+        stages.push(Stage::Scale(Constant::new([1, rings, 1], weights.clone())));
+    }
+    if starts.iter().any(|start| start.hi() != 0.0) {
+        let (starts, window) = (starts.clone(), lowest..spec.order_limit as i64);
+        stages.push(Stage::turn([starts.len(), spec.columns()], move || {
+            starts
+                .iter()
+                .flat_map(|&start| window.clone().map(move |m| RowFactor::phase(start, m)))
+                .collect()
+        }));
+    }
+    stages.push(Stage::op(LocalOp::new(fourier()), orders, field));
+    if stages.len() > 1 {
+        let factors = move || {
+            let rows = weights().into_iter().zip(starts.iter().cycle());
+            rows.map(|(weight, &start)| RowFactor { weight, start }).collect()
+        };
+        let op = Arc::new(CpuOp::new(WeightedFourier {
+            fourier: fourier(),
+            factors: Box::new(factors),
+        }));
+        stages =
+            vec![Stage::per_device(stages, vec![CpuStage { op, below: orders, above: field }])];
+    }
+    if let Sampling::Healpix { nside, nested: true } = grid.sampling {
+        let reorder = Reorder::new(Permutation::Nested { nside }, samples.width());
+        stages.push(Stage::op(LocalOp::new(reorder), field, field));
+    }
+    stages
+}
+
+/// One for each ring, or one for all.
+fn first_longitudes(grid: &Grid) -> Vec<TwoFloat> {
+    if grid.sampling.is_rectangular() {
+        return vec![grid.longitude_offset.into()];
+    }
+    let rings = grid.sampling.rings();
+    rings
+        .iter()
+        .map(|(_, ring)| TwoFloat::new_add(ring.first_longitude, grid.longitude_offset))
+        .collect()
+}

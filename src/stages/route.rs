@@ -1,0 +1,190 @@
+//! A chain of linear stages, which runs forwards or as its own transpose.
+//!
+//! Every stage takes `[batch, planes, rows, floats]`, with real and imaginary parts side by side.
+//! All but [`Stage::Op`] are plain Burn ops, and autodiff differentiates them.
+
+use std::sync::Arc;
+
+use burn::tensor::Tensor;
+use num_complex::Complex64;
+
+use crate::{
+    ops::{self, Direction, Local, Needs, OnCpu, OnLocal},
+    util::Constant,
+};
+
+/// The planes, rows and floats of one item.
+pub(crate) type Item = [usize; 3];
+
+/// One step, described on the way up: from coefficients towards samples.
+#[derive(Clone)]
+pub(crate) enum Stage {
+    /// A custom op, run in `direction`.
+    Op {
+        op: Arc<dyn OnLocal>,
+        direction: Direction,
+        below: Item,
+        above: Item,
+    },
+    /// Multiplies by real numbers.
+    Scale(Constant),
+    /// Multiplies by complex numbers a + ib, held as (a, a) and (−b, b).
+    Turn([Constant; 2]),
+    /// Exchanges rows and columns, whose entries are this many floats wide.
+    Transpose(usize),
+    Reshape {
+        below: Item,
+        above: Item,
+    },
+    /// Follows each row with its own reverse, times that row's sign.
+    Mirror(Constant),
+    /// Keeps the first `above` floats of each row of `below`.
+    Crop {
+        below: usize,
+        above: usize,
+    },
+    /// Puts this many rows of zeros on top.
+    Pad(usize),
+    /// The stages of `composed`, which the CPU replaces by fewer passes over memory.
+    PerDevice {
+        composed: Route,
+        on_cpu: Vec<CpuStage>,
+    },
+}
+
+/// A custom op that needs no GPU kernel, since it runs only in the place of other stages.
+#[derive(Clone)]
+pub(crate) struct CpuStage {
+    pub op: Arc<dyn OnCpu>,
+    pub below: Item,
+    pub above: Item,
+}
+
+impl Stage {
+    /// A custom op that runs up when the route does.
+    pub fn op(op: Arc<dyn OnLocal>, below: Item, above: Item) -> Self {
+        Self::Op { op, direction: Direction::Up, below, above }
+    }
+
+    /// A custom op that runs down when the route runs up.
+    pub fn transposed_op(op: Arc<dyn OnLocal>, below: Item, above: Item) -> Self {
+        Self::Op { op, direction: Direction::Down, below, above }
+    }
+
+    /// Multiplies by `[rows, columns]` complex numbers.
+    pub fn turn(
+        [rows, columns]: [usize; 2],
+        values: impl Fn() -> Vec<Complex64> + Clone + Send + Sync + 'static,
+    ) -> Self {
+        let part = |pick: fn(Complex64) -> [f64; 2]| {
+            let values = values.clone();
+            Constant::new([1, rows, 2 * columns], move || {
+                values().into_iter().flat_map(pick).collect()
+            })
+        };
+        Self::Turn([part(|z| [z.re, z.re]), part(|z| [-z.im, z.im])])
+    }
+
+    pub fn per_device(composed: Vec<Self>, on_cpu: Vec<CpuStage>) -> Self {
+        Self::PerDevice { composed: Route(composed), on_cpu }
+    }
+
+    fn run(&self, local: &Local, x: Tensor<4>, way: Direction) -> Tensor<4> {
+        let [batch, planes, rows, floats] = x.dims();
+        let up = way == Direction::Up;
+        let result = |below: &Item, above: &Item| {
+            let [planes, rows, floats] = if up { *above } else { *below };
+            [batch, planes, rows, floats]
+        };
+        let reverse = |x: Tensor<4>, axis: isize| {
+            let shape = x.dims();
+            x.reshape([batch * planes * rows, shape[3] / 2, 2]).flip([axis]).reshape(shape)
+        };
+        match self {
+            Self::Op { op, direction, below, above } => ops::apply_locally(
+                local,
+                op.clone(),
+                x,
+                if up { *direction } else { direction.opposite() },
+                result(below, above),
+            ),
+            Self::Scale(factors) => {
+                let factors = factors.beside(&x);
+                x * factors
+            }
+            Self::Turn([direct, crossed]) => {
+                let (direct, crossed) = (direct.beside(&x), crossed.beside(&x));
+                let crossed = reverse(x.clone(), 2) * crossed;
+                if up { x * direct + crossed } else { x * direct - crossed }
+            }
+            &Self::Transpose(width) => x
+                .reshape([batch * planes, rows, floats / width, width])
+                .swap_dims(1, 2)
+                .reshape([batch, planes, floats / width, width * rows]),
+            Self::Reshape { below, above } => x.reshape(result(below, above)),
+            Self::Mirror(signs) => {
+                let signs = signs.beside(&x);
+                if up {
+                    Tensor::cat(vec![x.clone(), reverse(x, 1) * signs], 3)
+                } else {
+                    let half = floats / 2;
+                    x.clone().narrow(3, 0, half) + reverse(x.narrow(3, half, half), 1) * signs
+                }
+            }
+            Self::Crop { above, .. } if up => x.narrow(3, 0, *above),
+            Self::Crop { below, above } => {
+                let rest =
+                    Tensor::zeros([batch, planes, rows, below - above], (&x.device(), x.dtype()));
+                Tensor::cat(vec![x, rest], 3)
+            }
+            &Self::Pad(count) if up => {
+                let zeros = Tensor::zeros([batch, planes, count, floats], (&x.device(), x.dtype()));
+                Tensor::cat(vec![zeros, x], 2)
+            }
+            &Self::Pad(count) => x.narrow(2, count, rows - count),
+            Self::PerDevice { composed, on_cpu } => match local.cpu() {
+                Some(cpu) => in_order(on_cpu, way, x, |stage, x| {
+                    let shape = result(&stage.below, &stage.above);
+                    ops::apply_on_cpu(cpu, stage.op.clone(), x, way, shape)
+                }),
+                None => composed.run(local, x, way),
+            },
+        }
+    }
+}
+
+/// Stages in order from coefficients to samples.
+#[derive(Clone)]
+pub(crate) struct Route(pub Vec<Stage>);
+
+impl Route {
+    /// What one item asks of a GPU. The custom ops bound every other stage.
+    pub fn needs(&self) -> Needs {
+        self.0.iter().fold(Needs::default(), |needs, stage| match stage {
+            Stage::Op { op, below, above, .. } => {
+                let floats = below.iter().product::<usize>().max(above.iter().product());
+                needs.and(op.needs()).and(Needs::items(floats))
+            }
+            Stage::PerDevice { composed, .. } => needs.and(composed.needs()),
+            _ => needs,
+        })
+    }
+
+    /// Down is the transpose of up.
+    pub fn run(&self, local: &Local, x: Tensor<4>, way: Direction) -> Tensor<4> {
+        in_order(&self.0, way, x, |stage, x| stage.run(local, x, way))
+    }
+}
+
+/// Passes `x` through the stages: from the first on the way up, and from the last on the way down.
+fn in_order<S>(
+    stages: &[S],
+    way: Direction,
+    x: Tensor<4>,
+    run: impl Fn(&S, Tensor<4>) -> Tensor<4>,
+) -> Tensor<4> {
+    match way {
+        Direction::Up => stages.iter().fold(x, |x, stage| run(stage, x)),
+        Direction::Down => stages.iter().rev().fold(x, |x, stage| run(stage, x)),
+    }
+}
