@@ -25,7 +25,7 @@ pub struct Target {
 impl Target {
     /// Names a GPU on standard output.
     pub fn open(&self) -> Device {
-        #[cfg(gpu)]
+        #[cfg(any(feature = "wgpu", feature = "cuda", feature = "rocm"))]
         if let Some(gpu) = self.device.identity() {
             println!("Running on {}.", gpu.name);
         }

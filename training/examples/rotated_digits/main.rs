@@ -1,13 +1,13 @@
 //! Trains a spherical CNN on upright digits, and tests it on randomly rotated ones.
 //!
-//! Run it with `cargo run --release --example rotated_digits`. It writes `rotated_digits.png` and
+//! Run it with `cargo run --release -p training --example rotated_digits`. It writes `rotated_digits.png` and
 //! the model, `rotated_digits.bpk`, in the current folder. The task is that of Cohen, Geiger, Köhler
 //! and Welling (2018), and MNIST is by Yann LeCun and Corinna Cortes.
 
 mod digits;
 mod models;
 mod projection;
-#[path = "../support/mod.rs"]
+#[path = "../../../examples/support/mod.rs"]
 mod support;
 
 use std::{f64::consts::PI, path::PathBuf, process::ExitCode, time::Instant};

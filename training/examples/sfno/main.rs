@@ -1,14 +1,14 @@
 //! Teaches a neural operator one step of the shallow-water solver with `burn-train`, then rolls out.
 //!
-//! Run it with `cargo run --release --example sfno`. It writes `sfno.png`, the model `sfno.bpk` and
+//! Run it with `cargo run --release -p training --example sfno`. It writes `sfno.png`, the model `sfno.bpk` and
 //! its config `sfno.json` in the current folder.
 
-#[path = "../shallow_water/earth.rs"]
+#[path = "../../../examples/shallow_water/earth.rs"]
 mod earth;
 mod renderer;
-#[path = "../shallow_water/solver.rs"]
+#[path = "../../../examples/shallow_water/solver.rs"]
 mod solver;
-#[path = "../support/mod.rs"]
+#[path = "../../../examples/support/mod.rs"]
 mod support;
 mod world;
 

@@ -1,0 +1,120 @@
+"""Fails if the public API has lost or changed anything since a release.
+
+    python3 .ci/api.py [COMMIT]
+
+It lists every public path, signature, field, variant and trait impl of both from rustdoc's JSON.
+Each line of the release must still be there. Run it before a release, since it takes minutes.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+ROOT = Path(__file__).resolve().parent.parent
+RELEASE = "21f1f8f"
+FEATURES = "io,plot,remote"
+
+
+def rustdoc(manifest: Path) -> Any:
+    command = ["cargo", "rustdoc", "--lib", "--features", FEATURES, "--manifest-path", str(manifest)]
+    command += ["--target-dir", str(ROOT / "target"), "--", "-Zunstable-options", "--output-format=json"]
+    output = ROOT / "target" / "doc" / "burn_harmonics.json"
+    output.unlink(missing_ok=True)
+    # The format is unstable. Naming the crate leaves the builds of its dependencies as they are.
+    subprocess.run(command, check=True, env=os.environ | {"RUSTC_BOOTSTRAP": "burn_harmonics"})
+    return json.loads(output.read_text(encoding="utf-8"))
+
+
+def plain(value: Any) -> Any:
+    """A type or a signature without what users cannot see: ids, modules and arguments' names."""
+    if isinstance(value, list):
+        return [plain(entry) for entry in value]
+    if not isinstance(value, dict):
+        return value
+    own = {key: plain(entry) for key, entry in value.items() if key not in ("id", "has_body")}
+    if "path" in own:
+        own["path"] = own["path"].split("::")[-1]
+    if "is_c_variadic" in own:
+        own["inputs"] = [[name == "self", kind] for name, kind in own["inputs"]]
+    return own
+
+
+class Api:
+    def __init__(self, crate: Any) -> None:
+        self.index, self.root = crate["index"], crate["root"]
+
+    def lines(self, key: int, parent: str = "", name: str | None = None) -> Iterator[str]:
+        item = self.index[str(key)]
+        ((kind, inner),) = item["inner"].items()
+        if kind == "use":
+            if str(inner["id"]) in self.index:
+                yield from self.lines(inner["id"], parent, inner["name"])
+            else:
+                yield f"{parent}::{inner['name']} is {inner['source']}"
+            return
+        if kind == "impl":
+            yield from self.impl_lines(inner, parent)
+            return
+        path, children = f"{parent}::{name or item['name']}", []
+        if kind in ("module", "trait", "struct", "enum", "variant"):
+            members, is_closed = self.members(kind, inner)
+            children = members + inner.get("impls", [])
+            # Users may build or match these in full, so a new member would break them.
+            if is_closed and "non_exhaustive" not in json.dumps(item["attrs"]):
+                yield f"{path} has only {sorted(self.index[str(key)]['name'] for key in members)}"
+            inner = {key: inner.get(key) for key in ("generics", "bounds")}
+        yield f"{path} {kind} {json.dumps(plain(inner), sort_keys=True)}"
+        for child in children:
+            yield from self.lines(child, path)
+
+    def impl_lines(self, inner: Any, parent: str) -> Iterator[str]:
+        if inner["trait"] is None:
+            owner = json.dumps(plain([inner["for"], inner["generics"]]), sort_keys=True)
+            yield from (f"{line} of {owner}" for key in inner["items"] for line in self.lines(key, parent))
+        elif inner["blanket_impl"] is None and not inner["is_negative"]:
+            types = [self.index[str(key)]["inner"].get("assoc_type") for key in inner["items"]]
+            own = [inner["trait"], inner["for"], [entry for entry in types if entry]]
+            # The compiler's own, which no stable program can name.
+            if plain(inner["trait"])["path"] not in ("Freeze", "UnsafeUnpin"):
+                yield f"{parent} implements {json.dumps(plain(own), sort_keys=True)}"
+
+    @staticmethod
+    def members(kind: str, inner: Any) -> tuple[list[int], bool]:
+        """An item's public members, and whether it has no others."""
+        if kind in ("module", "trait"):
+            return inner["items"], kind == "trait"
+        if kind == "enum":
+            return inner["variants"], True
+        if isinstance(inner["kind"], str):
+            return [], True
+        ((form, fields),) = inner["kind"].items()
+        if form == "tuple":
+            return [key for key in fields if key is not None], None not in fields
+        return fields["fields"], not fields["has_stripped_fields"]
+
+
+def listing(manifest: Path) -> set[str]:
+    api = Api(rustdoc(manifest))
+    return set(api.lines(api.root))
+
+
+def main() -> None:
+    release = sys.argv[1] if len(sys.argv) > 1 else RELEASE
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", release], cwd=ROOT)
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        released = listing(Path(folder) / "Cargo.toml")
+    current = listing(ROOT / "Cargo.toml")
+    for line in sorted(released - current):
+        print("lost:", line)
+    print(f"{release} has {len(released)} entries: {len(released - current)} lost, {len(current - released)} new.")
+    sys.exit(1 if released - current else 0)
+
+
+if __name__ == "__main__":
+    main()
