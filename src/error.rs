@@ -3,6 +3,15 @@
 /// The reason a grid or a plan could not be built, or a fit was not found.
 ///
 /// A tensor of the wrong shape panics, as it does in Burn.
+///
+/// ```
+/// use burn::tensor::Device;
+/// use burn_harmonics::{Error, Grid, ShtConfig};
+///
+/// let refusal = ShtConfig::new(Grid::gl(8)).with_spin(8).init(&Device::flex()).unwrap_err();
+/// assert!(matches!(refusal, Error::SpinTooLarge { spin: 8, .. }));
+/// # Ok::<(), burn_harmonics::Error>(())
+/// ```
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {

@@ -23,7 +23,7 @@ use burn::tensor::{Tensor, TensorData};
 
 use crate::{
     ComplexTensor,
-    ops::{self, Direction, LocalOp, Permutation, Reorder},
+    ops::{self, Direction, LocalOp, Mask, Permutation, Reorder, Triangle},
     util::limits,
 };
 
@@ -111,10 +111,47 @@ pub fn real_to_complex<const D: usize>(coefficients: ComplexTensor<D>) -> Comple
 }
 
 /// `[.., L, 2M−1]` to `[.., L, M]`, by keeping m ≥ 0. This loses nothing only if the field is real.
+///
+/// # Panics
+/// If the entries show that they are in a real field's layout already.
 #[track_caller]
 pub fn complex_to_real<const D: usize>(coefficients: ComplexTensor<D>) -> ComplexTensor<D> {
+    refuse_real_layout(&coefficients);
     let orders = complex_shape(&coefficients)[1].div_ceil(2);
     coefficients.narrow(D - 1, orders - 1, orders)
+}
+
+/// Whether these can only be a real field's `[.., L, M]`, even if the shape fits `[.., L, 2M−1]` too.
+///
+/// Then the entries decide, which waits for the device: all that the real layout ignores must be
+/// zero, and some that the complex one ignores must not.
+pub(crate) fn is_real_layout<const D: usize>(coefficients: &ComplexTensor<D>) -> bool {
+    let shape = coefficients.dims();
+    let Some(&[degrees, columns]) = shape.last_chunk() else { return false };
+    if !(2..=degrees).contains(&columns) || shape.contains(&0) || columns.is_multiple_of(2) {
+        return (2..=degrees).contains(&columns) && columns.is_multiple_of(2);
+    }
+    let floats = coefficients.clone().into_interleaved().without_autodiff().reshape([
+        -1,
+        1,
+        degrees as i64,
+        2 * columns as i64,
+    ]);
+    let fits = |real: bool, orders: usize| {
+        let mask = Mask::new(Triangle { degrees, orders, lowest_degree: 0, real });
+        let kept = mask.apply(floats.ones_like(), None).not_equal_elem(0.0);
+        floats.clone().mask_fill(kept, 0.0).equal_elem(0.0).all().into_scalar::<bool>()
+    };
+    !fits(false, columns.div_ceil(2)) && fits(true, columns)
+}
+
+#[track_caller]
+pub(crate) fn refuse_real_layout<const D: usize>(coefficients: &ComplexTensor<D>) {
+    let [_, columns] = complex_shape(coefficients);
+    assert!(
+        !is_real_layout(coefficients),
+        "expected a complex field's coefficients, found a real field's with {columns} orders: call real_to_complex first"
+    );
 }
 
 #[track_caller]

@@ -4,6 +4,14 @@ use serde::{Deserialize, Serialize};
 
 /// How a plan finds the Wigner d functions. Every method gives the same results and gradients, up
 /// to rounding, on every device.
+///
+/// ```
+/// use burn_harmonics::{Grid, Method, ShtConfig};
+///
+/// let config = ShtConfig::new(Grid::gl(64)).with_method(Method::Precompute);
+/// assert!(config.precompute_bytes()? < 1 << 20);
+/// # Ok::<(), burn_harmonics::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]

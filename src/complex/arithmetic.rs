@@ -2,48 +2,78 @@
 
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
-use burn::tensor::Tensor;
+use burn::tensor::{AsIndex, Tensor};
 use num_complex::Complex64;
 
-use super::ComplexTensor;
+use super::{shapes::axis_index, tensor::ComplexTensor};
+use crate::ops::{self, Interleave};
 
 impl<const D: usize> ComplexTensor<D> {
     /// The complex conjugate.
     #[must_use]
     pub fn conj(self) -> Self {
-        self.unless_empty(|z| Self::new(z.re(), -z.im()))
+        self.unless_empty(|z| Self::from_parts(z.parts(), Interleave { conjugate: true }))
     }
 
     /// re² + im². Unlike the modulus, it has a gradient at zero.
     pub fn norm_sqr(&self) -> Tensor<D> {
-        if self.dims().contains(&0) { self.re() } else { self.re().square() + self.im().square() }
+        if self.dims().contains(&0) {
+            return self.re();
+        }
+        ops::in_full_precision(self.0.clone(), |floats| {
+            let [re, im] = Self(floats).parts();
+            re.square() + im.square()
+        })
     }
 
     /// The sum along an axis, which is kept with size 1.
     #[must_use]
     pub fn sum_dim(self, axis: usize) -> Self {
         if axis == D - 1 {
-            Self::new(self.re().sum_dim(axis), self.im().sum_dim(axis))
+            self.map_parts(|part| ops::long_sum(part, axis))
         } else {
-            Self(self.0.sum_dim(axis))
+            Self(ops::long_sum(self.0, axis))
         }
+    }
+
+    /// The sum of all values.
+    pub fn sum(self) -> ComplexTensor<1> {
+        let count = self.dims().iter().product();
+        self.reshape([count, 1]).sum_dim(0).reshape([1])
+    }
+
+    /// The mean along an axis, which is kept with size 1.
+    #[must_use]
+    #[track_caller]
+    pub fn mean_dim(self, axis: impl AsIndex) -> Self {
+        let axis = axis_index(axis, D);
+        let count = self.dims()[axis] as f64;
+        self.in_full_precision(|z| z.sum_dim(axis) / count)
+    }
+
+    /// The mean of all values.
+    pub fn mean(self) -> ComplexTensor<1> {
+        let count = self.dims().iter().product::<usize>() as f64;
+        self.in_full_precision(|z| z.sum() / count)
     }
 
     /// The matrix product over the last two axes, broadcast over the others.
     #[must_use]
     pub fn matmul(self, other: Self) -> Self {
-        self.product(&other, Tensor::matmul)
+        self.product(other, Tensor::matmul)
     }
 
-    /// Applies an op that keeps the shape. Burn's unary GPU ops can panic on an empty tensor.
+    /// Applies an op that keeps the shape, in full precision. Burn's unary GPU ops can panic on an empty tensor.
     fn unless_empty(self, op: impl FnOnce(Self) -> Self) -> Self {
-        if self.dims().contains(&0) { self } else { op(self) }
+        if self.dims().contains(&0) { self } else { self.in_full_precision(op) }
     }
 
-    fn product(&self, other: &Self, times: fn(Tensor<D>, Tensor<D>) -> Tensor<D>) -> Self {
-        let (a, b, c, d) = (self.re(), self.im(), other.re(), other.im());
-        let re = times(a.clone(), c.clone()) - times(b.clone(), d.clone());
-        Self::new(re, times(a, d) + times(b, c))
+    fn product(self, other: Self, times: fn(Tensor<D>, Tensor<D>) -> Tensor<D>) -> Self {
+        self.in_full_precision(|own| {
+            let ([a, b], [c, d]) = (own.parts(), other.widened().parts());
+            let re = times(a.clone(), c.clone()) - times(b.clone(), d.clone());
+            Self::new(re, times(a, d) + times(b, c))
+        })
     }
 
     /// Applies a real op to the floats of both, once their last axes are made to agree.
@@ -96,7 +126,7 @@ impl<const D: usize> Mul for ComplexTensor<D> {
     type Output = Self;
 
     fn mul(self, other: Self) -> Self {
-        self.product(&other, Tensor::mul)
+        self.product(other, Tensor::mul)
     }
 }
 
@@ -131,10 +161,13 @@ impl<const D: usize> Div for ComplexTensor<D> {
         if other.dims().contains(&0) {
             return self * other;
         }
-        // Any common factor cancels. This one keeps the squared modulus from leaving the range.
-        let size = other.re().abs().max_pair(other.im().abs()).detach();
-        let unit = other / size.clone();
-        self * unit.clone().conj() / unit.norm_sqr() / size
+        self.in_full_precision(|own| {
+            // Any common factor cancels. This one keeps the squared modulus from leaving the range.
+            let other = other.widened();
+            let size = other.re().abs().max_pair(other.im().abs()).detach();
+            let unit = other / size.clone();
+            own * unit.clone().conj() / unit.norm_sqr() / size
+        })
     }
 }
 
@@ -150,6 +183,10 @@ impl<const D: usize> Div<f64> for ComplexTensor<D> {
     type Output = Self;
 
     fn div(self, divisor: f64) -> Self {
-        self.unless_empty(|z| Self(z.0 / divisor))
+        // The backward pass of Burn's division by a number rounds that to f32.
+        self.unless_empty(|z| {
+            let divisor = Tensor::full([1; D], divisor, (&z.device(), z.dtype()));
+            Self(z.0 / divisor)
+        })
     }
 }

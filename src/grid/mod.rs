@@ -39,6 +39,15 @@ pub use ring::Ring;
 ///
 /// A grid may have up to 65,537 rings, 131,072 samples on a ring and 2³² − 1 samples in all.
 /// L may be up to 32,768 and nside up to 8,192.
+///
+/// ```
+/// use burn_harmonics::Grid;
+///
+/// let grid = Grid::clenshaw_curtis(181, 360);
+/// assert_eq!(grid.exact_band_limit(), Some(180));
+/// assert!((grid.weights()?.iter().sum::<f64>() - 4.0 * std::f64::consts::PI).abs() < 1e-9);
+/// # Ok::<(), burn_harmonics::Error>(())
+/// ```
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Grid {

@@ -9,6 +9,14 @@ use crate::{Error, util::limits};
 /// Equally spaced samples on one circle of latitude.
 ///
 /// Sample j lies at φ = `first_longitude` + 2πj / `samples`. Angles are in radians.
+///
+/// ```
+/// use burn_harmonics::{Grid, Ring};
+///
+/// let grid = Grid::from_rings([Ring::new(0.9, 8, 0.0, 0.7), Ring::new(2.2, 10, 0.3, 0.7)]);
+/// assert_eq!((grid.shape(), grid.coordinates()?[8]), ([1, 18], [2.2, 0.3]));
+/// # Ok::<(), burn_harmonics::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]

@@ -39,6 +39,14 @@ pub enum Content {
 }
 
 /// Reads files, within a limit on how far they may expand.
+///
+/// ```
+/// use burn_harmonics::io::Reader;
+///
+/// let error = Reader::default().with_expansion_limit(1 << 20).read("absent.npy").unwrap_err();
+/// assert!(error.to_string().contains("absent.npy"));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Copy, Debug)]
 pub struct Reader {
     expansion_limit: u64,

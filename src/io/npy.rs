@@ -30,6 +30,15 @@ const TYPES: [(&str, DType); 13] = [
 ];
 
 /// A real or a complex array of any rank, in row-major order and the machine's byte order.
+///
+/// ```
+/// use burn::tensor::TensorData;
+/// use burn_harmonics::io::Array;
+///
+/// let array = Array::complex(TensorData::from([[1.0_f32, 2.0, 3.0, 4.0]]));
+/// assert_eq!((array.is_complex(), array.shape()), (true, vec![1, 2]));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Debug, PartialEq)]
 pub struct Array {
     data: TensorData,

@@ -6,8 +6,17 @@ use burn::{
     tensor::{Device, Tensor},
 };
 
-use super::mixing::{along_channels, check_channels, per_channel};
-use crate::{Error, Grid, RealSht, ShtConfig, error::check_positive, ops, util::elementary::root};
+use super::{
+    channels::{channel_values, per_channel},
+    checks::check_channels,
+    display::one_line,
+};
+use crate::{
+    Error, Grid, RealSht, ShtConfig,
+    error::check_positive,
+    ops::{self, Norm},
+    transform::check_shape,
+};
 
 /// Describes an [`AreaMean`].
 #[derive(Config, Debug)]
@@ -17,15 +26,30 @@ pub struct AreaMeanConfig {
     pub grid: Grid,
 }
 
-/// The integral over S² or over SO(3), with the measure scaled to a total of 1.
+/// The integral over S² or over SO(3), with the measure scaled to a total of 1: Σ w·f / Σ w.
 ///
 /// No rotation changes it, so it turns equivariant channels into invariant features.
+///
+/// ```
+/// # use burn::tensor::{Device, Tensor};
+/// # use burn_harmonics::{Grid, nn::*};
+/// # let device = Device::flex();
+/// let mean = AreaMeanConfig::new(Grid::healpix(4)).init(&device)?;
+/// let means = mean.forward(Tensor::<4>::full([1, 1, 1, 192], 288.0, &device));
+/// assert!((means.into_scalar::<f32>() - 288.0).abs() < 1e-3);
+/// # Ok::<(), burn_harmonics::Error>(())
+/// ```
 #[derive(Module, Debug)]
+#[module(custom_display)]
 pub struct AreaMean {
     /// Only its weights are used.
     plan: RealSht,
     area: f64,
 }
+
+one_line!(AreaMean, |layer| {
+    "grid": layer.grid(),
+});
 
 impl AreaMeanConfig {
     /// Builds the layer.
@@ -46,17 +70,27 @@ impl AreaMean {
     /// `[batch, channels]`.
     #[track_caller]
     pub fn forward<const D: usize>(&self, input: Tensor<D>) -> Tensor<2> {
-        let shape = input.dims();
-        assert!(D == 4 || D == 5, "expected a signal of rank 4 or 5, found shape {shape:?}");
-        let integrals = self.plan.integrate(input);
+        let shape = self.check(&input);
         if shape.contains(&0) {
-            return ops::reshape_empty(integrals, [shape[0], shape[1]]);
+            return ops::reshape_empty(input, [shape[0], shape[1]]);
         }
-        integrals.flatten::<3>(2, D - 1).mean_dim(2).squeeze_dim::<2>(2) / self.area
+        ops::in_full_precision(input, |input| {
+            let integrals = self.plan.integrate(input).flatten::<3>(2, D - 1);
+            integrals.mean_dim(2).squeeze_dim::<2>(2) * self.area.recip()
+        })
     }
 
-    pub(super) fn field_shape(&self) -> [usize; 2] {
-        self.plan.field_shape()
+    pub(super) fn grid(&self) -> &Grid {
+        self.plan.grid()
+    }
+
+    /// The shape of a signal on this grid.
+    #[track_caller]
+    fn check<const D: usize>(&self, input: &Tensor<D>) -> [usize; D] {
+        let shape = input.dims();
+        assert!(D == 4 || D == 5, "expected a signal of rank 4 or 5, found shape {shape:?}");
+        check_shape("a field", &self.grid().shape(), &shape, &self.plan);
+        shape
     }
 }
 
@@ -76,18 +110,38 @@ pub struct AreaNormConfig {
     pub epsilon: f64,
 }
 
-/// Gives each item's channels a mean of 0 and a variance of 1 by area, then a learnt gain and bias.
+/// y = gain · (x − μ) / √(σ² + ε) + bias, with μ and σ² by area over each group of each item.
 ///
 /// It keeps no running statistics, so it is the same in training and in use, and on any grid.
+///
+/// ```
+/// # use burn::tensor::{Device, Tensor};
+/// # use burn_harmonics::{Grid, nn::*};
+/// # let device = Device::flex();
+/// let norm = AreaNormConfig::new(Grid::gl(6), 4).with_groups(Some(2)).init(&device)?;
+/// let output = norm.forward(Tensor::<4>::full([1, 4, 6, 11], 288.0, &device));
+/// assert!(output.abs().max().into_scalar::<f32>() < 1e-3);
+/// # Ok::<(), burn_harmonics::Error>(())
+/// ```
 #[derive(Module, Debug)]
+#[module(custom_display)]
 pub struct AreaNorm {
-    gain: Param<Tensor<1>>,
-    bias: Param<Tensor<1>>,
+    /// `[channels]`.
+    pub gain: Param<Tensor<1>>,
+    /// `[channels]`.
+    pub bias: Param<Tensor<1>>,
     mean: AreaMean,
     channels: usize,
     groups: usize,
     epsilon: f64,
 }
+
+one_line!(AreaNorm, |layer| {
+    "channels": layer.channels,
+    "groups": layer.groups,
+    "epsilon": layer.epsilon,
+    "grid": layer.mean.grid(),
+});
 
 impl AreaNormConfig {
     /// Builds the layer.
@@ -124,17 +178,18 @@ impl AreaNorm {
         if found.contains(&0) {
             return input;
         }
-        let (mut shape, size) = ([1; D], channels / self.groups);
-        shape[..2].copy_from_slice(&found[..2]);
-        let mean = |x: Tensor<D>| {
-            let means = self.mean.forward(x).reshape([found[0], self.groups, size]).mean_dim(2);
-            means.expand([found[0], self.groups, size]).reshape(shape)
-        };
+        self.mean.check(&input);
+        let samples = found[D - 2] * found[D - 1];
+        let shape = [found[0], channels, found[2..D - 2].iter().product(), samples];
         ops::in_full_precision(input, |input| {
-            let centred = input.clone() - mean(input);
-            let spread = root(mean(centred.clone().square()) + self.epsilon);
-            let bias = along_channels(&self.bias, &spread);
-            centred * (along_channels(&self.gain, &spread) / spread) + bias
+            let gain = channel_values("a gain", &self.gain, channels, input.dtype());
+            let bias = channel_values("a bias", &self.bias, channels, input.dtype());
+            let norm = Norm {
+                integral: self.mean.plan.integral().clone(),
+                groups: self.groups,
+                epsilon: self.epsilon,
+            };
+            norm.apply(input.reshape(shape), gain, bias).reshape(found)
         })
     }
 

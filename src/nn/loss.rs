@@ -1,4 +1,4 @@
-//! Losses that no rotation changes.
+//! Losses that weigh every part of the sphere alike.
 
 use std::f64::consts::PI;
 
@@ -9,8 +9,11 @@ use burn::{
 };
 use serde::{Deserialize, Serialize};
 
-use super::{AreaMean, AreaMeanConfig};
-use crate::{Error, Grid, RealSht, ShtConfig, util::Constant};
+use super::{AreaMean, AreaMeanConfig, display::one_line};
+use crate::{
+    Error, Grid, RealSht, ShtConfig,
+    ops::{self, DegreeFactors},
+};
 
 /// What an error costs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -34,13 +37,33 @@ pub struct AreaLossConfig {
     pub penalty: Penalty,
 }
 
-/// The mean penalty by area. A plain mean over the samples would favour the poles.
+/// The mean penalty by area: Σ w · penalty(prediction − target) / Σ w. A plain mean over the samples
+/// would favour the poles.
+///
+/// No rotation changes the squared penalty of an error whose square the grid integrates exactly.
+/// An absolute value has no band-limit, so that penalty changes by the grid's quadrature error.
+///
+/// ```
+/// # use burn::tensor::{Device, Tensor};
+/// # use burn_harmonics::{Grid, nn::*};
+/// # let device = Device::flex();
+/// let loss = AreaLossConfig::new(Grid::gl(6)).init(&device)?;
+/// let ones = Tensor::<4>::ones([2, 3, 6, 11], &device);
+/// assert!((loss.forward(ones.clone() * 3.0, ones).into_scalar::<f32>() - 4.0).abs() < 1e-4);
+/// # Ok::<(), burn_harmonics::Error>(())
+/// ```
 #[derive(Module, Debug)]
+#[module(custom_display)]
 pub struct AreaLoss {
     mean: AreaMean,
     #[module(skip)]
     penalty: Penalty,
 }
+
+one_line!(AreaLoss, |layer| {
+    "penalty": format!("{:?}", layer.penalty),
+    "grid": layer.mean.grid(),
+});
 
 impl AreaLossConfig {
     /// Builds the loss.
@@ -59,7 +82,9 @@ impl AreaLoss {
     /// The mean of [`forward_no_reduction`](Self::forward_no_reduction).
     #[track_caller]
     pub fn forward<const D: usize>(&self, prediction: Tensor<D>, target: Tensor<D>) -> Tensor<1> {
-        self.forward_no_reduction(prediction, target).mean()
+        ops::in_full_precision(prediction, |prediction| {
+            mean(self.forward_no_reduction(prediction, target))
+        })
     }
 
     /// The loss of each field, `[batch, channels]`, from two signals as [`AreaMean`] takes them.
@@ -69,11 +94,13 @@ impl AreaLoss {
         prediction: Tensor<D>,
         target: Tensor<D>,
     ) -> Tensor<2> {
+        let dtype = prediction.dtype();
         let error = difference(prediction, target);
-        self.mean.forward(match self.penalty {
+        let penalties = match self.penalty {
             Penalty::Squared => error.square(),
             Penalty::Absolute => error.abs(),
-        })
+        };
+        ops::cast(self.mean.forward(penalties), dtype)
     }
 }
 
@@ -89,11 +116,32 @@ pub struct SpectralLossConfig {
 }
 
 /// A Sobolev norm of the error: Σₗₘ (1 + ℓ(ℓ+1))ˢ |eₗₘ|² / 4π.
+///
+/// No rotation changes it, as long as the analysis of the error is exact.
+///
+/// ```
+/// # use burn::tensor::{Device, Tensor};
+/// # use burn_harmonics::{Grid, ShtConfig, nn::*};
+/// # let device = Device::flex();
+/// let loss = SpectralLossConfig::new(ShtConfig::new(Grid::gl(6))).with_smoothness(1.0).init(&device)?;
+/// let ones = Tensor::<4>::ones([2, 3, 6, 11], &device);
+/// assert!((loss.forward(ones.clone() * 3.0, ones).into_scalar::<f32>() - 4.0).abs() < 1e-4);
+/// # Ok::<(), burn_harmonics::Error>(())
+/// ```
 #[derive(Module, Debug)]
+#[module(custom_display)]
 pub struct SpectralLoss {
     plan: RealSht,
-    weights: Constant,
+    #[module(skip)]
+    weights: DegreeFactors,
+    smoothness: f64,
 }
+
+one_line!(SpectralLoss, |layer| {
+    "smoothness": layer.smoothness,
+    "degrees": layer.plan.band_limit(),
+    "grid": layer.plan.grid(),
+});
 
 impl SpectralLossConfig {
     /// Builds the loss.
@@ -114,7 +162,11 @@ impl SpectralLossConfig {
         let root = move |l: f64| {
             (1.0 + l * (l + 1.0)).powf(value / 2.0) * ((2.0 * l + 1.0) / (4.0 * PI)).sqrt()
         };
-        Ok(SpectralLoss { weights: Constant::by_degree(plan.band_limit(), root), plan })
+        Ok(SpectralLoss {
+            weights: DegreeFactors::new(plan.band_limit(), root),
+            smoothness: value,
+            plan,
+        })
     }
 }
 
@@ -122,21 +174,33 @@ impl SpectralLoss {
     /// The mean of [`forward_no_reduction`](Self::forward_no_reduction).
     #[track_caller]
     pub fn forward(&self, prediction: Tensor<4>, target: Tensor<4>) -> Tensor<1> {
-        self.forward_no_reduction(prediction, target).mean()
+        ops::in_full_precision(prediction, |prediction| {
+            mean(self.forward_no_reduction(prediction, target))
+        })
     }
 
     /// The loss of each field, `[batch, channels]`, from two `[batch, channels, rows, columns]`.
     #[track_caller]
     pub fn forward_no_reduction(&self, prediction: Tensor<4>, target: Tensor<4>) -> Tensor<2> {
-        let error = self.plan.forward(difference(prediction, target)).scaled_by(&self.weights);
-        self.plan.power_spectrum::<4, 3>(error).sum_dim(2).squeeze_dim(2)
+        let dtype = prediction.dtype();
+        let error =
+            self.plan.scale(self.plan.forward(difference(prediction, target)), &self.weights);
+        ops::cast(ops::long_sum(self.plan.power_spectrum::<4, 3>(error), 2).squeeze_dim(2), dtype)
     }
 }
 
-/// Broadcasting would hide a mistake here.
+fn mean(losses: Tensor<2>) -> Tensor<1> {
+    match losses.shape().num_elements() {
+        0 => losses.mean(),
+        count => ops::long_sum(losses.reshape([count]), 0) * (count as f64).recip(),
+    }
+}
+
+/// In full precision. Broadcasting would hide a mistake here.
 #[track_caller]
 fn difference<const D: usize>(prediction: Tensor<D>, target: Tensor<D>) -> Tensor<D> {
     let (shape, found) = (prediction.dims(), target.dims());
     assert!(shape == found, "expected a target of shape {shape:?}, found {found:?}");
-    prediction - target
+    let dtype = ops::full_precision(prediction.dtype());
+    ops::cast(prediction, dtype) - ops::cast(target, dtype)
 }

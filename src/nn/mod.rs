@@ -2,7 +2,7 @@
 //!
 //! | signal | tensor | layers |
 //! |---|---|---|
-//! | real, on the sphere | `[batch, channels, rows, columns]` | [`SphereConv`], [`Resample`], [`Sfno`] |
+//! | real, on the sphere | `[batch, channels, rows, columns]` | [`SphereConv`], [`Pointwise`], [`Resample`], [`Sfno`] |
 //! | with spin | complex `[batch, spins, channels, rows, columns]` | [`SpinConv`], [`SpinRelu`], [`SpinNorm`] |
 //! | real, on SO(3) | `[batch, channels, γ, rows, columns]` | [`So3Lift`], [`So3Conv`] |
 //!
@@ -10,7 +10,8 @@
 //!
 //! Each layer is built by its config's `init`, on any grid. Layers whose transforms have the same
 //! options share one plan, and no table of a plan is a parameter or enters a record. A layer computes
-//! in its input's float type. An input of the wrong shape panics, with the expected and the found one.
+//! in its input's float type, or in f32 if that is narrower. Its parameters are public fields.
+//! An input of the wrong shape panics, with the expected and the found one.
 //!
 //! ```
 //! use burn::tensor::{Device, Tensor, activation::relu};
@@ -25,20 +26,30 @@
 //! ```
 
 mod area;
+mod channels;
+mod checks;
+mod display;
 mod loss;
-mod mixing;
+mod pointwise;
+mod resample;
 mod sfno;
 mod so3;
+mod so3_filter;
 mod sphere;
 mod spin;
 mod spin_pointwise;
+mod weights;
 
 pub use self::{
     area::{AreaMean, AreaMeanConfig, AreaNorm, AreaNormConfig},
     loss::{AreaLoss, AreaLossConfig, Penalty, SpectralLoss, SpectralLossConfig},
+    pointwise::{Pointwise, PointwiseConfig},
+    resample::{Resample, ResampleConfig},
     sfno::{Sfno, SfnoBlock, SfnoBlockConfig, SfnoConfig},
     so3::{So3Conv, So3ConvConfig, So3Lift, So3LiftConfig},
-    sphere::{Resample, ResampleConfig, SphereConv, SphereConvConfig},
+    so3_filter::So3Filter,
+    sphere::{SphereConv, SphereConvConfig},
     spin::{SpinConv, SpinConvConfig},
     spin_pointwise::{SpinNorm, SpinNormConfig, SpinRelu, SpinReluConfig},
+    weights::DegreeWeights,
 };

@@ -4,49 +4,18 @@ use std::f64::consts::FRAC_1_SQRT_2;
 
 use burn::{
     config::Config,
-    module::{Initializer, Module, Param},
+    module::{Initializer, Module},
     nn::activation::{Activation, ActivationConfig},
     tensor::{Device, Tensor},
 };
 
-use super::{
-    AreaNorm, AreaNormConfig, SphereConv, SphereConvConfig,
-    mixing::{add_bias, check_channels, on_batch, per_channel},
-};
+use super::{AreaNorm, AreaNormConfig, Pointwise, PointwiseConfig, SphereConv, SphereConvConfig};
 use crate::{
     Error, ShtConfig,
-    error::{check_positive, check_range},
+    error::check_range,
+    ops::{self, Nonlinearity},
     util::limits,
 };
-
-/// Mixes the channels of each sample on its own.
-#[derive(Module, Debug)]
-struct Pointwise {
-    /// `[1, outputs, inputs]`.
-    weights: Param<Tensor<3>>,
-    bias: Param<Tensor<1>>,
-}
-
-impl Pointwise {
-    fn new([inputs, outputs]: [usize; 2], gain: f64, device: &Device) -> Result<Self, Error> {
-        check_channels([inputs, outputs])?;
-        check_range("the number of weights", inputs.saturating_mul(outputs), 1, limits::WEIGHTS)?;
-        let normal = Initializer::Normal { mean: 0.0, std: gain / (inputs as f64).sqrt() };
-        Ok(Self {
-            weights: normal.init([1, outputs, inputs], device),
-            bias: per_channel(outputs, 0.0, device),
-        })
-    }
-
-    #[track_caller]
-    fn forward(&self, input: Tensor<4>) -> Tensor<4> {
-        let ([batch, _, rows, columns], [_, outputs, inputs]) = (input.dims(), self.weights.dims());
-        on_batch(input, [&[inputs, rows, columns], &[outputs, rows, columns]], |input| {
-            let mixed = self.weights.val().cast(input.dtype()).matmul(input.flatten(2, 3));
-            add_bias(mixed.reshape([batch, outputs, rows, columns]), Some(&self.bias))
-        })
-    }
-}
 
 /// Describes an [`SfnoBlock`].
 #[derive(Config, Debug)]
@@ -68,18 +37,35 @@ pub struct SfnoBlockConfig {
     /// The gain of the branch's last layer at the start. Use 1/√n in a stack of n blocks.
     #[config(default = 1.0)]
     pub gain: f64,
+    /// Draws every matrix of weights, in the place of the defaults, which keep the scale with depth.
+    pub initializer: Option<Initializer>,
 }
 
 /// x + V · σ(conv(x) + W · x), where V and W mix the channels of each sample.
 ///
 /// W carries the detail above the convolution's band-limit.
+///
+/// ```
+/// # use burn::tensor::{Device, Tensor};
+/// # use burn_harmonics::{Grid, ShtConfig, nn::*};
+/// # let device = Device::flex();
+/// let block = SfnoBlockConfig::new(ShtConfig::new(Grid::gl(6)), 4).with_norm(true).init(&device)?;
+/// assert_eq!(block.forward(Tensor::ones([2, 4, 6, 11], &device)).dims(), [2, 4, 6, 11]);
+/// # Ok::<(), burn_harmonics::Error>(())
+/// ```
 #[derive(Module, Debug)]
+#[non_exhaustive]
 pub struct SfnoBlock {
-    norm: Option<AreaNorm>,
-    conv: SphereConv,
-    skip: Pointwise,
-    activation: Activation,
-    mix: Pointwise,
+    /// What the branch starts with, if anything.
+    pub norm: Option<AreaNorm>,
+    /// The convolution. It has no bias.
+    pub conv: SphereConv,
+    /// W.
+    pub skip: Pointwise,
+    /// σ. The CPU applies GELU and ReLU within V, which is faster than any other.
+    pub activation: Activation,
+    /// V.
+    pub mix: Pointwise,
 }
 
 impl SfnoBlockConfig {
@@ -92,13 +78,18 @@ impl SfnoBlockConfig {
         let conv =
             SphereConvConfig::new(self.transform.clone(), channels).with_anchors(self.anchors);
         let norm = AreaNormConfig::new(self.transform.grid().clone(), self.channels);
+        let pointwise = PointwiseConfig::new(channels).with_initializer(self.initializer.clone());
         Ok(SfnoBlock {
             norm: self.norm.then(|| norm.init(device)).transpose()?,
             // The two paths add, so each starts with half of the variance.
-            conv: conv.with_bias(false).with_gain(FRAC_1_SQRT_2).init(device)?,
-            skip: Pointwise::new(channels, FRAC_1_SQRT_2, device)?,
+            conv: conv
+                .with_bias(false)
+                .with_gain(FRAC_1_SQRT_2)
+                .with_initializer(self.initializer.clone())
+                .init(device)?,
+            skip: pointwise.clone().with_gain(FRAC_1_SQRT_2).init(device)?,
             activation: self.activation.init(device),
-            mix: Pointwise::new(channels, check_positive("the gain", self.gain)?, device)?,
+            mix: pointwise.with_gain(self.gain).init(device)?,
         })
     }
 }
@@ -107,12 +98,22 @@ impl SfnoBlock {
     /// Keeps the shape, `[batch, channels, rows, columns]`.
     #[track_caller]
     pub fn forward(&self, input: Tensor<4>) -> Tensor<4> {
-        let x = self.norm.iter().fold(input.clone(), |x, norm| norm.forward(x));
-        let hidden = self.conv.forward(x.clone()) + self.skip.forward(x);
-        if input.dims()[0] == 0 {
-            return hidden;
-        }
-        self.mix.forward(self.activation.forward(hidden)) + input
+        ops::in_full_precision(input, |input| {
+            let x = if let Some(norm) = &self.norm {
+                norm.forward(input.clone())
+            } else {
+                input.clone()
+            };
+            let branch = self.conv.forward(x.clone());
+            let hidden = self.skip.between(x, Nonlinearity::Identity, Some(branch));
+            let (hidden, nonlinearity) = match &self.activation {
+                _ if input.dims()[0] == 0 => return hidden,
+                Activation::Gelu(gelu) if !gelu.approximate => (hidden, Nonlinearity::Gelu),
+                Activation::Relu(_) => (hidden, Nonlinearity::Relu),
+                other => (other.forward(hidden), Nonlinearity::Identity),
+            };
+            self.mix.between(hidden, nonlinearity, Some(input))
+        })
     }
 
     /// The same block on another grid. It keeps its parameters and its own band-limit.
@@ -150,17 +151,34 @@ pub struct SfnoConfig {
     /// The nonlinearity.
     #[config(default = "ActivationConfig::Gelu")]
     pub activation: ActivationConfig,
+    /// Draws every matrix of weights, in the place of the defaults, which keep the scale with depth.
+    pub initializer: Option<Initializer>,
 }
 
 /// A pointwise encoder, some [`SfnoBlock`]s and a pointwise decoder.
 ///
 /// No parameter belongs to a place, so a trained model runs on any grid that holds its band-limit.
 /// It has no preferred axis either: give it latitude or relief as input channels if they matter.
+///
+/// ```
+/// # use burn::tensor::{Device, Tensor};
+/// # use burn_harmonics::{Grid, ShtConfig, nn::*};
+/// # let device = Device::flex();
+/// let coarse = ShtConfig::new(Grid::clenshaw_curtis(9, 16)).with_band_limit(6);
+/// let model = SfnoConfig::new(coarse, [3, 1]).with_width(8).init(&device)?;
+/// let model = model.with_transform(&ShtConfig::new(Grid::healpix(4)), &device)?;
+/// assert_eq!(model.forward(Tensor::ones([2, 3, 1, 192], &device)).dims(), [2, 1, 1, 192]);
+/// # Ok::<(), burn_harmonics::Error>(())
+/// ```
 #[derive(Module, Debug)]
+#[non_exhaustive]
 pub struct Sfno {
-    encoder: Pointwise,
-    blocks: Vec<SfnoBlock>,
-    decoder: Pointwise,
+    /// From the input's channels to the width.
+    pub encoder: Pointwise,
+    /// In the order in which they run.
+    pub blocks: Vec<SfnoBlock>,
+    /// From the width to the output's channels.
+    pub decoder: Pointwise,
 }
 
 impl SfnoConfig {
@@ -173,12 +191,16 @@ impl SfnoConfig {
         let block = SfnoBlockConfig::new(self.transform.clone(), self.width)
             .with_anchors(self.anchors)
             .with_norm(self.norm)
+            .with_initializer(self.initializer.clone())
             .with_activation(self.activation.clone())
             .with_gain(1.0 / (self.blocks as f64).sqrt());
+        let pointwise = |channels| {
+            PointwiseConfig::new(channels).with_initializer(self.initializer.clone()).init(device)
+        };
         Ok(Sfno {
-            encoder: Pointwise::new([self.channels[0], self.width], 1.0, device)?,
+            encoder: pointwise([self.channels[0], self.width])?,
             blocks: (0..self.blocks).map(|_| block.init(device)).collect::<Result<_, _>>()?,
-            decoder: Pointwise::new([self.width, self.channels[1]], 1.0, device)?,
+            decoder: pointwise([self.width, self.channels[1]])?,
         })
     }
 }
@@ -187,8 +209,10 @@ impl Sfno {
     /// `[batch, inputs, rows, columns]` to `[batch, outputs, rows, columns]`.
     #[track_caller]
     pub fn forward(&self, input: Tensor<4>) -> Tensor<4> {
-        let hidden = self.encoder.forward(input);
-        self.decoder.forward(self.blocks.iter().fold(hidden, |x, block| block.forward(x)))
+        ops::in_full_precision(input, |input| {
+            let hidden = self.encoder.forward(input);
+            self.decoder.forward(self.blocks.iter().fold(hidden, |x, block| block.forward(x)))
+        })
     }
 
     /// The same model on another grid. It keeps its parameters and its own band-limit.

@@ -1,13 +1,23 @@
-//! Convolution and resampling of real signals on the sphere.
+//! Convolution of real signals on the sphere.
+
+use std::f64::consts::PI;
 
 use burn::{
     config::Config,
-    module::{Module, Param},
+    module::{Initializer, Module, Param},
     tensor::{Device, Tensor},
 };
 
-use super::mixing::{Weights, add_bias, check_channels, mix, on_batch, per_channel};
-use crate::{ComplexTensor, Error, RealSht, ShtConfig, spectral::fit};
+use super::{
+    channels::{Bias, per_channel},
+    checks::{check_channels, on_batch},
+    display::one_line,
+    weights::{DegreeWeights, WeightOptions},
+};
+use crate::{
+    ComplexTensor, Error, RealSht, ShtConfig,
+    ops::{Components, Mixing, MixingSide},
+};
 
 /// Describes a [`SphereConv`].
 #[derive(Config, Debug)]
@@ -28,19 +38,45 @@ pub struct SphereConvConfig {
     /// The root mean square of the output over that of the input, at the start. Use √2 with ReLU.
     #[config(default = 1.0)]
     pub gain: f64,
+    /// Draws the weights in the place of `gain`. Its fans are the columns and the rows of one matrix.
+    pub initializer: Option<Initializer>,
 }
 
 /// Isotropic convolution: yₗₘ = Wₗ · xₗₘ, with one real matrix over the channels for each degree.
 ///
 /// It keeps the degrees that both its input and its output hold, and commutes with every rotation.
+///
+/// ```
+/// # use burn::tensor::{Device, Tensor};
+/// # use burn_harmonics::{Grid, ShtConfig, nn::*};
+/// # let device = Device::flex();
+/// let transform = ShtConfig::new(Grid::clenshaw_curtis(17, 32)).with_band_limit(8);
+/// let conv = SphereConvConfig::new(transform, [3, 5]).init(&device)?;
+/// assert_eq!(conv.forward(Tensor::ones([2, 3, 17, 32], &device)).dims(), [2, 5, 17, 32]);
+/// assert_eq!(conv.weights.values.dims(), [8, 5, 3]);
+/// # Ok::<(), burn_harmonics::Error>(())
+/// ```
 #[derive(Module, Debug)]
+#[module(custom_display)]
 pub struct SphereConv {
-    weights: Weights,
-    bias: Option<Param<Tensor<1>>>,
+    /// A row for each output channel, and a column for each input channel.
+    pub weights: DegreeWeights,
+    /// `[outputs]`.
+    pub bias: Option<Param<Tensor<1>>>,
     input: RealSht,
     output: RealSht,
     channels: [usize; 2],
 }
+
+one_line!(SphereConv, |layer| {
+    "inputs": layer.channels[0],
+    "outputs": layer.channels[1],
+    "degrees": layer.weights.degrees(),
+    "anchors": layer.weights.anchors(),
+    "bias": layer.bias.is_some(),
+    "input": layer.input.grid(),
+    "output": layer.output.grid(),
+});
 
 impl SphereConvConfig {
     /// Builds the layer.
@@ -54,7 +90,16 @@ impl SphereConvConfig {
         let [inputs, outputs] = self.channels;
         let shape = [input.band_limit().min(output.band_limit()), outputs, inputs];
         Ok(SphereConv {
-            weights: Weights::new(shape, self.anchors, (self.gain, inputs), device)?,
+            weights: DegreeWeights::new(
+                shape,
+                inputs,
+                WeightOptions {
+                    anchors: self.anchors,
+                    gain: self.gain,
+                    initializer: self.initializer.as_ref(),
+                },
+                device,
+            )?,
             bias: self.bias.then(|| per_channel(outputs, 0.0, device)),
             input,
             output,
@@ -72,15 +117,22 @@ impl SphereConv {
             [self.channels[side], rows, columns]
         });
         on_batch(input, [&from, &to], |input| {
-            let degrees = self.weights.degrees();
-            let x = cut(
+            let side = |plan: &RealSht, planes| MixingSide {
+                components: Components::Real,
+                planes,
+                degrees: plan.band_limit(),
+                orders: plan.order_limit(),
+            };
+            let mixing = Mixing::new(side(&self.input, from[0]), side(&self.output, to[0]));
+            let constant = (self.output.lowest_degree() == 0).then(|| (4.0 * PI).sqrt());
+            let bias = Bias::new(self.bias.as_ref(), to[0], constant, input.dtype());
+            let matrices = self.weights.matrices_in(input.dtype());
+            let y = mixing.apply(
                 self.input.forward(input).into_interleaved(),
-                [degrees, self.output.order_limit()],
+                matrices,
+                bias.monopoles.clone(),
             );
-            let matrices = self.weights.matrices(&x);
-            let y = mix(x.unsqueeze_dim(3), matrices, 1).squeeze_dim(3);
-            let y = ComplexTensor::from_interleaved(pad(y, self.output.coefficient_shape()));
-            add_bias(self.output.inverse(y), self.bias.as_ref())
+            bias.finish(self.output.inverse(ComplexTensor::from_interleaved(y)))
         })
     }
 
@@ -89,57 +141,6 @@ impl SphereConv {
         let config = config.clone().with_band_limit(self.weights.degrees());
         let input: RealSht = config.shared_for_analysis(device)?;
         Ok(Self { output: input.clone(), input, ..self })
-    }
-}
-
-/// Keeps the first `degrees` of axis 2, and at most `orders` of a real field's in the last axis.
-pub(super) fn cut<const D: usize>(floats: Tensor<D>, [degrees, orders]: [usize; 2]) -> Tensor<D> {
-    let kept = floats.dims()[D - 1].min(2 * orders.min(degrees));
-    pad(floats, [degrees, kept / 2])
-}
-
-/// Gives axis 2 these `degrees`, and the last axis these `orders` of a real field.
-pub(super) fn pad<const D: usize>(floats: Tensor<D>, [degrees, orders]: [usize; 2]) -> Tensor<D> {
-    fit(fit(floats, 2, degrees, false), D - 1, 2 * orders, false)
-}
-
-/// Describes a [`Resample`].
-#[derive(Config, Debug)]
-#[non_exhaustive]
-pub struct ResampleConfig {
-    /// The input's grid and band-limit.
-    pub input: ShtConfig,
-    /// The output's grid and band-limit.
-    pub output: ShtConfig,
-}
-
-/// Spectral pooling or upsampling: moves a signal to another grid, with the degrees that both hold.
-///
-/// Unlike pooling over pixels, it commutes with every rotation. It has no parameters.
-#[derive(Module, Debug)]
-pub struct Resample {
-    input: RealSht,
-    output: RealSht,
-}
-
-impl ResampleConfig {
-    /// Builds the layer.
-    ///
-    /// # Errors
-    /// As for [`ShtConfig::init_real`].
-    pub fn init(&self, device: &Device) -> Result<Resample, Error> {
-        Ok(Resample {
-            input: self.input.shared_for_analysis(device)?,
-            output: self.output.shared(device)?,
-        })
-    }
-}
-
-impl Resample {
-    /// `[batch, channels, rows, columns]`, from the input's grid to the output's.
-    #[track_caller]
-    pub fn forward(&self, input: Tensor<4>) -> Tensor<4> {
-        self.input.regrid(input, &self.output)
     }
 }
 

@@ -2,13 +2,20 @@
 
 use burn::{
     config::Config,
-    module::Module,
+    module::{Initializer, Module},
     tensor::{Device, Tensor},
 };
 
-use super::mixing::{Weights, check_channels, check_input, mix};
+use super::{
+    checks::{check_channels, check_input},
+    display::one_line,
+    weights::{DegreeWeights, WeightOptions},
+};
 use crate::{
-    ComplexTensor, Error, Sht, ShtConfig, error::check_range, spectral::fit, util::limits,
+    ComplexTensor, Error, Sht, ShtConfig,
+    error::check_range,
+    ops::{Components, Mixing, MixingSide},
+    util::limits,
 };
 
 /// Describes a [`SpinConv`].
@@ -28,6 +35,8 @@ pub struct SpinConvConfig {
     /// The root mean square of the output over that of the input, at the start.
     #[config(default = 1.0)]
     pub gain: f64,
+    /// Draws the weights in the place of `gain`. Its fans are the columns and the rows of one matrix.
+    pub initializer: Option<Initializer>,
 }
 
 /// Spin-weighted convolution: yₗₘ = Wₗ · xₗₘ, with a complex matrix over the spins and channels for
@@ -35,14 +44,37 @@ pub struct SpinConvConfig {
 ///
 /// Its filters are not isotropic, yet it commutes with every rotation. It has no bias, because a
 /// constant has no spin.
+///
+/// ```
+/// # use burn::tensor::{Device, Tensor};
+/// # use burn_harmonics::{ComplexTensor, Grid, ShtConfig, nn::*};
+/// # let device = Device::flex();
+/// let spins = [vec![0], vec![0, 1]];
+/// let conv = SpinConvConfig::new(ShtConfig::new(Grid::gl(6)), spins, [3, 4]).init(&device)?;
+/// let scalars = ComplexTensor::from_real(Tensor::ones([2, 1, 3, 6, 11], &device));
+/// assert_eq!(conv.forward(scalars).dims(), [2, 2, 4, 6, 11]);
+/// # Ok::<(), burn_harmonics::Error>(())
+/// ```
 #[derive(Module, Debug)]
+#[module(custom_display)]
 pub struct SpinConv {
-    /// The real part of each row, then its imaginary part.
-    weights: Weights,
+    /// The real part of the matrix, and below it the imaginary part. Rows are the output and columns
+    /// the input, each by spin and then by channel.
+    pub weights: DegreeWeights,
     inputs: Vec<Sht>,
     outputs: Vec<Sht>,
     channels: [usize; 2],
 }
+
+one_line!(SpinConv, |layer| {
+    "inputs": layer.channels[0],
+    "outputs": layer.channels[1],
+    "spins": format!("{:?} to {:?}", spins(&layer.inputs), spins(&layer.outputs)),
+    "degrees": layer.weights.degrees(),
+    "anchors": layer.weights.anchors(),
+    "input": layer.inputs[0].grid(),
+    "output": layer.outputs[0].grid(),
+});
 
 impl SpinConvConfig {
     /// Builds the layer.
@@ -64,7 +96,16 @@ impl SpinConvConfig {
             (inputs.collect::<Result<_, _>>()?, outputs.collect::<Result<_, _>>()?);
         let [columns, rows] = [0, 1].map(|side| self.spins[side].len() * self.channels[side]);
         let shape = [inputs[0].band_limit().min(outputs[0].band_limit()), 2 * rows, columns];
-        let weights = Weights::new(shape, self.anchors, (self.gain, 2 * columns), device)?;
+        let weights = DegreeWeights::new(
+            shape,
+            2 * columns,
+            WeightOptions {
+                anchors: self.anchors,
+                gain: self.gain,
+                initializer: self.initializer.as_ref(),
+            },
+            device,
+        )?;
         Ok(SpinConv { weights, inputs, outputs, channels: self.channels })
     }
 }
@@ -83,34 +124,48 @@ impl SpinConv {
             return input.reshape([0, to[0], to[1], to[2], to[3]]);
         }
 
-        let analyse =
-            |(index, plan): (usize, &Sht)| plan.forward(input.clone().narrow(1, index, 1));
-        let x = ComplexTensor::cat(self.inputs.iter().enumerate().map(analyse).collect(), 1);
-        let [height, width] = self.outputs[0].coefficient_shape();
-        let columns = x.dims()[4].min(width).min(2 * degrees - 1);
-        let resize = |x, rows, columns| fit(fit(x, 3, rows, false), 4, 2 * columns, true);
-        let x = resize(x.into_interleaved(), degrees, columns);
-        let x = x.reshape([batch, from[0] * from[1], degrees, columns, 2]).swap_dims(3, 4);
+        input.in_full_precision(|input| {
+            let side = |plan: &Sht, planes| MixingSide {
+                components: Components::ReAndIm,
+                planes,
+                degrees: plan.band_limit(),
+                orders: plan.order_limit(),
+            };
+            let (columns, rows) = (from[0] * from[1], to[0] * to[1]);
+            let (first, second) = (side(&self.inputs[0], columns), side(&self.outputs[0], rows));
+            let x = for_each_spin(&self.inputs, input, Sht::forward).into_interleaved();
 
-        let (weights, rows) = (self.weights.matrices(&x), to[0] * to[1]);
-        let [re, im] = [0, 1].map(|part| weights.clone().narrow(1, part * rows, rows));
-        let blocks =
-            [[re.clone(), -im.clone()], [im, re]].map(|row| Tensor::stack::<4>(row.into(), 3));
-        let matrices = Tensor::stack::<5>(blocks.into(), 2).reshape([
-            degrees,
-            2 * rows,
-            2 * from[0] * from[1],
-        ]);
-
-        let y = mix(x, matrices, 2).swap_dims(3, 4).reshape([
-            batch,
-            to[0],
-            to[1],
-            degrees,
-            2 * columns,
-        ]);
-        let y = ComplexTensor::from_interleaved(resize(y, height, width));
-        let synthesise = |(index, plan): (usize, &Sht)| plan.inverse(y.clone().narrow(1, index, 1));
-        ComplexTensor::cat(self.outputs.iter().enumerate().map(synthesise).collect(), 1)
+            // Each complex weight becomes a real 2 × 2 block.
+            let weights = self.weights.matrices_in(x.dtype());
+            let [re, im] = [0, 1].map(|part| weights.clone().narrow(1, part * rows, rows));
+            let blocks = [ComplexTensor::new(re.clone(), -im.clone()), ComplexTensor::new(im, re)];
+            let matrices =
+                Tensor::stack::<4>(blocks.map(ComplexTensor::into_interleaved).into(), 2);
+            let y = Mixing::new(first, second).apply(
+                x.flatten(1, 2),
+                matrices.reshape([degrees, 2 * rows, 2 * columns]),
+                None,
+            );
+            let y = y.reshape([batch, to[0], to[1], second.degrees, second.floats()]);
+            for_each_spin(&self.outputs, ComplexTensor::from_interleaved(y), Sht::inverse)
+        })
     }
+}
+
+/// Gives each spin of `x` to its own plan.
+fn for_each_spin(
+    plans: &[Sht],
+    x: ComplexTensor<5>,
+    map: fn(&Sht, ComplexTensor<5>) -> ComplexTensor<5>,
+) -> ComplexTensor<5> {
+    if let [plan] = plans {
+        return map(plan, x);
+    }
+    let parts =
+        plans.iter().enumerate().map(|(index, plan)| map(plan, x.clone().narrow(1, index, 1)));
+    ComplexTensor::cat(parts.collect(), 1)
+}
+
+fn spins(plans: &[Sht]) -> Vec<i32> {
+    plans.iter().map(Sht::spin).collect()
 }

@@ -10,9 +10,11 @@ use burn::{
 
 use super::{
     AreaMean, AreaMeanConfig,
-    mixing::{along_channels, check_channels, check_input, per_channel},
+    channels::{at_every_sample, channel_values, per_channel},
+    checks::{check_channels, check_input},
+    display::one_line,
 };
-use crate::{ComplexTensor, Error, Grid, error::check_positive, ops, util::elementary::root};
+use crate::{ComplexTensor, Error, Grid, error::check_positive, ops, ops::elementary::root};
 
 /// Describes a [`SpinRelu`].
 #[derive(Config, Debug)]
@@ -30,12 +32,29 @@ pub struct SpinReluConfig {
 /// z ↦ z · ReLU(|z| + b) / |z|, with a learnt b for each spin and channel.
 ///
 /// b starts at 0, where the layer is the identity and so keeps the scale.
+///
+/// ```
+/// # use burn::tensor::{Device};
+/// # use burn_harmonics::{ComplexTensor, nn::*};
+/// # let device = Device::flex();
+/// let relu = SpinReluConfig::new(2, 4).init(&device)?;
+/// assert_eq!(relu.forward(ComplexTensor::zeros([1, 2, 4, 6, 11], &device)).dims(), [1, 2, 4, 6, 11]);
+/// # Ok::<(), burn_harmonics::Error>(())
+/// ```
 #[derive(Module, Debug)]
+#[module(custom_display)]
 pub struct SpinRelu {
-    bias: Param<Tensor<1>>,
+    /// b, by spin and then by channel.
+    pub bias: Param<Tensor<1>>,
     sizes: [usize; 2],
     epsilon: f64,
 }
+
+one_line!(SpinRelu, |layer| {
+    "spins": layer.sizes[0],
+    "channels": layer.sizes[1],
+    "epsilon": layer.epsilon,
+});
 
 impl SpinReluConfig {
     /// Builds the layer.
@@ -61,7 +80,8 @@ impl SpinRelu {
         let [.., rows, columns] = input.dims();
         rescale(input, self.sizes, [rows, columns], |squares| {
             let modulus = root(squares + self.epsilon);
-            relu(along_channels(&self.bias, &modulus) / modulus + 1.0)
+            let bias = channel_values("a bias", &self.bias, modulus.dims()[1], modulus.dtype());
+            relu(at_every_sample(bias.unsqueeze(), modulus.dims()) / modulus + 1.0)
         })
     }
 }
@@ -81,16 +101,35 @@ pub struct SpinNormConfig {
     pub epsilon: f64,
 }
 
-/// Divides each field by its root mean square over the sphere, and multiplies it by a learnt gain.
+/// z ↦ gain · z / √(mean |z|² + ε), with the mean by area over each field, and a learnt gain.
 ///
 /// It subtracts no mean, because a constant has no spin.
+///
+/// ```
+/// # use burn::tensor::{Device, Tensor};
+/// # use burn_harmonics::{ComplexTensor, Grid, nn::*};
+/// # let device = Device::flex();
+/// let norm = SpinNormConfig::new(Grid::gl(6), 1, 1).init(&device)?;
+/// let sevens = ComplexTensor::from_real(Tensor::full([1, 1, 1, 6, 11], 7.0, &device));
+/// assert!((norm.forward(sevens).abs().max().into_scalar::<f32>() - 1.0).abs() < 1e-5);
+/// # Ok::<(), burn_harmonics::Error>(())
+/// ```
 #[derive(Module, Debug)]
+#[module(custom_display)]
 pub struct SpinNorm {
-    gain: Param<Tensor<1>>,
+    /// By spin and then by channel.
+    pub gain: Param<Tensor<1>>,
     mean: AreaMean,
     sizes: [usize; 2],
     epsilon: f64,
 }
+
+one_line!(SpinNorm, |layer| {
+    "spins": layer.sizes[0],
+    "channels": layer.sizes[1],
+    "epsilon": layer.epsilon,
+    "grid": layer.mean.grid(),
+});
 
 impl SpinNormConfig {
     /// Builds the layer.
@@ -113,9 +152,11 @@ impl SpinNorm {
     /// Keeps the shape, `[batch, spins, channels, rows, columns]`.
     #[track_caller]
     pub fn forward(&self, input: ComplexTensor<5>) -> ComplexTensor<5> {
-        rescale(input, self.sizes, self.mean.field_shape(), |squares| {
+        rescale(input, self.sizes, self.mean.grid().shape(), |squares| {
+            let shape = squares.dims();
             let size = root(self.mean.forward(squares) + self.epsilon);
-            (along_channels(&self.gain, &size) / size).unsqueeze_dims(&[2, 3])
+            let gain = channel_values("a gain", &self.gain, shape[1], size.dtype());
+            at_every_sample(gain.unsqueeze() / size, shape)
         })
     }
 }

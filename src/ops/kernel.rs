@@ -121,6 +121,11 @@ pub(crate) struct LocalOp<K: CpuKernel + GpuKernel> {
 }
 
 impl<K: CpuKernel + GpuKernel> LocalOp<K> {
+    /// For a fused kernel that contains this op.
+    pub(super) fn on_cpu(&self) -> (&K, &K::Tables) {
+        (&self.cpu.kernel, &self.cpu.tables)
+    }
+
     pub fn new(kernel: K) -> Arc<Self> {
         Arc::new(Self {
             cpu: CpuOp::new(kernel),

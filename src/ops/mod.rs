@@ -13,6 +13,8 @@ mod backends;
 mod capacity;
 mod cpu;
 mod direction;
+pub(crate) mod elementary;
+mod fused;
 #[cfg(gpu)]
 mod gpu;
 mod kernel;
@@ -28,15 +30,19 @@ mod transpose;
 pub(crate) use self::{
     backends::flex::{HostInput, HostOutput},
     capacity::Needs,
-    cpu::{Lease, prefetch},
+    cpu::{Components, Interleave, Lease, MixingSide, Nonlinearity, RealFields, prefetch},
     direction::Direction,
+    fused::{
+        DegreeFactors, Integral, Mask, Mixing, Norm, broadcast, join_pair, long_sum, pointwise,
+        rotate_on_cpu, split_pair,
+    },
     kernel::{CpuOp, LocalOp, OnCpu, OnLocal, apply_anywhere, apply_locally, apply_on_cpu},
     linear::{
-        Fourier, GammaSeries, Permutation, Quadrature, Reorder, RowFactor, Samples, ThetaResample,
-        ThetaSpec, WeightedFourier, WignerDelta,
+        DegreeScale, Fourier, GammaSeries, Permutation, Quadrature, Reorder, RowFactor, Samples,
+        Segment, ThetaResample, ThetaSpec, Triangle, WeightedFourier, WeightedSum, WignerDelta,
     },
     place::{Cpu, Local, Place, is_remote, name_of},
-    precision::in_full_precision,
+    precision::{cast, full_precision, in_full_precision, wider},
     tensor_theta::{TensorTheta, precompute_floats},
     transpose::{reshape_empty, with_transpose},
 };

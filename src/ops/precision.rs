@@ -24,3 +24,8 @@ pub(crate) fn in_full_precision<const D: usize, const D2: usize>(
     let dtype = input.dtype();
     cast(work(cast(input, full_precision(dtype))), dtype)
 }
+
+/// The type in which tensors of these two types are computed together.
+pub(crate) fn wider(first: DType, second: DType) -> DType {
+    if first == DType::F64 { first } else { full_precision(second) }
+}

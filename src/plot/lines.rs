@@ -13,6 +13,17 @@ const FRAME: [i32; 4] = [84, 44, 690, 390];
 const RULES: Rgb = [225; 3];
 
 /// Draws named curves, each against 0, 1, 2 and so on.
+///
+/// ```
+/// use burn_harmonics::plot::LinePlot;
+///
+/// let plot = LinePlot::new("step", "loss").with_log_scale(true);
+/// let picture = plot.with_curve("training", [1.0, 0.1, 0.03]).draw();
+/// # let folder = tempfile::tempdir()?;
+/// # let path = folder.path().join("loss.png");
+/// picture.write_png(path)?;
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Debug, Default)]
 pub struct LinePlot {
     title: String,

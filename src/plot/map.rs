@@ -41,6 +41,17 @@ pub enum Colours {
 }
 
 /// Draws fields on one grid. Each pixel shows the nearest sample of the nearest ring.
+///
+/// ```
+/// use burn_harmonics::{Grid, plot::MapPlot};
+///
+/// let plot = MapPlot::new(&Grid::gl(4)).with_range(0.0, 1.0).with_unit("K").with_width(400);
+/// let both = plot.draw(&[0.2; 28])?.above(&plot.draw(&[0.9; 28])?);
+/// # let folder = tempfile::tempdir()?;
+/// # let path = folder.path().join("maps.png");
+/// both.write_png(path)?;
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct MapPlot {
     grid: Grid,

@@ -7,12 +7,13 @@ use std::fmt;
 
 use burn::tensor::{Device, Tensor};
 
-use super::parts::Parts;
+use super::spin_pair::SpinPair;
 use crate::{
-    ComplexTensor, Error, RealSht, Sht, ShtConfig,
+    ComplexTensor, Error, RealSht, ShtConfig,
     error::check_positive,
+    ops::{DegreeFactors, Interleave, Mask, Triangle},
     transform::check_shape,
-    util::{Constant, parameterless},
+    util::parameterless,
 };
 
 /// A plan for vector calculus on real fields.
@@ -37,17 +38,30 @@ use crate::{
 /// ```
 ///
 /// # Panics
-/// As for [`Sht`], and if two inputs differ in shape.
+/// As for [`Sht`](crate::Sht), and if two inputs differ in shape.
 #[derive(Clone)]
 pub struct Calculus {
     radius: f64,
-    scalar: RealSht,
-    vector: Sht,
-    /// Only its layout is used.
-    complex: Sht,
-    parts: Parts,
-    /// With k = √(ℓ(ℓ+1)) / radius: k, −k/2, −1/k, 1/2k, −k² and −1/k². All are 0 at ℓ = 0.
-    factors: [Constant; 6],
+    /// Its components are north and east.
+    pair: SpinPair,
+    factors: Wavenumbers,
+}
+
+/// Powers of k = √(ℓ(ℓ+1)) / radius. All are 0 at ℓ = 0.
+#[derive(Clone)]
+struct Wavenumbers {
+    /// k.
+    gradient: DegreeFactors,
+    /// −k.
+    to_vorticity: DegreeFactors,
+    /// −1/k.
+    from_vorticity: DegreeFactors,
+    /// 1/k.
+    to_potential: DegreeFactors,
+    /// −k².
+    laplacian: DegreeFactors,
+    /// −1/k².
+    inverse_laplacian: DegreeFactors,
 }
 
 impl Calculus {
@@ -57,35 +71,34 @@ impl Calculus {
     /// As for [`ShtConfig::init_real`], and if L is 1 or the radius is not positive and finite.
     pub fn new(config: &ShtConfig, radius: f64, device: &Device) -> Result<Self, Error> {
         check_positive("the radius", radius)?;
-        let scalar = config.init_real(device)?;
-        let factors = [(1.0, 1), (-0.5, 1), (-1.0, -1), (0.5, -1), (-1.0, 2), (-1.0, -2)];
-        let factors = factors.map(|(gain, power)| {
-            Constant::by_degree(scalar.band_limit(), move |l| {
-                if l == 0.0 { 0.0 } else { gain * ((l * (l + 1.0)).sqrt() / radius).powi(power) }
+        let pair = SpinPair::new(config, 1, Interleave { conjugate: true }, device)?;
+        let powers = |sign: f64, power: i32| {
+            DegreeFactors::new(pair.scalar.band_limit(), |l| {
+                if l == 0.0 { 0.0 } else { sign * ((l * (l + 1.0)).sqrt() / radius).powi(power) }
             })
-        });
-        Ok(Self {
-            radius,
-            vector: config.clone().with_spin(1).init(device)?,
-            complex: config.init(device)?,
-            parts: Parts::new(scalar.order_limit()),
-            scalar,
-            factors,
-        })
+        };
+        let factors = Wavenumbers {
+            gradient: powers(1.0, 1),
+            to_vorticity: powers(-1.0, 1),
+            from_vorticity: powers(-1.0, -1),
+            to_potential: powers(1.0, -1),
+            laplacian: powers(-1.0, 2),
+            inverse_laplacian: powers(-1.0, -2),
+        };
+        Ok(Self { radius, pair, factors })
     }
 
     /// The same plan, with its transforms divided among several devices.
     ///
     /// # Errors
-    /// As for [`Sht::sharded`].
+    /// As for [`Sht::sharded`](crate::Sht::sharded).
     pub fn sharded(&self, devices: &[Device]) -> Result<Self, Error> {
-        let (scalar, vector) = (self.scalar.sharded(devices)?, self.vector.sharded(devices)?);
-        Ok(Self { scalar, vector, ..self.clone() })
+        Ok(Self { pair: self.pair.sharded(devices)?, ..self.clone() })
     }
 
     /// The transform between scalar fields and their coefficients.
     pub fn scalar(&self) -> &RealSht {
-        &self.scalar
+        &self.pair.scalar
     }
 
     /// The radius of the sphere.
@@ -100,7 +113,7 @@ impl Calculus {
         east: Tensor<D>,
         north: Tensor<D>,
     ) -> [ComplexTensor<D>; 2] {
-        self.analyse(east, north, &self.factors[1])
+        self.analyse(east, north, &self.factors.to_vorticity)
     }
 
     /// The coefficients of the stream function ψ and of the potential χ, with v = k × ∇ψ + ∇χ.
@@ -112,7 +125,7 @@ impl Calculus {
         east: Tensor<D>,
         north: Tensor<D>,
     ) -> [ComplexTensor<D>; 2] {
-        self.analyse(east, north, &self.factors[3])
+        self.analyse(east, north, &self.factors.to_potential)
     }
 
     /// The coefficients of k · ∇ × v.
@@ -143,10 +156,10 @@ impl Calculus {
         vorticity: ComplexTensor<D>,
         divergence: ComplexTensor<D>,
     ) -> [Tensor<D>; 2] {
-        components(self.vector.inverse(self.wind_series(vorticity, divergence)))
+        east_first(self.pair.inverse(divergence, Some(vorticity), &self.factors.from_vorticity))
     }
 
-    /// As [`wind`](Self::wind), at the `points` of [`Sht::evaluate`].
+    /// As [`wind`](Self::wind), at the `points` of [`Sht::evaluate`](crate::Sht::evaluate).
     #[track_caller]
     pub fn wind_at<const D: usize, const P: usize>(
         &self,
@@ -154,29 +167,34 @@ impl Calculus {
         divergence: ComplexTensor<D>,
         points: Tensor<P>,
     ) -> [Tensor<D>; 2] {
-        components(self.vector.evaluate(self.wind_series(vorticity, divergence), points))
+        east_first(self.pair.evaluate(
+            divergence,
+            Some(vorticity),
+            &self.factors.from_vorticity,
+            points,
+        ))
     }
 
     /// The eastward and the northward component of ∇f.
     #[track_caller]
     pub fn gradient<const D: usize>(&self, coefficients: ComplexTensor<D>) -> [Tensor<D>; 2] {
-        components(self.vector.inverse(self.gradient_series(coefficients)))
+        east_first(self.pair.inverse(coefficients, None, &self.factors.gradient))
     }
 
-    /// As [`gradient`](Self::gradient), at the `points` of [`Sht::evaluate`].
+    /// As [`gradient`](Self::gradient), at the `points` of [`Sht::evaluate`](crate::Sht::evaluate).
     #[track_caller]
     pub fn gradient_at<const D: usize, const P: usize>(
         &self,
         coefficients: ComplexTensor<D>,
         points: Tensor<P>,
     ) -> [Tensor<D>; 2] {
-        components(self.vector.evaluate(self.gradient_series(coefficients), points))
+        east_first(self.pair.evaluate(coefficients, None, &self.factors.gradient, points))
     }
 
     /// The coefficients of ∇²f: each degree times −ℓ(ℓ+1) / radius².
     #[track_caller]
     pub fn laplacian<const D: usize>(&self, coefficients: ComplexTensor<D>) -> ComplexTensor<D> {
-        self.scalar.scale(coefficients, &self.factors[4])
+        self.scalar().scale(coefficients, &self.factors.laplacian)
     }
 
     /// The coefficients of the u of mean zero whose Laplacian is f less its mean.
@@ -185,7 +203,7 @@ impl Calculus {
         &self,
         coefficients: ComplexTensor<D>,
     ) -> ComplexTensor<D> {
-        self.scalar.scale(coefficients, &self.factors[5])
+        self.scalar().scale(coefficients, &self.factors.inverse_laplacian)
     }
 
     /// ð: from the `[.., L, 2M−1]` coefficients of a complex field of spin s to those of spin s + 1.
@@ -217,12 +235,19 @@ impl Calculus {
         s: f64,
         sign: f64,
     ) -> ComplexTensor<D> {
-        check_shape("coefficients", &self.complex.coefficient_shape(), &x.dims(), self);
-        let (degrees, gain) = (self.scalar.band_limit(), sign / self.radius);
-        let ignored = Constant::by_degree(degrees, move |l| f64::from(l < s.abs()));
-        let factors =
-            Constant::by_degree(degrees, move |l| gain * ((l - s) * (l + s + 1.0)).max(0.0).sqrt());
-        self.complex.scale(x.map_items(|items| ignored.clear(items)), &factors)
+        let (scalar, gain) = (self.scalar(), sign / self.radius);
+        let lowest_degree = scalar.lowest_degree().max(s.abs() as usize);
+        let triangle = Triangle {
+            degrees: scalar.band_limit(),
+            orders: scalar.order_limit(),
+            lowest_degree,
+            real: false,
+        };
+        check_shape("coefficients", &[triangle.degrees, triangle.columns()], &x.dims(), self);
+        let factors = DegreeFactors::new(triangle.degrees, |l| {
+            gain * ((l - s) * (l + s + 1.0)).max(0.0).sqrt()
+        });
+        x.map_items(|items| Mask::new(triangle).apply(items, Some(&factors)))
     }
 
     #[track_caller]
@@ -230,43 +255,22 @@ impl Calculus {
         &self,
         east: Tensor<D>,
         north: Tensor<D>,
-        factors: &Constant,
+        factors: &DegreeFactors,
     ) -> [ComplexTensor<D>; 2] {
         let (shape, found) = (east.dims(), north.dims());
         assert!(shape == found, "expected a northward wind of shape {shape:?}, found {found:?}");
-        let both = self.vector.forward(ComplexTensor::new(north, negate(east)));
-        let [divergent, rotational] = self.parts.split(both.scaled_by(factors));
+        let [divergent, rotational] = self.pair.forward([north, east], factors);
         [rotational, divergent]
     }
-
-    #[track_caller]
-    fn wind_series<const D: usize>(
-        &self,
-        vorticity: ComplexTensor<D>,
-        divergence: ComplexTensor<D>,
-    ) -> ComplexTensor<D> {
-        let [a, b] = [divergence, vorticity].map(|x| self.scalar.scale(x, &self.factors[2]));
-        self.parts.join(a, b)
-    }
-
-    #[track_caller]
-    fn gradient_series<const D: usize>(&self, coefficients: ComplexTensor<D>) -> ComplexTensor<D> {
-        crate::layout::real_to_complex(self.scalar.scale(coefficients, &self.factors[0]))
-    }
 }
 
-/// Burn's unary ops cannot take an empty tensor on a GPU.
-fn negate<const D: usize>(x: Tensor<D>) -> Tensor<D> {
-    if x.dims().contains(&0) { x } else { -x }
-}
-
-fn components<const D: usize>(vector: ComplexTensor<D>) -> [Tensor<D>; 2] {
-    [negate(vector.im()), vector.re()]
+fn east_first<const D: usize>([north, east]: [Tensor<D>; 2]) -> [Tensor<D>; 2] {
+    [east, north]
 }
 
 impl fmt::Debug for Calculus {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        (f.debug_struct("Calculus").field("radius", &self.radius).field("scalar", &self.scalar))
+        (f.debug_struct("Calculus").field("radius", &self.radius).field("scalar", self.scalar()))
             .finish_non_exhaustive()
     }
 }

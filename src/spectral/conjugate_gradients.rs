@@ -2,7 +2,7 @@
 
 use burn::tensor::{Tensor, TensorData};
 
-use crate::Error;
+use crate::ops::long_sum;
 
 #[derive(Clone, Copy)]
 pub(super) struct Solver {
@@ -11,8 +11,15 @@ pub(super) struct Solver {
     pub damping: f64,
 }
 
+pub(super) struct Solution {
+    pub x: Tensor<4>,
+    pub iterations: usize,
+    /// The largest in the batch, in the measure of the tolerance.
+    pub residual: f64,
+}
+
 impl Solver {
-    /// The x that minimises ‖A x − b‖² + damping · ‖x‖², and whether it met the tolerance.
+    /// The x that minimises ‖A x − b‖² + damping · ‖x‖².
     ///
     /// The norm of A must be about 1. An item with a NaN gets NaN, and is no failure.
     pub fn solve(
@@ -20,10 +27,10 @@ impl Solver {
         a: impl Fn(Tensor<4>) -> Tensor<4>,
         transpose: impl Fn(Tensor<4>) -> Tensor<4>,
         b: Tensor<4>,
-    ) -> (Tensor<4>, Result<(), Error>) {
+    ) -> Solution {
         let (items, device, dtype) = (b.dims()[0], b.device(), b.dtype());
         let read = |x: Tensor<2>| x.try_into_vec_as::<f64>().expect("floats convert to f64");
-        let squares = |x: &Tensor<4>| read(x.clone().square().flatten::<2>(1, 3).sum_dim(1));
+        let squares = |x: &Tensor<4>| read(long_sum(x.clone().square().flatten::<2>(1, 3), 1));
         let per_item = |value: &dyn Fn(usize) -> f64| {
             let values: Vec<f64> = (0..items).map(value).collect();
             Tensor::<4>::from_data(TensorData::new(values, [items, 1, 1, 1]), (&device, dtype))
@@ -62,7 +69,6 @@ impl Solver {
             .filter(|(_, size)| **size > 0.0)
             .map(|(left, size)| if left.is_nan() { f64::INFINITY } else { (left / size).sqrt() })
             .fold(0.0, f64::max);
-        let failure = Error::NotConverged { iterations, residual, tolerance: self.tolerance };
-        (x * scales, if residual <= self.tolerance { Ok(()) } else { Err(failure) })
+        Solution { x: x * scales, iterations, residual }
     }
 }

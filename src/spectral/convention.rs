@@ -5,7 +5,11 @@ use std::f64::consts::{PI, SQRT_2};
 use burn::tensor::Tensor;
 use serde::{Deserialize, Serialize};
 
-use crate::{ComplexTensor, layout, util::Constant};
+use crate::{
+    ComplexTensor, layout,
+    ops::{DegreeFactors, Mask, Triangle},
+    util::Constant,
+};
 
 /// The size of the harmonics.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -41,6 +45,20 @@ pub struct Convention {
     condon_shortley: bool,
 }
 
+/// What the columns of coefficients stand for.
+#[derive(Clone, Copy, PartialEq)]
+enum Form {
+    Complex,
+    Real,
+    CosSin,
+}
+
+impl Form {
+    fn of<const D: usize>(coefficients: &ComplexTensor<D>) -> Self {
+        if layout::is_real_layout(coefficients) { Self::Real } else { Self::Complex }
+    }
+}
+
 impl Convention {
     /// Harmonics of this size, with the Condon–Shortley phase.
     pub fn new(normalisation: Normalisation) -> Self {
@@ -54,15 +72,30 @@ impl Convention {
     }
 
     /// From a complex field's `[.., L, 2M−1]` coefficients in this convention to the crate's.
+    ///
+    /// A real field's `[.., L, M]` needs [`import_real`](Self::import_real). It is recognised here
+    /// if M is even, or if its entries are zero where that layout ignores them, and not where this one does.
     #[track_caller]
     pub fn import<const D: usize>(&self, coefficients: ComplexTensor<D>) -> ComplexTensor<D> {
-        self.convert(coefficients, false, 1)
+        self.convert(Form::of(&coefficients), coefficients, 1)
     }
 
     /// The inverse of [`import`](Self::import).
     #[track_caller]
     pub fn export<const D: usize>(&self, coefficients: ComplexTensor<D>) -> ComplexTensor<D> {
-        self.convert(coefficients, false, -1)
+        self.convert(Form::of(&coefficients), coefficients, -1)
+    }
+
+    /// From a real field's `[.., L, M]` coefficients of complex harmonics in this convention to the crate's.
+    #[track_caller]
+    pub fn import_real<const D: usize>(&self, coefficients: ComplexTensor<D>) -> ComplexTensor<D> {
+        self.convert(Form::Real, coefficients, 1)
+    }
+
+    /// The inverse of [`import_real`](Self::import_real).
+    #[track_caller]
+    pub fn export_real<const D: usize>(&self, coefficients: ComplexTensor<D>) -> ComplexTensor<D> {
+        self.convert(Form::Real, coefficients, -1)
     }
 
     /// The crate's `[.., L, M]` coefficients of the real field Σ (Cₗₘ cos mφ + Sₗₘ sin mφ) Pₗₘ(cos θ).
@@ -74,28 +107,28 @@ impl Convention {
         cos: Tensor<D>,
         sin: Tensor<D>,
     ) -> ComplexTensor<D> {
-        self.convert(ComplexTensor::new(cos, sin), true, 1)
+        self.convert(Form::CosSin, ComplexTensor::new(cos, sin), 1)
     }
 
     /// The inverse of [`import_cos_sin`](Self::import_cos_sin): C, then S.
     #[track_caller]
     pub fn export_cos_sin<const D: usize>(&self, coefficients: ComplexTensor<D>) -> [Tensor<D>; 2] {
-        let both = self.convert(coefficients, true, -1);
-        [both.re(), both.im()]
+        self.convert(Form::CosSin, coefficients, -1).parts()
     }
 
     /// Multiplies each float by its factor on import, to the `power` 1 or −1.
     #[track_caller]
     fn convert<const D: usize>(
         self,
+        form: Form,
         x: ComplexTensor<D>,
-        real: bool,
         power: i32,
     ) -> ComplexTensor<D> {
+        let (real, is_cos_sin) = (form != Form::Complex, form == Form::CosSin);
         let [degrees, columns] =
             if real { layout::real_shape(&x) } else { layout::complex_shape(&x) };
         let centre = if real { 0 } else { columns / 2 };
-        let sizes = Constant::by_degree(degrees, move |l| {
+        let sizes = DegreeFactors::new(degrees, |l| {
             let square = match self.normalisation {
                 Normalisation::Orthonormal => 1.0,
                 Normalisation::FourPi => 4.0 * PI,
@@ -107,13 +140,15 @@ impl Convention {
             let factors = |column: usize| {
                 let m = column.abs_diff(centre);
                 let sign = if self.condon_shortley || m % 2 == 0 { 1.0 } else { -1.0 };
-                let factor = sign * if real && m > 0 { SQRT_2.powi(-power) } else { 1.0 };
-                [factor, if real { -factor } else { factor }]
+                let factor = sign * if is_cos_sin && m > 0 { SQRT_2.powi(-power) } else { 1.0 };
+                [factor, if is_cos_sin { -factor } else { factor }]
             };
             (0..columns).flat_map(factors).collect()
         });
-        let orders = -(centre as i64)..(columns - centre) as i64;
-        let ignored = Constant::ignored(vec![0], degrees, orders, real);
-        x.map_items(|items| ignored.clear(items)).scaled_by(&sizes).scaled_by(&phases)
+        let mask =
+            Mask::new(Triangle { degrees, orders: columns - centre, lowest_degree: 0, real });
+        x.in_full_precision(|x| {
+            x.map_items(|items| mask.apply(items, Some(&sizes))).scaled_by(&phases)
+        })
     }
 }

@@ -16,7 +16,7 @@ use burn::{
 };
 use serde::{Deserialize, Serialize};
 
-use super::conjugate_gradients::Solver;
+use super::conjugate_gradients::{Solution, Solver};
 use crate::{
     ComplexTensor, Error, FieldKind, Sht,
     error::{check_not_negative, check_positive},
@@ -25,7 +25,25 @@ use crate::{
     util::Constant,
 };
 
+const ITERATION_LIMIT: usize = 200;
+/// The backward pass may take this many times the iterations. A field barely holds the coefficients
+/// that its gaps hide, but a gradient holds them in full, and those converge last.
+const BACKWARD_PATIENCE: usize = 25;
+
 /// When [`Sht::least_squares`] stops, and how it is damped.
+///
+/// ```
+/// use burn::tensor::{Device, Int, Tensor};
+/// use burn_harmonics::{Grid, LeastSquaresConfig, ShtConfig};
+///
+/// let device = Device::flex();
+/// let sht = ShtConfig::new(Grid::healpix(4)).with_band_limit(4).init_real(&device)?;
+/// let polar_cap = Tensor::<1, Int>::arange(0..192, &device).lower_elem(12).unsqueeze();
+/// let options = LeastSquaresConfig::new().with_damping(1e-4);
+/// let fit = sht.least_squares(Tensor::<2>::ones([1, 192], &device), Some(polar_cap), &options)?;
+/// assert!((sht.inverse(fit) - 1.0).abs().max().into_scalar::<f32>() < 0.01);
+/// # Ok::<(), burn_harmonics::Error>(())
+/// ```
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct LeastSquaresConfig {
@@ -73,13 +91,16 @@ impl<K: FieldKind> Sht<K> {
     /// may hold anything, and get a zero gradient. Where several fits are equally near, this is the
     /// smallest. The plan's own iterations are not used, and it may be for synthesis only.
     ///
+    /// The backward pass is a fit of its own, with up to 25 times the iterations, and never fails.
+    /// A wide gap with no damping makes the true gradient enormous. If it is then not reached, the
+    /// last iterate stands in for it, and a line on standard error says so.
+    ///
     /// # Errors
     /// [`Error::NotConverged`] if any field misses the tolerance. Also if the tolerance is not
     /// positive, the damping is negative, or the grid has a negative weight.
     ///
     /// # Panics
-    /// If a shape is wrong. The backward pass is a fit of its own with the same options, and panics
-    /// if that does not converge.
+    /// If a shape is wrong.
     #[track_caller]
     pub fn least_squares<const D: usize>(
         &self,
@@ -95,7 +116,7 @@ impl<K: FieldKind> Sht<K> {
         let default = if floats.dtype() == DType::F64 { 1e-10 } else { 1e-5 };
         let solver = Solver {
             tolerance: check_positive("the tolerance", config.tolerance.unwrap_or(default))?,
-            iteration_limit: config.iteration_limit.unwrap_or(200),
+            iteration_limit: config.iteration_limit.unwrap_or(ITERATION_LIMIT),
             damping: check_not_negative("the damping", config.damping)?,
         };
         let roots = self.root_areas(width)?;
@@ -117,7 +138,7 @@ impl<K: FieldKind> Sht<K> {
 
         let weigh = move |x: Tensor<4>| {
             let roots = roots.beside(&x);
-            mask.iter().fold(x, |x, mask| x.mask_fill(mask.clone(), 0.0)) * roots
+            (if let Some(mask) = &mask { x.mask_fill(mask.clone(), 0.0) } else { x }) * roots
         };
         let (sht, failure) = (self.clone(), Arc::new(Mutex::new(None)));
         let report = failure.clone();
@@ -131,16 +152,14 @@ impl<K: FieldKind> Sht<K> {
                     / counts.clone()
             };
             if direction == Direction::Down {
-                let (fit, outcome) = solver.solve(up, down, weigh(input.reshape(samples)));
-                *report.lock().unwrap_or_else(PoisonError::into_inner) = outcome.err();
-                return fit / counts;
+                let Solution { x, iterations, residual } = solver.solve(up, down, weigh(input));
+                let miss =
+                    Error::NotConverged { iterations, residual, tolerance: solver.tolerance };
+                *report.lock().unwrap_or_else(PoisonError::into_inner) =
+                    (residual > solver.tolerance).then_some(miss);
+                return x / counts;
             }
-            let gradient =
-                unscale(input.reshape([items, 1, degrees, 2 * orders])).into_interleaved();
-            match solver.solve(down, up, gradient) {
-                (gradient, Ok(())) => weigh(gradient),
-                (_, Err(error)) => panic!("in the backward pass, {error}"),
-            }
+            weigh(solve_backward(solver, down, up, unscale(input).into_interleaved()))
         };
         let fit = ops::in_full_precision(floats, |floats| {
             let shape = [items, 1, degrees, 2 * orders];
@@ -165,4 +184,31 @@ impl<K: FieldKind> Sht<K> {
             (rings.iter().flat_map(|ring| vec![root(ring.weight); width * ring.samples])).collect()
         }))
     }
+}
+
+/// The transposed problem. A backward pass has no way to return an error.
+fn solve_backward(
+    forward: Solver,
+    a: impl Fn(Tensor<4>) -> Tensor<4>,
+    transpose: impl Fn(Tensor<4>) -> Tensor<4>,
+    gradient: Tensor<4>,
+) -> Tensor<4> {
+    // Iterating on rounding errors would lead away from the solution.
+    let precision = if gradient.dtype() == DType::F64 { f64::EPSILON } else { f32::EPSILON.into() };
+    let solver = Solver {
+        tolerance: forward.tolerance.max(8.0 * precision),
+        iteration_limit: forward
+            .iteration_limit
+            .max(ITERATION_LIMIT)
+            .saturating_mul(BACKWARD_PATIENCE),
+        ..forward
+    };
+    let Solution { x, iterations, residual } = solver.solve(a, transpose, gradient);
+    if iterations == solver.iteration_limit && residual > solver.tolerance {
+        eprintln!(
+            "burn-harmonics: the gradient of a least-squares fit is inexact: after {iterations} \
+             iterations its residual is {residual:.1e}. Add damping, or lower the band-limit."
+        );
+    }
+    x
 }

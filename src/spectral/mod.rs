@@ -1,23 +1,24 @@
-//! Operations on coefficients. Depends on `transform` and the layers below it.
+//! Operations on coefficients and fields. Depends on `transform` and the layers below it.
 
 mod calculus;
 mod conjugate_gradients;
 mod convention;
+mod filters;
+mod integrals;
 mod least_squares;
-mod parts;
 mod polarisation;
 mod random;
 mod regrid;
 mod rotation;
-mod statistics;
+mod spectra;
+mod spin_pair;
 pub mod wigner_functions;
 
-pub(crate) use self::regrid::fit;
 pub use self::{
     calculus::Calculus,
     convention::{Convention, Normalisation},
+    filters::gaussian_beam,
     least_squares::LeastSquaresConfig,
     polarisation::Polarisation,
     rotation::Rotation,
-    statistics::gaussian_beam,
 };

@@ -4,8 +4,12 @@ use std::fmt;
 
 use burn::tensor::{Device, Tensor};
 
-use super::parts::Parts;
-use crate::{ComplexTensor, Error, RealSht, Sht, ShtConfig, util::parameterless};
+use super::spin_pair::SpinPair;
+use crate::{
+    ComplexTensor, Error, RealSht, ShtConfig,
+    ops::{DegreeFactors, Interleave},
+    util::parameterless,
+};
 
 /// A plan for linear polarisation in healpy's convention: Q + iU = −Σ (Eₗₘ + iBₗₘ) · ₂Yₗₘ.
 ///
@@ -13,13 +17,25 @@ use crate::{ComplexTensor, Error, RealSht, Sht, ShtConfig, util::parameterless};
 /// are zero below ℓ = 2. For data in the IAU convention, negate U. Both methods take any leading
 /// axes and are differentiable. The plan is cheap to clone and can sit in a Burn `Module`.
 ///
+/// ```
+/// use burn::tensor::{Device, Tensor};
+/// use burn_harmonics::{Grid, Polarisation, ShtConfig};
+///
+/// let device = Device::flex();
+/// let plan = Polarisation::new(&ShtConfig::new(Grid::healpix(4)).with_band_limit(8), &device)?;
+/// let [q, u] = [(); 2].map(|()| Tensor::<2>::ones([1, 192], &device));
+/// let [e, _b] = plan.forward(q, u);
+/// assert_eq!(plan.scalar().power_spectrum::<2, 1>(e).dims(), [8]);
+/// # Ok::<(), burn_harmonics::Error>(())
+/// ```
+///
 /// # Panics
-/// As for [`Sht`], and if two inputs differ in shape.
+/// As for [`Sht`](crate::Sht), and if two inputs differ in shape.
 #[derive(Clone)]
 pub struct Polarisation {
-    scalar: RealSht,
-    tensor: Sht,
-    parts: Parts,
+    pair: SpinPair,
+    /// −1 for each degree.
+    sign: DegreeFactors,
 }
 
 impl Polarisation {
@@ -28,29 +44,27 @@ impl Polarisation {
     /// # Errors
     /// As for [`ShtConfig::init_real`], and if L is below 3.
     pub fn new(config: &ShtConfig, device: &Device) -> Result<Self, Error> {
-        let (scalar, tensor) =
-            (config.init_real(device)?, config.clone().with_spin(2).init(device)?);
-        Ok(Self { parts: Parts::new(scalar.order_limit()), scalar, tensor })
+        let pair = SpinPair::new(config, 2, Interleave { conjugate: false }, device)?;
+        Ok(Self { sign: DegreeFactors::new(pair.scalar.band_limit(), |_| -1.0), pair })
     }
 
     /// The same plan, with its transforms divided among several devices.
     ///
     /// # Errors
-    /// As for [`Sht::sharded`].
+    /// As for [`Sht::sharded`](crate::Sht::sharded).
     pub fn sharded(&self, devices: &[Device]) -> Result<Self, Error> {
-        let (scalar, tensor) = (self.scalar.sharded(devices)?, self.tensor.sharded(devices)?);
-        Ok(Self { scalar, tensor, ..self.clone() })
+        Ok(Self { pair: self.pair.sharded(devices)?, ..self.clone() })
     }
 
     /// The transform for intensity, which also gives the spectra and the maps of E and B.
     pub fn scalar(&self) -> &RealSht {
-        &self.scalar
+        &self.pair.scalar
     }
 
     /// E and B.
     #[track_caller]
     pub fn forward<const D: usize>(&self, q: Tensor<D>, u: Tensor<D>) -> [ComplexTensor<D>; 2] {
-        self.parts.split(self.tensor.forward(ComplexTensor::new(q, u)) * -0.5)
+        self.pair.forward([q, u], &self.sign)
     }
 
     /// Q and U.
@@ -60,15 +74,13 @@ impl Polarisation {
         e: ComplexTensor<D>,
         b: ComplexTensor<D>,
     ) -> [Tensor<D>; 2] {
-        let both =
-            self.tensor.inverse(-self.parts.join(self.scalar.clear(e), self.scalar.clear(b)));
-        [both.re(), both.im()]
+        self.pair.inverse(e, Some(b), &self.sign)
     }
 }
 
 impl fmt::Debug for Polarisation {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Polarisation").field("scalar", &self.scalar).finish_non_exhaustive()
+        f.debug_struct("Polarisation").field("scalar", &self.pair.scalar).finish_non_exhaustive()
     }
 }
 

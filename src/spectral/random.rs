@@ -9,7 +9,7 @@ use burn::tensor::{Tensor, TensorData};
 use num_complex::Complex64;
 use rayon::prelude::*;
 
-use crate::{ComplexTensor, FieldKind, Sht, ops, transform::check_shape, util::elementary::root};
+use crate::{ComplexTensor, FieldKind, Sht, ops, ops::elementary::root, transform::check_shape};
 
 /// Steele, Lea and Flood's SplitMix64: entry `index` of the sequence that `seed` starts.
 fn mix(seed: u64, index: u64) -> u64 {
@@ -64,10 +64,12 @@ impl<K: FieldKind> Sht<K> {
             }
         });
         let noise = TensorData::new(bytemuck::cast_slice::<_, f64>(&noise).to_vec(), shape);
+        let dtype = spectra.dtype();
+        let spectra = ops::cast(spectra, ops::full_precision(dtype));
         let noise = Tensor::from_data(noise, (&spectra.device(), spectra.dtype()));
         // The root has no derivative at zero.
         let is_zero = spectra.clone().equal_elem(0.0);
         let sizes = root(spectra.mask_fill(is_zero.clone(), 1.0)).mask_fill(is_zero, 0.0);
-        self.clear(ComplexTensor::from_interleaved(noise * sizes.unsqueeze_dim(R)))
+        self.clear(ComplexTensor::from_interleaved(noise * sizes.unsqueeze_dim(R))).cast(dtype)
     }
 }

@@ -1,8 +1,10 @@
 //! From one band-limit or grid to another.
 
-use burn::tensor::Tensor;
-
-use crate::{ComplexTensor, FieldKind, Sht, ops};
+use crate::{
+    ComplexTensor, FieldKind, Sht, layout, ops,
+    transform::Floats,
+    util::{Ends, pad_or_crop},
+};
 
 impl<K: FieldKind> Sht<K> {
     /// Cuts coefficients of any band-limit and order limit to this plan's, or pads them with zeros.
@@ -11,7 +13,7 @@ impl<K: FieldKind> Sht<K> {
     /// If the last two axes are not those of coefficients of this plan's kind of field.
     #[track_caller]
     pub fn resize<const D: usize>(&self, coefficients: ComplexTensor<D>) -> ComplexTensor<D> {
-        let (found, [degrees, columns]) = (coefficients.dims(), self.coefficient_shape());
+        let found = coefficients.dims();
         let (rows, width) = found.last_chunk().map_or((0, 0), |&[rows, width]| (rows, width));
         let orders = if K::REAL { width } else { width.div_ceil(2) };
         assert!(
@@ -19,14 +21,22 @@ impl<K: FieldKind> Sht<K> {
             "expected coefficients of shape [.., L, {}] with M ≤ L, found {found:?}, in {self:?}",
             if K::REAL { "M" } else { "2M−1" }
         );
-        let mut shape = found;
+        if !K::REAL {
+            layout::refuse_real_layout(&coefficients);
+        }
+        self.resize_unchecked(coefficients)
+    }
+
+    fn resize_unchecked<const D: usize>(&self, coefficients: ComplexTensor<D>) -> ComplexTensor<D> {
+        let (mut shape, [degrees, columns]) = (coefficients.dims(), self.coefficient_shape());
         (shape[D - 2], shape[D - 1]) = (degrees, 2 * columns);
         let floats = coefficients.into_interleaved();
-        if found.contains(&0) {
+        if shape.contains(&0) {
             return ComplexTensor::from_interleaved(ops::reshape_empty(floats, shape));
         }
-        let floats = fit(floats, D - 2, degrees, false);
-        self.clear(ComplexTensor::from_interleaved(fit(floats, D - 1, 2 * columns, !K::REAL)))
+        let floats = pad_or_crop(floats, D - 2, degrees, Ends::Last);
+        let ends = if K::REAL { Ends::Last } else { Ends::Both };
+        self.clear(ComplexTensor::from_interleaved(pad_or_crop(floats, D - 1, 2 * columns, ends)))
     }
 
     /// Moves a field from this plan's grid to that of `target`, keeping the degrees that both hold.
@@ -41,24 +51,10 @@ impl<K: FieldKind> Sht<K> {
             self.spin() == target.spin(),
             "cannot regrid from {self:?} to {target:?}: the spins differ"
         );
-        target.inverse(target.resize(self.forward(field)))
+        Floats::from_floats(ops::in_full_precision(field.into_floats(), |floats| {
+            target
+                .inverse(target.resize_unchecked(self.forward(Floats::from_floats(floats))))
+                .into_floats()
+        }))
     }
-}
-
-/// Cuts or pads an axis to `size`, at its end, or else equally at both ends if `centred`.
-pub(crate) fn fit<const D: usize>(
-    x: Tensor<D>,
-    axis: usize,
-    size: usize,
-    centred: bool,
-) -> Tensor<D> {
-    let mut shape = x.dims();
-    let excess = shape[axis].abs_diff(size);
-    let before = if centred { excess / 2 } else { 0 };
-    if shape[axis] >= size {
-        return if excess == 0 { x } else { x.narrow(axis, before, size) };
-    }
-    shape[axis] = excess - before;
-    let zeros = Tensor::zeros(shape, (&x.device(), x.dtype()));
-    Tensor::cat(if centred { vec![zeros.clone(), x, zeros] } else { vec![x, zeros] }, axis)
 }

@@ -2,7 +2,7 @@
 //!
 //! A turn about z multiplies each order by a phase. With S the half turn that exchanges x and z,
 //! any rotation is Z(α + π/2) · S · Z(β) · S · Z(γ − π/2). S is a fixed op, and the angles enter only
-//! through the phases, which autodiff differentiates. So no angle is a special case.
+//! through the phases, so no angle is a special case. The CPU runs all five steps as one kernel.
 
 use std::{fmt, sync::Arc};
 
@@ -13,9 +13,12 @@ use crate::{
     ComplexTensor, Error,
     error::check_range,
     layout,
-    ops::{self, Direction, LocalOp, Needs, OnLocal, Place, WignerDelta},
+    ops::{
+        self, Cpu, Direction, LocalOp, Mask, Needs, OnLocal, Place, Triangle, WignerDelta,
+        elementary::phases,
+    },
     transform::check_shape,
-    util::{Constant, elementary::cos_sin, limits, parameterless},
+    util::{Constant, limits, parameterless},
 };
 
 /// A plan that rotates coefficients: f′ₗₘ = Σₙ e^(−imα) dˡₘₙ(β) e^(−inγ) fₗₙ.
@@ -40,8 +43,8 @@ use crate::{
 #[derive(Clone)]
 pub struct Rotation {
     band_limit: usize,
-    flip: Arc<LocalOp<WignerDelta>>,
-    ignored: Constant,
+    delta: Arc<LocalOp<WignerDelta>>,
+    mask: Mask,
     /// −m for each column.
     orders: Constant,
     /// The phases of the turns by π/2, 0 and −π/2, which are exact.
@@ -56,10 +59,10 @@ impl Rotation {
     pub fn new(band_limit: usize, device: &Device) -> Result<Self, Error> {
         check_range("the band-limit", band_limit, 1, limits::BAND_LIMIT)?;
         let (columns, highest) = (2 * band_limit - 1, band_limit as i32 - 1);
-        let flip = LocalOp::new(WignerDelta::new(band_limit));
+        let delta = LocalOp::new(WignerDelta::new(band_limit));
         Place::of(device)?
             .capacity()
-            .items(flip.needs().and(Needs::items(2 * band_limit * columns)), DType::F32)?;
+            .items(delta.needs().and(Needs::items(2 * band_limit * columns)), DType::F32)?;
         let quarter_turns = move || {
             let row = |quarters: i32| {
                 (-highest..=highest).map(move |m| Complex64::I.powi((-m * quarters).rem_euclid(4)))
@@ -68,13 +71,13 @@ impl Rotation {
         };
         Ok(Self {
             band_limit,
-            flip,
-            ignored: Constant::ignored(
-                vec![0],
-                band_limit,
-                (-highest..=highest).map(i64::from),
-                false,
-            ),
+            delta,
+            mask: Mask::new(Triangle {
+                degrees: band_limit,
+                orders: band_limit,
+                lowest_degree: 0,
+                real: false,
+            }),
             orders: Constant::new([1, 1, columns], move || {
                 (-highest..=highest).map(|m| f64::from(-m)).collect()
             }),
@@ -96,52 +99,7 @@ impl Rotation {
         coefficients: ComplexTensor<D>,
         angles: Tensor<A>,
     ) -> ComplexTensor<D> {
-        let (l, own, found) = (self.band_limit, coefficients.dims(), angles.dims());
-        check_shape("coefficients", &[l, 2 * l - 1], &own, self);
-        check_shape("angles", &[3], &found, self);
-        let lines_up =
-            A < D && (0..A - 1).all(|i| found[i] == own[i] || found[i] == 1 || own[i] == 1);
-        assert!(
-            lines_up,
-            "angles of shape {found:?} do not line up with the first axes of {own:?}"
-        );
-        let (mut shape, mut phase_shape) = (own, [1; D]);
-        for axis in 0..A - 1 {
-            phase_shape[axis] = found[axis];
-            shape[axis] = if own[axis] == 1 { found[axis] } else { own[axis] };
-        }
-        phase_shape[D - 1] = 2 * l - 1;
-        shape[D - 1] *= 2;
-        if shape.contains(&0) {
-            return ComplexTensor::from_interleaved(ops::reshape_empty(
-                coefficients.into_interleaved(),
-                shape,
-            ));
-        }
-
-        ComplexTensor::from_interleaved(ops::in_full_precision(
-            coefficients.into_interleaved(),
-            |floats| {
-                let angles = angles.cast(floats.dtype()).reshape([-1, 1, 3, 1]);
-                let [cos, sin] = cos_sin(self.orders.beside(&floats) * angles);
-                let phases = ComplexTensor::new(cos, sin)
-                    * ComplexTensor::from_interleaved(self.quarter_turns.beside(&floats));
-                let turn = |x: ComplexTensor<D>, angle| {
-                    x * phases.clone().narrow(2, angle, 1).reshape(phase_shape)
-                };
-                let flip = |x: ComplexTensor<D>| {
-                    ComplexTensor::from_interleaved(ops::apply_anywhere(
-                        &self.flip,
-                        x.into_interleaved(),
-                        Direction::Up,
-                        shape,
-                    ))
-                };
-                let start = ComplexTensor::from_interleaved(floats)
-                    .map_items(|items| self.ignored.clear(items));
-                turn(flip(turn(flip(turn(start, 2)), 1)), 0).into_interleaved()
-            },
-        ))
+        self.turn(coefficients, angles, false)
     }
 
     /// As [`rotate`](Self::rotate), for a real field's `[.., L, L]` coefficients.
@@ -151,14 +109,83 @@ impl Rotation {
         coefficients: ComplexTensor<D>,
         angles: Tensor<A>,
     ) -> ComplexTensor<D> {
-        check_shape("coefficients", &[self.band_limit; 2], &coefficients.dims(), self);
-        layout::complex_to_real(self.rotate(layout::real_to_complex(coefficients), angles))
+        self.turn(coefficients, angles, true)
     }
 
     /// L: degrees run over 0 ≤ ℓ < L.
     pub fn band_limit(&self) -> usize {
         self.band_limit
     }
+
+    #[track_caller]
+    fn turn<const D: usize, const A: usize>(
+        &self,
+        coefficients: ComplexTensor<D>,
+        angles: Tensor<A>,
+        real: bool,
+    ) -> ComplexTensor<D> {
+        let (l, own, found) = (self.band_limit, coefficients.dims(), angles.dims());
+        check_shape("coefficients", &[l, if real { l } else { 2 * l - 1 }], &own, self);
+        check_shape("angles", &[3], &found, self);
+        let lines_up =
+            A < D && (0..A - 1).all(|i| found[i] == own[i] || found[i] == 1 || own[i] == 1);
+        assert!(
+            lines_up,
+            "angles of shape {found:?} do not line up with the first axes of {own:?}"
+        );
+        let (mut shape, mut angle_shape) = (own, found);
+        for axis in 0..A - 1 {
+            shape[axis] = if own[axis] == 1 { found[axis] } else { own[axis] };
+            angle_shape[axis] = shape[axis];
+        }
+        shape[D - 1] *= 2;
+        let floats = coefficients.into_interleaved();
+        if shape.contains(&0) {
+            return ComplexTensor::from_interleaved(ops::reshape_empty(floats, shape));
+        }
+        let [groups, items] =
+            [&shape[..A - 1], &shape[A - 1..D - 2]].map(|axes| axes.iter().product());
+        ComplexTensor::from_interleaved(ops::in_full_precision(floats, |floats| {
+            let dtype = ops::wider(floats.dtype(), angles.dtype());
+            let angles = expand(ops::cast(angles, dtype), angle_shape).reshape([groups, 3]);
+            let floats = expand(floats, shape).reshape([groups, items, l, shape[D - 1]]);
+            let turned = match Cpu::of(&floats.device()) {
+                Some(cpu) => ops::rotate_on_cpu(cpu, &self.delta, real, floats, angles),
+                None => self.composed(floats, angles, real),
+            };
+            turned.reshape(shape)
+        }))
+    }
+
+    /// Turns `[groups, items, L, floats]` by `[groups, 3]` angles, with Burn's ops around S.
+    fn composed(&self, floats: Tensor<4>, angles: Tensor<2>, real: bool) -> Tensor<4> {
+        let (l, angles) = (self.band_limit, angles.reshape([-1, 1, 3, 1]));
+        let quarter_turns = ComplexTensor::from_interleaved(self.quarter_turns.beside(&floats));
+        let orders = self.orders.beside(&angles);
+        let [cos, sin] = phases(angles, orders).map(|part| ops::cast(part, floats.dtype()));
+        let phases = ComplexTensor::new(cos, sin) * quarter_turns;
+        let turn = |x: ComplexTensor<4>, angle| x * phases.clone().narrow(2, angle, 1);
+        let half_turn = |x: ComplexTensor<4>| {
+            let floats = x.into_interleaved();
+            let shape = floats.dims();
+            ComplexTensor::from_interleaved(ops::apply_anywhere(
+                &self.delta,
+                floats,
+                Direction::Up,
+                shape,
+            ))
+        };
+        let start = ComplexTensor::from_interleaved(floats);
+        let start = if real { layout::real_to_complex(start) } else { start };
+        let start = start.map_items(|items| self.mask.apply(items, None));
+        let end = turn(half_turn(turn(half_turn(turn(start, 2)), 1)), 0);
+        if real { end.narrow(3, l - 1, l) } else { end }.into_interleaved()
+    }
+}
+
+/// Burn's own would add a node to the graph even where it changes nothing.
+fn expand<const D: usize>(x: Tensor<D>, shape: [usize; D]) -> Tensor<D> {
+    if x.dims() == shape { x } else { x.expand(shape) }
 }
 
 impl fmt::Debug for Rotation {
@@ -168,3 +195,29 @@ impl fmt::Debug for Rotation {
 }
 
 parameterless!(Rotation);
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::util::testing::{assert_same, noise};
+
+    #[test]
+    fn the_kernel_equals_the_composed_rotation() {
+        let device = Device::flex();
+        // The last size is large enough for recursions that start below the range of f64's sums.
+        for ([groups, items, l], real) in
+            [([2, 9, 2], true), ([3, 1, 14], false), ([1, 3, 53], true), ([1, 1, 290], true)]
+        {
+            let (rotation, cpu) = (Rotation::new(l, &device).unwrap(), Cpu::of(&device).unwrap());
+            let floats = if real { 2 * l } else { 4 * l - 2 };
+            assert_same(
+                [noise([groups, items, l, floats]), noise([1, 1, groups, 3]) * 8.0],
+                |[x, angles]| {
+                    ops::rotate_on_cpu(cpu, &rotation.delta, real, x, angles.flatten(0, 2))
+                },
+                |[x, angles]| rotation.composed(x, angles.flatten(0, 2), real),
+                l,
+            );
+        }
+    }
+}

@@ -16,6 +16,16 @@ const PRECOMPUTE_BUDGET: u64 = 2 << 30;
 /// Describes a spherical harmonic transform. [`init`](Self::init) turns it into a plan.
 ///
 /// It is a Burn [`Config`], so it can be saved, loaded and nested in a model's own.
+///
+/// ```
+/// use burn::tensor::Device;
+/// use burn_harmonics::{Grid, ShtConfig};
+///
+/// let config = ShtConfig::new(Grid::clenshaw_curtis(73, 144)).with_band_limit(43).with_spin(1);
+/// assert_eq!(config.init(&Device::flex())?.coefficient_shape(), [43, 85]);
+/// assert!(config.with_band_limit(73).init(&Device::flex()).is_err()); // too few rows
+/// # Ok::<(), burn_harmonics::Error>(())
+/// ```
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct ShtConfig {

@@ -5,6 +5,19 @@ use burn::tensor::Tensor;
 use crate::ComplexTensor;
 
 /// [`RealField`] or [`ComplexField`]. It cannot be implemented outside this crate.
+///
+/// ```
+/// use burn::tensor::{Device, Tensor};
+/// use burn_harmonics::{FieldKind, Grid, Sht, ShtConfig};
+///
+/// let device = Device::flex();
+/// fn low_pass<K: FieldKind>(sht: &Sht<K>, field: K::Field<3>) -> K::Field<3> {
+///     sht.inverse(sht.forward(field))
+/// }
+/// let sht = ShtConfig::new(Grid::gl(6)).with_band_limit(3).init_real(&device)?;
+/// assert_eq!(low_pass(&sht, Tensor::ones([2, 6, 11], &device)).dims(), [2, 6, 11]);
+/// # Ok::<(), burn_harmonics::Error>(())
+/// ```
 pub trait FieldKind: sealed::Sealed {
     /// The tensor type that holds such a field.
     type Field<const D: usize>: sealed::Floats<D>;

@@ -6,7 +6,8 @@
 
 use std::f64::consts::PI;
 
-use burn::tensor::{Slice, Tensor};
+use crate::ops::{cast, long_sum};
+use burn::tensor::{DType, Slice, Tensor, TensorData};
 
 use super::{
     ShtConfig,
@@ -15,9 +16,9 @@ use super::{
 };
 use crate::{
     Grid, Method,
-    ops::ThetaSpec,
+    ops::{ThetaSpec, elementary::phases},
     stages::Map,
-    util::{Constant, elementary::cos_sin},
+    util::Constant,
 };
 
 /// Floats in the largest tensor of one share of the points. More need fewer ops, but more memory.
@@ -63,6 +64,7 @@ impl Points {
     /// From `[groups, fields, L, floats]` and `[groups, points, 2]` to `[groups, fields, floats]`.
     pub fn evaluate(&self, coefficients: Tensor<4>, points: Tensor<3>) -> Tensor<3> {
         let ([groups, fields, rows, floats], spec) = (coefficients.dims(), &self.spec);
+        let dtype = coefficients.dtype();
         let rings = self
             .theta
             .apply_to_items(Map::Inverse, coefficients.reshape([groups * fields, 1, rows, floats]));
@@ -83,14 +85,14 @@ impl Points {
         let values = points.split(share, 1).into_iter().map(|points| {
             let count = points.dims()[1];
             let [theta, phi] = [0, 1].map(|axis| points.clone().narrow(2, axis, 1));
-            let waves = progression(theta, 0.0, 1.0, rows);
+            let waves = progression(theta, 0, 1, rows, dtype);
             let sums = parities.iter().map(|&(order, orders, wave, ref series)| {
                 let values = waves[wave].clone().matmul(series.clone());
                 let values = values.reshape([groups, count, fields, 2 * orders]);
                 let dot = |re: Tensor<3>, im: Tensor<3>| {
-                    (values.clone() * Tensor::cat(vec![re, im], 2).unsqueeze_dim(2)).sum_dim(3)
+                    long_sum(values.clone() * Tensor::cat(vec![re, im], 2).unsqueeze_dim(2), 3)
                 };
-                let [cos, sin] = progression(phi.clone(), order.into(), 2.0, orders);
+                let [cos, sin] = progression(phi.clone(), order, 2, orders, dtype);
                 if !spec.real {
                     return Tensor::cat(vec![dot(cos.clone(), -sin.clone()), dot(sin, cos)], 3);
                 }
@@ -106,19 +108,27 @@ impl Points {
 
 /// cos and sin of (`first` + k · `step`) · `angle` for k below `count`, along the last axis.
 ///
-/// The table doubles in length by angle addition, which is far cheaper than a series for each entry.
-fn progression(angle: Tensor<3>, first: f64, step: f64, count: usize) -> [Tensor<3>; 2] {
-    let turn = |[c, s]: [Tensor<3>; 2], [cos, sin]: &[Tensor<3>; 2]| {
-        [c.clone() * cos.clone() - s.clone() * sin.clone(), s * cos.clone() + c * sin.clone()]
-    };
-    let (mut table, mut stride) = (cos_sin(angle.clone() * first), cos_sin(angle * step));
-    let mut length = 1;
-    while length < count {
-        let more = length.min(count - length);
-        let [cos, sin] = turn(table.clone().map(|part| part.narrow(2, 0, more)), &stride);
-        let [c, s] = table;
-        table = [Tensor::cat(vec![c, cos], 2), Tensor::cat(vec![s, sin], 2)];
-        (stride, length) = (turn(stride.clone(), &stride), length + more);
-    }
-    table
+/// Each is the product of a coarse and a fine phase, so only 2√`count` of them take a series. Those
+/// are found in the angle's own type.
+fn progression(
+    angle: Tensor<3>,
+    first: i32,
+    step: i32,
+    count: usize,
+    dtype: DType,
+) -> [Tensor<3>; 2] {
+    let ([groups, points, _], fine) = (angle.dims(), count.isqrt());
+    let coarse = count.div_ceil(fine);
+    let multiples = (0..coarse)
+        .map(|k| first + step * (k * fine) as i32)
+        .chain((0..fine).map(|k| step * k as i32));
+    let multiples = TensorData::new(multiples.map(f64::from).collect(), [1, 1, coarse + fine]);
+    let multiples =
+        Tensor::from_data(multiples, (&angle.device().without_autodiff(), angle.dtype()));
+    let both = phases(angle, multiples).map(|part| cast(part, dtype));
+    let [a, b] =
+        both.clone().map(|part| part.narrow(2, 0, coarse).reshape([groups, points, coarse, 1]));
+    let [c, d] = both.map(|part| part.narrow(2, coarse, fine).reshape([groups, points, 1, fine]));
+    [a.clone() * c.clone() - b.clone() * d.clone(), a * d + b * c]
+        .map(|part| part.flatten::<3>(2, 3).narrow(2, 0, count))
 }

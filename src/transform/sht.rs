@@ -9,11 +9,13 @@ use super::{
     field::sealed::Floats,
     plan::Plan,
     plan_config::{PlanConfig, Transform},
+    points::Points,
     shapes::check_shape,
     tables::ShtTables,
 };
 use crate::{
     ComplexTensor, Error, Grid, ops,
+    ops::{DegreeFactors, Integral, Mask},
     stages::Map,
     util::{Constant, Lazy, parameterless},
 };
@@ -26,6 +28,18 @@ use crate::{
 ///
 /// A plan is cheap to clone, and clones share its tables, which the first call builds. It can be a
 /// field of a Burn `Module`, where it has no parameters and adds nothing to the record.
+///
+/// ```
+/// use burn::tensor::{Device, Tensor};
+/// use burn_harmonics::{Grid, ShtConfig};
+///
+/// let device = Device::flex();
+/// let sht = ShtConfig::new(Grid::mw(8)).init_real(&device)?;
+/// let coefficients = sht.forward(Tensor::<3>::ones([4, 8, 15], &device));
+/// assert_eq!(coefficients.dims(), [4, 8, 8]);
+/// assert!((sht.inverse(coefficients) - 1.0).abs().max().into_scalar::<f32>() < 1e-5);
+/// # Ok::<(), burn_harmonics::Error>(())
+/// ```
 ///
 /// # Panics
 /// Every method panics if the last two axes of its input have the wrong shape, or if its device
@@ -159,7 +173,19 @@ impl<K: FieldKind> Sht<K> {
     ///
     /// For P points a field takes O(L³) time, and then 4·L·M·P flops of matrix product, or twice
     /// that if it is complex. Memory is O(L² + P) for the values, and O(L² + L·P) for a gradient.
-    /// The products are Burn's, which may round f32 to TF32 on NVIDIA.
+    /// It stores no tables of d, whatever the plan's method. The products are Burn's, which may round f32 to TF32 on NVIDIA.
+    ///
+    /// ```
+    /// # use burn::tensor::{Device, Tensor};
+    /// # use burn_harmonics::{Grid, ShtConfig};
+    /// # let device = Device::flex();
+    /// let sht = ShtConfig::new(Grid::gl(8)).init_real(&device)?;
+    /// let coefficients = sht.forward(Tensor::<2>::full([8, 15], 3.0, &device));
+    /// let points = Tensor::<2>::from_floats([[0.0, 0.0], [1.2, 4.0]], &device);
+    /// let values: Vec<f32> = sht.evaluate(coefficients, points).try_into_vec_as()?;
+    /// assert!(values.iter().all(|value| (value - 3.0).abs() < 1e-5));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     ///
     /// # Panics
     /// If a shape is wrong, or the leading axes do not match.
@@ -184,9 +210,14 @@ impl<K: FieldKind> Sht<K> {
         let [groups, fields] =
             [&own[..P - 2], &own[P - 2..D - 2]].map(|axes| axes.iter().product());
         Floats::from_floats(ops::in_full_precision(floats, |floats| {
-            let points = points.cast(floats.dtype()).reshape([groups, count, 2]);
+            let points = ops::cast(points.clone(), ops::wider(floats.dtype(), points.dtype()))
+                .reshape([groups, count, 2]);
             let floats = floats.reshape([groups, fields, own[D - 2], 2 * own[D - 1]]);
-            self.tables().points.evaluate(floats, points).reshape(shape)
+            self.tables()
+                .points
+                .get_or_build(|| Points::new(&self.plan.spec.theta))
+                .evaluate(floats, points)
+                .reshape(shape)
         }))
     }
 
@@ -236,7 +267,7 @@ impl<K: FieldKind> Sht<K> {
     #[track_caller]
     pub(crate) fn clear<const D: usize>(&self, coefficients: ComplexTensor<D>) -> ComplexTensor<D> {
         check_shape("coefficients", &self.coefficient_shape(), &coefficients.dims(), self);
-        coefficients.map_items(|items| self.tables().ignored.clear(items))
+        coefficients.map_items(|items| self.mask().apply(items, None))
     }
 
     /// [`clear`](Self::clear), and then a product.
@@ -244,9 +275,10 @@ impl<K: FieldKind> Sht<K> {
     pub(crate) fn scale<const D: usize>(
         &self,
         coefficients: ComplexTensor<D>,
-        factors: &Constant,
+        factors: &DegreeFactors,
     ) -> ComplexTensor<D> {
-        self.clear(coefficients).scaled_by(factors)
+        check_shape("coefficients", &self.coefficient_shape(), &coefficients.dims(), self);
+        coefficients.map_items(|items| self.mask().apply(items, Some(factors)))
     }
 
     /// How many orders each float of a row stands for: 2 for m > 0 of a real field, and else 1.
@@ -254,9 +286,16 @@ impl<K: FieldKind> Sht<K> {
         &self.tables().multiplicities
     }
 
-    /// One row with the weight of a sample of each row of a rectangle, or else of each sample.
-    pub(crate) fn areas(&self) -> &Constant {
-        &self.tables().areas
+    pub(crate) fn mask(&self) -> &Mask {
+        &self.tables().mask
+    }
+
+    pub(crate) fn integral(&self) -> &Integral {
+        self.tables().integral.get_or_build(|| Integral::new(&self.grid().sampling))
+    }
+
+    pub(crate) fn lowest_degree(&self) -> usize {
+        self.plan.spec.theta.lowest_degree
     }
 }
 

@@ -6,12 +6,13 @@ use burn::tensor::Device;
 
 use super::{
     ComplexField, FieldKind, RealField, WignerConfig,
+    field::sealed::Floats,
     plan::Plan,
     plan_config::{PlanConfig, Transform},
     shapes::check_shape,
 };
 use crate::{
-    ComplexTensor, Error, Grid, layout,
+    ComplexTensor, Error, Grid, layout, ops,
     stages::Map,
     util::{Constant, parameterless},
 };
@@ -26,6 +27,18 @@ use crate::{
 /// Entries with ℓ < max(|m|, |n|) are zero on output and ignored on input.
 ///
 /// In all else it behaves as [`Sht`](crate::Sht) does, panics included.
+///
+/// ```
+/// use burn::tensor::{Device, Tensor};
+/// use burn_harmonics::{Grid, WignerConfig};
+///
+/// let device = Device::flex();
+/// let wigner = WignerConfig::new(Grid::gl(6), 3).init_real(&device)?;
+/// let coefficients = wigner.forward(Tensor::<3>::ones([5, 6, 11], &device));
+/// assert_eq!(coefficients.dims(), [3, 6, 11]);
+/// assert!((wigner.inverse(coefficients) - 1.0).abs().max().into_scalar::<f32>() < 1e-5);
+/// # Ok::<(), burn_harmonics::Error>(())
+/// ```
 #[derive(Clone)]
 pub struct Wigner<K: FieldKind = ComplexField> {
     pub(crate) plan: Arc<Plan>,
@@ -164,9 +177,11 @@ impl<K: FieldKind> Wigner<K> {
             D + 1
         );
         let (l, [planes, _, columns]) = (self.band_limit(), self.coefficient_shape());
+        let dtype = field.dtype();
         let prepare = |name: &str, coefficients: ComplexTensor<D>| {
             let shape = coefficients.dims();
             check_shape(name, &[l, if K::REAL { l } else { 2 * l - 1 }], &shape, self);
+            let coefficients = coefficients.widened();
             let full = if K::REAL { layout::real_to_complex(coefficients) } else { coefficients };
             let mut expanded = [1; D2];
             expanded[..D - 2].copy_from_slice(&shape[..D - 2]);
@@ -182,7 +197,8 @@ impl<K: FieldKind> Wigner<K> {
             prepare("a template's coefficients", template).scaled_by(&self.correlation.factors);
         let first = l - 1 + self.azimuthal_limit() - planes;
         let template = template.narrow(D2 - 1, first, planes).swap_dims(D2 - 3, D2 - 1);
-        self.inverse(field * template.conj())
+        let signal: K::Field<D2> = self.inverse(field * template.conj());
+        Floats::from_floats(ops::cast(signal.into_floats(), dtype))
     }
 
     /// The grid of α and β.
@@ -198,6 +214,10 @@ impl<K: FieldKind> Wigner<K> {
     /// N: the orders in γ run over |n| < N.
     pub fn azimuthal_limit(&self) -> usize {
         self.plan.spec.gamma.map_or(1, |gamma| gamma.limit)
+    }
+
+    pub(crate) fn lowest_degree(&self) -> usize {
+        self.plan.spec.theta.lowest_degree
     }
 
     /// The last three axes of a signal: γ, β and α.

@@ -15,6 +15,15 @@ use crate::{
 ///
 /// α and β are sampled as φ and θ on a [`Grid`], and each option means what it does in
 /// [`ShtConfig`]. It is a Burn [`Config`].
+///
+/// ```
+/// use burn::tensor::Device;
+/// use burn_harmonics::{Grid, WignerConfig};
+///
+/// let wigner = WignerConfig::new(Grid::gl(6), 3).with_gamma_samples(8).init(&Device::flex())?;
+/// assert_eq!((wigner.field_shape(), wigner.coefficient_shape()), ([8, 6, 11], [5, 6, 11]));
+/// # Ok::<(), burn_harmonics::Error>(())
+/// ```
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct WignerConfig {

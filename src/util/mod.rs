@@ -1,13 +1,16 @@
 //! Small parts that every layer uses. Depends on nothing else in the crate.
 
 mod constant;
-pub(crate) mod elementary;
 mod lazy;
 pub(crate) mod limits;
 mod module;
+mod padding;
+#[cfg(test)]
+pub(crate) mod testing;
 
 pub(crate) use self::{
     constant::Constant,
     lazy::{Lazy, LazyMap},
     module::parameterless,
+    padding::{Ends, pad_or_crop},
 };

@@ -27,6 +27,17 @@ fn is_near(value: f64, mark: f64) -> bool {
 }
 
 /// One or more maps on the same HEALPix grid.
+///
+/// ```
+/// use burn_harmonics::io::{Column, HealpixMap, Reader};
+///
+/// # let folder = tempfile::tempdir()?;
+/// # let path = folder.path().join("sky.fits");
+/// HealpixMap::new(2, vec![Column::new("TEMPERATURE", vec![2.7; 48])]).write_fits(&path)?;
+/// let map = Reader::default().fits(&path)?;
+/// assert_eq!((map.grid().shape(), map.columns[0].values[0]), ([1, 48], 2.7));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct HealpixMap {

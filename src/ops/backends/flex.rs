@@ -10,7 +10,10 @@ use burn_flex::FlexTensor;
 use burn_std::{AccessError, AccessPolicy, AllocationController, AllocationProperty, Bytes};
 use bytemuck::Pod;
 
-use crate::ops::{cpu::PooledBytes, place::Cpu};
+use crate::ops::{
+    cpu::{Float, PooledBytes},
+    place::Cpu,
+};
 
 /// Evaluates `$body` with `$float` as f64 or f32, whichever `$dtype` is.
 macro_rules! with_float {
@@ -75,6 +78,16 @@ impl<const D: usize> HostOutput<D> {
     /// `T` is the tensor's float type, or `u8`.
     pub fn values<T: Pod>(&mut self) -> &mut [T] {
         bytemuck::cast_slice_mut(self.bytes.bytes_mut())
+    }
+
+    /// A small tensor of values that were found in f64.
+    pub fn rounded(cpu: Cpu, values: &[f64], shape: [usize; D], dtype: DType) -> Tensor<D> {
+        let mut output = Self::new(cpu, shape, dtype);
+        assert_eq!(values.len(), shape.iter().product::<usize>());
+        with_float!(dtype, T => for (target, &value) in output.values::<T>().iter_mut().zip(values) {
+            *target = T::round_from(value);
+        });
+        output.finish()
     }
 
     /// Hands the bytes to Burn, which gives them back to the pool when the tensor is dropped.

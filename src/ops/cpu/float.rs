@@ -9,9 +9,15 @@ use super::vectors;
 use crate::util::Lazy;
 
 /// f32 or f64.
-pub(crate) trait Float: FftNum + vectors::Lane + Into<f64> {
+pub(crate) trait Float: FftNum + vectors::Lane + Into<f64> + PartialOrd {
     fn round_from(value: f64) -> Self;
 
+    #[inline(always)]
+    fn widen(value: Complex<Self>) -> Complex<f64> {
+        Complex::new(value.re.into(), value.im.into())
+    }
+
+    #[inline(always)]
     fn round_complex(value: Complex<f64>) -> Complex<Self> {
         Complex::new(Self::round_from(value.re), Self::round_from(value.im))
     }

@@ -1,15 +1,26 @@
 //! The CPU kernels. They work on slices, and know nothing of Burn.
 
+mod activation;
 mod allocator;
 mod contract;
+mod degrees;
 mod float;
 mod fourier;
 mod gamma_series;
+mod half_turn;
+mod matrix;
 mod memory;
+mod mixing;
+mod norm;
+mod pairs;
+mod parts;
+mod pointwise;
 mod pool;
 mod reorder;
 mod resample;
+mod rotation;
 mod row_factors;
+mod sums;
 #[cfg(test)]
 mod tests;
 mod theta;
@@ -19,5 +30,14 @@ mod windows;
 mod workers;
 
 use self::float::{PerFloat, complex, complex_mut};
-pub(super) use self::{contract::CpuKernel, float::Float, pool::PooledBytes};
-pub(crate) use self::{memory::prefetch, pool::Lease};
+pub(crate) use self::{
+    activation::Nonlinearity,
+    memory::prefetch,
+    mixing::{Components, MixingSide},
+    pairs::{Interleave, PairKernel, RealFields},
+    pool::Lease,
+};
+pub(super) use self::{
+    contract::CpuKernel, float::Float, matrix::Matrix, mixing::MixingCall, norm::NormCall,
+    pointwise::PointwiseCall, pool::PooledBytes, rotation::RotationCall,
+};

@@ -12,7 +12,7 @@ use super::allocator;
 
 /// The most bytes, and the most buffers, that wait to be used again. Both bound idle memory.
 const IDLE_BYTES: usize = 256 << 20;
-const IDLE_BUFFERS: usize = 32;
+const IDLE_BUFFERS: usize = 256;
 const CACHE_LINE: usize = 64;
 
 struct Pool {

@@ -14,16 +14,35 @@ pub(crate) trait Lane: Pod {
     fn plus<S: Simd>(simd: S, a: Self::Vector<S>, b: Self::Vector<S>) -> Self::Vector<S>;
     fn minus<S: Simd>(simd: S, a: Self::Vector<S>, b: Self::Vector<S>) -> Self::Vector<S>;
     fn times<S: Simd>(simd: S, a: Self::Vector<S>, b: Self::Vector<S>) -> Self::Vector<S>;
+    /// a · b + c, in one instruction where there is one.
+    fn times_plus<S: Simd>(
+        simd: S,
+        a: Self::Vector<S>,
+        b: Self::Vector<S>,
+        c: Self::Vector<S>,
+    ) -> Self::Vector<S>;
+    /// The sum of the lanes.
+    fn total<S: Simd>(simd: S, a: Self::Vector<S>) -> Self;
 }
 
 macro_rules! lane {
-    ($float:ty, $vector:ident, $splat:ident, $($ours:ident $theirs:ident),*) => {
+    ($float:ty, $vector:ident, $splat:ident, $times_plus:ident, $total:ident, $($ours:ident $theirs:ident),*) => {
         impl Lane for $float {
             type Vector<S: Simd> = S::$vector;
 
             #[inline(always)]
             fn splat<S: Simd>(simd: S, value: Self) -> S::$vector {
                 simd.$splat(value)
+            }
+
+            #[inline(always)]
+            fn times_plus<S: Simd>(simd: S, a: S::$vector, b: S::$vector, c: S::$vector) -> S::$vector {
+                simd.$times_plus(a, b, c)
+            }
+
+            #[inline(always)]
+            fn total<S: Simd>(simd: S, a: S::$vector) -> Self {
+                simd.$total(a)
             }
 
             $(#[inline(always)]
@@ -33,8 +52,8 @@ macro_rules! lane {
         }
     };
 }
-lane!(f32, f32s, splat_f32s, plus add_f32s, minus sub_f32s, times mul_f32s);
-lane!(f64, f64s, splat_f64s, plus add_f64s, minus sub_f64s, times mul_f64s);
+lane!(f32, f32s, splat_f32s, mul_add_e_f32s, reduce_sum_f32s, plus add_f32s, minus sub_f32s, times mul_f32s);
+lane!(f64, f64s, splat_f64s, mul_add_e_f64s, reduce_sum_f64s, plus add_f64s, minus sub_f64s, times mul_f64s);
 
 /// The values in one register.
 #[inline(always)]
@@ -66,6 +85,13 @@ pub(super) enum Pattern {
     Deinterleave {
         odd: bool,
     },
+    /// The same two, for complex numbers.
+    InterleavePairs {
+        second: bool,
+    },
+    DeinterleavePairs {
+        odd: bool,
+    },
     Reverse,
     /// Reverses complex numbers.
     ReversePairs,
@@ -82,6 +108,11 @@ impl Pattern {
                 index % 2 * width + index / 2
             }
             Self::Deinterleave { odd } => 2 * index + odd as usize,
+            Self::InterleavePairs { second } => {
+                let pair = (index + second as usize * width) / 2;
+                pair % 2 * width + pair / 2 * 2 + index % 2
+            }
+            Self::DeinterleavePairs { odd } => index / 2 * 4 + 2 * odd as usize + index % 2,
             Self::Reverse => width - 1 - index,
             Self::ReversePairs => (width - 1 - index) ^ 1,
             Self::SwapPairs => index ^ 1,

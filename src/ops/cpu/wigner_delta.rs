@@ -109,17 +109,17 @@ impl<T: Float> WithSimd for Degree<'_, T> {
 /// Fills `table[m]` with Sₘₙ for [`WIDTH`] orders n from `first`.
 #[inline(always)]
 fn recurse(entries: &[Entry], first: usize, table: &mut [[f64; WIDTH]]) {
-    let start = |which: usize| {
-        std::array::from_fn(|lane| entries.get(first + lane).map_or(0.0, |entry| entry[which]))
+    let start = |field: fn(&Entry) -> f64| {
+        std::array::from_fn(|lane| entries.get(first + lane).map_or(0.0, field))
     };
     let (mut value, mut depth, mut before): ([f64; WIDTH], [f64; WIDTH], _) =
-        (start(0), start(1), [0.0; WIDTH]);
+        (start(|entry| entry.value), start(|entry| entry.depth), [0.0; WIDTH]);
     let orders: [f64; WIDTH] = std::array::from_fn(|lane| (first + lane) as f64);
     let (threshold, lift) = (power_of_two(-LIFT_BITS), power_of_two(-LEVEL_BITS));
-    for (&[_, _, a, ratio], row) in entries.iter().zip(table).rev() {
+    for (&Entry { slope, ratio, .. }, row) in entries.iter().zip(table).rev() {
         for lane in 0..WIDTH {
             row[lane] = if depth[lane] == 0.0 { value[lane] } else { 0.0 };
-            let next = orders[lane] * a * value[lane] - ratio * before[lane];
+            let next = orders[lane] * slope * value[lane] - ratio * before[lane];
             let lifted = (next.abs() > threshold) & (depth[lane] > 0.0);
             let factor = if lifted { lift } else { 1.0 };
             (value[lane], before[lane]) = (next * factor, value[lane] * factor);

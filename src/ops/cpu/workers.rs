@@ -2,6 +2,7 @@
 
 use std::{
     hint,
+    ops::Range,
     sync::atomic::{AtomicUsize, Ordering::Relaxed},
     time::{Duration, Instant},
 };
@@ -11,6 +12,8 @@ const WORTH_SHARING: usize = 40_000;
 /// How long a thread with no task left stays awake for the others. Waking it for the next stage
 /// would take about as long, and waiting longer wastes a core.
 const PATIENCE: Duration = Duration::from_micros(100);
+/// Floats in a task that only moves them. Fewer balance the threads better, and more stream better.
+const RANGE_FLOATS: usize = 1 << 15;
 
 /// Runs `task(scratch, group, i)` for each group below `groups` and each i below `count`.
 ///
@@ -63,6 +66,14 @@ pub(super) fn for_each_task<S: Default>(
         work(0);
         // The caller outwaits the helpers, or else the end of the scope would put it to sleep.
         arrive_and_wait(2 * threads - 1);
+    });
+}
+
+/// Runs `task` on ranges that cover `count` units of this many floats, for one pass over memory.
+pub(super) fn for_each_range(count: usize, floats: usize, task: impl Fn(Range<usize>) + Sync) {
+    let size = RANGE_FLOATS.div_ceil(floats);
+    for_each_task([count.div_ceil(size), 1], count * floats / 2, |(): &mut (), index, _| {
+        task(index * size..count.min((index + 1) * size));
     });
 }
 

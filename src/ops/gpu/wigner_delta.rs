@@ -89,7 +89,7 @@ impl GpuKernel for WignerDelta {
 
     fn upload(&self, _: &(), target: &Target, _: Direction) -> Buffer {
         let levels = [power_of_two(-LIFT_BITS), power_of_two(-LEVEL_BITS)];
-        target.upload_floats(&[&levels, self.entries().as_flattened()].concat())
+        target.upload_floats(&[&levels, bytemuck::cast_slice::<_, f64>(&self.entries())].concat())
     }
 
     fn launch(

@@ -1,5 +1,7 @@
 //! Moving each order from one equiangular grid to another, as one op.
 
+use std::ops::Range;
+
 use crate::grid::Circle;
 
 /// Up: from the rings of `inner` to those of `outer`, through each order's Fourier series in θ.
@@ -26,4 +28,21 @@ pub(crate) struct Quadrature {
     pub fine: Circle,
     /// A factor for each outer ring's weight.
     pub weight: f64,
+}
+
+impl ThetaResample {
+    pub fn columns(&self) -> usize {
+        self.runs.iter().sum()
+    }
+
+    /// The columns in blocks of at most `size`, each within one run.
+    pub fn blocks(&self, size: usize) -> Vec<Range<usize>> {
+        let (mut start, mut blocks) = (0, Vec::new());
+        for run in &self.runs {
+            let end = start + run;
+            blocks.extend((start..end).step_by(size).map(|first| first..end.min(first + size)));
+            start = end;
+        }
+        blocks
+    }
 }

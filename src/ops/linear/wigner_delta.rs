@@ -1,5 +1,6 @@
 //! Wigner's Δ = d(π/2), as the half turn that exchanges the x and z axes. Every rotation is built from it.
 
+use bytemuck::{Pod, Zeroable};
 use rayon::prelude::*;
 
 use crate::{
@@ -17,8 +18,17 @@ pub(crate) struct WignerDelta {
     pub(in crate::ops) band_limit: usize,
 }
 
-/// Entry k of degree ℓ: Sˡₗₖ as a value and a depth, then the two coefficients of order k.
-pub(in crate::ops) type Entry = [f64; 4];
+/// What the recursion of degree ℓ needs of one order k.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct Entry {
+    /// Sˡₗₖ, at this depth.
+    pub value: f64,
+    pub depth: f64,
+    /// The step from m = k is Sₘ₋₁,ₙ = n · `slope` · Sₘₙ − `ratio` · Sₘ₊₁,ₙ.
+    pub slope: f64,
+    pub ratio: f64,
+}
 
 /// A value at depth j stands for itself times 2^(−j · `LEVEL_BITS`). It suits f32 as well as f64.
 pub(in crate::ops) const LEVEL_BITS: i32 = 40;
@@ -39,8 +49,8 @@ impl WignerDelta {
             (0..=l).map(move |k| {
                 let start = starts.of(l, k).next().expect("there is one ring");
                 let (value, depth) = start.in_levels(LEVEL_BITS, LIFT_BITS);
-                let [a, ratio] = if k > 0 { coefficients(l, k) } else { [0.0; 2] };
-                [value * norm, depth, a, ratio]
+                let [slope, ratio] = if k > 0 { coefficients(l, k) } else { [0.0; 2] };
+                Entry { value: value * norm, depth, slope, ratio }
             })
         };
         (0..self.band_limit as i64).into_par_iter().flat_map_iter(degree).collect()

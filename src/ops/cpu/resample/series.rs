@@ -1,4 +1,4 @@
-//! Resampling in θ on the CPU, a few columns at a time so that every FFT stays in the cache.
+//! Resampling through FFTs, a few columns at a time so that every FFT stays in the cache.
 //!
 //! Neighbouring orders have opposite parity over the pole. Their sum therefore takes one transform,
 //! and its even and odd parts give them back.
@@ -9,14 +9,16 @@ use num_complex::{Complex, Complex64};
 use pulp::{Arch, Simd, WithSimd};
 use rustfft::{Fft, FftPlanner};
 
-use super::{
-    CpuKernel, Float, PerFloat, complex, complex_mut,
-    memory::{Shared, prefetch},
-    workers::for_each_task,
-};
 use crate::{
     grid::Circle,
-    ops::{Direction, Quadrature, ThetaResample},
+    ops::{
+        Direction, Quadrature, ThetaResample,
+        cpu::{
+            Float, complex, complex_mut,
+            memory::{Shared, prefetch},
+            workers::for_each_task,
+        },
+    },
 };
 
 /// Columns in a task. More use each fetched row better, but their circles must fit in the cache.
@@ -25,7 +27,7 @@ const COLUMNS: usize = 8;
 const AHEAD: usize = 12;
 
 /// The circles from the inner one to the outer, and what joins each to the next.
-struct Circles<T> {
+pub(super) struct Circles<T> {
     stops: Vec<Stop<T>>,
     /// The factor on each frequency that passes, from the most negative.
     links: Vec<Vec<Complex<T>>>,
@@ -40,7 +42,7 @@ struct Stop<T> {
 }
 
 impl<T: Float> Circles<T> {
-    fn new(op: &ThetaResample) -> Self {
+    pub fn new(op: &ThetaResample) -> Self {
         let mut planner = FftPlanner::new();
         let mut stop = |circle: Circle, weights: Vec<f64>| Stop {
             circle,
@@ -83,23 +85,7 @@ impl<T: Float> Circles<T> {
     }
 }
 
-impl CpuKernel for ThetaResample {
-    type Tables = PerFloat;
-
-    fn run<T: Float>(
-        &self,
-        tables: &Self::Tables,
-        arch: Arch,
-        direction: Direction,
-        input: &[T],
-        output: &mut [T],
-    ) {
-        let circles = tables.get_or_build::<T, _>(|| Circles::<T>::new(self));
-        apply(arch, self, circles, direction, input, output);
-    }
-}
-
-fn apply<T: Float>(
+pub(super) fn apply<T: Float>(
     arch: Arch,
     op: &ThetaResample,
     tables: &Circles<T>,
@@ -109,12 +95,7 @@ fn apply<T: Float>(
 ) {
     let rings = if direction == Direction::Up { op.inner } else { op.outer }.rings();
     let (input, output) = (complex(input), &Shared::new(complex_mut(output)));
-    let (mut columns, mut blocks) = (0, Vec::new());
-    for run in &op.runs {
-        let end = columns + run;
-        blocks.extend((columns..end).step_by(COLUMNS).map(|first| first..end.min(first + COLUMNS)));
-        columns = end;
-    }
+    let (columns, blocks) = (op.columns(), op.blocks(COLUMNS));
     let planes = input.len() / (rings * columns);
     for_each_task([planes * blocks.len(), 1], 20 * input.len(), |scratch, task, _| {
         let (plane, block) = (task / blocks.len(), blocks[task % blocks.len()].clone());

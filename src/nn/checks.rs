@@ -1,0 +1,44 @@
+//! What every layer refuses.
+
+use burn::tensor::Tensor;
+
+use crate::{Error, error::check_range, ops, util::limits};
+
+/// Refuses a count of channels that is 0 or absurd.
+pub(super) fn check_channels(channels: impl IntoIterator<Item = usize>) -> Result<(), Error> {
+    (channels.into_iter())
+        .try_for_each(|count| check_range("the number of channels", count, 1, limits::CHANNELS))
+}
+
+/// Runs `layer` in full precision on an input whose axes after the batch must be `expected`.
+///
+/// An empty batch skips the layer, and takes the shape `result` after its first axis.
+#[track_caller]
+pub(super) fn on_batch<const D: usize, const D2: usize>(
+    input: Tensor<D>,
+    [expected, result]: [&[usize]; 2],
+    layer: impl FnOnce(Tensor<D>) -> Tensor<D2>,
+) -> Tensor<D2> {
+    check_input(&input.dims(), expected);
+    if input.dims()[0] > 0 {
+        return ops::in_full_precision(input, layer);
+    }
+    ops::reshape_empty(
+        input,
+        std::array::from_fn(|axis| if axis == 0 { 0 } else { result[axis - 1] }),
+    )
+}
+
+#[track_caller]
+pub(super) fn check_input(found: &[usize], expected: &[usize]) {
+    if found[1..] != *expected {
+        let expected = format!("{expected:?}").replace('[', "[batch, ");
+        panic!("expected an input of shape {expected}, found {found:?}");
+    }
+}
+
+/// Users may replace a parameter, and a kernel must not read one of another shape.
+#[track_caller]
+pub(super) fn check_parameter(name: &str, found: &[usize], expected: &[usize]) {
+    assert!(found == expected, "expected {name} of shape {expected:?}, found {found:?}");
+}

@@ -1,0 +1,117 @@
+//! Mixes the channels of each sample on its own.
+
+use burn::{
+    config::Config,
+    module::{Initializer, Module, Param},
+    tensor::{Device, Tensor},
+};
+
+use super::{
+    channels::{channel_values, per_channel},
+    checks::{check_channels, check_parameter, on_batch},
+    display::one_line,
+    weights::initialize,
+};
+use crate::{
+    Error,
+    error::{check_positive, check_range},
+    ops::{self, Nonlinearity},
+    util::limits,
+};
+
+/// Describes a [`Pointwise`].
+#[derive(Config, Debug)]
+#[non_exhaustive]
+pub struct PointwiseConfig {
+    /// The channels of the input, and of the output.
+    pub channels: [usize; 2],
+    /// The root mean square of the output over that of the input, at the start.
+    #[config(default = 1.0)]
+    pub gain: f64,
+    /// Draws the weights in the place of `gain`. Its fans are the columns and the rows of one matrix.
+    pub initializer: Option<Initializer>,
+}
+
+/// y = W · x + b at each sample, on any grid: a 1 × 1 convolution.
+///
+/// ```
+/// # use burn::tensor::{Device, Tensor};
+/// # use burn_harmonics::nn::*;
+/// # let device = Device::flex();
+/// let layer = PointwiseConfig::new([3, 8]).init(&device)?;
+/// assert_eq!(layer.forward(Tensor::ones([2, 3, 1, 192], &device)).dims(), [2, 8, 1, 192]);
+/// # Ok::<(), burn_harmonics::Error>(())
+/// ```
+#[derive(Module, Debug)]
+#[module(custom_display)]
+pub struct Pointwise {
+    /// `[1, outputs, inputs]`.
+    pub weights: Param<Tensor<3>>,
+    /// `[outputs]`.
+    pub bias: Param<Tensor<1>>,
+    channels: [usize; 2],
+}
+
+one_line!(Pointwise, |layer| { "inputs": layer.channels[0], "outputs": layer.channels[1] });
+
+impl PointwiseConfig {
+    /// Builds the layer.
+    ///
+    /// # Errors
+    /// If a count or the gain is out of range.
+    pub fn init(&self, device: &Device) -> Result<Pointwise, Error> {
+        let [inputs, outputs] = self.channels;
+        check_channels(self.channels)?;
+        check_range("the number of weights", inputs.saturating_mul(outputs), 1, limits::WEIGHTS)?;
+        let normal = Initializer::Normal {
+            mean: 0.0,
+            std: check_positive("the gain", self.gain)? / (inputs as f64).sqrt(),
+        };
+        Ok(Pointwise {
+            weights: initialize(
+                self.initializer.as_ref().unwrap_or(&normal),
+                [1, outputs, inputs],
+                device,
+            ),
+            bias: per_channel(outputs, 0.0, device),
+            channels: self.channels,
+        })
+    }
+}
+
+impl Pointwise {
+    /// `[batch, inputs, rows, columns]` to `[batch, outputs, rows, columns]`.
+    #[track_caller]
+    pub fn forward(&self, input: Tensor<4>) -> Tensor<4> {
+        self.between(input, Nonlinearity::Identity, None)
+    }
+
+    /// The layer after a nonlinearity, plus a tensor that is like its output.
+    #[track_caller]
+    pub(super) fn between(
+        &self,
+        input: Tensor<4>,
+        nonlinearity: Nonlinearity,
+        addend: Option<Tensor<4>>,
+    ) -> Tensor<4> {
+        let ([batch, _, rows, columns], [inputs, outputs]) = (input.dims(), self.channels);
+        on_batch(input, [&[inputs, rows, columns], &[outputs, rows, columns]], |input| {
+            let shape = [batch, outputs, rows, columns];
+            if shape.contains(&0) {
+                return ops::reshape_empty(input, shape);
+            }
+            check_parameter("weights", &self.weights.dims(), &[1, outputs, inputs]);
+            let weights = ops::cast(self.weights.val(), input.dtype()).squeeze_dim(0);
+            let bias = channel_values("a bias", &self.bias, outputs, input.dtype());
+            let addend = addend.map(|addend| {
+                assert!(
+                    addend.dims() == shape,
+                    "expected a branch of shape {shape:?}, found {:?}",
+                    addend.dims()
+                );
+                addend.flatten(2, 3)
+            });
+            ops::pointwise(input.flatten(2, 3), nonlinearity, weights, bias, addend).reshape(shape)
+        })
+    }
+}

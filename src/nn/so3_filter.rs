@@ -1,0 +1,171 @@
+//! The weights of a convolution onto SO(3), and the product with them.
+//!
+//! A rotation acts on the order m of fˡₘₙ, so any matrix over the channels and n commutes with it.
+//! For a real signal, plane n is a + ib, where a and b are laid out as real fields on the sphere and
+//! b is zero at n = 0. In those 2N − 1 components every real matrix gives a real signal again, and
+//! the sphere is the case N = 1.
+
+use std::f64::consts::PI;
+
+use burn::{
+    module::{Module, Param},
+    tensor::{Device, Tensor},
+};
+
+use super::{
+    channels::{Bias, per_channel},
+    checks::check_channels,
+    display::one_line,
+    weights::{DegreeWeights, WeightOptions},
+};
+use crate::{
+    ComplexTensor, Error, RealSht, RealWigner, WignerConfig,
+    ops::{Components, Mixing, MixingSide},
+    util::Constant,
+};
+
+/// The parameters of an [`So3Lift`](super::So3Lift) or an [`So3Conv`](super::So3Conv).
+///
+/// A real signal on SO(3) has 2N − 1 real components for each degree and order m: that of n = 0, and
+/// then two for each n > 0. A signal on the sphere has one.
+///
+/// ```
+/// # use burn::tensor::{Device};
+/// # use burn_harmonics::{Grid, WignerConfig, nn::*};
+/// # let device = Device::flex();
+/// let conv = So3ConvConfig::new(WignerConfig::new(Grid::gl(4), 2), [8, 5]).init(&device)?;
+/// assert_eq!(conv.filter.weights.values.dims(), [4, 5 * 3, 8 * 3]);
+/// # Ok::<(), burn_harmonics::Error>(())
+/// ```
+#[derive(Module, Debug)]
+#[module(custom_display)]
+pub struct So3Filter {
+    /// Rows are the output and columns the input, each by channel and then by component. Components
+    /// with n > ℓ have no effect.
+    pub weights: DegreeWeights,
+    /// `[outputs]`.
+    pub bias: Option<Param<Tensor<1>>>,
+    pub(super) output: RealWigner,
+    /// `[degrees, components out, components in]`. With it, the weights act on energies.
+    factors: Constant,
+    mixing: Mixing,
+    pub(super) channels: [usize; 2],
+    /// The components of the input that are not always zero.
+    components: usize,
+    is_from_sphere: bool,
+}
+
+one_line!(So3Filter, |filter| { "inputs": filter.channels[0], "outputs": filter.channels[1], "bias": filter.bias.is_some() });
+
+/// The transform that analyses the input.
+#[derive(Clone, Copy)]
+pub(super) enum FilterInput<'a> {
+    Sphere(&'a RealSht),
+    So3(&'a RealWigner),
+}
+
+pub(super) struct FilterOptions<'a> {
+    pub channels: [usize; 2],
+    pub bias: bool,
+    pub weights: WeightOptions<'a>,
+}
+
+fn so3_side(plan: &RealWigner, channels: usize) -> MixingSide {
+    let [planes, degrees, columns] = plan.coefficient_shape();
+    MixingSide {
+        components: Components::TwoFields,
+        planes: channels * planes,
+        degrees,
+        orders: columns.div_ceil(2),
+    }
+}
+
+impl So3Filter {
+    pub(super) fn new(
+        input: FilterInput,
+        output: &WignerConfig,
+        options: FilterOptions,
+        device: &Device,
+    ) -> Result<Self, Error> {
+        let FilterOptions { channels, bias, weights } = options;
+        check_channels(channels)?;
+        let output = output.shared(device)?;
+        let (side, from) = match input {
+            FilterInput::Sphere(plan) => {
+                let [degrees, orders] = plan.coefficient_shape();
+                (
+                    MixingSide {
+                        components: Components::Real,
+                        planes: channels[0],
+                        degrees,
+                        orders,
+                    },
+                    1,
+                )
+            }
+            FilterInput::So3(plan) => (so3_side(plan, channels[0]), 2 * plan.azimuthal_limit() - 1),
+        };
+        let (degrees, to) =
+            (side.degrees.min(output.band_limit()), 2 * output.azimuthal_limit() - 1);
+        let is_from_sphere = side.components == Components::Real;
+        // What a component's coefficient is, for the mean square of a unit one on the sphere.
+        let unit = |l: f64, component: usize| {
+            8.0 * PI * PI
+                / (4.0 * PI * (2.0 * l + 1.0) * if component > 0 { 2.0 } else { 1.0 }).sqrt()
+        };
+        let factor = move |index: usize| {
+            let (l, row, column) = ((index / (to * from)) as f64, index / from % to, index % from);
+            // A low degree has fewer components to share its energy.
+            let share = (to as f64 / (2.0 * l + 1.0)).max(1.0).sqrt();
+            share * unit(l, row) / if is_from_sphere { 1.0 } else { unit(l, column) }
+        };
+        let shape = [degrees, channels[1] * to, channels[0] * from];
+        Ok(Self {
+            weights: DegreeWeights::new(shape, channels[0] * to, weights, device)?,
+            bias: bias.then(|| per_channel(channels[1], 0.0, device)),
+            factors: Constant::new([degrees, to, from], move || {
+                (0..degrees * to * from).map(factor).collect()
+            }),
+            mixing: Mixing::new(side, so3_side(&output, channels[1])),
+            output,
+            channels,
+            components: from,
+            is_from_sphere,
+        })
+    }
+
+    pub(super) fn output_shape(&self) -> [usize; 4] {
+        let [angles, rows, columns] = self.output.field_shape();
+        [self.channels[1], angles, rows, columns]
+    }
+
+    /// From coefficients, as `[batch, channels and planes, L, floats]`, to a signal on SO(3).
+    pub(super) fn apply(&self, x: Tensor<4>) -> Tensor<5> {
+        let ([inputs, outputs], from, degrees) =
+            (self.channels, self.components, self.weights.degrees());
+        let [planes, band_limit, columns] = self.output.coefficient_shape();
+        let (batch, to) = (x.dims()[0], 2 * planes - 1);
+        let factors = self.factors.beside(&x).reshape([degrees, 1, to, 1, from]);
+        let weights =
+            self.weights.matrices_in(x.dtype()).reshape([degrees, outputs, to, inputs, from])
+                * factors;
+        // Each plane holds b and then a, so the component that is always zero comes first.
+        let prepend_zeros = |weights: Tensor<5>, axis: usize| {
+            let mut shape = weights.dims();
+            shape[axis] = 1;
+            Tensor::cat(
+                vec![Tensor::zeros(shape, (&weights.device(), weights.dtype())), weights],
+                axis,
+            )
+        };
+        let weights =
+            prepend_zeros(if self.is_from_sphere { weights } else { prepend_zeros(weights, 4) }, 2);
+
+        let constant = (self.output.lowest_degree() == 0).then_some(8.0 * PI * PI);
+        let bias = Bias::new(self.bias.as_ref(), outputs, constant, x.dtype());
+        let y =
+            self.mixing.apply(x, weights.flatten::<4>(3, 4).flatten(1, 2), bias.monopoles.clone());
+        let y = y.reshape([batch, outputs, planes, band_limit, 2 * columns]);
+        bias.finish(self.output.inverse(ComplexTensor::from_interleaved(y)))
+    }
+}

@@ -1,0 +1,198 @@
+//! y = gain · (x − μ) / √(σ² + ε) + bias, with μ and σ² weighted by area, and its backward pass.
+//!
+//! A task is one sphere of one channel. A first round takes each one's moments in f64, the host
+//! combines them for each group, and a second round writes the result.
+
+use pulp::Arch;
+
+use super::{
+    Float,
+    memory::Shared,
+    sums::{sum, sum_of},
+    workers::for_each_task,
+};
+use crate::ops::Segment;
+
+/// One call of the op, on `[batch, channels, spheres, samples]`.
+#[derive(Clone, Copy)]
+pub(crate) struct NormCall<'a, T> {
+    /// One sphere's samples. Their weights sum to `area`.
+    pub segments: &'a [Segment],
+    pub area: f64,
+    /// In a channel: 1, or the samples in γ.
+    pub spheres: usize,
+    pub channels_in_group: usize,
+    pub gain: &'a [T],
+    pub input: &'a [T],
+}
+
+/// What one group of one item is normalised by.
+#[derive(Clone, Copy)]
+pub(crate) struct Moments {
+    mean: f64,
+    /// 1 / √(σ² + ε).
+    scale: f64,
+}
+
+/// Two sums over a sphere.
+#[derive(Clone, Copy, Default)]
+struct SphereSums {
+    first: f64,
+    second: f64,
+}
+
+impl<T: Float> NormCall<'_, T> {
+    pub fn forward(self, arch: Arch, epsilon: f64, bias: &[T], output: &mut [T]) -> Vec<Moments> {
+        let sums = self.sums(
+            arch,
+            #[inline(always)]
+            |sphere| {
+                let (values, mut sums) = (self.sphere(self.input, sphere), SphereSums::default());
+                let mut rest = values;
+                for segment in self.segments {
+                    let (own, after) = rest.split_at(segment.samples);
+                    (sums.first, rest) =
+                        (sums.first + sum(own) * segment.weight / self.area, after);
+                }
+                let (mean, mut rest) = (sums.first, values);
+                for segment in self.segments {
+                    let (own, after) = rest.split_at(segment.samples);
+                    let squares = sum_of(
+                        own,
+                        own,
+                        #[inline(always)]
+                        |x, _| (x - mean) * (x - mean),
+                    );
+                    (sums.second, rest) =
+                        (sums.second + squares * segment.weight / self.area, after);
+                }
+                sums
+            },
+        );
+        let group = |spheres: &[SphereSums]| {
+            let count = spheres.len() as f64;
+            let mean = spheres.iter().map(|own| own.first).sum::<f64>() / count;
+            let squares: f64 =
+                spheres.iter().map(|own| own.second + (own.first - mean).powi(2)).sum();
+            Moments { mean, scale: (squares / count + epsilon).sqrt().recip() }
+        };
+        let moments: Vec<_> = sums.chunks(self.spheres_in_group()).map(group).collect();
+        self.write(
+            arch,
+            output,
+            #[inline(always)]
+            |sphere, output| {
+                let (Moments { mean, scale }, channel) =
+                    (moments[sphere / self.spheres_in_group()], self.channel(sphere));
+                let (factor, bias): (f64, f64) =
+                    (scale * self.gain[channel].into(), bias[channel].into());
+                for (y, &x) in output.iter_mut().zip(self.sphere(self.input, sphere)) {
+                    *y = T::round_from((x.into() - mean) * factor + bias);
+                }
+            },
+        );
+        moments
+    }
+
+    /// Returns the gradients of the gain and of the bias.
+    pub fn backward(
+        self,
+        arch: Arch,
+        moments: &[Moments],
+        gradient: &[T],
+        input_gradient: &mut [T],
+    ) -> [Vec<f64>; 2] {
+        let size = self.spheres_in_group();
+        // Σ g, and Σ g · x̂ with x̂ the normalised input.
+        let sums = self.sums(
+            arch,
+            #[inline(always)]
+            |sphere| {
+                let (Moments { mean, scale }, own) =
+                    (moments[sphere / size], self.sphere(gradient, sphere));
+                let products = sum_of(
+                    own,
+                    self.sphere(self.input, sphere),
+                    #[inline(always)]
+                    |g, x| g * (x - mean),
+                );
+                SphereSums { first: sum(own), second: products * scale }
+            },
+        );
+        let (mut gains, mut biases) = (vec![0.0; self.gain.len()], vec![0.0; self.gain.len()]);
+        let mut groups = vec![SphereSums::default(); moments.len()];
+        for (sphere, own) in sums.iter().enumerate() {
+            let (channel, group) = (self.channel(sphere), &mut groups[sphere / size]);
+            let gain: f64 = self.gain[channel].into();
+            (biases[channel], gains[channel]) =
+                (biases[channel] + own.first, gains[channel] + own.second);
+            (group.first, group.second) =
+                (group.first + gain * own.first, group.second + gain * own.second);
+        }
+        self.write(
+            arch,
+            input_gradient,
+            #[inline(always)]
+            |sphere, output| {
+                let (Moments { mean, scale }, group) =
+                    (moments[sphere / size], groups[sphere / size]);
+                let (factor, mut start) = (scale * self.gain[self.channel(sphere)].into(), 0);
+                let (gradient, input) =
+                    (self.sphere(gradient, sphere), self.sphere(self.input, sphere));
+                for segment in self.segments {
+                    let share = scale * segment.weight / (self.area * size as f64);
+                    let (shift, slope) = (share * group.first, share * group.second * scale);
+                    let own = output[start..][..segment.samples].iter_mut();
+                    for ((result, &g), &x) in own.zip(&gradient[start..]).zip(&input[start..]) {
+                        *result =
+                            T::round_from(factor * g.into() - shift - slope * (x.into() - mean));
+                    }
+                    start += segment.samples;
+                }
+            },
+        );
+        [gains, biases]
+    }
+
+    fn samples(&self) -> usize {
+        self.segments.iter().map(|segment| segment.samples).sum()
+    }
+
+    fn spheres_in_group(&self) -> usize {
+        self.channels_in_group * self.spheres
+    }
+
+    fn channel(&self, sphere: usize) -> usize {
+        sphere / self.spheres % self.gain.len()
+    }
+
+    fn sphere<'v>(&self, values: &'v [T], sphere: usize) -> &'v [T] {
+        let samples = self.samples();
+        &values[sphere * samples..][..samples]
+    }
+
+    fn sums(&self, arch: Arch, of: impl Fn(usize) -> SphereSums + Sync) -> Vec<SphereSums> {
+        let mut sums = vec![SphereSums::default(); self.input.len() / self.samples()];
+        self.write(
+            arch,
+            &mut sums,
+            #[inline(always)]
+            |sphere, sums| sums[0] = of(sphere),
+        );
+        sums
+    }
+
+    /// Has `fill` write each sphere's equal share of `output`.
+    fn write<V: Send>(&self, arch: Arch, output: &mut [V], fill: impl Fn(usize, &mut [V]) + Sync) {
+        let spheres = self.input.len() / self.samples();
+        let (size, output) = (output.len() / spheres, &Shared::new(output));
+        for_each_task([spheres, 1], self.input.len() / 2, |(): &mut (), sphere, _| {
+            // SAFETY: this is the only task for this sphere.
+            let own = unsafe { output.part(sphere * size, size) };
+            arch.dispatch(
+                #[inline(always)]
+                || fill(sphere, own),
+            );
+        });
+    }
+}

@@ -1,0 +1,42 @@
+//! Chooses between the two ways to resample.
+
+use pulp::Arch;
+
+use super::{
+    dense::{self, FoldedMatrices},
+    series::{self, Circles},
+};
+use crate::ops::{
+    Direction, ThetaResample,
+    cpu::{CpuKernel, Float, PerFloat},
+};
+
+/// A matrix costs a sample work in proportion to the rings, and an FFT to their logarithm. They
+/// break even near this many on the two grids together.
+const MOST_DENSE_RINGS: usize = 900;
+
+impl CpuKernel for ThetaResample {
+    type Tables = PerFloat;
+
+    fn run<T: Float>(
+        &self,
+        tables: &PerFloat,
+        arch: Arch,
+        direction: Direction,
+        input: &[T],
+        output: &mut [T],
+    ) {
+        let is_symmetric =
+            self.outer.points.is_multiple_of(2) && self.inner.points.is_multiple_of(2);
+        if is_symmetric
+            && self.inner.rings() + self.outer.rings()
+                <= std::env::var("DENSE").map_or(MOST_DENSE_RINGS, |x| x.parse().unwrap())
+        {
+            let matrices = tables.get_or_build::<T, _>(|| FoldedMatrices::<T>::new(arch, self));
+            dense::apply(arch, self, matrices, direction, input, output);
+        } else {
+            let circles = tables.get_or_build::<T, _>(|| Circles::<T>::new(self));
+            series::apply(arch, self, circles, direction, input, output);
+        }
+    }
+}

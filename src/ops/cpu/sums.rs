@@ -1,0 +1,183 @@
+//! Long sums, taken in f64 whatever the type of their terms.
+//!
+//! An item is cut into pieces of a fixed size, each summed by one task, and the pieces are then
+//! added in order. So results do not depend on the threads.
+
+use pulp::Arch;
+
+use super::{CpuKernel, Float, memory::Shared, workers::for_each_task};
+use crate::{
+    ops::{Direction, Segment, WeightedSum},
+    util::Lazy,
+};
+
+/// Independent sums, which fill enough registers to hide the latency of an addition.
+const LANES: usize = 16;
+/// Floats in a piece. Fewer balance the threads better, and more make them meet less often.
+const PIECE_FLOATS: usize = 1 << 15;
+
+/// The sums of `term`(a, b) over each class of places modulo [`LANES`].
+#[inline(always)]
+fn lane_sums<T: Float>(a: &[T], b: &[T], term: impl Fn(f64, f64) -> f64) -> [f64; LANES] {
+    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
+    let mut sums = [0.0; LANES];
+    for (a, b) in a.iter().zip(b) {
+        for lane in 0..LANES {
+            sums[lane] += term(a[lane].into(), b[lane].into());
+        }
+    }
+    let mut rest = [0.0; LANES];
+    for ((sum, &a), &b) in rest.iter_mut().zip(a_rest).zip(b_rest) {
+        *sum = term(a.into(), b.into());
+    }
+    for lane in 0..LANES {
+        sums[lane] += rest[lane];
+    }
+    sums
+}
+
+/// Σ `term`(a, b) over two slices of one length.
+#[inline(always)]
+pub(super) fn sum_of<T: Float>(a: &[T], b: &[T], term: impl Fn(f64, f64) -> f64) -> f64 {
+    let sums = lane_sums(a, b, term);
+    let mut quarters = [0.0; 4];
+    for (lane, sum) in sums.into_iter().enumerate() {
+        quarters[lane % 4] += sum;
+    }
+    (quarters[0] + quarters[2]) + (quarters[1] + quarters[3])
+}
+
+#[inline(always)]
+pub(super) fn sum<T: Float>(values: &[T]) -> f64 {
+    sum_of(
+        values,
+        values,
+        #[inline(always)]
+        |value, _| value,
+    )
+}
+
+/// Some neighbouring samples of an item.
+pub(crate) struct SumPiece {
+    first: usize,
+    segments: Vec<Segment>,
+}
+
+fn pieces(op: &WeightedSum) -> Vec<SumPiece> {
+    let most = (PIECE_FLOATS / op.width).max(LANES);
+    let (mut pieces, mut done) = (Vec::<SumPiece>::new(), 0_usize);
+    for &Segment { mut samples, weight } in op.segments.iter() {
+        while samples > 0 {
+            if done.is_multiple_of(most) {
+                pieces.push(SumPiece { first: done, segments: Vec::new() });
+            }
+            let taken = samples.min(most - done % most);
+            pieces[done / most].segments.push(Segment { samples: taken, weight });
+            (samples, done) = (samples - taken, done + taken);
+        }
+    }
+    pieces
+}
+
+impl CpuKernel for WeightedSum {
+    type Tables = Lazy<Vec<SumPiece>>;
+
+    fn run<T: Float>(
+        &self,
+        tables: &Self::Tables,
+        arch: Arch,
+        direction: Direction,
+        input: &[T],
+        output: &mut [T],
+    ) {
+        let (pieces, width) = (tables.get_or_build(|| pieces(self)), self.width);
+        let (floats, nanoseconds) = (self.samples() * width, (input.len() + output.len()) / 4);
+        // Short items are taken several to a task.
+        let (items, at_once) =
+            (input.len().min(output.len()) / width, PIECE_FLOATS.div_ceil(floats));
+        let tasks = [items.div_ceil(at_once), pieces.len()];
+        let own = |share: usize| share * at_once..items.min((share + 1) * at_once);
+        if direction == Direction::Up {
+            let output = &Shared::new(output);
+            return for_each_task(tasks, nanoseconds, |(): &mut (), share, piece| {
+                for item in own(share) {
+                    let mut start = item * floats + pieces[piece].first * width;
+                    for segment in &pieces[piece].segments {
+                        // SAFETY: this is the only task for this piece of this item.
+                        let target = unsafe { output.part(start, segment.samples * width) };
+                        spread(&input[item * width..][..width], segment.weight, target);
+                        start += target.len();
+                    }
+                }
+            });
+        }
+        let mut sums = vec![0.0; output.len() * pieces.len()];
+        let partial = &Shared::new(&mut sums);
+        for_each_task(tasks, nanoseconds, |(): &mut (), share, piece| {
+            arch.dispatch(
+                #[inline(always)]
+                || {
+                    for item in own(share) {
+                        // SAFETY: as above.
+                        let sums =
+                            unsafe { partial.part((item * pieces.len() + piece) * width, width) };
+                        let mut start = item * floats + pieces[piece].first * width;
+                        for segment in &pieces[piece].segments {
+                            add(&input[start..][..segment.samples * width], segment.weight, sums);
+                            start += segment.samples * width;
+                        }
+                    }
+                },
+            );
+        });
+        for (output, sums) in
+            output.chunks_exact_mut(width).zip(sums.chunks_exact(pieces.len() * width))
+        {
+            for (part, value) in output.iter_mut().enumerate() {
+                *value = T::round_from(sums[part..].iter().step_by(width).sum());
+            }
+        }
+    }
+}
+
+/// Adds `weight` times each sample of `values` to `sums`, which is as wide as one.
+#[inline(always)]
+fn add<T: Float>(values: &[T], weight: f64, sums: &mut [f64]) {
+    let width = sums.len();
+    if width == 1 {
+        sums[0] += weight * sum(values);
+    } else if LANES.is_multiple_of(width) {
+        for (lane, sum) in lane_sums(
+            values,
+            values,
+            #[inline(always)]
+            |value, _| value,
+        )
+        .into_iter()
+        .enumerate()
+        {
+            sums[lane & (width - 1)] += weight * sum;
+        }
+    } else {
+        for sample in values.chunks_exact(width) {
+            for (sum, &value) in sums.iter_mut().zip(sample) {
+                *sum += weight * value.into();
+            }
+        }
+    }
+}
+
+/// Fills `target` with copies of `sample` times `weight`.
+fn spread<T: Float>(sample: &[T], weight: f64, target: &mut [T]) {
+    for (copy, &value) in target.iter_mut().zip(sample) {
+        *copy = T::round_from(weight * value.into());
+    }
+    if sample.len() == 1 {
+        return target.fill(target[0]);
+    }
+    let mut known = sample.len();
+    while known < target.len() {
+        target.copy_within(..known.min(target.len() - known), known);
+        known *= 2;
+    }
+}

@@ -1,0 +1,113 @@
+//! Elementary functions whose values and gradients need only sums and products.
+//!
+//! A GPU's own are rough for large angles in f32, and some drivers return nonsense in f64. Each
+//! value is found outside the graph, and a tangent of length zero carries its derivative.
+
+use std::f64::consts::{LN_2, TAU};
+
+use burn::tensor::{DType, Tensor};
+
+use super::place::Cpu;
+
+/// An angle is split into a whole number of these parts of a turn, and a remainder. More parts
+/// shrink the remainder, but the product of two counts below half of this must be exact in f32.
+const TICKS: f64 = 4096.0;
+/// What [`TAU`] lacks of 2π.
+const TAU_REST: f64 = 2.449_293_598_294_706_4e-16;
+/// What [`LN_2`] lacks of ln 2.
+const LN_2_REST: f64 = 2.319_046_813_846_299_6e-17;
+
+/// cos and sin of `multiples` · `angle`, broadcast, and differentiable in the angle.
+///
+/// The multiples are whole numbers. The product is never formed, since its rounding would grow with
+/// the multiple. In f32 the error is about 2e-7 for multiples up to 4,096 and angles up to 400.
+pub(crate) fn phases<const D: usize>(angle: Tensor<D>, multiples: Tensor<D>) -> [Tensor<D>; 2] {
+    let tangent = angle.is_autodiff().then(|| angle.clone() - angle.clone().detach());
+    let (angle, multiples) = (angle.without_autodiff(), multiples.without_autodiff());
+    let ticks = (angle.clone() * (TICKS / TAU)).round();
+    let remainder = less_multiple(angle, &ticks, TAU / TICKS, TAU_REST / TICKS);
+    let wrap = |count: Tensor<D>| count.clone() - (count / TICKS).round() * TICKS;
+    let whole = wrap(wrap(ticks) * wrap(multiples.clone()));
+    let reduced = whole * (TAU / TICKS) + remainder * multiples.clone();
+    let [cos, sin] = cos_sin(reduced.clone() - (reduced / TAU).round() * TAU);
+    let Some(tangent) = tangent else { return [cos, sin] };
+    let tangent = tangent * multiples;
+    [cos.clone() - sin.clone() * tangent.clone(), sin + cos * tangent]
+}
+
+/// x − count · (`unit` + `rest`), after Cody and Waite: the unit is taken off in pieces of six bits,
+/// whose products with the count are exact.
+fn less_multiple<const D: usize>(
+    mut x: Tensor<D>,
+    count: &Tensor<D>,
+    mut unit: f64,
+    rest: f64,
+) -> Tensor<D> {
+    for _ in 0..4 {
+        let piece = f64::from_bits(unit.to_bits() & (u64::MAX << 47));
+        // The clamp keeps a shader compiler from adding the pieces up again.
+        x = (x - count.clone() * piece).clamp(-1e30, 1e30);
+        unit -= piece;
+    }
+    x - count.clone() * (unit + rest)
+}
+
+/// cos and sin of angles from −π to π.
+fn cos_sin<const D: usize>(angle: Tensor<D>) -> [Tensor<D>; 2] {
+    // Half of the angle is within π/2, where the series loses nothing to cancellation.
+    let half = angle * 0.5;
+    let square = half.clone().square();
+    let terms = if half.dtype() == DType::F64 { 11 } else { 6 };
+    let series = |offset: u32| {
+        (1..=terms).rev().fold(square.ones_like(), |sum, k| {
+            sum * square.clone() * (-1.0 / f64::from((2 * k + offset) * (2 * k + offset - 1))) + 1.0
+        })
+    };
+    let (cos, sin) = (series(0), series(1) * half);
+    [(cos.clone() - sin.clone()) * (cos.clone() + sin.clone()), cos * sin * 2.0]
+}
+
+/// cos and sin of any angle, both differentiable.
+pub(crate) fn unit_phase<const D: usize>(angle: Tensor<D>) -> [Tensor<D>; 2] {
+    if Cpu::of(&angle.device()).is_some() {
+        return [angle.clone().cos(), angle.sin()];
+    }
+    let one = Tensor::ones([1; D], (&angle.device(), angle.dtype()));
+    phases(angle, one)
+}
+
+/// eˣ, differentiable.
+pub(crate) fn exponential<const D: usize>(x: Tensor<D>) -> Tensor<D> {
+    if x.dtype() != DType::F64 || Cpu::of(&x.device()).is_some() {
+        return x.exp();
+    }
+    // Past these bounds the result is 0 or infinite. A clamp may drop a NaN, so a mask does it.
+    let x = x
+        .clone()
+        .mask_fill(x.clone().lower_elem(-750.0), -750.0)
+        .mask_fill(x.greater_elem(750.0), 750.0);
+    let (tangent, x) = (x.clone() - x.clone().detach(), x.without_autodiff());
+    let power = (x.clone() / LN_2).round();
+    let remainder = less_multiple(x, &power, LN_2, LN_2_REST);
+    let series = |sum: Tensor<D>, k: u32| sum * remainder.clone() / f64::from(k) + 1.0;
+    let mut value = (1..=14).rev().fold(remainder.ones_like(), series);
+    // 2 to that power, a bit at a time. The highest bit comes twice, since 2¹⁰²⁴ is out of range.
+    let (is_negative, mut left) = (power.clone().lower_elem(0.0), power.abs());
+    for bit in [512, 512, 256, 128, 64, 32, 16, 8, 4, 2, 1] {
+        let is_clear = left.clone().lower_elem(bit);
+        let factor =
+            left.full_like(2.0_f64.powi(bit)).mask_fill(is_negative.clone(), 0.5_f64.powi(bit));
+        value = value * factor.mask_fill(is_clear.clone(), 1.0);
+        left = left.clone() - left.full_like(bit).mask_fill(is_clear, 0.0);
+    }
+    value * (tangent + 1.0)
+}
+
+/// The square root of positive values. The backward pass of Burn's own calls `pow`.
+pub(crate) fn root<const D: usize>(x: Tensor<D>) -> Tensor<D> {
+    if !x.is_autodiff() {
+        return x.sqrt();
+    }
+    let value = x.clone().detach().sqrt();
+    (x.clone() - x.detach()) / (value.clone() * 2.0) + value
+}

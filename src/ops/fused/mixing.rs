@@ -1,0 +1,177 @@
+//! yₗₘ = Wₗ · xₗₘ: one real matrix for each degree, over the planes of a tensor of coefficients.
+//!
+//! It keeps the degrees and orders that both sides hold, and gives the others zeros.
+
+use burn::tensor::Tensor;
+use pulp::Arch;
+
+use crate::{
+    ops::{
+        Components, Cpu, HostInput, HostOutput, MixingSide, backends::flex::with_float,
+        cpu::MixingCall, recording::Recording,
+    },
+    util::{Constant, Ends, pad_or_crop},
+};
+
+/// The shapes of one mixing.
+#[derive(Clone, Debug)]
+pub(crate) struct Mixing {
+    from: MixingSide,
+    to: MixingSide,
+    /// For the composed form of [`Components::TwoFields`].
+    split: Constant,
+    join: Constant,
+}
+
+impl Mixing {
+    pub fn new(from: MixingSide, to: MixingSide) -> Self {
+        Self {
+            from,
+            to,
+            split: join_matrix(from.orders, true),
+            join: join_matrix(to.orders, false),
+        }
+    }
+
+    /// `[batch, planes, degrees, floats]`, from one side's sizes to the other's. The input's ignored
+    /// entries must be zero, and every tensor f32 or every one f64.
+    ///
+    /// `monopoles` has a value for each equal run of the output's planes. It is added at ℓ = 0 of the
+    /// run's first plane, which is far cheaper than a bias at every sample.
+    pub fn apply(
+        &self,
+        x: Tensor<4>,
+        matrices: Tensor<3>,
+        monopoles: Option<Tensor<1>>,
+    ) -> Tensor<4> {
+        let Some(cpu) = Cpu::of(&x.device()) else { return self.composed(x, matrices, monopoles) };
+        let (mut recording, dtype, Self { from, to, .. }) = (Recording::default(), x.dtype(), self);
+        let (from, to, own, matrix_shape) = (*from, *to, x.dims(), matrices.dims());
+        let (x, x_slot) = recording.input(x);
+        let (matrices, matrices_slot) = recording.input(matrices);
+        let (monopoles, monopoles_slot) = monopoles.map(|values| recording.input(values)).unzip();
+        let (x, matrices) = (HostInput::new(cpu, x), HostInput::new(cpu, matrices));
+        let channels = monopoles.as_ref().map_or(1, |values| values.dims()[0]);
+        let (first, stride) =
+            (self.monopole_place(), to.planes / channels * to.degrees * to.floats());
+        let mut output = HostOutput::new(cpu, [own[0], to.planes, to.degrees, to.floats()], dtype);
+        with_float!(dtype, T => {
+            let output = output.values::<T>();
+            MixingCall { from, to, matrices: matrices.values(), input: x.values() }.forward(Arch::new(), output);
+            if let Some(monopoles) = monopoles {
+                let monopoles = HostInput::new(cpu, monopoles);
+                let places = output[first..].iter_mut().step_by(stride);
+                places.zip(monopoles.values::<T>().iter().cycle()).for_each(|(y, b)| *y += b);
+            }
+        });
+        recording.finish(output.finish(), move |gradient, inputs| {
+            let (gradient, mut of_monopoles) = (HostInput::new(cpu, gradient), vec![0.0; channels]);
+            let (mut of_x, mut of_matrices) = (HostOutput::new(cpu, own, dtype), HostOutput::new(cpu, matrix_shape, dtype));
+            with_float!(dtype, T => {
+                let (call, gradient) = (MixingCall::<T> { from, to, matrices: matrices.values(), input: x.values() }, gradient.values());
+                call.backward(Arch::new(), gradient, of_x.values(), of_matrices.values());
+                for (run, &value) in gradient[first..].iter().step_by(stride).enumerate() {
+                    of_monopoles[run % channels] += f64::from(value);
+                }
+            });
+            inputs.set(x_slot, || of_x.finish());
+            inputs.set(matrices_slot, || of_matrices.finish());
+            if let Some(slot) = monopoles_slot {
+                inputs.set(slot, || HostOutput::rounded(cpu, &of_monopoles, [channels], dtype));
+            }
+        })
+    }
+
+    /// The float of an output plane that holds the real part at ℓ = m = 0.
+    fn monopole_place(&self) -> usize {
+        self.to.floats() - 2 * self.to.orders
+    }
+
+    pub(super) fn composed(
+        &self,
+        x: Tensor<4>,
+        matrices: Tensor<3>,
+        monopoles: Option<Tensor<1>>,
+    ) -> Tensor<4> {
+        let (Self { from, to, .. }, batch, degrees) = (self, x.dims()[0], matrices.dims()[0]);
+        let x = pad_or_crop(x, 2, degrees, Ends::Last);
+        // `[batch, planes, degrees, components, floats]`.
+        let x: Tensor<5> = match from.components {
+            Components::Real => x.unsqueeze_dim(3),
+            Components::ReAndIm => {
+                x.reshape([batch, from.planes, degrees, from.floats() / 2, 2]).swap_dims(3, 4)
+            }
+            Components::TwoFields => {
+                let split = self.split.beside(&x).reshape([from.floats(), 4 * from.orders]);
+                x.flatten::<2>(0, 2).matmul(split).reshape([
+                    batch,
+                    from.planes,
+                    degrees,
+                    2,
+                    2 * from.orders,
+                ])
+            }
+        };
+        let ends = if to.components == Components::ReAndIm { Ends::Both } else { Ends::Last };
+        let width = to.width(from.orders.min(to.orders).min(degrees));
+        let columns = pad_or_crop(x, 4, width, ends).permute([2, 1, 3, 0, 4]);
+        let y = matrices.matmul(columns.reshape([degrees, from.size(), batch * width]));
+        let y = y
+            .reshape([degrees, to.planes, to.size() / to.planes, batch, width])
+            .permute([3, 1, 0, 2, 4]);
+        let y = pad_or_crop(y, 4, to.width(to.orders), ends);
+        let shape = [batch, to.planes, degrees, to.floats()];
+        let y = match to.components {
+            Components::Real => y.reshape(shape),
+            Components::ReAndIm => y.swap_dims(3, 4).reshape(shape),
+            Components::TwoFields => {
+                let join = self.join.beside(&y).reshape([4 * to.orders, to.floats()]);
+                y.reshape([batch * to.planes * degrees, 4 * to.orders]).matmul(join).reshape(shape)
+            }
+        };
+        let y = pad_or_crop(y, 2, to.degrees, Ends::Last);
+        let Some(monopoles) = monopoles else { return y };
+        let (shape, [channels], first) = (y.dims(), monopoles.dims(), self.monopole_place());
+        let (runs, place) = (
+            y.reshape([batch as i64, channels as i64, -1]),
+            [0..batch, 0..channels, first..first + 1],
+        );
+        let shifted = runs.clone().slice(place.clone()) + monopoles.reshape([1, channels, 1]);
+        runs.slice_assign(place, shifted).reshape(shape)
+    }
+}
+
+/// The matrix from the floats of b and then a to those of a + ib, or its inverse if `split`.
+///
+/// One product is a single pass over the data, where the same from slices would take six.
+fn join_matrix(orders: usize, split: bool) -> Constant {
+    let (parts, floats) = (4 * orders, 4 * orders - 2);
+    let shape = if split { [1, floats, parts] } else { [1, parts, floats] };
+    Constant::new(shape, move || {
+        let mut matrix = vec![0.0; parts * floats];
+        for m in 0..orders {
+            let (b, a, plus, minus) =
+                (2 * m, 2 * (orders + m), 2 * (orders - 1 + m), 2 * (orders - 1 - m));
+            let sign = if m % 2 == 0 { 1.0 } else { -1.0 };
+            let entries = [
+                (a, plus, 1.0),
+                (b, plus + 1, 1.0),
+                (b + 1, plus, -1.0),
+                (a + 1, plus + 1, 1.0),
+                (a, minus, sign),
+                (b, minus + 1, sign),
+                (b + 1, minus, sign),
+                (a + 1, minus + 1, -sign),
+            ];
+            // At m = 0 both components are real.
+            for &(part, float, value) in &entries[..if m == 0 { 2 } else { 8 }] {
+                match (split, m) {
+                    (false, _) => matrix[part * floats + float] = value,
+                    (true, 0) => matrix[float * parts + part] = value,
+                    (true, _) => matrix[float * parts + part] = value / 2.0,
+                }
+            }
+        }
+        matrix
+    })
+}

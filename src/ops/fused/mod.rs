@@ -1,0 +1,28 @@
+//! Ops that the CPU runs as one kernel with a hand-written backward pass.
+//!
+//! On the CPU each of Burn's element-wise ops is a pass over memory on one thread, and a chain of
+//! them costs more than a transform. Every other device runs the same op composed from Burn's, and
+//! tests hold the two forms equal in value and gradient. The composed forms of `pairs` and
+//! `rotation` need complex tensors, so they are with their callers.
+
+mod degrees;
+mod integral;
+mod mixing;
+mod norm;
+mod pairs;
+mod pointwise;
+mod rotation;
+mod sums;
+#[cfg(test)]
+mod tests;
+
+pub(crate) use self::{
+    degrees::{DegreeFactors, Mask},
+    integral::Integral,
+    mixing::Mixing,
+    norm::Norm,
+    pairs::{join_pair, split_pair},
+    pointwise::pointwise,
+    rotation::rotate_on_cpu,
+    sums::{broadcast, long_sum},
+};

@@ -1,0 +1,83 @@
+//! y = gain · (x − μ) / √(σ² + ε) + bias, with μ and σ² weighted by area over groups of channels.
+
+use burn::tensor::Tensor;
+use pulp::Arch;
+
+use super::{integral::Integral, sums::broadcast};
+use crate::ops::{
+    Cpu, HostInput, HostOutput, backends::flex::with_float, cpu::NormCall, elementary::root,
+    recording::Recording,
+};
+
+/// The options of one normalisation.
+#[derive(Clone)]
+pub(crate) struct Norm {
+    pub integral: Integral,
+    pub groups: usize,
+    pub epsilon: f64,
+}
+
+impl Norm {
+    /// Keeps the shape, `[batch, channels, spheres, samples]`. Every tensor is f32, or every one f64.
+    pub fn apply(self, x: Tensor<4>, gain: Tensor<1>, bias: Tensor<1>) -> Tensor<4> {
+        let Some(cpu) = Cpu::of(&x.device()) else { return self.composed(x, gain, bias) };
+        let (mut recording, shape, dtype) = (Recording::default(), x.dims(), x.dtype());
+        let (x, x_slot) = recording.input(x);
+        let (gain, gain_slot) = recording.input(gain);
+        let (bias, bias_slot) = recording.input(bias);
+        let (x, gain, bias) =
+            (HostInput::new(cpu, x), HostInput::new(cpu, gain), HostInput::new(cpu, bias));
+        let mut output = HostOutput::new(cpu, shape, dtype);
+        let moments = with_float!(dtype, T => {
+            self.call::<T>(shape, &x, &gain).forward(Arch::new(), self.epsilon, bias.values(), output.values())
+        });
+        recording.finish(output.finish(), move |gradient, inputs| {
+            let (gradient, mut found) = (HostInput::new(cpu, gradient), HostOutput::new(cpu, shape, dtype));
+            let [gains, biases] = with_float!(dtype, T => {
+                self.call::<T>(shape, &x, &gain).backward(Arch::new(), &moments, gradient.values(), found.values())
+            });
+            inputs.set(x_slot, || found.finish());
+            inputs.set(gain_slot, || HostOutput::rounded(cpu, &gains, [shape[1]], dtype));
+            inputs.set(bias_slot, || HostOutput::rounded(cpu, &biases, [shape[1]], dtype));
+        })
+    }
+
+    fn call<'a, T: bytemuck::Pod>(
+        &'a self,
+        shape: [usize; 4],
+        x: &'a HostInput,
+        gain: &'a HostInput,
+    ) -> NormCall<'a, T> {
+        NormCall {
+            segments: &self.integral.segments,
+            area: self.integral.area(),
+            spheres: shape[2],
+            channels_in_group: shape[1] / self.groups,
+            gain: gain.values(),
+            input: x.values(),
+        }
+    }
+
+    pub(super) fn composed(&self, x: Tensor<4>, gain: Tensor<1>, bias: Tensor<1>) -> Tensor<4> {
+        let shape @ [batch, channels, spheres, samples] = x.dims();
+        let (size, area) = (channels / self.groups, self.integral.area());
+        // One value for each channel of each item.
+        let mean = |x: Tensor<4>| {
+            let integrals =
+                self.integral.apply(x.reshape([batch * self.groups, size * spheres, samples, 1]));
+            (integrals.mean_dim(1) * area.recip())
+                .expand([batch * self.groups, size, 1, 1])
+                .reshape([batch, channels, 1])
+        };
+        let everywhere = |values: Tensor<3>| {
+            let items = values.dims()[0];
+            broadcast(values, 2, spheres * samples).reshape([items, channels, spheres, samples])
+        };
+        // The mean of a field far from zero is rounded coarsely, and a second one takes off the rest.
+        let shifted = x.clone() - mean(x.without_autodiff()).reshape([batch, channels, 1, 1]);
+        let centred = shifted.clone() - everywhere(mean(shifted));
+        let spread = root(mean(centred.clone().square()) + self.epsilon);
+        let [gain, bias] = [gain, bias].map(|values| values.reshape([1, channels, 1]));
+        (centred * everywhere(gain / spread) + everywhere(bias)).reshape(shape)
+    }
+}

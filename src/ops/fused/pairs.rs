@@ -1,0 +1,71 @@
+//! Runs a linear map between one tensor and two on the CPU. Its backward pass is its transpose.
+
+use burn::tensor::Tensor;
+use pulp::Arch;
+
+use crate::ops::{
+    Cpu, HostInput, HostOutput, backends::flex::with_float, cpu::PairKernel, recording::Recording,
+};
+
+/// One tensor of this `shape` from two f32 or f64 tensors that are alike.
+pub(crate) fn join_pair<const D: usize>(
+    cpu: Cpu,
+    kernel: impl PairKernel,
+    parts: [Tensor<D>; 2],
+    shape: [usize; D],
+) -> Tensor<D> {
+    let (mut recording, own) = (Recording::default(), parts[0].dims());
+    let [(first, first_slot), (second, second_slot)] = parts.map(|part| recording.input(part));
+    recording.finish(join(cpu, &kernel, [first, second], shape), move |gradient, inputs| {
+        let [first, second] = split(cpu, &kernel, gradient, own);
+        inputs.set(first_slot, || first);
+        inputs.set(second_slot, || second);
+    })
+}
+
+/// The transpose of [`join_pair`]: two tensors of this `shape`.
+pub(crate) fn split_pair<const D: usize>(
+    cpu: Cpu,
+    kernel: impl PairKernel,
+    whole: Tensor<D>,
+    shape: [usize; D],
+) -> [Tensor<D>; 2] {
+    let own = whole.dims();
+    // A node of the graph has one output, so each part gets a node of its own.
+    let record = |part: Tensor<D>, index: usize| {
+        let (mut recording, kernel) = (Recording::default(), kernel.clone());
+        let (_, slot) = recording.input(whole.clone());
+        recording.finish(part, move |gradient, inputs| {
+            let zeros = gradient.zeros_like();
+            let parts = if index == 0 { [gradient, zeros] } else { [zeros, gradient] };
+            inputs.set(slot, || join(cpu, &kernel, parts, own));
+        })
+    };
+    let [first, second] = split(cpu, &kernel, whole.clone().without_autodiff(), shape);
+    [record(first, 0), record(second, 1)]
+}
+
+fn join<const D: usize>(
+    cpu: Cpu,
+    kernel: &impl PairKernel,
+    parts: [Tensor<D>; 2],
+    shape: [usize; D],
+) -> Tensor<D> {
+    let dtype = parts[0].dtype();
+    let ([first, second], mut whole) =
+        (parts.map(|part| HostInput::new(cpu, part)), HostOutput::new(cpu, shape, dtype));
+    with_float!(dtype, T => kernel.join::<T>(Arch::new(), [first.values(), second.values()], whole.values()));
+    whole.finish()
+}
+
+fn split<const D: usize>(
+    cpu: Cpu,
+    kernel: &impl PairKernel,
+    whole: Tensor<D>,
+    shape: [usize; D],
+) -> [Tensor<D>; 2] {
+    let (dtype, whole) = (whole.dtype(), HostInput::new(cpu, whole));
+    let [mut first, mut second] = [(); 2].map(|()| HostOutput::new(cpu, shape, dtype));
+    with_float!(dtype, T => kernel.split::<T>(Arch::new(), whole.values(), [first.values(), second.values()]));
+    [first.finish(), second.finish()]
+}

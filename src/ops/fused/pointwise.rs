@@ -1,0 +1,131 @@
+//! y = W · σ(x) + b + addend, where W mixes the channels of each sample.
+
+use burn::tensor::{
+    Tensor,
+    activation::{gelu, relu},
+};
+use pulp::Arch;
+
+use super::sums::{broadcast, long_sum};
+use crate::ops::{
+    Cpu, HostInput, HostOutput, Nonlinearity,
+    backends::flex::with_float,
+    cpu::{Matrix, PointwiseCall},
+    recording::Recording,
+};
+
+/// Samples in each product of the composed weights' gradient. More need less memory, but round worse.
+const PRODUCT_SAMPLES: usize = 256;
+
+/// `[batch, inputs, samples]` to `[batch, outputs, samples]`, with `[outputs, inputs]` weights.
+///
+/// Every tensor is f32, or every one f64. Only x and W are saved for the backward pass.
+pub(crate) fn pointwise(
+    x: Tensor<3>,
+    nonlinearity: Nonlinearity,
+    weights: Tensor<2>,
+    bias: Tensor<1>,
+    addend: Option<Tensor<3>>,
+) -> Tensor<3> {
+    let Some(cpu) = Cpu::of(&x.device()) else {
+        return composed(x, nonlinearity, weights, bias, addend);
+    };
+    let (mut recording, dtype) = (Recording::default(), x.dtype());
+    let ([batch, channels, samples], [outputs, _]) = (x.dims(), weights.dims());
+    let (x, x_slot) = recording.input(x);
+    let (weights, weights_slot) = recording.input(weights);
+    let (bias, bias_slot) = recording.input(bias);
+    let (addend, addend_slot) = addend.map(|addend| recording.input(addend)).unzip();
+    let saved = PointwiseInputs {
+        x: HostInput::new(cpu, x),
+        weights: HostInput::new(cpu, weights),
+        nonlinearity,
+        outputs,
+        channels,
+        samples,
+    };
+    let (bias, addend) =
+        (HostInput::new(cpu, bias), addend.map(|addend| HostInput::new(cpu, addend)));
+    let mut output = HostOutput::new(cpu, [batch, outputs, samples], dtype);
+    with_float!(dtype, T => {
+        let addend = addend.as_ref().map(HostInput::values);
+        saved.call::<T>().forward(Arch::new(), bias.values(), addend, output.values());
+    });
+    recording.finish(output.finish(), move |gradient, inputs| {
+        let mut found = HostOutput::new(cpu, [batch, channels, samples], dtype);
+        let own = HostInput::new(cpu, gradient.clone());
+        let sums = with_float!(dtype, T => saved.call::<T>().backward(Arch::new(), own.values(), found.values()));
+        let (of_weights, of_bias) = sums.split_at(outputs * channels);
+        inputs.set(x_slot, || found.finish());
+        inputs.set(weights_slot, || HostOutput::rounded(cpu, of_weights, [outputs, channels], dtype));
+        inputs.set(bias_slot, || HostOutput::rounded(cpu, of_bias, [outputs], dtype));
+        if let Some(slot) = addend_slot {
+            inputs.set(slot, || gradient);
+        }
+    })
+}
+
+struct PointwiseInputs {
+    x: HostInput,
+    weights: HostInput,
+    nonlinearity: Nonlinearity,
+    outputs: usize,
+    channels: usize,
+    samples: usize,
+}
+
+impl PointwiseInputs {
+    fn call<T: bytemuck::Pod>(&self) -> PointwiseCall<'_, T> {
+        let weights = Matrix::row_major(self.weights.values(), self.outputs, self.channels);
+        PointwiseCall {
+            weights,
+            nonlinearity: self.nonlinearity,
+            samples: self.samples,
+            input: self.x.values(),
+        }
+    }
+}
+
+pub(super) fn composed(
+    x: Tensor<3>,
+    nonlinearity: Nonlinearity,
+    weights: Tensor<2>,
+    bias: Tensor<1>,
+    addend: Option<Tensor<3>>,
+) -> Tensor<3> {
+    let samples = x.dims()[2];
+    let x = match nonlinearity {
+        Nonlinearity::Identity => x,
+        Nonlinearity::Relu => relu(x),
+        Nonlinearity::Gelu => gelu(x),
+    };
+    let y = product(weights.unsqueeze(), x) + broadcast(bias.reshape([1, -1, 1]), 2, samples);
+    if let Some(addend) = addend { y + addend } else { y }
+}
+
+/// Burn's matrix product. Its own gradient for the weights would be one long sum over the samples.
+fn product(weights: Tensor<3>, x: Tensor<3>) -> Tensor<3> {
+    let mut recording = Recording::default();
+    let ((weights, weights_slot), (x, x_slot)) = (recording.input(weights), recording.input(x));
+    recording.finish(weights.clone().matmul(x.clone()), move |gradient, inputs| {
+        inputs.set(x_slot, || weights.clone().transpose().matmul(gradient.clone()));
+        inputs.set(weights_slot, || {
+            let [batch, _, samples] = x.dims();
+            let in_pieces = |first: usize, count: usize, size: usize| {
+                let cut = |x: &Tensor<3>| {
+                    let pieces = x.clone().narrow(2, first, count * size).reshape([
+                        batch,
+                        x.dims()[1],
+                        count,
+                        size,
+                    ]);
+                    pieces.swap_dims(1, 2).flatten::<3>(0, 1)
+                };
+                long_sum(cut(&gradient).matmul(cut(&x).transpose()), 0)
+            };
+            let size = PRODUCT_SAMPLES.min(samples);
+            let (total, rest) = (in_pieces(0, samples / size, size), samples % size);
+            if rest == 0 { total } else { total + in_pieces(samples - rest, 1, rest) }
+        });
+    })
+}

@@ -1,0 +1,71 @@
+//! Sums along a long axis, and the broadcast whose gradient is one.
+//!
+//! A running sum in f32 stops growing after 2²⁴ equal terms, and is a thousandth off long before.
+//! The CPU sums in f64. Other devices may lack that, so they sum in a tree, whose error grows only
+//! with its depth.
+
+use burn::tensor::Tensor;
+
+use crate::ops::{
+    Cpu, CpuOp, Direction, OnCpu, Place, Segment, WeightedSum, in_full_precision, with_transpose,
+};
+
+/// Terms that a node of the tree adds. More need fewer ops, but round worse.
+const BRANCHES: usize = 16;
+
+/// The sum along an axis, which is kept with size 1.
+pub(crate) fn long_sum<const D: usize>(x: Tensor<D>, axis: usize) -> Tensor<D> {
+    along(x, axis, 1, Direction::Down)
+}
+
+/// Repeats an axis of size 1. Burn's own broadcast would sum its gradient naively.
+pub(crate) fn broadcast<const D: usize>(x: Tensor<D>, axis: usize, size: usize) -> Tensor<D> {
+    along(x, axis, size, Direction::Up)
+}
+
+fn along<const D: usize>(
+    x: Tensor<D>,
+    axis: usize,
+    size: usize,
+    direction: Direction,
+) -> Tensor<D> {
+    let (own, mut shape) = (x.dims(), x.dims());
+    shape[axis] = size;
+    // A complex tensor may be on a backend that this crate has no adapter for.
+    if own.contains(&0) || Place::of(&x.device()).is_err() {
+        return if direction == Direction::Down { x.sum_dim(axis) } else { x.expand(shape) };
+    }
+    let [outer, inner] = [&own[..axis], &own[axis + 1..]].map(|axes| axes.iter().product());
+    let op = WeightedSum {
+        segments: [Segment { samples: own[axis].max(size), weight: 1.0 }].into(),
+        width: inner,
+    };
+    let op = CpuOp::new(op);
+    let run = move |x: Tensor<4>, direction, shape| match (Cpu::of(&x.device()), direction) {
+        (Some(cpu), _) => op.run_on_cpu(cpu, x, direction, shape),
+        (None, Direction::Down) => tree_sum(x),
+        (None, Direction::Up) => x.expand(shape),
+    };
+    in_full_precision(x, |x| {
+        with_transpose(
+            x.reshape([1, outer, own[axis], inner]),
+            direction,
+            [1, outer, size, inner],
+            run,
+        )
+        .reshape(shape)
+    })
+}
+
+/// The sum along axis 2, composed from short ones.
+pub(super) fn tree_sum(x: Tensor<4>) -> Tensor<4> {
+    let [a, b, terms, inner] = x.dims();
+    if terms <= BRANCHES {
+        return x.sum_dim(2);
+    }
+    let (nodes, rest) = (terms / BRANCHES, terms % BRANCHES);
+    let head = if rest == 0 { x.clone() } else { x.clone().narrow(2, 0, terms - rest) };
+    let sums = head.reshape([a, b, BRANCHES, nodes * inner]).sum_dim(2);
+    let total = tree_sum(sums.reshape([a, b, nodes, inner]));
+    if rest == 0 { total } else { total + x.narrow(2, terms - rest, rest).sum_dim(2) }
+}

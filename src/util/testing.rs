@@ -1,0 +1,52 @@
+//! Holds a fused kernel to its composed form.
+
+use std::fmt::Debug;
+
+use burn::tensor::{DType, Device, Tensor, TensorData};
+use rand::{Rng, SeedableRng, rngs::StdRng};
+
+/// Values in −1..1 that f32 holds exactly, as f64 on the CPU. The shape is the seed.
+pub(crate) fn noise<const D: usize>(shape: [usize; D]) -> Tensor<D> {
+    let mut rng =
+        StdRng::seed_from_u64(shape.iter().fold(1, |seed, &size| seed * 31 + size as u64));
+    let values: Vec<f32> =
+        (0..shape.iter().product()).map(|_| rng.random_range(-1.0..1.0)).collect();
+    Tensor::from_data(TensorData::new(values, shape), (&Device::flex(), DType::F64))
+}
+
+/// Both forms, in f64 and in f32, agree with the composed one in f64: in their value, and in the
+/// gradient of a seeded sum of it for each input.
+#[track_caller]
+pub(crate) fn assert_same<const N: usize, const D: usize, const D2: usize>(
+    inputs: [Tensor<D>; N],
+    fused: impl Fn([Tensor<D>; N]) -> Tensor<D2>,
+    composed: impl Fn([Tensor<D>; N]) -> Tensor<D2>,
+    context: impl Debug,
+) {
+    let run = |form: &dyn Fn([Tensor<D>; N]) -> Tensor<D2>, dtype: DType| {
+        let inputs = inputs.clone().map(|input| input.cast(dtype).autodiff().require_grad());
+        let output = form(inputs.clone());
+        let gradients =
+            (output.clone() * (noise(output.dims()) + 0.5).cast(dtype)).sum().backward();
+        let gradients =
+            inputs.map(|input| input.grad(&gradients).unwrap().try_into_vec_as::<f64>().unwrap());
+        [&[output.try_into_vec_as::<f64>().unwrap()], &gradients[..]].concat()
+    };
+    let expected = run(&composed, DType::F64);
+    for (found, tolerance) in [
+        (run(&fused, DType::F64), 1e-12),
+        (run(&fused, DType::F32), 3e-6),
+        (run(&composed, DType::F32), 3e-6),
+    ] {
+        for (index, (found, expected)) in found.iter().zip(&expected).enumerate() {
+            assert_eq!(found.len(), expected.len(), "{context:?}");
+            let error: f64 = found.iter().zip(expected).map(|(a, b)| (a - b).powi(2)).sum();
+            let size: f64 = expected.iter().map(|value| value * value).sum();
+            let (error, size) = (error.sqrt(), size.sqrt());
+            assert!(
+                error <= tolerance * size,
+                "result {index} is off by {error:e} of {size:e}, past {tolerance:e}: {context:?}"
+            );
+        }
+    }
+}
