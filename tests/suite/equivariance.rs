@@ -206,3 +206,29 @@ fn a_finer_grid_brings_a_nonlinear_model_nearer_to_invariance() {
     });
     assert!(fine < coarse / 5.0, "{coarse:e}, then {fine:e}");
 }
+
+/// The mean of |cos θ| is ½ about any axis, but a grid only comes near that.
+#[test]
+fn a_rotation_changes_the_absolute_loss_by_the_quadrature_error_and_the_squared_one_not_at_all() {
+    use burn_harmonics::nn::{AreaLossConfig, Penalty};
+
+    use crate::support::sampled;
+    let grid = Grid::gl(16);
+    let loss = |penalty, tilt: f64| {
+        let error = sampled(&grid, |theta, phi| {
+            tilt.cos() * theta.cos() + tilt.sin() * theta.sin() * phi.cos()
+        })
+        .unsqueeze::<4>();
+        let loss = AreaLossConfig::new(grid.clone()).with_penalty(penalty).init(&device()).unwrap();
+        loss.forward(error.zeros_like(), error).into_scalar::<f64>()
+    };
+    assert!(
+        [0.0, 0.7].iter().all(|&tilt| (loss(Penalty::Squared, tilt) - 1.0 / 3.0).abs() < 1e-14)
+    );
+    let [upright, tilted] = [0.0, 0.7].map(|tilt| loss(Penalty::Absolute, tilt));
+    assert!(
+        (upright - 0.5).abs() < 3e-3
+            && (tilted - 0.5).abs() < 3e-3
+            && (upright - tilted).abs() > 1e-4
+    );
+}

@@ -149,3 +149,16 @@ fn forward_mode_products_match_finite_differences() {
     close(value.clone(), sht.inverse(x.clone()));
     close(change, (sht.inverse(x + v * 0.25) - value) / 0.25);
 }
+
+#[test]
+fn means_and_quotients_have_gradients_to_the_precision_of_f64() {
+    use burn_harmonics::{ComplexTensor, Grid, nn::AreaMeanConfig};
+
+    use crate::support::{assert_close, check::noise, device, values};
+    let x = noise([1, 1, 1, 12], 1).autodiff().require_grad();
+    let mean = AreaMeanConfig::new(Grid::healpix(1)).init(&device()).unwrap().forward(x.clone());
+    let quotient = (ComplexTensor::from_interleaved(x.clone()) / 12.0).into_interleaved();
+    for loss in [mean.sum(), quotient.sum()] {
+        assert_close(&values(x.grad(&loss.backward()).unwrap()), &[1.0 / 12.0; 12], 1e-15, ());
+    }
+}

@@ -198,3 +198,57 @@ fn least_squares_reports_a_miss_and_keeps_a_nan_to_its_field() {
         fit[0].is_nan() && fit[50..100] == [0.0; 50] && fit[100..].iter().all(|x| x.is_finite())
     );
 }
+
+#[test]
+fn a_fit_across_a_wide_gap_has_the_gradient_of_finite_differences() {
+    let grid = Grid::healpix(8);
+    let mask = sampled(&grid, |theta, phi| {
+        f64::from((theta - 1.5).abs() < 0.3 || (theta < 1.0 && phi < 2.0))
+    })
+    .greater_elem(0.0);
+    let sht = ShtConfig::new(grid).with_band_limit(12).init_real(&device()).unwrap();
+    let field = sht.inverse(sht.resize(complex_noise([1, 12, 12], 1)));
+    let fit = |field, options: &LeastSquaresConfig| {
+        sht.least_squares(field, Some(mask.clone()), options).map(ComplexTensor::into_interleaved)
+    };
+    // The fewest iterations that the fit itself can do with.
+    let limited =
+        |limit| LeastSquaresConfig::new().with_iteration_limit(limit).with_tolerance(1e-8);
+    let options = (1..100)
+        .map(|step| limited(20 * step))
+        .find(|options| fit(field.clone(), options).is_ok())
+        .unwrap();
+    let (tracked, weights, direction) =
+        (field.clone().autodiff().require_grad(), noise([1, 12, 24], 2), noise([1, 1, 768], 3));
+    let loss = (fit(tracked.clone(), &options).unwrap() * weights.clone()).sum();
+    let found =
+        (tracked.grad(&loss.backward()).unwrap() * direction.clone()).sum().into_scalar::<f64>();
+    // The fit is linear, so a long step is exact.
+    let tight = limited(5000).with_tolerance(1e-12);
+    let at = |step: f64| {
+        (fit(field.clone() + direction.clone() * step, &tight).unwrap() * weights.clone())
+            .sum()
+            .into_scalar::<f64>()
+    };
+    let expected = (at(1.0) - at(-1.0)) / 2.0;
+    assert!((found / expected - 1.0).abs() < 1e-5, "{found} for {expected}");
+}
+
+#[test]
+fn a_fit_that_succeeds_has_a_finite_gradient_however_ill_posed_it_is() {
+    let grid = Grid::healpix(4);
+    let mask = sampled(&grid, |theta, _| f64::from(theta > 1.2)).greater_elem(0.0);
+    let sht = ShtConfig::new(grid).with_band_limit(11).init_real(&device()).unwrap();
+    for dtype in [DType::F64, DType::F32] {
+        // Zeros are fitted in no iterations at all.
+        let field = Tensor::<3>::zeros([1, 1, 192], (&device(), dtype)).autodiff().require_grad();
+        let fit = sht.least_squares(
+            field.clone(),
+            Some(mask.clone()),
+            &LeastSquaresConfig::new().with_iteration_limit(3),
+        );
+        let loss = (fit.unwrap().into_interleaved() * noise([1, 11, 22], 1).cast(dtype)).sum();
+        let gradient = values(field.grad(&loss.backward()).unwrap());
+        assert!(gradient.iter().all(|value| value.is_finite()) && gradient[0] != 0.0, "{dtype:?}");
+    }
+}

@@ -1,0 +1,152 @@
+//! Runs one operation in a narrow type and in f64, on the same numbers, and compares the results.
+
+use burn::{
+    module::{Module, ModuleMapper, Param},
+    tensor::{DType, Device, Gradients, Tensor},
+};
+
+use crate::support::{random, relative_error, tensor, values};
+
+/// Scales the gradient of the output, as training in f16 does, so that the inputs' fit the type too.
+const LOSS_SCALE: f64 = 64.0;
+
+/// Operations that go wrong in the same way, and share a bound.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Family {
+    Sums,
+    Spectra,
+    Norms,
+    Phases,
+    Transforms,
+    Fits,
+    Layers,
+    Complex,
+}
+
+impl Family {
+    pub const ALL: [Self; 8] = [
+        Self::Sums,
+        Self::Spectra,
+        Self::Norms,
+        Self::Phases,
+        Self::Transforms,
+        Self::Fits,
+        Self::Layers,
+        Self::Complex,
+    ];
+}
+
+/// Seeded values within `spread` of `mean`.
+#[derive(Clone, Copy)]
+pub struct Input {
+    pub shape: [usize; 4],
+    pub mean: f64,
+    pub spread: f64,
+}
+
+type GradientReader = Box<dyn Fn(&Gradients) -> Vec<f64>>;
+
+/// What an operation runs on.
+pub struct Operands {
+    pub inputs: Vec<Tensor<4>>,
+    device: Device,
+    parameters: Vec<GradientReader>,
+}
+
+impl Operands {
+    /// The layer with seeded parameters, whose gradients are compared too.
+    pub fn layer<M: Module>(&mut self, layer: &M) -> M {
+        layer.clone().map(self)
+    }
+}
+
+impl ModuleMapper for Operands {
+    fn map_float<const D: usize>(&mut self, parameter: Param<Tensor<D>>) -> Param<Tensor<D>> {
+        let (shape, seed) = (parameter.dims(), 100 + self.parameters.len() as u64);
+        let own = tensor(&random(shape.iter().product(), seed), shape, &Device::flex()) * 0.5;
+        let own = own.cast(DType::F32).to_device(&self.device).autodiff().require_grad();
+        let reader = own.clone();
+        self.parameters.push(Box::new(move |gradients| values(reader.grad(gradients).unwrap())));
+        Param::from_tensor(own)
+    }
+}
+
+pub struct Case {
+    pub name: &'static str,
+    pub family: Family,
+    pub inputs: Vec<Input>,
+    pub run: Operation,
+}
+
+/// Its output is flattened.
+pub type Operation = Box<dyn Fn(&mut Operands) -> Tensor<1>>;
+
+/// Relative L2 errors. Each is `None` if no such result fits the type.
+#[derive(Clone, Copy, Debug)]
+pub struct Errors {
+    pub value: Option<f64>,
+    /// The worst among the inputs and the parameters.
+    pub gradient: Option<f64>,
+}
+
+impl Errors {
+    pub fn are_within(self, bound: f64) -> bool {
+        [self.value, self.gradient].into_iter().flatten().all(|error| error <= bound)
+    }
+}
+
+impl Case {
+    pub fn bound(&self, dtype: DType) -> f64 {
+        match self.family {
+            _ if dtype == DType::F16 => 2e-3,
+            Family::Sums | Family::Spectra | Family::Complex => 2e-6,
+            Family::Phases | Family::Transforms => 5e-6,
+            Family::Layers => 1e-5,
+            // Ten times the default tolerance.
+            Family::Fits => 1e-4,
+            Family::Norms => 5e-4,
+        }
+    }
+
+    pub fn errors(&self, device: &Device, dtype: DType) -> Errors {
+        let found = self.results(device, dtype, dtype);
+        let expected = self.results(&Device::flex(), dtype, DType::F64);
+        let mut errors = found.iter().zip(&expected).map(|(found, expected)| {
+            let peak = expected.iter().fold(0.0, |peak: f64, value| peak.max(value.abs()));
+            // The normal numbers of f16 start at 6e-5, and a result has entries far below its peak.
+            let fits = dtype != DType::F16 || (2e-3..6e4).contains(&peak);
+            let error = relative_error(found, expected);
+            fits.then_some(if error.is_nan() { f64::INFINITY } else { error })
+        });
+        Errors { value: errors.next().flatten(), gradient: errors.flatten().reduce(f64::max) }
+    }
+
+    /// The output, and then each gradient, from numbers that `rounding` holds exactly.
+    fn results(&self, device: &Device, rounding: DType, dtype: DType) -> Vec<Vec<f64>> {
+        let make = |Input { shape, mean, spread }, seed| {
+            let exact = tensor(&random(shape.iter().product(), seed), shape, &Device::flex())
+                * spread
+                + mean;
+            exact.cast(rounding).cast(dtype).to_device(device)
+        };
+        let inputs = self
+            .inputs
+            .iter()
+            .zip(1..)
+            .map(|(&input, seed)| make(input, seed).autodiff().require_grad());
+        let mut operands =
+            Operands { inputs: inputs.collect(), device: device.clone(), parameters: Vec::new() };
+        let output = (self.run)(&mut operands);
+        assert_eq!(output.dtype(), dtype, "{}", self.name);
+        let weights = Input {
+            shape: [1, 1, 1, output.dims()[0]],
+            mean: LOSS_SCALE,
+            spread: 0.5 * LOSS_SCALE,
+        };
+        let gradients = (output.clone() * make(weights, 0).flatten(0, 3)).sum().backward();
+        let inputs =
+            operands.inputs.iter().map(|input| values(input.grad(&gradients).expect(self.name)));
+        let parameters = operands.parameters.iter().map(|read| read(&gradients));
+        [values(output)].into_iter().chain(inputs).chain(parameters).collect()
+    }
+}
