@@ -4,7 +4,7 @@ mod support;
 
 use burn::tensor::{DType, Device, Tensor, TensorData};
 use clap::Parser;
-use support::{Outcome, Plan, Sampling, Target, relative_error};
+use support::{Outcome, Plan, Sampling, Target, tensor_error};
 
 /// Rings at each pole that count as polar.
 const POLAR_RINGS: usize = 4;
@@ -89,8 +89,8 @@ fn main() -> Outcome<()> {
             };
             let polar = polar_rings(sampling, l)?.iter().map(ring_error).fold(0.0, f64::max);
             let (inverse, forward) = (
-                relative_error(found, field),
-                relative_error(recovered - mean.clone(), expected - mean),
+                tensor_error(found, field),
+                tensor_error(recovered - mean.clone(), expected - mean),
             );
             println!(
                 "| {} | {l} | {} | {inverse:.1e} | {polar:.1e} | {forward:.1e} |",

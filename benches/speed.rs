@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use burn::tensor::Device;
 use clap::Parser;
-use support::{Outcome, Plan, Sampling, Target, relative_error};
+use support::{Outcome, Plan, Sampling, Target, tensor_error};
 
 /// Prints the best time of each transform, in milliseconds.
 #[derive(Parser)]
@@ -76,7 +76,7 @@ fn main() -> Outcome<()> {
             let coefficients = plan.coefficients(options.batch, &options.target);
             let there_and_back = || plan.forward(plan.inverse(coefficients.clone()));
             let (first, recovered) = milliseconds(&device, there_and_back)?;
-            let error = relative_error(recovered, coefficients.clone());
+            let error = tensor_error(recovered, coefficients.clone());
             let round_trip = best(&device, seconds, there_and_back)?;
             let inverse = best(&device, seconds, || plan.inverse(coefficients.clone()))?;
             let field = plan.inverse(coefficients.clone());

@@ -3,6 +3,14 @@
 from dataclasses import dataclass
 
 GRIDS = ["gl", "mw", "mwss", "dh", "healpix"]
+TASKS = {
+    "sfno": "`Sfno` step",
+    "convs": "Three `SphereConv`, step",
+    "step": "Bare step",
+    "winds": "Winds",
+    "polarisation": "`Polarisation`",
+    "rotation": "`rotate_real`",
+}
 
 
 @dataclass(frozen=True)
@@ -20,6 +28,21 @@ class Case:
     azimuthal_limit: int | None = None
     awkward: bool = False
     """A size or batch chosen to look for cliffs. These rows stay out of the geometric mean."""
+    task: str | None = None
+    """A whole task of `benches/tasks.rs`, and not a bare transform."""
+    rows: int = 0
+    """The grid of a whole task, as in that benchmark."""
+    width: int = 1
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        if self.task is None:
+            return self.band_limit, 2 * self.band_limit
+        return self.rows, 2 * self.rows - (2 if self.grid == "cc" else 0)
+
+    @property
+    def is_model(self) -> bool:
+        return self.task in ("sfno", "convs")
 
     @property
     def f32(self) -> bool:
@@ -33,7 +56,15 @@ class Case:
     def grid_name(self) -> str:
         return "HEALPix" if self.grid == "healpix" else self.grid.upper()
 
+    def describe_task(self) -> str:
+        grid = f"nside {self.rows}" if self.grid == "healpix" else "{} {} × {}".format(self.grid_name, *self.shape)
+        parts = [TASKS[self.task or ""], "" if self.task == "rotation" else grid, f"L = {self.band_limit}"]
+        parts += [f"width {self.width}" if self.is_model else "", f"batch {self.batch}" if self.batch > 1 else ""]
+        return ", ".join(part for part in parts if part)
+
     def describe(self) -> str:
+        if self.task is not None:
+            return self.describe_task()
         kind = "real" if self.spin is None else f"spin {self.spin}"
         if self.azimuthal_limit is not None:
             kind = f"Wigner N = {self.azimuthal_limit}"
@@ -42,6 +73,9 @@ class Case:
 
     def options(self) -> list[str]:
         size = self.band_limit
+        if self.task is not None:
+            words = f"--task {self.task} --grid {self.grid} --rows {self.rows} -L {size}"
+            return f"{words} --width {self.width} --batch {self.batch}".split()
         words = f"--sampling {self.grid} -L {size} --batch {self.batch}"
         words += " --precision " + ("f32" if self.f32 else "f64")
         if self.grid == "gl":
@@ -57,7 +91,38 @@ class Case:
         return words.split()
 
 
+def whole(task: str, grid: str, rows: int, size: int, width: int, batch: int, awkward: bool = False) -> Case:
+    peer = "torch-harmonics" if task in ("sfno", "convs", "step") else "ducc0"
+    return Case(peer, grid, size, batch=batch, awkward=awkward, task=task, rows=rows, width=width)
+
+
 CASES = [
+    # The task, the grid and its rows, L, the width and the batch.
+    whole("sfno", "cc", 65, 32, 32, 4),
+    whole("sfno", "cc", 129, 64, 64, 2),
+    whole("sfno", "cc", 91, 45, 47, 3, awkward=True),
+    whole("sfno", "cc", 33, 16, 19, 5, awkward=True),
+    whole("sfno", "cc", 73, 72, 37, 1, awkward=True),
+    whole("convs", "gl", 64, 64, 32, 8),
+    whole("convs", "gl", 64, 32, 32, 8),
+    whole("convs", "gl", 64, 16, 32, 8),
+    whole("convs", "gl", 32, 32, 32, 8),
+    whole("convs", "gl", 16, 16, 32, 8),
+    whole("convs", "gl", 45, 45, 27, 7, awkward=True),
+    whole("convs", "gl", 90, 90, 21, 5, awkward=True),
+    whole("step", "cc", 181, 180, 1, 32),
+    whole("step", "cc", 121, 120, 1, 37, awkward=True),
+    whole("step", "cc", 241, 240, 1, 19, awkward=True),
+    whole("winds", "gl", 256, 256, 1, 4),
+    whole("winds", "gl", 160, 160, 1, 3, awkward=True),
+    whole("winds", "cc", 361, 360, 1, 5, awkward=True),
+    whole("polarisation", "healpix", 256, 512, 1, 1),
+    whole("polarisation", "healpix", 128, 383, 1, 1, awkward=True),
+    whole("polarisation", "healpix", 512, 1023, 1, 1, awkward=True),
+    whole("rotation", "gl", 256, 256, 1, 1),
+    whole("rotation", "gl", 1024, 1024, 1, 1),
+    whole("rotation", "gl", 97, 97, 1, 1, awkward=True),
+    whole("rotation", "gl", 601, 601, 1, 1, awkward=True),
     *(
         Case("ducc0", grid, size, spin)
         for spin in [None, 2]
@@ -73,6 +138,7 @@ CASES = [
     Case("ducc0", "healpix", 600, 2, awkward=True),
     Case("SHTns", "gl", 256),
     Case("SHTns", "gl", 1024),
+    Case("SHTns", "gl", 480, awkward=True),
     Case("torch-harmonics", "gl", 64, batch=128, step=True),
     Case("torch-harmonics", "gl", 128, batch=64, step=True),
     Case("torch-harmonics", "gl", 256, batch=32, step=True),

@@ -6,7 +6,7 @@ from importlib.metadata import version
 from pathlib import Path
 from statistics import geometric_mean
 
-from cases import Case
+from cases import TASKS, Case
 
 TITLES = {
     "ducc0": "one f64 field, round trip",
@@ -34,12 +34,11 @@ class Row:
         return f"| {self.case.describe()}{mark} | {ours} | {theirs} | {ratio} |"
 
 
-def table(peer: str, rows: list[Row]) -> str:
-    name = "Our `PriceMcEwen`" if peer == "PriceMcEwen" else f"{peer} {version(peer)}"
-    lines = [f"### {name}: {TITLES[peer]}", "", "| work | ours | theirs | ratio |"]
+def table(title: str, rows: list[Row], mean: bool = False) -> str:
+    lines = [f"### {title}", "", "| work | ours | theirs | ratio |"]
     lines += ["|---|--:|--:|--:|", *(row.line() for row in rows)]
     ratios = [row.ratio for row in rows if not row.case.awkward]
-    if len(ratios) > 3:
+    if mean and len(ratios) > 3:
         lines += ["", f"The geometric mean without the † rows is {geometric_mean(ratios):.2f}."]
     return "\n".join(lines)
 
@@ -47,7 +46,7 @@ def table(peer: str, rows: list[Row]) -> str:
 def chart(groups: dict[str, list[Row]], path: Path) -> None:
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(8, 3.2), dpi=110, layout="constrained")
+    figure = Figure(figsize=(8, 4.6), dpi=110, layout="constrained")
     axes = figure.subplots()
     for place, rows in enumerate(groups.values()):
         heights = [place + 0.6 * ((i + 0.5) / len(rows) - 0.5) for i in range(len(rows))]
@@ -64,9 +63,21 @@ def chart(groups: dict[str, list[Row]], path: Path) -> None:
     figure.savefig(path)
 
 
-def write(rows: list[Row], scaling: str, docs: Path) -> None:
-    groups = {peer: [row for row in rows if row.case.peer == peer] for peer in TITLES}
-    tables = "\n\n".join(table(peer, own) for peer, own in groups.items())
+def named(peer: str) -> str:
+    return "Our `PriceMcEwen`" if peer == "PriceMcEwen" else f"{peer} {version(peer)}"
+
+
+def write(rows: list[Row], peaks: list[Row], scaling: str, docs: Path) -> None:
+    tasks = {name: [row for row in rows if row.case.task == task] for task, name in TASKS.items()}
+    bare = {peer: [row for row in rows if row.case.peer == peer and not row.case.task] for peer in TITLES}
+    whole = {peer: [row for row in rows if row.case.peer == peer and row.case.task] for peer in TITLES}
+    parts = [
+        table(f"Training in f32: {named('torch')} with {named('torch-harmonics')}", whole["torch-harmonics"]),
+        table("The peak memory of those models, in MB", peaks),
+        table(f"Whole tasks in f64: {named('ducc0')}", whole["ducc0"]),
+        *(table(f"{named(peer)}: {TITLES[peer]}", own, True) for peer, own in bare.items() if own),
+    ]
+    tables = "\n\n".join(parts)
     tables += f"\n\n### Threads, gradients, plans and size\n\n{scaling}"
     page = docs / "performance.md"
     between = re.compile(r"(?<=<!-- peers -->\n).*(?=<!-- end of peers -->)", re.DOTALL)
@@ -74,5 +85,6 @@ def write(rows: list[Row], scaling: str, docs: Path) -> None:
     if not found:
         raise RuntimeError(f"{page} has lost the comments that mark the place of the tables")
     page.write_text(text, encoding="utf-8")
-    del groups["PriceMcEwen"]
+    groups = {name.replace("`", ""): own for name, own in tasks.items()}
+    groups |= {f"Transforms, {peer}": own for peer, own in bare.items() if peer != "PriceMcEwen"}
     chart(groups, docs / "peers.png")

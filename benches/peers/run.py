@@ -21,6 +21,9 @@ from cases import CASES, Case
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parent.parent
 ENVIRONMENT = ROOT / "target" / "peers"
+TWO_THREADS = {"OMP_NUM_THREADS": "2", "RAYON_NUM_THREADS": "2", "JAX_PLATFORMS": "cpu"}
+WARM_ALLOCATOR = {"MALLOC_MMAP_THRESHOLD_": str(2**31 - 1), "MALLOC_TRIM_THRESHOLD_": str(2**33)}
+"""We pool our buffers, so glibc is told to keep the peers' freed memory too."""
 
 
 def enter_environment() -> None:
@@ -34,12 +37,20 @@ def enter_environment() -> None:
     os.execv(python, [str(python), *sys.argv])
 
 
-def build(features: str) -> Path:
-    """The command in an ordinary release build. Each set of features keeps its own cache."""
+@dataclasses.dataclass(frozen=True)
+class Programs:
+    harmonics: Path
+    tasks: Path
+
+
+def build(features: str) -> Programs:
+    """An ordinary release build. Each set of features keeps its own cache."""
     target = ROOT / "target" / ("gpu" if "wgpu" in features else "")
     command = ["cargo", "build", "--release", "--features", features, "--target-dir", str(target)]
-    subprocess.run(command, cwd=ROOT, check=True)
-    return target / "release" / "harmonics"
+    command += ["--bin", "harmonics", "--bench", "tasks", "--message-format", "json-render-diagnostics"]
+    messages = map(json.loads, subprocess.check_output(command, cwd=ROOT).splitlines())
+    built = {m["target"]["name"]: Path(m["executable"]) for m in messages if m.get("executable")}
+    return Programs(built["harmonics"], built["tasks"])
 
 
 def bench(
@@ -55,21 +66,41 @@ def bench(
     return found
 
 
-def ours(command: Path, case: Case, method: str = "on-the-fly") -> float:
-    return bench(command, case, case.figure, 2, method)[case.figure.replace("-", "_") + "_ms"]
+def whole_task(programs: Programs, case: Case) -> dict[str, float]:
+    found: dict[str, float] = json.loads(
+        subprocess.check_output([programs.tasks, *case.options()], env=os.environ | TWO_THREADS)
+    )
+    return found
 
 
-def compare(command: Path, case: Case, turns: int) -> tuple[float, float]:
+def ours(programs: Programs, case: Case, method: str = "on-the-fly") -> float:
+    if case.task is not None:
+        return whole_task(programs, case)["ms"]
+    found = bench(programs.harmonics, case, case.figure, 2, method)
+    return found[case.figure.replace("-", "_") + "_ms"]
+
+
+def worker_command(case: Case) -> list[str]:
+    return [sys.executable, str(HERE / "worker.py"), json.dumps(dataclasses.asdict(case))]
+
+
+def memory(programs: Programs, case: Case) -> tuple[float, float]:
+    """Our peak and the peer's. It keeps glibc's defaults here, with which it holds the least."""
+    theirs = subprocess.check_output([*worker_command(case), "--memory"], env=os.environ | TWO_THREADS)
+    return whole_task(programs, case)["peak_mb"], float(theirs)
+
+
+def compare(command: Programs, case: Case, turns: int) -> tuple[float, float]:
     """Our best time and the peer's."""
     if case.peer == "PriceMcEwen":
         times = [(ours(command, case), ours(command, case, "price-mcewen")) for _ in range(turns)]
     else:
         with subprocess.Popen(
-            [sys.executable, HERE / "worker.py", json.dumps(dataclasses.asdict(case))],
+            worker_command(case),
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             text=True,
-            env=os.environ | {"OMP_NUM_THREADS": "2", "JAX_PLATFORMS": "cpu"},
+            env=os.environ | TWO_THREADS | WARM_ALLOCATOR,
         ) as worker:
             assert worker.stdin and worker.stdout
             times = []
@@ -87,6 +118,7 @@ def main() -> None:
     parser.add_argument("--only", help="print just the rows that match this regular expression")
     parser.add_argument("--turns", type=int, default=3)
     parser.add_argument("--command", type=Path, help="a `harmonics` that is already built")
+    parser.add_argument("--gpu", action="store_true", help="add the row on wgpu, which needs a long build")
     options = parser.parse_args()
     enter_environment()
     # XLA has no setting for its threads, so every process is held to two cores.
@@ -95,15 +127,19 @@ def main() -> None:
     from report import Row, write
 
     cases = [c for c in CASES if re.search(options.only or "", f"{c.peer} {c.describe()}")]
+    cases = [case for case in cases if options.gpu or case.peer != "PriceMcEwen"]
     features = {case: "cli,wgpu" if case.peer == "PriceMcEwen" else "cli" for case in cases}
-    commands = {name: options.command or build(name) for name in sorted(set(features.values()))}
+    commands = {name: build(name) for name in sorted(set(features.values()))}
+    if options.command:
+        commands = {k: Programs(options.command, built.tasks) for k, built in commands.items()}
     rows = []
     for case in cases:
         rows.append(Row(case, *compare(commands[features[case]], case, options.turns)))
         print(case.peer, rows[-1].line(), flush=True)
     if options.only is None:
-        own = scaling.table(functools.partial(bench, commands["cli"]), options.turns)
-        write(rows, own, ROOT / "docs")
+        own = scaling.table(functools.partial(bench, commands["cli"].harmonics), options.turns)
+        peaks = [Row(case, *memory(commands["cli"], case)) for case in cases if case.is_model and not case.awkward]
+        write(rows, peaks, own, ROOT / "docs")
 
 
 if __name__ == "__main__":

@@ -1,23 +1,24 @@
 """Runs one case in a peer, in a process of its own so that no two thread pools meet.
 
-It prints the best time in milliseconds for each line that it reads.
+It prints the best time in milliseconds for each line that it reads. With `--memory`, it
+prints how many MB a few steps of a model add to the process at their peak, and ends.
 """
 
+import dataclasses
 import json
 import os
 import sys
 import time
-from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import whole_tasks
 from cases import Case
+from whole_tasks import THREADS, Work
 
-THREADS = 2
 SECONDS = 0.3
 """As in `harmonics bench`."""
-
-Work = Callable[[], object]
 
 
 def noise(*shape: int) -> Any:
@@ -62,14 +63,9 @@ def shtns_modes(case: Case) -> list[Work]:
 
 def torch_modes(case: Case) -> list[Work]:
     import torch
-    import torch_harmonics
 
-    torch.set_num_threads(THREADS)
-    size = case.band_limit
-    grid = {"nlat": size, "nlon": 2 * size, "lmax": size, "mmax": size, "grid": "legendre-gauss"}
-    forward = torch_harmonics.RealSHT(**grid).float()
-    inverse = torch_harmonics.InverseRealSHT(**grid).float()
-    field = torch.rand(case.batch, size, 2 * size, requires_grad=True)
+    forward, inverse = whole_tasks.torch_transforms(case)
+    field = torch.rand(case.batch, *case.shape, requires_grad=True)
     return [lambda: torch.autograd.grad(inverse(forward(field)).square().sum(), field)]
 
 
@@ -124,17 +120,35 @@ def best(work: Work) -> float:
     return min(times)
 
 
+def resident(name: str) -> float:
+    """A line of Linux's account of this process, in MB."""
+    return 1024e-6 * float(Path("/proc/self/status").read_text().split(name)[1].split()[0])
+
+
+def peak_megabytes(case: Case) -> float:
+    # A tiny model first loads the libraries, which are not the step's own memory.
+    whole_tasks.modes(dataclasses.replace(case, rows=5, band_limit=2, width=2, batch=1))[0]()
+    before, step = resident("VmRSS:"), whole_tasks.modes(case)[0]
+    for _ in range(4):
+        step()
+    return resident("VmHWM:") - before
+
+
 def main() -> None:
     # Some peers write to standard output, so it is kept for the answers alone.
     answers = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)
     case = Case(**json.loads(sys.argv[1]))
-    modes = {
+    if "--memory" in sys.argv:
+        print(peak_megabytes(case), file=answers, flush=True)
+        return
+    bare = {
         "ducc0": ducc0_modes,
         "SHTns": shtns_modes,
         "torch-harmonics": torch_modes,
         "s2fft": s2fft_modes,
-    }[case.peer](case)
+    }[case.peer]
+    modes = (bare if case.task in (None, "step") else whole_tasks.modes)(case)
     for work in modes:
         work()
     fastest = min(modes, key=best) if len(modes) > 1 else modes[0]

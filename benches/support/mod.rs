@@ -12,7 +12,8 @@ use burn_harmonics::{Grid, Method, ShtConfig, WignerConfig};
 use clap::{Args, ValueEnum};
 
 use self::suite::Map;
-pub use self::suite::Plan;
+#[allow(unused_imports, reason = "only the sweep uses the helpers")]
+pub use self::suite::{Plan, random, reduced_gaussian, relative_error, tensor, values};
 
 pub type Outcome<T> = Result<T, Box<dyn Error>>;
 
@@ -130,12 +131,12 @@ impl Plan {
     /// The relative L2 error of coefficients that go to the samples and back.
     pub fn round_trip_error(&self, batch: usize, target: &Target) -> f64 {
         let coefficients = self.coefficients(batch, target);
-        relative_error(self.forward(self.inverse(coefficients.clone())), coefficients)
+        tensor_error(self.forward(self.inverse(coefficients.clone())), coefficients)
     }
 }
 
 /// ‖found − expected‖ / ‖expected‖, in f64 on the host.
-pub fn relative_error(found: Tensor<3>, expected: Tensor<3>) -> f64 {
+pub fn tensor_error(found: Tensor<3>, expected: Tensor<3>) -> f64 {
     suite::relative_error(&suite::values(found), &suite::values(expected))
 }
 

@@ -1,0 +1,115 @@
+"""The whole tasks of `benches/tasks.rs`, as a user of each peer would write them."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from cases import Case
+
+THREADS = 2
+Work = Callable[[], object]
+
+
+def torch_transforms(case: Case) -> tuple[Any, Any]:
+    import torch
+    import torch_harmonics
+
+    torch.set_num_threads(THREADS)
+    (rows, columns), size = case.shape, case.band_limit
+    name = "equiangular" if case.grid == "cc" else "legendre-gauss"
+    grid = {"nlat": rows, "nlon": columns, "lmax": size, "mmax": size, "grid": name}
+    return torch_harmonics.RealSHT(**grid).float(), torch_harmonics.InverseRealSHT(**grid).float()
+
+
+def torch_model(case: Case, pointwise_by_matmul: bool) -> Work:
+    """A step of the same model, with the same parameters: real weights for each degree."""
+    import torch
+
+    (forward, inverse), width = torch_transforms(case), case.width
+    parameters: list[Any] = []
+
+    def parameter(*shape: int, scale: float) -> Any:
+        parameters.append((torch.randn(shape) * scale).requires_grad_())
+        return parameters[-1]
+
+    def conv(gain: float) -> Callable[[Any], Any]:
+        weights = parameter(case.band_limit, width, width, scale=gain / width**0.5)
+
+        def apply(x: Any) -> Any:
+            mixed = torch.einsum("loi,bilmc->bolmc", weights, torch.view_as_real(forward(x)))
+            return inverse(torch.view_as_complex(mixed.contiguous()))
+
+        return apply
+
+    def pointwise(inputs: int, outputs: int, gain: float) -> Callable[[Any], Any]:
+        weights = parameter(outputs, inputs, 1, 1, scale=gain / inputs**0.5)
+        bias = parameter(outputs, scale=0.0)
+        if not pointwise_by_matmul:
+            return lambda x: torch.nn.functional.conv2d(x, weights, bias)
+        return lambda x: torch.baddbmm(
+            bias[:, None], weights.flatten(1).expand(len(x), -1, -1), x.flatten(2)
+        ).unflatten(2, case.shape)
+
+    def sfno_block() -> Callable[[Any], Any]:
+        spectral, skip, mix = conv(0.7), pointwise(width, width, 0.7), pointwise(width, width, 0.5)
+        return lambda x: x + mix(torch.nn.functional.gelu(spectral(x) + skip(x)))
+
+    def conv_and_relu() -> Callable[[Any], Any]:
+        spectral, bias = conv(2**0.5), parameter(width, 1, 1, scale=0.0)
+        return lambda x: torch.relu(spectral(x) + bias)
+
+    if case.task == "sfno":
+        channels, blocks = 3, [sfno_block() for _ in range(4)]
+        layers = [pointwise(3, width, 1.0), *blocks, pointwise(width, 3, 1.0)]
+    else:
+        channels, layers = width, [conv_and_relu() for _ in range(3)]
+    field, target = 2 * torch.rand(2, case.batch, channels, *case.shape) - 1
+    optimiser = torch.optim.Adam(parameters, 1e-3, fused=True)
+
+    def step() -> None:
+        x = field
+        for layer in layers:
+            x = layer(x)
+        torch.nn.functional.mse_loss(x, target).backward()
+        optimiser.step()
+        optimiser.zero_grad()
+
+    return step
+
+
+def ducc0_pairs(case: Case) -> Work:
+    """Two real maps to their modes, a factor for each degree or pixel, and back."""
+    import ducc0
+
+    size, sht, rng = case.band_limit, ducc0.sht, np.random.default_rng(1)
+    common: dict[str, Any] = {"lmax": size - 1, "nthreads": THREADS}
+    if case.task == "polarisation":
+        common |= ducc0.healpix.Healpix_Base(case.rows, "RING").sht_info() | {"spin": 2}
+        maps = rng.uniform(-1, 1, (2, 12 * case.rows**2))
+        area = 4 * np.pi / maps.shape[1]
+        return lambda: sht.synthesis(alm=sht.adjoint_synthesis(map=maps, **common) * area, **common)
+
+    (rows, columns), winds = case.shape, rng.uniform(-1, 1, (case.batch, 2, *case.shape))
+    common |= {"spin": 1, "geometry": case.grid.upper()}
+    degrees = np.concatenate([np.arange(order, size) for order in range(size)]).clip(1)
+    factors = np.sqrt(degrees * (degrees + 1.0)) / 6.371e6
+    inverses = 1 / factors
+
+    def there_and_back(wind: Any) -> object:
+        modes = sht.analysis_2d(map=wind, **common)
+        modes *= factors
+        return sht.synthesis_2d(alm=modes * inverses, ntheta=rows, nphi=columns, **common)
+
+    return lambda: [there_and_back(wind) for wind in winds]
+
+
+def modes(case: Case) -> list[Work]:
+    if case.is_model:
+        return [torch_model(case, way) for way in ([False, True] if case.task == "sfno" else [False])]
+    if case.task != "rotation":
+        return [ducc0_pairs(case)]
+    import ducc0
+
+    size = case.band_limit
+    alm = np.random.default_rng(1).uniform(-1, 1, size * (size + 1)).view(complex)
+    return [lambda: ducc0.sht.rotate_alm(alm, size - 1, 2.0, 1.1, 0.3, nthreads=THREADS)]

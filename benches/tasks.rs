@@ -1,0 +1,190 @@
+//! Times one whole task of a user on the CPU. `benches/peers` gives the same work to the peers.
+
+use std::{error::Error, hint::black_box, time::Instant};
+
+use burn::{
+    module::Module,
+    optim::{AdamConfig, GradientsParams},
+    tensor::{DType, Device, Distribution, Tensor, activation::relu},
+};
+use burn_harmonics::{
+    Calculus, ComplexTensor, Grid, Polarisation, Rotation, ShtConfig,
+    nn::{SfnoConfig, SphereConv, SphereConvConfig},
+};
+use clap::{Parser, ValueEnum};
+
+type Outcome<T> = Result<T, Box<dyn Error>>;
+
+/// Prints the best time in milliseconds and the growth of resident memory, as one JSON object.
+#[derive(Parser)]
+struct Options {
+    #[arg(long, default_value = "sfno")]
+    task: Task,
+    #[arg(long, default_value = "cc")]
+    grid: GridName,
+    /// A Gaussian grid has twice as many columns, and lat-lon two fewer. For HEALPix this is nside.
+    #[arg(long, default_value_t = 65)]
+    rows: usize,
+    #[arg(short = 'L', long, default_value_t = 32)]
+    band_limit: usize,
+    #[arg(long, default_value_t = 32)]
+    width: usize,
+    #[arg(long, default_value_t = 4)]
+    batch: usize,
+    /// The fewest runs, after a warm-up. With 1,000 or more, it fails if memory grows.
+    #[arg(long, default_value_t = 3)]
+    steps: usize,
+    /// The least time to spend.
+    #[arg(long, default_value_t = 0.3)]
+    seconds: f64,
+    /// Cargo passes this to every benchmark.
+    #[arg(long, hide = true)]
+    bench: bool,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Task {
+    /// A training step of an `Sfno` with four blocks, and three channels in and out.
+    Sfno,
+    /// A training step of three `SphereConv` with ReLU, all of one width.
+    Convs,
+    /// Forward, inverse, a sum of squares, and backward to the input.
+    Step,
+    /// Vorticity and divergence, and the wind again, in f64.
+    Winds,
+    /// E and B, and Q and U again, in f64.
+    Polarisation,
+    /// A real field's coefficients, in f64.
+    Rotation,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum GridName {
+    Cc,
+    Gl,
+    Healpix,
+}
+
+#[derive(Module, Debug)]
+struct Convs {
+    layers: Vec<SphereConv>,
+}
+
+/// One step of Adam on the mean squared error, at each call.
+fn training<M: Module + 'static>(
+    model: M,
+    forward: fn(&M, Tensor<4>) -> Tensor<4>,
+    [input, target]: [Tensor<4>; 2],
+) -> Box<dyn FnMut()> {
+    let (mut model, mut optimiser) = (Some(model), AdamConfig::new().init());
+    Box::new(move || {
+        model = model.take().map(|model| {
+            let loss = (forward(&model, input.clone()) - target.clone()).square().mean();
+            let gradients = GradientsParams::from_grads(loss.backward(), &model);
+            optimiser.step(1e-3, model, gradients)
+        });
+    })
+}
+
+fn work(options: &Options) -> Outcome<Box<dyn FnMut()>> {
+    let &Options { rows, band_limit: l, width, batch, .. } = options;
+    let grid = match options.grid {
+        GridName::Cc => Grid::clenshaw_curtis(rows, 2 * rows - 2),
+        GridName::Gl => Grid::gauss_legendre(rows, 2 * rows),
+        GridName::Healpix => Grid::healpix(rows),
+    };
+    let (cpu, tracked, [rows, columns]) = (Device::flex(), Device::flex().autodiff(), grid.shape());
+    let config = ShtConfig::new(grid).with_band_limit(l).with_iterations(0);
+    let noise = |shape, device: &Device| {
+        Tensor::<4>::random(shape, Distribution::Uniform(-1.0, 1.0), device)
+    };
+    let pair = |channels, device| [(); 2].map(|()| noise([batch, channels, rows, columns], device));
+    Ok(match options.task {
+        Task::Sfno => {
+            let model = SfnoConfig::new(config, [3, 3]).with_width(width).init(&tracked)?;
+            training(model, |model, x| model.forward(x), pair(3, &tracked))
+        }
+        Task::Convs => {
+            let layer = SphereConvConfig::new(config, [width; 2]).with_gain(2.0_f64.sqrt());
+            let model =
+                Convs { layers: (0..3).map(|_| layer.init(&tracked)).collect::<Result<_, _>>()? };
+            training(
+                model,
+                |model, x| model.layers.iter().fold(x, |x, layer| relu(layer.forward(x))),
+                pair(width, &tracked),
+            )
+        }
+        Task::Step => {
+            let (sht, field) = (config.init_real(&cpu)?, noise([batch, 1, rows, columns], &cpu));
+            Box::new(move || {
+                let field = field.clone().autodiff().require_grad();
+                black_box(
+                    field.grad(&sht.inverse(sht.forward(field.clone())).square().sum().backward()),
+                );
+            })
+        }
+        Task::Winds => {
+            let (earth, [east, north]) =
+                (Calculus::new(&config, 6.371e6, &cpu)?, pair(1, &cpu).map(|x| x.cast(DType::F64)));
+            Box::new(move || {
+                let [vorticity, divergence] =
+                    earth.vorticity_divergence(east.clone(), north.clone());
+                black_box(earth.wind(vorticity, divergence));
+            })
+        }
+        Task::Polarisation => {
+            let (plan, [q, u]) =
+                (Polarisation::new(&config, &cpu)?, pair(1, &cpu).map(|x| x.cast(DType::F64)));
+            Box::new(move || {
+                let [e, b] = plan.forward(q.clone(), u.clone());
+                black_box(plan.inverse(e, b));
+            })
+        }
+        Task::Rotation => {
+            let (rotation, floats) =
+                (Rotation::new(l, &cpu)?, noise([batch, 1, l, 2 * l], &cpu).cast(DType::F64));
+            let angles = Tensor::<1>::from_floats([0.3, 1.1, 2.0], &cpu).cast(DType::F64);
+            Box::new(move || {
+                black_box(
+                    rotation.rotate_real(
+                        ComplexTensor::from_interleaved(floats.clone()),
+                        angles.clone(),
+                    ),
+                );
+            })
+        }
+    })
+}
+
+/// A line of Linux's account of this process, in MB. Elsewhere there is none.
+fn resident(name: &str) -> Option<f64> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    let kibibytes = status.split_once(name)?.1.split_whitespace().next()?;
+    Some(kibibytes.parse::<f64>().ok()? * 1024e-6)
+}
+
+fn main() -> Outcome<()> {
+    let (options, before) = (Options::parse(), resident("VmRSS:"));
+    let mut work = work(&options)?;
+    work();
+    let (start, mut times, mut early) = (Instant::now(), Vec::new(), None);
+    while times.len() < options.steps || start.elapsed().as_secs_f64() < options.seconds {
+        let start = Instant::now();
+        work();
+        times.push(1e3 * start.elapsed().as_secs_f64());
+        early = if times.len() == 100 { resident("VmHWM:") } else { early };
+    }
+    let growth = |now: Option<f64>| Some(now? - before?);
+    let (early, peak) = (growth(early), growth(resident("VmHWM:")));
+    let best = times.into_iter().fold(f64::INFINITY, f64::min);
+    println!(
+        "{}",
+        serde_json::json!({ "ms": best, "peak_mb": peak, "peak_mb_at_step_100": early })
+    );
+    match early.zip(peak) {
+        Some((early, peak)) if options.steps >= 1000 && peak > 1.05 * early => {
+            Err("memory grows from step to step".into())
+        }
+        _ => Ok(()),
+    }
+}
