@@ -21,8 +21,22 @@ FEATURES = "io,plot,remote"
 
 
 def rustdoc(manifest: Path) -> Any:
-    command = ["cargo", "rustdoc", "--lib", "--features", FEATURES, "--manifest-path", str(manifest)]
-    command += ["--target-dir", str(ROOT / "target"), "--", "-Zunstable-options", "--output-format=json"]
+    command = [
+        "cargo",
+        "rustdoc",
+        "--lib",
+        "--features",
+        FEATURES,
+        "--manifest-path",
+        str(manifest),
+    ]
+    command += [
+        "--target-dir",
+        str(ROOT / "target"),
+        "--",
+        "-Zunstable-options",
+        "--output-format=json",
+    ]
     output = ROOT / "target" / "doc" / "burn_harmonics.json"
     output.unlink(missing_ok=True)
     # The format is unstable. Naming the crate leaves the builds of its dependencies as they are.
@@ -75,7 +89,9 @@ class Api:
     def impl_lines(self, inner: Any, parent: str) -> Iterator[str]:
         if inner["trait"] is None:
             owner = json.dumps(plain([inner["for"], inner["generics"]]), sort_keys=True)
-            yield from (f"{line} of {owner}" for key in inner["items"] for line in self.lines(key, parent))
+            yield from (
+                f"{line} of {owner}" for key in inner["items"] for line in self.lines(key, parent)
+            )
         elif inner["blanket_impl"] is None and not inner["is_negative"]:
             types = [self.index[str(key)]["inner"].get("assoc_type") for key in inner["items"]]
             own = [inner["trait"], inner["for"], [entry for entry in types if entry]]
@@ -110,10 +126,11 @@ def main() -> None:
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         released = listing(Path(folder) / "Cargo.toml")
     current = listing(ROOT / "Cargo.toml")
-    for line in sorted(released - current):
+    lost, new = released - current, current - released
+    for line in sorted(lost):
         print("lost:", line)
-    print(f"{release} has {len(released)} entries: {len(released - current)} lost, {len(current - released)} new.")
-    sys.exit(1 if released - current else 0)
+    print(f"{release} has {len(released)} entries: {len(lost)} lost, {len(new)} new.")
+    sys.exit(1 if lost else 0)
 
 
 if __name__ == "__main__":

@@ -45,7 +45,9 @@ class Crate:
         if path[0] == "crate":
             return path[1:]
         if path[0] == "super":
-            return self.absolute(module[:-1], path[1:] if path[1] == "super" else ("self", *path[1:]))
+            return self.absolute(
+                module[:-1], path[1:] if path[1] == "super" else ("self", *path[1:])
+            )
         if path[0] == "self":
             return module + path[1:]
         return module + path if (*module, path[0]) in self.files else ()

@@ -57,9 +57,20 @@ class Case:
         return "HEALPix" if self.grid == "healpix" else self.grid.upper()
 
     def describe_task(self) -> str:
-        grid = f"nside {self.rows}" if self.grid == "healpix" else "{} {} × {}".format(self.grid_name, *self.shape)
-        parts = [TASKS[self.task or ""], "" if self.task == "rotation" else grid, f"L = {self.band_limit}"]
-        parts += [f"width {self.width}" if self.is_model else "", f"batch {self.batch}" if self.batch > 1 else ""]
+        grid = (
+            f"nside {self.rows}"
+            if self.grid == "healpix"
+            else "{} {} × {}".format(self.grid_name, *self.shape)
+        )
+        parts = [
+            TASKS[self.task or ""],
+            "" if self.task == "rotation" else grid,
+            f"L = {self.band_limit}",
+        ]
+        parts += [
+            f"width {self.width}" if self.is_model else "",
+            f"batch {self.batch}" if self.batch > 1 else "",
+        ]
         return ", ".join(part for part in parts if part)
 
     def describe(self) -> str:
@@ -91,7 +102,9 @@ class Case:
         return words.split()
 
 
-def whole(task: str, grid: str, rows: int, size: int, width: int, batch: int, awkward: bool = False) -> Case:
+def whole(
+    task: str, grid: str, rows: int, size: int, width: int, batch: int, awkward: bool = False
+) -> Case:
     peer = "torch-harmonics" if task in ("sfno", "convs", "step") else "ducc0"
     return Case(peer, grid, size, batch=batch, awkward=awkward, task=task, rows=rows, width=width)
 

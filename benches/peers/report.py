@@ -69,10 +69,18 @@ def named(peer: str) -> str:
 
 def write(rows: list[Row], peaks: list[Row], scaling: str, docs: Path) -> None:
     tasks = {name: [row for row in rows if row.case.task == task] for task, name in TASKS.items()}
-    bare = {peer: [row for row in rows if row.case.peer == peer and not row.case.task] for peer in TITLES}
-    whole = {peer: [row for row in rows if row.case.peer == peer and row.case.task] for peer in TITLES}
+    bare = {
+        peer: [row for row in rows if row.case.peer == peer and not row.case.task]
+        for peer in TITLES
+    }
+    whole = {
+        peer: [row for row in rows if row.case.peer == peer and row.case.task] for peer in TITLES
+    }
     parts = [
-        table(f"Training in f32: {named('torch')} with {named('torch-harmonics')}", whole["torch-harmonics"]),
+        table(
+            f"Training in f32: {named('torch')} with {named('torch-harmonics')}",
+            whole["torch-harmonics"],
+        ),
         table("The peak memory of those models, in MB", peaks),
         table(f"Whole tasks in f64: {named('ducc0')}", whole["ducc0"]),
         *(table(f"{named(peer)}: {TITLES[peer]}", own, True) for peer, own in bare.items() if own),

@@ -47,7 +47,14 @@ def build(features: str) -> Programs:
     """An ordinary release build. Each set of features keeps its own cache."""
     target = ROOT / "target" / ("gpu" if "wgpu" in features else "")
     command = ["cargo", "build", "--release", "--features", features, "--target-dir", str(target)]
-    command += ["--bin", "harmonics", "--bench", "tasks", "--message-format", "json-render-diagnostics"]
+    command += [
+        "--bin",
+        "harmonics",
+        "--bench",
+        "tasks",
+        "--message-format",
+        "json-render-diagnostics",
+    ]
     messages = map(json.loads, subprocess.check_output(command, cwd=ROOT).splitlines())
     built = {m["target"]["name"]: Path(m["executable"]) for m in messages if m.get("executable")}
     return Programs(built["harmonics"], built["tasks"])
@@ -86,7 +93,9 @@ def worker_command(case: Case) -> list[str]:
 
 def memory(programs: Programs, case: Case) -> tuple[float, float]:
     """Our peak and the peer's. It keeps glibc's defaults here, with which it holds the least."""
-    theirs = subprocess.check_output([*worker_command(case), "--memory"], env=os.environ | TWO_THREADS)
+    theirs = subprocess.check_output(
+        [*worker_command(case), "--memory"], env=os.environ | TWO_THREADS
+    )
     return whole_task(programs, case)["peak_mb"], float(theirs)
 
 
@@ -118,7 +127,9 @@ def main() -> None:
     parser.add_argument("--only", help="print just the rows that match this regular expression")
     parser.add_argument("--turns", type=int, default=3)
     parser.add_argument("--command", type=Path, help="a `harmonics` that is already built")
-    parser.add_argument("--gpu", action="store_true", help="add the row on wgpu, which needs a long build")
+    parser.add_argument(
+        "--gpu", action="store_true", help="add the row on wgpu, which needs a long build"
+    )
     options = parser.parse_args()
     enter_environment()
     # XLA has no setting for its threads, so every process is held to two cores.
@@ -138,7 +149,11 @@ def main() -> None:
         print(case.peer, rows[-1].line(), flush=True)
     if options.only is None:
         own = scaling.table(functools.partial(bench, commands["cli"].harmonics), options.turns)
-        peaks = [Row(case, *memory(commands["cli"], case)) for case in cases if case.is_model and not case.awkward]
+        peaks = [
+            Row(case, *memory(commands["cli"], case))
+            for case in cases
+            if case.is_model and not case.awkward
+        ]
         write(rows, peaks, own, ROOT / "docs")
 
 

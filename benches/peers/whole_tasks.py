@@ -105,7 +105,9 @@ def ducc0_pairs(case: Case) -> Work:
 
 def modes(case: Case) -> list[Work]:
     if case.is_model:
-        return [torch_model(case, way) for way in ([False, True] if case.task == "sfno" else [False])]
+        return [
+            torch_model(case, way) for way in ([False, True] if case.task == "sfno" else [False])
+        ]
     if case.task != "rotation":
         return [ducc0_pairs(case)]
     import ducc0

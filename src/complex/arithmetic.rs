@@ -157,6 +157,10 @@ impl<const D: usize> Mul<Complex64> for ComplexTensor<D> {
 impl<const D: usize> Div for ComplexTensor<D> {
     type Output = Self;
 
+    #[expect(
+        clippy::suspicious_arithmetic_impl,
+        reason = "a quotient is a product with the conjugate"
+    )]
     fn div(self, other: Self) -> Self {
         if other.dims().contains(&0) {
             return self * other;

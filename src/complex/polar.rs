@@ -9,7 +9,7 @@ use crate::ops::{
 };
 
 /// A number over the larger of its parts, so that no square leaves the range of the type.
-struct Scaled<const D: usize> {
+struct OverLargerPart<const D: usize> {
     /// 1 and 0 where the number is zero.
     re: Tensor<D>,
     im: Tensor<D>,
@@ -34,7 +34,7 @@ impl<const D: usize> ComplexTensor<D> {
     /// The modulus |z|. Its gradient at zero is zero.
     #[doc(alias = "norm")]
     pub fn abs(&self) -> Tensor<D> {
-        self.in_polar_form(|Scaled { re, im, size, is_zero }| {
+        self.in_polar_form(|OverLargerPart { re, im, size, is_zero }| {
             (root(re.square() + im.square()) * size).mask_fill(is_zero, 0.0)
         })
     }
@@ -42,7 +42,7 @@ impl<const D: usize> ComplexTensor<D> {
     /// The argument, from −π to π. At zero it is zero, and so is its gradient.
     #[doc(alias = "angle")]
     pub fn arg(&self) -> Tensor<D> {
-        self.in_polar_form(|Scaled { re, im, .. }| {
+        self.in_polar_form(|OverLargerPart { re, im, .. }| {
             let narrow = |part: &Tensor<D>| ops::cast(part.clone().without_autodiff(), DType::F32);
             let guess = ops::cast(narrow(&im).atan2(narrow(&re)), re.dtype());
             // The tangent of what is left is that angle itself, to the last bit. It carries the gradient.
@@ -63,7 +63,7 @@ impl<const D: usize> ComplexTensor<D> {
         })
     }
 
-    fn in_polar_form(&self, find: impl FnOnce(Scaled<D>) -> Tensor<D>) -> Tensor<D> {
+    fn in_polar_form(&self, find: impl FnOnce(OverLargerPart<D>) -> Tensor<D>) -> Tensor<D> {
         if self.dims().contains(&0) {
             return self.re();
         }
@@ -76,7 +76,7 @@ impl<const D: usize> ComplexTensor<D> {
             let size = a.max_pair(b).clamp_max(largest).mask_fill(is_zero.clone(), 1.0);
             let re = re.mask_fill(is_zero.clone(), 1.0) / size.clone();
             let im = im.mask_fill(is_zero.clone(), 0.0) / size.clone();
-            find(Scaled { re, im, size, is_zero })
+            find(OverLargerPart { re, im, size, is_zero })
         })
     }
 }

@@ -51,13 +51,13 @@ impl Region {
 }
 
 /// A tensor that regions are cut from.
-pub(super) struct Source {
+pub(super) struct Cutter {
     whole: Tensor<4>,
     /// Its values in row-major order, if it is on the CPU.
     on_host: Option<(Cpu, HostInput)>,
 }
 
-impl Source {
+impl Cutter {
     pub fn new(whole: Tensor<4>) -> Self {
         Self {
             on_host: Cpu::of(&whole.device()).map(|cpu| (cpu, HostInput::new(cpu, whole.clone()))),

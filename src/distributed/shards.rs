@@ -20,7 +20,7 @@ use burn::{
 
 use super::{
     partition::{Assignment, partition},
-    region::{Assembler, Region, Source},
+    region::{Assembler, Cutter, Region},
 };
 use crate::{
     Error,
@@ -113,7 +113,7 @@ fn routes(config: &PlanConfig, devices: &[Device]) -> Result<Routes, Error> {
 impl Shards {
     fn run(&self, map: Map, input: Tensor<4>, shape: [usize; 4]) -> Tensor<4> {
         let (home, dtype, up) = (input.device(), input.dtype(), map.direction() == Direction::Up);
-        let (input, batch) = (Source::new(input), shape[0]);
+        let (input, batch) = (Cutter::new(input), shape[0]);
         let at_once = self.rounds.iter().flatten().fold(batch, |least, piece| {
             least.min(piece.at_once(dtype).unwrap_or_else(|error| panic!("{error}")))
         });

@@ -48,7 +48,8 @@ impl Lowering {
     #[inline(always)]
     pub fn apply(
         &self,
-        (first_order, negative): (usize, bool),
+        first_order: usize,
+        negative: bool,
         roots: &[Lanes],
         transposed: bool,
         series: &mut [[Lanes; 2]],

@@ -47,13 +47,13 @@ pub struct Convention {
 
 /// What the columns of coefficients stand for.
 #[derive(Clone, Copy, PartialEq)]
-enum Form {
+enum ColumnMeaning {
     Complex,
     Real,
     CosSin,
 }
 
-impl Form {
+impl ColumnMeaning {
     fn of<const D: usize>(coefficients: &ComplexTensor<D>) -> Self {
         if layout::is_real_layout(coefficients) { Self::Real } else { Self::Complex }
     }
@@ -77,25 +77,25 @@ impl Convention {
     /// if M is even, or if its entries are zero where that layout ignores them, and not where this one does.
     #[track_caller]
     pub fn import<const D: usize>(&self, coefficients: ComplexTensor<D>) -> ComplexTensor<D> {
-        self.convert(Form::of(&coefficients), coefficients, 1)
+        self.convert(ColumnMeaning::of(&coefficients), coefficients, 1)
     }
 
     /// The inverse of [`import`](Self::import).
     #[track_caller]
     pub fn export<const D: usize>(&self, coefficients: ComplexTensor<D>) -> ComplexTensor<D> {
-        self.convert(Form::of(&coefficients), coefficients, -1)
+        self.convert(ColumnMeaning::of(&coefficients), coefficients, -1)
     }
 
     /// From a real field's `[.., L, M]` coefficients of complex harmonics in this convention to the crate's.
     #[track_caller]
     pub fn import_real<const D: usize>(&self, coefficients: ComplexTensor<D>) -> ComplexTensor<D> {
-        self.convert(Form::Real, coefficients, 1)
+        self.convert(ColumnMeaning::Real, coefficients, 1)
     }
 
     /// The inverse of [`import_real`](Self::import_real).
     #[track_caller]
     pub fn export_real<const D: usize>(&self, coefficients: ComplexTensor<D>) -> ComplexTensor<D> {
-        self.convert(Form::Real, coefficients, -1)
+        self.convert(ColumnMeaning::Real, coefficients, -1)
     }
 
     /// The crate's `[.., L, M]` coefficients of the real field Σ (Cₗₘ cos mφ + Sₗₘ sin mφ) Pₗₘ(cos θ).
@@ -107,24 +107,25 @@ impl Convention {
         cos: Tensor<D>,
         sin: Tensor<D>,
     ) -> ComplexTensor<D> {
-        self.convert(Form::CosSin, ComplexTensor::new(cos, sin), 1)
+        self.convert(ColumnMeaning::CosSin, ComplexTensor::new(cos, sin), 1)
     }
 
     /// The inverse of [`import_cos_sin`](Self::import_cos_sin): C, then S.
     #[track_caller]
     pub fn export_cos_sin<const D: usize>(&self, coefficients: ComplexTensor<D>) -> [Tensor<D>; 2] {
-        self.convert(Form::CosSin, coefficients, -1).parts()
+        self.convert(ColumnMeaning::CosSin, coefficients, -1).parts()
     }
 
     /// Multiplies each float by its factor on import, to the `power` 1 or −1.
     #[track_caller]
     fn convert<const D: usize>(
         self,
-        form: Form,
+        meaning: ColumnMeaning,
         x: ComplexTensor<D>,
         power: i32,
     ) -> ComplexTensor<D> {
-        let (real, is_cos_sin) = (form != Form::Complex, form == Form::CosSin);
+        let (real, is_cos_sin) =
+            (meaning != ColumnMeaning::Complex, meaning == ColumnMeaning::CosSin);
         let [degrees, columns] =
             if real { layout::real_shape(&x) } else { layout::complex_shape(&x) };
         let centre = if real { 0 } else { columns / 2 };

@@ -10,9 +10,9 @@ use super::lazy::LazyMap;
 ///
 /// It broadcasts against `[batch, spins, rows, columns]`. Clones share the uploads.
 #[derive(Clone)]
-pub(crate) struct Constant(Arc<Table>);
+pub(crate) struct Constant(Arc<HostTable>);
 
-struct Table {
+struct HostTable {
     shape: [usize; 3],
     values: Box<dyn Fn() -> Vec<f64> + Send + Sync>,
     uploads: LazyMap<(Device, DType), Tensor<4>>,
@@ -20,7 +20,7 @@ struct Table {
 
 impl Constant {
     pub fn new(shape: [usize; 3], values: impl Fn() -> Vec<f64> + Send + Sync + 'static) -> Self {
-        Self(Arc::new(Table { shape, values: Box::new(values), uploads: LazyMap::default() }))
+        Self(Arc::new(HostTable { shape, values: Box::new(values), uploads: LazyMap::default() }))
     }
 
     /// `value`(ℓ) for each degree.

@@ -1,5 +1,7 @@
 //! Small parts that every layer uses. Depends on nothing else in the crate.
 
+#[cfg(any(test, feature = "remote"))]
+pub(crate) mod cache;
 mod constant;
 mod lazy;
 pub(crate) mod limits;

@@ -6,7 +6,7 @@ use burn_harmonics::{ComplexTensor, Grid, Rotation, ShtConfig, WignerConfig, lay
 use crate::support::{
     assert_close,
     check::{complex_noise, noise},
-    device, relative_error, tensor, values,
+    device, relative_error, sampled, tensor, values,
 };
 
 fn turn<const D: usize>(coefficients: ComplexTensor<D>) -> ComplexTensor<D> {
@@ -210,9 +210,6 @@ fn a_finer_grid_brings_a_nonlinear_model_nearer_to_invariance() {
 /// The mean of |cos θ| is ½ about any axis, but a grid only comes near that.
 #[test]
 fn a_rotation_changes_the_absolute_loss_by_the_quadrature_error_and_the_squared_one_not_at_all() {
-    use burn_harmonics::nn::{AreaLossConfig, Penalty};
-
-    use crate::support::sampled;
     let grid = Grid::gl(16);
     let loss = |penalty, tilt: f64| {
         let error = sampled(&grid, |theta, phi| {

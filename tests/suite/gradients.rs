@@ -1,10 +1,11 @@
 //! Autodiff, the adjoints and the forward-mode products.
 
 use burn::tensor::{Device, Tensor};
-use burn_harmonics::{ComplexTensor, Grid, Method, ShtConfig, WignerConfig};
+use burn_harmonics::{ComplexTensor, Grid, Method, ShtConfig, WignerConfig, nn::AreaMeanConfig};
 
 use crate::support::{
-    Map, Plan, assert_close, device, dot, exact_grids, inexact_grids, random, tensor, values,
+    Map, Plan, assert_close, check::noise, device, dot, exact_grids, inexact_grids, random, tensor,
+    values,
 };
 
 /// Real and complex plans on every sampling, with HEALPix's default iterations.
@@ -152,9 +153,6 @@ fn forward_mode_products_match_finite_differences() {
 
 #[test]
 fn means_and_quotients_have_gradients_to_the_precision_of_f64() {
-    use burn_harmonics::{ComplexTensor, Grid, nn::AreaMeanConfig};
-
-    use crate::support::{assert_close, check::noise, device, values};
     let x = noise([1, 1, 1, 12], 1).autodiff().require_grad();
     let mean = AreaMeanConfig::new(Grid::healpix(1)).init(&device()).unwrap().forward(x.clone());
     let quotient = (ComplexTensor::from_interleaved(x.clone()) / 12.0).into_interleaved();

@@ -1,9 +1,15 @@
 //! Coefficient orders, against their index formulas.
 
 use burn::tensor::Device;
-use burn_harmonics::{ComplexTensor, Grid, ShtConfig, layout, num_complex::Complex64};
+use burn_harmonics::{
+    ComplexTensor, Convention, Grid, Normalisation, ShtConfig, layout, num_complex::Complex64,
+};
 
-use crate::support::{assert_close, device, panic_message, random, tensor, values};
+use crate::support::{
+    assert_close,
+    check::{complex_noise, floats},
+    device, panic_message, random, tensor, values,
+};
 
 /// Two items whose entry (ℓ, m) is ℓ + 1 + im, or zero where |m| > ℓ.
 fn labelled(band_limit: i32, orders: std::ops::Range<i32>, device: &Device) -> ComplexTensor<3> {
@@ -91,9 +97,6 @@ fn shapes_that_fit_no_band_limit_are_refused() {
 
 #[test]
 fn a_real_fields_coefficients_are_not_taken_for_a_complex_ones() {
-    use burn_harmonics::{Convention, Grid, Normalisation, ShtConfig};
-
-    use crate::support::check::{complex_noise, floats};
     let geodesy = Convention::new(Normalisation::FourPi).with_condon_shortley(false);
     for (l, orders) in [(7, 7), (8, 8), (8, 3), (9, 9)] {
         let config = ShtConfig::new(Grid::gl(l)).with_order_limit(orders);

@@ -8,7 +8,7 @@ use clap::ValueEnum;
 use crate::{
     options::{Bench, Common, Figure},
     output::{Outcome, print, progress},
-    plan::{AnyPlan, PlanRequest, Target},
+    plan::{AnyPlan, Placement, PlanRequest},
 };
 
 /// Spent on each figure, beyond the warm-up and three runs. Longer finds a quieter moment.
@@ -48,7 +48,7 @@ fn best<T>(device: &Device, work: impl Fn() -> T) -> Outcome<f64> {
 
 pub fn bench(options: &Bench, common: &Common) -> Outcome {
     let &Bench { band_limit: l, real, iterations, ref kind, .. } = options;
-    let (target, batch) = (Target::new(common, DType::F64)?, options.batch as usize);
+    let (target, batch) = (Placement::new(common, DType::F64)?, options.batch as usize);
     let (grid, device) =
         (&options.sampling.make(l, &options.size, l.div_ceil(2), false)?, &target.device);
     let request = PlanRequest {

@@ -12,12 +12,12 @@ use crate::{
     files::{blame, check_npy_name, is_fits, reader},
     options::Stokes,
     output::{Outcome, note, progress},
-    sampling::{Layout, Sampling, misfit},
+    sampling::{Layout, SamplingName, misfit},
 };
 
 pub struct Fields {
     pub grid: Grid,
-    pub sampling: Sampling,
+    pub sampling: SamplingName,
     /// The batch's axes.
     pub leading: Vec<usize>,
     /// Re and im alternate if `complex`. Masked samples are zero.
@@ -37,7 +37,7 @@ impl Fields {
         path: &Path,
         layout: &Layout,
         limit: u32,
-        fallback: Option<Sampling>,
+        fallback: Option<SamplingName>,
     ) -> Outcome<Self> {
         let fields = match reader(limit).read(path)? {
             Content::Array(array) => Self::from_array(array, layout, fallback),
@@ -73,16 +73,16 @@ impl Fields {
         Ok(fields)
     }
 
-    fn from_array(array: Array, layout: &Layout, fallback: Option<Sampling>) -> Outcome<Self> {
+    fn from_array(array: Array, layout: &Layout, fallback: Option<SamplingName>) -> Outcome<Self> {
         let (shape, complex) = (array.shape(), array.is_complex());
         // One axis, or a few rows that are far too long for a rectangle, can only be HEALPix.
-        let is_healpix = Sampling::Healpix.fit(&shape, false).is_some()
+        let is_healpix = SamplingName::Healpix.fit(&shape, false).is_some()
             && shape
                 .iter()
                 .rev()
                 .nth(1)
                 .is_none_or(|&rows| rows <= 3 && shape[shape.len() - 1] > 12);
-        let sampling = layout.sampling.or(is_healpix.then_some(Sampling::Healpix)).or(fallback);
+        let sampling = layout.sampling.or(is_healpix.then_some(SamplingName::Healpix)).or(fallback);
         let grid = sampling.and_then(|sampling| sampling.fit(&shape, layout.nested));
         let (sampling, grid) = sampling.zip(grid).ok_or_else(|| misfit(layout.sampling, &shape))?;
 
@@ -111,7 +111,7 @@ impl Fields {
     }
 
     fn from_map(mut map: HealpixMap, layout: &Layout) -> Outcome<Self> {
-        let sampling = Sampling::Healpix;
+        let sampling = SamplingName::Healpix;
         if let Some(other) = layout.sampling.filter(|&asked| asked != sampling) {
             return Err(format!(
                 "it is a HEALPix map, which does not fit --sampling {}",
@@ -163,7 +163,7 @@ impl Fields {
     /// Warns of a band-limit that the pixels cannot resolve.
     pub fn check_band_limit(&self, band_limit: Option<usize>) {
         let most = 3 * (self.grid.shape()[1] / 12).isqrt();
-        if self.sampling == Sampling::Healpix && band_limit.is_some_and(|l| l > most) {
+        if self.sampling == SamplingName::Healpix && band_limit.is_some_and(|l| l > most) {
             note(format!(
                 "-L is above 3 nside = {most}, so the result is aliased and its iterations may diverge"
             ));
@@ -206,7 +206,7 @@ impl Fields {
         let likely = if self.header.is_some() {
             starts(1, 'Q') && starts(2, 'U')
         } else {
-            self.sampling == Sampling::Healpix && self.count() == 3
+            self.sampling == SamplingName::Healpix && self.count() == 3
         };
         Ok(stokes.iqu || (possible && likely && !stokes.scalar))
     }
@@ -256,7 +256,7 @@ impl Fields {
 
     fn into_map(self) -> Result<HealpixMap, &'static str> {
         let (pixels, plain) =
-            (self.grid.shape()[1], |nested| Sampling::Healpix.fit(&self.grid.shape(), nested));
+            (self.grid.shape()[1], |nested| SamplingName::Healpix.fit(&self.grid.shape(), nested));
         let nested = plain(true).as_ref() == Some(&self.grid);
         if !nested && plain(false).as_ref() != Some(&self.grid) {
             return Err("only HEALPix maps with no --first-longitude can be written as FITS");

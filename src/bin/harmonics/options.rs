@@ -7,7 +7,7 @@ use clap::{Args, Parser, Subcommand, ValueEnum};
 use crate::{
     angles,
     devices::DeviceName,
-    sampling::{Layout, Sampling, Size},
+    sampling::{Layout, SamplingName, Size},
 };
 
 const EXAMPLES: &str = "Examples:
@@ -237,7 +237,7 @@ pub struct Plot {
 #[derive(Args)]
 pub struct Bench {
     #[arg(long)]
-    pub sampling: Sampling,
+    pub sampling: SamplingName,
     /// Keep the degrees below L.
     #[arg(short = 'L', value_name = "L")]
     pub band_limit: usize,

@@ -7,7 +7,7 @@ use crate::{
     files::{blame, ends_with},
     options::{Plot, ProjectionName},
     output::{Outcome, note, progress},
-    sampling::Sampling,
+    sampling::SamplingName,
 };
 
 /// More would make the picture too tall to take in.
@@ -20,7 +20,7 @@ pub fn plot(options: &Plot) -> Outcome {
     }
     // Rectangular samplings differ by less than a row, which a picture does not show.
     let fields =
-        Fields::read(input, &options.layout, options.expansion_limit, Some(Sampling::Fejer))?;
+        Fields::read(input, &options.layout, options.expansion_limit, Some(SamplingName::Fejer))?;
     let (count, first) = (fields.count(), options.index.unwrap_or(0));
     if first >= count {
         return blame(input, Err(format!("it has {count} maps, so none has index {first}")));
@@ -39,7 +39,8 @@ pub fn plot(options: &Plot) -> Outcome {
         .with_projection(projection)
         .with_colours(colours)
         .with_view_from_inside(fields.header.is_some());
-    let plot = options.range.into_iter().fold(plot, |plot, [low, high]| plot.with_range(low, high));
+    let plot =
+        if let Some([low, high]) = options.range { plot.with_range(low, high) } else { plot };
     let parts: &[&str] = if fields.complex { &[", real part", ", imaginary part"] } else { &[""] };
     let mut pictures = Vec::new();
     for index in (first..count).take(if options.index.is_some() { 1 } else { MOST_MAPS }) {

@@ -11,7 +11,7 @@ use crate::{
 };
 
 /// Where the work runs, and in which type.
-pub struct Target {
+pub struct Placement {
     /// Holds the inputs and outputs: the first device, or the CPU if that is a server.
     pub device: Device,
     pub first: Device,
@@ -21,7 +21,7 @@ pub struct Target {
     pub method: Method,
 }
 
-impl Target {
+impl Placement {
     /// `dtype` is the input's.
     pub fn new(common: &Common, dtype: DType) -> Outcome<Self> {
         let names = &common.device;
@@ -102,20 +102,19 @@ pub enum AnyPlan {
 }
 
 impl AnyPlan {
-    pub fn new(request: PlanRequest, target: &Target) -> Outcome<Self> {
+    pub fn new(request: PlanRequest, target: &Placement) -> Outcome<Self> {
         let (PlanRequest { grid, kind, real, .. }, device) = (request, &target.device);
         macro_rules! with_options {
             ($config:expr) => {{
-                let config =
+                let mut config =
                     $config.with_method(target.method).with_synthesis_only(request.synthesis_only);
-                let config = request
-                    .band_limit
-                    .into_iter()
-                    .fold(config, |config, l| config.with_band_limit(l));
-                request
-                    .iterations
-                    .into_iter()
-                    .fold(config, |config, count| config.with_iterations(count))
+                if let Some(band_limit) = request.band_limit {
+                    config = config.with_band_limit(band_limit);
+                }
+                if let Some(count) = request.iterations {
+                    config = config.with_iterations(count);
+                }
+                config
             }};
         }
         let plan = if let Some(limit) = kind.azimuthal_limit {
@@ -161,7 +160,7 @@ impl AnyPlan {
     }
 
     /// The tensor of `batch` fields.
-    pub fn fields(&self, values: Vec<f64>, batch: usize, target: &Target) -> Tensor<4> {
+    pub fn fields(&self, values: Vec<f64>, batch: usize, target: &Placement) -> Tensor<4> {
         let [planes, rows, floats] = self.shapes()[0];
         target.tensor(values, [batch, planes, rows, floats])
     }

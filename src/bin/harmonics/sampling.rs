@@ -10,7 +10,7 @@ use crate::angles;
 pub struct Layout {
     /// A FITS file needs none.
     #[arg(long)]
-    pub sampling: Option<Sampling>,
+    pub sampling: Option<SamplingName>,
     /// The first row is the southernmost.
     #[arg(long)]
     pub south_to_north: bool,
@@ -41,7 +41,7 @@ fn shape(text: &str) -> Result<[usize; 2], &'static str> {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
-pub enum Sampling {
+pub enum SamplingName {
     /// McEwen-Wiaux, L x (2L-1).
     Mw,
     /// Symmetric McEwen-Wiaux, (L+1) x 2L.
@@ -58,7 +58,7 @@ pub enum Sampling {
     Healpix,
 }
 
-impl Sampling {
+impl SamplingName {
     pub fn name(self) -> String {
         format!("{self:?}").to_lowercase()
     }
@@ -111,9 +111,10 @@ impl Sampling {
 }
 
 /// Says that a shape does not fit a sampling, or lacks one, and which would fit.
-pub fn misfit(asked: Option<Sampling>, shape: &[usize]) -> String {
-    let fitting =
-        Sampling::value_variants().iter().filter(|sampling| sampling.fit(shape, false).is_some());
+pub fn misfit(asked: Option<SamplingName>, shape: &[usize]) -> String {
+    let fitting = SamplingName::value_variants()
+        .iter()
+        .filter(|sampling| sampling.fit(shape, false).is_some());
     let names: Vec<String> = fitting.map(|sampling| sampling.name()).collect();
     let fits = if names.is_empty() { "no sampling".into() } else { names.join(", ") };
     match asked {
@@ -126,8 +127,8 @@ pub fn misfit(asked: Option<Sampling>, shape: &[usize]) -> String {
 
 impl Layout {
     /// Applies the first longitude, and refuses flags that the sampling has no use for.
-    pub fn place(&self, sampling: Sampling, grid: Grid) -> Result<Grid, String> {
-        match (sampling == Sampling::Healpix, self.south_to_north, self.nested) {
+    pub fn place(&self, sampling: SamplingName, grid: Grid) -> Result<Grid, String> {
+        match (sampling == SamplingName::Healpix, self.south_to_north, self.nested) {
             (true, true, _) => {
                 Err("healpix has no rows, so --south-to-north does not apply".into())
             }

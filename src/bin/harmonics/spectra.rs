@@ -11,13 +11,13 @@ use crate::{
     files::{blame, ends_with, is_fits},
     options::{Analysis, Common, Kind, Smooth, Spectrum},
     output::{Outcome, note, print, progress},
-    plan::{AnyPlan, PlanRequest, Target},
+    plan::{AnyPlan, Placement, PlanRequest},
 };
 
 /// A file's fields with the plans that analyse them.
 struct Sky {
     fields: Fields,
-    target: Target,
+    target: Placement,
     scalar: AnyPlan,
     /// For fields 1 and 2, if they are Q and U.
     polarised: Option<AnyPlan>,
@@ -25,7 +25,7 @@ struct Sky {
 
 impl Sky {
     fn new(fields: Fields, polarised: bool, analysis: &Analysis, common: &Common) -> Outcome<Self> {
-        let target = Target::new(common, fields.dtype)?;
+        let target = Placement::new(common, fields.dtype)?;
         let plan = |spin: i32| {
             let (kind, real) =
                 (&Kind { azimuthal_limit: None, spin }, spin == 0 && !fields.complex);
@@ -57,7 +57,11 @@ impl Sky {
     /// The coefficients of E and of B.
     fn modes(&self, analysis: &Analysis) -> Outcome<[ComplexTensor<4>; 2]> {
         let config = ShtConfig::new(self.fields.grid.clone()).with_band_limit(self.band_limit());
-        let config = analysis.iterations.into_iter().fold(config, ShtConfig::with_iterations);
+        let config = if let Some(count) = analysis.iterations {
+            config.with_iterations(count)
+        } else {
+            config
+        };
         let plan = Polarisation::new(&config.with_method(self.target.method), &self.target.device)?;
         let shards = &self.target.shards;
         let plan = if shards.is_empty() { plan } else { plan.sharded(shards)? };
@@ -73,7 +77,7 @@ impl Sky {
         let power: Tensor<3> = match &self.scalar {
             AnyPlan::Real(plan) => plan.cross_spectrum(a, b),
             AnyPlan::Complex(plan) => plan.cross_spectrum(a, b),
-            _ => unreachable!("a sky's plans are spherical"),
+            _ => return Err("only a field on the sphere has a spectrum".into()),
         };
         Ok(power.try_into_vec_as()?)
     }

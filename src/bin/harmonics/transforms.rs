@@ -14,8 +14,8 @@ use crate::{
     files::{blame, check_npy_name, is_fits, reader},
     options::{Common, Forward, Inverse, Kind, Rotate},
     output::{Outcome, note, progress},
-    plan::{AnyPlan, PlanRequest, Target},
-    sampling::Sampling,
+    plan::{AnyPlan, Placement, PlanRequest},
+    sampling::SamplingName,
 };
 
 /// The items and planes that leading axes hold. A Wigner transform's last one is its planes.
@@ -60,7 +60,7 @@ pub fn forward(options: &Forward, common: &Common) -> Outcome {
     }
     let real = !fields.complex && kind.spin == 0 && kind.azimuthal_limit.is_none();
     let [batch, _] = blame(&files.input, items_and_planes(&fields.leading, kind))?;
-    let target = Target::new(common, fields.dtype)?;
+    let target = Placement::new(common, fields.dtype)?;
     let request = PlanRequest::analysis(&fields.grid, kind, real, analysis, batch);
     let plan = blame(&files.input, AnyPlan::new(request, &target))?;
     fields.check_band_limit(analysis.band_limit);
@@ -85,7 +85,7 @@ struct Coefficients {
     leading: Vec<usize>,
     band_limit: usize,
     values: Vec<f64>,
-    target: Target,
+    target: Placement,
 }
 
 impl Coefficients {
@@ -107,7 +107,7 @@ impl Coefficients {
             }
         };
         let data = array.into_data();
-        let target = Target::new(common, data.dtype())?;
+        let target = Placement::new(common, data.dtype())?;
         Ok(Self { leading, band_limit, values: data.try_into_vec_as()?, target })
     }
 
@@ -119,7 +119,7 @@ impl Coefficients {
 
 pub fn inverse(options: &Inverse, common: &Common) -> Outcome {
     let Inverse { files, layout, kind, .. } = options;
-    let sampling = layout.sampling.or(is_fits(&files.output).then_some(Sampling::Healpix));
+    let sampling = layout.sampling.or(is_fits(&files.output).then_some(SamplingName::Healpix));
     let sampling = sampling.ok_or("inverse needs --sampling")?;
     let mut input = Coefficients::read(&files.input, common)?;
     let l = input.band_limit;

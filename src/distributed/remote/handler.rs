@@ -9,11 +9,11 @@ use burn::{
 };
 use burn_ir::{BackendIr, CustomOpIr, HandleContainer, TensorIr};
 
-use super::{
-    cache::Cache,
-    hosted::{HostedOp, Outcome},
+use super::hosted::{HostedOp, Outcome};
+use crate::{
+    ops::request::{Action, OP, RemoteOp, Request, VERDICT_BYTES},
+    util::cache::Cache,
 };
-use crate::ops::request::{Action, OP, RemoteOp, Request, VERDICT_BYTES};
 
 /// A sharded plan gives each device up to 32 pieces, and a model may have dozens of plans.
 const MOST_PLANS: usize = 1_024;

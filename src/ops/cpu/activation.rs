@@ -5,6 +5,7 @@
 
 use std::f64::consts::{FRAC_1_SQRT_2, FRAC_2_SQRT_PI};
 
+use bytemuck::{cast, try_cast};
 use pulp::Simd;
 
 use super::Float;
@@ -17,8 +18,8 @@ const TAIL_END: f32 = 8.0;
 /// power. It is a least-squares fit up to [`TAIL_END`], with a relative error of 7e-8.
 const TAIL: [f32; 8] = [
     0.038084634,
-    -0.16745869,
-    0.22449289,
+    -0.16745868,
+    0.2244929,
     -0.07092656,
     0.1380529,
     0.09689449,
@@ -91,12 +92,11 @@ struct Normal<T> {
 
 #[inline(always)]
 fn normal<S: Simd, T: Float>(x: T) -> Normal<T> {
-    let x: f64 = x.into();
-    if size_of::<T>() == 8 {
+    let Ok(x) = try_cast::<T, f32>(x) else {
+        let x: f64 = x.into();
         let below = T::round_from(0.5 * libm::erfc(-x * FRAC_1_SQRT_2));
         return Normal { below, density: T::round_from(PEAK * (-0.5 * x * x).exp()) };
-    }
-    let x = x as f32;
+    };
     let is_near = x.abs() < TAIL_END;
     let size = if is_near { x.abs() } else { TAIL_END };
     // Adding 1.5 · 2²³ rounds to a whole number, which then stands in the lowest bits.
@@ -107,10 +107,7 @@ fn normal<S: Simd, T: Float>(x: T) -> Normal<T> {
     let (bell, t) = (if is_near { bell } else { 0.0 }, 1.0 / (1.0 + 0.3 * size));
     let tail = bell * t * polynomial::<S, 8>(TAIL, t);
     let below = if x < 0.0 { tail } else { 1.0 - tail };
-    Normal {
-        below: T::round_from(below.into()),
-        density: T::round_from((bell * PEAK as f32).into()),
-    }
+    Normal { below: cast(below), density: cast(bell * PEAK as f32) }
 }
 
 #[inline(always)]

@@ -13,6 +13,11 @@ pub(crate) trait Float: FftNum + vectors::Lane + Into<f64> + PartialOrd {
     fn round_from(value: f64) -> Self;
 
     #[inline(always)]
+    fn widened(self) -> f64 {
+        self.into()
+    }
+
+    #[inline(always)]
     fn widen(value: Complex<Self>) -> Complex<f64> {
         Complex::new(value.re.into(), value.im.into())
     }

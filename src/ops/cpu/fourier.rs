@@ -281,17 +281,17 @@ impl<T: Float> Job<'_, T> {
         };
         let (other_weight, other_factor) = self.factor(batch.second);
         let gain = T::round_from(if self.op.samples == Samples::Hermitian { 1.0 } else { 0.5 });
-        let gains = ([weight, other_weight], gain);
+        let weights = [weight, other_weight];
         if self.direction == Direction::Up {
             let windows =
                 [scaled(factor, input, copy), scaled(other_factor, other_input, other_copy)];
-            merge(simd, windows, gains, line);
+            merge(simd, windows, weights, gain, line);
             fft.process_with_scratch(&mut line[..n], spare);
             split(simd, line, [output, other_output]);
         } else {
             join(simd, [input, other_input], line);
             batch.analyse(&mut line[..n], spare);
-            separate(simd, line, gains, [complex_mut(output), complex_mut(other_output)]);
+            separate(simd, line, weights, gain, [complex_mut(output), complex_mut(other_output)]);
             scale(factor, output);
             scale(other_factor, other_output);
         }

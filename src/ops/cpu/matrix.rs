@@ -9,11 +9,12 @@ use pulp::Simd;
 
 use super::{
     Float,
-    vectors::{load, store, width},
+    vectors::{store, width},
 };
 use crate::recursion::Lanes;
 
-/// Rows of a result in registers. With [`VECTORS`], they and their operands fill AVX2's sixteen.
+/// Rows of a result in registers, and the most registers in each. More hide the latency of a
+/// multiply-add better, until the compiler runs out of registers.
 const ROWS: usize = 4;
 const VECTORS: usize = 3;
 /// Bytes in a tile. Longer rows are fetched and summed better, but a backward pass needs four
@@ -118,9 +119,10 @@ pub(super) fn multiply<S: Simd, T: Float>(
     assert_eq!(matrix.columns, tile.rows);
     result.reset::<T>(matrix.rows, tile.columns);
     let vectors = tile.columns.div_ceil(width::<S, T>());
-    for first in (0..vectors).step_by(VECTORS) {
+    let at_once = if S::REGISTER_COUNT >= 32 { VECTORS } else { VECTORS - 1 };
+    for first in (0..vectors).step_by(at_once) {
         let column = first * width::<S, T>();
-        match vectors - first {
+        match at_once.min(vectors - first) {
             1 => multiply_columns::<S, T, 1>(simd, matrix, tile, column, result),
             2 => multiply_columns::<S, T, 2>(simd, matrix, tile, column, result),
             _ => multiply_columns::<S, T, VECTORS>(simd, matrix, tile, column, result),
@@ -148,17 +150,24 @@ fn multiply_columns<S: Simd, T: Float, const COUNT: usize>(
         }
         let mut sums = [[zero; COUNT]; ROWS];
         for k in 0..matrix.columns {
-            // SAFETY: the tile has a row for each k, and the assertion keeps this part within it.
-            let row = unsafe {
-                values.get_unchecked(k * stride + column..k * stride + column + COUNT * width)
-            };
+            let mut row = [zero; COUNT];
+            for (index, vector) in row.iter_mut().enumerate() {
+                // SAFETY: the tile has a row for each k, and the assertion keeps this part within it.
+                *vector = unsafe {
+                    values
+                        .as_ptr()
+                        .add(k * stride + column + index * width)
+                        .cast::<T::Vector<S>>()
+                        .read_unaligned()
+                };
+            }
             for (sums, start) in sums.iter_mut().zip(starts) {
                 // SAFETY: the row and the column are the matrix's own, and it holds every entry.
                 let factor = T::splat(simd, unsafe {
                     *matrix.values.get_unchecked(start + k * matrix.column_stride)
                 });
-                for (index, sum) in sums.iter_mut().enumerate() {
-                    *sum = T::times_plus(simd, factor, load::<S, T>(row, index * width), *sum);
+                for (sum, vector) in sums.iter_mut().zip(row) {
+                    *sum = T::times_plus(simd, factor, vector, *sum);
                 }
             }
         }

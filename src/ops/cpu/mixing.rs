@@ -248,9 +248,8 @@ impl<T: Float> WithSimd for DegreeProduct<'_, T> {
         }
         if let Results::Backward { matrices, .. } = results {
             // SAFETY: as above.
-            for (value, &sum) in
-                unsafe { matrices.part(degree * size, size) }.iter_mut().zip(&*sums)
-            {
+            let own = unsafe { matrices.part(degree * size, size) };
+            for (value, &sum) in own.iter_mut().zip(&*sums) {
                 *value = T::round_from(sum);
             }
         }

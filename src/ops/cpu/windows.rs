@@ -71,7 +71,8 @@ fn cover(count: usize, width: usize) -> impl Iterator<Item = usize> {
 pub(super) fn merge<S: Simd, T: Float>(
     simd: S,
     [a, b]: [&[Complex<T>]; 2],
-    (weights, gain): ([T; 2], T),
+    weights: [T; 2],
+    gain: T,
     line: &mut [Complex<T>],
 ) {
     let (n, count, width) = (line.len() - 1, a.len(), width::<S, T>());
@@ -115,7 +116,8 @@ pub(super) fn merge<S: Simd, T: Float>(
 pub(super) fn separate<S: Simd, T: Float>(
     simd: S,
     line: &mut [Complex<T>],
-    (weights, gain): ([T; 2], T),
+    weights: [T; 2],
+    gain: T,
     [a, b]: [&mut [Complex<T>]; 2],
 ) {
     let (n, width, [u, v]) = (line.len() - 1, width::<S, T>(), weights.map(|weight| weight * gain));

@@ -1,4 +1,4 @@
-//! Deals numbered tasks out to rayon's threads as they fall free.
+//! Gives numbered tasks to rayon's threads as they fall free.
 
 use std::{
     hint,
@@ -46,26 +46,27 @@ pub(super) fn for_each_task<S: Default>(
 
     // Inside the pool, a thread that waits has other jobs to take up.
     let is_outside = rayon::current_thread_index().is_none();
-    let arrivals = AtomicUsize::new(0);
-    let arrive_and_wait = |expected: usize| {
-        arrivals.fetch_add(1, Relaxed);
+    let (finished, leaving) = (AtomicUsize::new(0), AtomicUsize::new(0));
+    let stay_awake_until = |count: &AtomicUsize, expected: usize| {
         let start = Instant::now();
-        while is_outside && arrivals.load(Relaxed) < expected && start.elapsed() < PATIENCE {
+        while is_outside && count.load(Relaxed) < expected && start.elapsed() < PATIENCE {
             hint::spin_loop();
         }
     };
-    let (work, arrive_and_wait) = (&work, &arrive_and_wait);
+    let help = &|thread: usize| {
+        work(thread);
+        finished.fetch_add(1, Relaxed);
+        stay_awake_until(&finished, threads);
+        leaving.fetch_add(1, Relaxed);
+    };
     rayon::in_place_scope(|scope| {
         for thread in 1..threads {
-            scope.spawn(move |_| {
-                work(thread);
-                arrive_and_wait(threads);
-                arrive_and_wait(0);
-            });
+            scope.spawn(move |_| help(thread));
         }
         work(0);
+        finished.fetch_add(1, Relaxed);
         // The caller outwaits the helpers, or else the end of the scope would put it to sleep.
-        arrive_and_wait(2 * threads - 1);
+        stay_awake_until(&leaving, threads - 1);
     });
 }
 

@@ -7,8 +7,10 @@ use pulp::Arch;
 
 use crate::{
     ops::{
-        Components, Cpu, HostInput, HostOutput, MixingSide, backends::flex::with_float,
-        cpu::MixingCall, recording::Recording,
+        Components, Cpu, HostInput, HostOutput, MixingSide,
+        backends::flex::with_float,
+        cpu::{Float, MixingCall},
+        recording::Recording,
     },
     util::{Constant, Ends, pad_or_crop},
 };
@@ -71,7 +73,7 @@ impl Mixing {
                 let (call, gradient) = (MixingCall::<T> { from, to, matrices: matrices.values(), input: x.values() }, gradient.values());
                 call.backward(Arch::new(), gradient, of_x.values(), of_matrices.values());
                 for (run, &value) in gradient[first..].iter().step_by(stride).enumerate() {
-                    of_monopoles[run % channels] += f64::from(value);
+                    of_monopoles[run % channels] += value.widened();
                 }
             });
             inputs.set(x_slot, || of_x.finish());

@@ -13,7 +13,7 @@ use crate::ops::{
 
 /// A matrix costs a sample work in proportion to the rings, and an FFT to their logarithm. They
 /// break even near this many on the two grids together.
-const MOST_DENSE_RINGS: usize = 900;
+const MOST_DENSE_RINGS: usize = 520;
 
 impl CpuKernel for ThetaResample {
     type Tables = PerFloat;
@@ -28,10 +28,7 @@ impl CpuKernel for ThetaResample {
     ) {
         let is_symmetric =
             self.outer.points.is_multiple_of(2) && self.inner.points.is_multiple_of(2);
-        if is_symmetric
-            && self.inner.rings() + self.outer.rings()
-                <= std::env::var("DENSE").map_or(MOST_DENSE_RINGS, |x| x.parse().unwrap())
-        {
+        if is_symmetric && self.inner.rings() + self.outer.rings() <= MOST_DENSE_RINGS {
             let matrices = tables.get_or_build::<T, _>(|| FoldedMatrices::<T>::new(arch, self));
             dense::apply(arch, self, matrices, direction, input, output);
         } else {

@@ -130,7 +130,8 @@ pub(super) fn pack(
 pub(super) fn unpack(
     sweep: &Sweep,
     recurrence: &Recurrence,
-    (terms, nans): (&[Channels], Channels),
+    terms: &[Channels],
+    nans: Channels,
     series: &mut [ComplexLanes],
     [north, south]: [usize; 2],
 ) {

@@ -39,8 +39,8 @@ impl Stretch<'_> {
         match (direction, S::REGISTER_COUNT >= 32) {
             (Direction::Up, true) => self.run::<S, PAIRS, true>(simd, terms, sums),
             (Direction::Up, false) => self.run::<S, { PAIRS / 2 }, true>(simd, terms, sums),
-            (Direction::Down, true) => self.run::<S, PAIRS, false>(simd, terms, sums),
-            (Direction::Down, false) => self.run::<S, { PAIRS / 2 }, false>(simd, terms, sums),
+            // Here the sums are only read, so those that find no register cost a load and no store.
+            (Direction::Down, _) => self.run::<S, PAIRS, false>(simd, terms, sums),
         }
     }
 
@@ -82,12 +82,28 @@ impl Stretch<'_> {
             for part in 0..ORDERS / S::F64_LANES {
                 let mut walk = Walk::<S, HELD>::load(simd, self.group, self.state, base, part);
                 let mut held = Held::<S, HELD>::load(simd, &sums[base..], part);
-                for ((step, term), row) in steps.iter().zip(&mut *terms).zip(&mut *self.tile) {
-                    if RECORD {
-                        walk.record(row);
-                    }
-                    held.multiply::<UP>(simd, &walk.values, term);
-                    walk.step(simd, step);
+                // Two steps a turn, so that the recursion's two values need not change registers.
+                let (step_pairs, last_step) = steps.as_chunks::<2>();
+                let (term_pairs, last_term) = terms.as_chunks_mut::<2>();
+                let (row_pairs, last_row) = self.tile.as_chunks_mut::<2>();
+                for ((steps, terms), rows) in step_pairs.iter().zip(term_pairs).zip(row_pairs) {
+                    held.take_step::<UP, RECORD>(
+                        simd,
+                        &mut walk,
+                        &steps[0],
+                        &mut terms[0],
+                        &mut rows[0],
+                    );
+                    held.take_step::<UP, RECORD>(
+                        simd,
+                        &mut walk,
+                        &steps[1],
+                        &mut terms[1],
+                        &mut rows[1],
+                    );
+                }
+                if let ([step], [term], [row]) = (last_step, last_term, last_row) {
+                    held.take_step::<UP, RECORD>(simd, &mut walk, step, term, row);
                 }
                 walk.store(self.state);
                 if UP {
@@ -147,6 +163,22 @@ impl<S: Simd, const HELD: usize> Held<S, HELD> {
                 channel.store::<S>(self.part, *sum);
             }
         }
+    }
+
+    #[inline(always)]
+    fn take_step<const UP: bool, const RECORD: bool>(
+        &mut self,
+        simd: S,
+        walk: &mut Walk<S, HELD>,
+        step: &Step,
+        term: &mut Channels,
+        row: &mut [Lanes; PAIRS],
+    ) {
+        if RECORD {
+            walk.record(row);
+        }
+        self.multiply::<UP>(simd, &walk.values, term);
+        walk.step(simd, step);
     }
 
     #[inline(always)]

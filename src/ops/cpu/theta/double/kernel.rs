@@ -75,12 +75,12 @@ impl<T: Float> WithSimd for Kernel<'_, T> {
                 let first = task.first_sweep().first_order;
                 Lowering::roots(first, height, &mut scratch.roots);
                 for (strip, series) in scratch.series.chunks_exact_mut(height).enumerate() {
-                    lowering.apply((first, strip % 2 == 1), &scratch.roots, !up, series);
+                    lowering.apply(first, strip % 2 == 1, &scratch.roots, !up, series);
                 }
             }
             let Some(zone) = zone else { continue };
             for pass in &zone.blocks[task.block] {
-                sweep(simd, &task, (zone, pass), &strips, scratch);
+                sweep(simd, &task, zone, pass, &strips, scratch);
             }
         }
 
@@ -98,7 +98,8 @@ impl<T: Float> WithSimd for Kernel<'_, T> {
 fn sweep<S: Simd, T: Float>(
     simd: S,
     task: &BlockTask<T>,
-    (zone, pass): (&Zone, &Pass),
+    zone: &Zone,
+    pass: &Pass,
     strips: &[Strip],
     scratch: &mut Scratch,
 ) {
@@ -138,7 +139,7 @@ fn sweep<S: Simd, T: Float>(
                 if up {
                     *sums = [nans[vector]; PAIRS];
                 } else {
-                    read_rings(simd, task, (zone, pass), group, strips_of(vector), sums);
+                    read_rings(simd, task, zone, pass, group, strips_of(vector), sums);
                     add_nans(simd, &mut nans[vector], sums);
                 }
             }
@@ -172,7 +173,7 @@ fn sweep<S: Simd, T: Float>(
         if up {
             for (group, sums) in groups.zip(sums.chunks_exact(vectors)) {
                 for (vector, sums) in sums.iter().enumerate() {
-                    write_rings(simd, task, (zone, pass), group, strips_of(vector), sums);
+                    write_rings(simd, task, zone, pass, group, strips_of(vector), sums);
                 }
             }
         }
@@ -180,7 +181,7 @@ fn sweep<S: Simd, T: Float>(
 
     if !up {
         for (vector, terms) in terms.chunks_exact(steps).enumerate() {
-            unpack(sweep, recurrence, (terms, nans[vector]), series, origins(vector));
+            unpack(sweep, recurrence, terms, nans[vector], series, origins(vector));
         }
     }
 }
@@ -189,7 +190,8 @@ fn sweep<S: Simd, T: Float>(
 fn write_rings<S: Simd, T: Float>(
     simd: S,
     task: &BlockTask<T>,
-    (zone, pass): (&Zone, &Pass),
+    zone: &Zone,
+    pass: &Pass,
     group: usize,
     strips: [Columns; 2],
     sums: &[Channels; PAIRS],
@@ -213,7 +215,8 @@ fn write_rings<S: Simd, T: Float>(
 fn read_rings<S: Simd, T: Float>(
     simd: S,
     task: &BlockTask<T>,
-    (zone, pass): (&Zone, &Pass),
+    zone: &Zone,
+    pass: &Pass,
     group: usize,
     strips: [Columns; 2],
     sums: &mut [Channels; PAIRS],

@@ -4,7 +4,7 @@ use pulp::{Simd, WithSimd};
 
 use super::{
     product::{HELD, Product, Singles},
-    tile::{SIDE, Tile},
+    tile::{LegendreTile, SIDE, TilePart},
 };
 use crate::{
     ops::{
@@ -40,7 +40,7 @@ pub(in crate::ops::cpu::theta) struct Scratch {
     sums: Vec<Singles>,
     /// For each strip, 0 or NaN. Sums start from it, so that skipping a term never drops a NaN.
     nans: Vec<Singles>,
-    tile: Option<Box<Tile>>,
+    tile: Option<Box<LegendreTile>>,
 }
 
 pub(in crate::ops::cpu::theta) struct Kernel<'a, T> {
@@ -108,7 +108,7 @@ fn sweep<S: Simd, T: Float>(
     const _: () = assert!(PAIRS == HELD, "a group's sums are held together");
     let Scratch { recurrence, series, sums, nans, tile, .. } = scratch;
     let (zone, sweep, tile) =
-        (&task.family.direct, &pass.sweep, tile.get_or_insert_with(Tile::new));
+        (&task.family.direct, &pass.sweep, tile.get_or_insert_with(LegendreTile::new));
     let (steps, height, up) = (sweep.steps(), height(task), task.direction == Direction::Up);
     let vectors = if sweep.n == 0 { strips.len() } else { strips.len() / 2 };
     let recurrence = pass.recurrence(recurrence);
@@ -129,7 +129,7 @@ fn sweep<S: Simd, T: Float>(
         let groups = pairs.start / PAIRS..pairs.end.div_ceil(PAIRS);
         for (vector, sums) in sums.chunks_exact_mut(2 * SIDE).enumerate() {
             if !up {
-                move_rings::<S, T, false>(simd, task, pass, first_pair, (strips, vector), sums);
+                move_rings::<S, T, false>(simd, task, pass, first_pair, strips, vector, sums);
             }
             for (side, sums) in sides(sweep, vector).into_iter().zip(sums.chunks_exact_mut(SIDE)) {
                 if up {
@@ -152,8 +152,9 @@ fn sweep<S: Simd, T: Float>(
             for group in active.clone() {
                 let (runs, member) = (pass.runs_of(group..group + 1), group - groups.start);
                 let skipped = if up { idle(group).min(range.len()) } else { 0 };
-                let (context, steps) = ((zone, pass, recurrence), (range.clone(), skipped));
-                tile.fill(simd, context, (group, runs), steps, task.direction);
+                let part =
+                    TilePart { zone, pass, recurrence, group, runs, steps: range.clone(), skipped };
+                tile.fill(simd, part, task.direction);
                 if up {
                     for (half, columns) in tile.halves.iter().zip(&columns) {
                         let table = &half[member][skipped..range.len()];
@@ -176,7 +177,7 @@ fn sweep<S: Simd, T: Float>(
 
         if up {
             for (vector, sums) in sums.chunks_exact_mut(2 * SIDE).enumerate() {
-                move_rings::<S, T, true>(simd, task, pass, first_pair, (strips, vector), sums);
+                move_rings::<S, T, true>(simd, task, pass, first_pair, strips, vector, sums);
             }
         }
     }
@@ -192,7 +193,8 @@ fn move_rings<S: Simd, T: Float, const UP: bool>(
     task: &BlockTask<T>,
     pass: &Pass,
     first_pair: usize,
-    (strips, vector): (&[Strip], usize),
+    strips: &[Strip],
+    vector: usize,
     sums: &mut [Singles],
 ) {
     let columns = |vector: usize| {

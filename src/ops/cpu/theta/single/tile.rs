@@ -26,7 +26,7 @@ const NEGLIGIBLE: f64 = 1e-18;
 /// Up: `[group][step][pair]`. Down: `[step / HELD][pair][step % HELD]`.
 type Half = [[[Singles; HELD]; SIDE]; SIDE / HELD];
 
-pub(super) struct Tile {
+pub(super) struct LegendreTile {
     pub halves: Box<[Half]>,
     /// Each group's recursion, with the lanes of all runs that have begun.
     states: [State; SIDE / PAIRS],
@@ -34,7 +34,21 @@ pub(super) struct Tile {
     values: [[Lanes; PAIRS]; SIDE + 1],
 }
 
-impl Tile {
+/// One group's share of a tile.
+pub(super) struct TilePart<'a> {
+    pub zone: &'a Zone,
+    pub pass: &'a Pass,
+    pub recurrence: &'a Recurrence,
+    pub group: usize,
+    /// The group's own.
+    pub runs: &'a [Run],
+    /// They follow those of the group's last part.
+    pub steps: std::ops::Range<usize>,
+    /// Steps at the start that are left as they are.
+    pub skipped: usize,
+}
+
+impl LegendreTile {
     pub fn new() -> Box<Self> {
         Box::new(Self {
             halves: vec![[[[Singles::ZERO; HELD]; SIDE]; SIDE / HELD]; 2].into(),
@@ -47,19 +61,10 @@ impl Tile {
         self.states = Default::default();
     }
 
-    /// Fills in `group`, whose `runs` these are, for the `steps` that follow those of the last call.
-    ///
-    /// `skipped` steps at the start of the tile are left as they are, and it is padded with zeros to
-    /// a multiple of [`HELD`] steps.
+    /// Fills in a part, padded with zeros to a multiple of [`HELD`] steps.
     #[inline(always)]
-    pub fn fill<S: Simd>(
-        &mut self,
-        simd: S,
-        (zone, pass, recurrence): (&Zone, &Pass, &Recurrence),
-        (group, runs): (usize, &[Run]),
-        (steps, skipped): (std::ops::Range<usize>, usize),
-        direction: Direction,
-    ) {
+    pub fn fill<S: Simd>(&mut self, simd: S, part: TilePart, direction: Direction) {
+        let TilePart { zone, pass, recurrence, group, runs, steps, skipped } = part;
         let member = group % (SIDE / PAIRS);
         let (state, mut step) = (&mut self.states[member], steps.start + skipped);
         let row = |step: usize| step + 1 - steps.start;

@@ -5,7 +5,7 @@ use std::{
     sync::{Arc, Mutex, MutexGuard, PoisonError},
 };
 
-pub(super) struct Cache<K, V> {
+pub(crate) struct Cache<K, V> {
     most_entries: usize,
     most_bytes: u64,
     /// The latest first.
