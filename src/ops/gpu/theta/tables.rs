@@ -12,7 +12,7 @@
 use rayon::prelude::*;
 
 use super::{
-    ABSENT, CHUNK, HELD, LANES, ROWS, THREADS, TILE, analysis,
+    ABSENT, CHUNK, LANES, ROWS, THREADS, TILE, analysis,
     geometry::{SEED_FLOATS, TILE_FLOATS},
 };
 use crate::{
