@@ -26,8 +26,9 @@ pub(crate) fn assert_same<const N: usize, const D: usize, const D2: usize>(
     let run = |form: &dyn Fn([Tensor<D>; N]) -> Tensor<D2>, dtype: DType| {
         let inputs = inputs.clone().map(|input| input.cast(dtype).autodiff().require_grad());
         let output = form(inputs.clone());
-        let gradients =
-            (output.clone() * (noise(output.dims()) + 0.5).cast(dtype)).sum().backward();
+        // Noise of the output's own shape could equal an input.
+        let weights = noise([1, 1, 1, 1, output.shape().num_elements()]).reshape(output.dims());
+        let gradients = (output.clone() * (weights + 0.5).cast(dtype)).sum().backward();
         let gradients =
             inputs.map(|input| input.grad(&gradients).unwrap().try_into_vec_as::<f64>().unwrap());
         [&[output.try_into_vec_as::<f64>().unwrap()], &gradients[..]].concat()

@@ -108,3 +108,14 @@ fn a_layer_prints_its_options_on_one_line() {
         "{model}"
     );
 }
+
+#[test]
+fn the_gradient_of_a_blocks_gelu_is_the_exact_one() {
+    let config = SfnoBlockConfig::new(ShtConfig::new(Grid::gl(1)), 1)
+        .with_initializer(Some(Initializer::Ones));
+    // With one sample the block is x + GELU(2x), whose slope at ½ is 1 + 2 (Φ(1) + φ(1)).
+    let x = Tensor::<4>::full([1; 4], 0.5, &device().autodiff()).require_grad();
+    let output = config.init(&device()).unwrap().forward(x.clone());
+    let expected = 1.0 + 2.0 * (0.841_344_746_068_543 + 0.241_970_724_519_143);
+    assert_close(&values(x.grad(&output.backward()).unwrap()), &[expected], 2e-6, ());
+}

@@ -1,9 +1,8 @@
 //! y = W · σ(x) + b + addend, where W mixes the channels of each sample.
 
-use burn::tensor::{
-    Tensor,
-    activation::{gelu, relu},
-};
+use std::f64::consts::FRAC_1_SQRT_2;
+
+use burn::tensor::{Tensor, activation::relu};
 use pulp::Arch;
 
 use super::sums::{broadcast, long_sum};
@@ -97,7 +96,8 @@ pub(super) fn composed(
     let x = match nonlinearity {
         Nonlinearity::Identity => x,
         Nonlinearity::Relu => relu(x),
-        Nonlinearity::Gelu => gelu(x),
+        // On a GPU, Burn's own GELU has the gradient of its tanh approximation.
+        Nonlinearity::Gelu => ((x.clone() * FRAC_1_SQRT_2).erf() + 1.0) * x * 0.5,
     };
     let y = product(weights.unsqueeze(), x) + broadcast(bias.reshape([1, -1, 1]), 2, samples);
     if let Some(addend) = addend { y + addend } else { y }
