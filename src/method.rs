@@ -16,8 +16,8 @@ use serde::{Deserialize, Serialize};
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Method {
-    /// The library's choice. That is [`OnTheFly`](Self::OnTheFly) today, since no other method has
-    /// been measured to beat it at any size or batch.
+    /// The library's choice. That is [`OnTheFly`](Self::OnTheFly), except for 8 or more fields on a
+    /// GPU. Those share stored tables, where these take at most 128 MiB.
     ///
     /// The choice may change between releases, and with it the last bits of a result.
     #[default]
@@ -29,8 +29,6 @@ pub enum Method {
     /// On a GPU, [`OnTheFly`](Self::OnTheFly) is already in this form.
     Precise,
     /// Stored tables, in O(L³) memory, and a batched matrix product.
-    ///
-    /// The product is Burn's own, which may round f32 to TF32 on NVIDIA tensor cores.
     Precompute,
     /// Price and McEwen's recursion over order, in O(L²) memory, made of plain Burn ops.
     ///

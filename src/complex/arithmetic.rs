@@ -60,7 +60,7 @@ impl<const D: usize> ComplexTensor<D> {
     /// The matrix product over the last two axes, broadcast over the others.
     #[must_use]
     pub fn matmul(self, other: Self) -> Self {
-        self.product(other, Tensor::matmul)
+        self.product(other, crate::ops::matmul)
     }
 
     /// Applies an op that keeps the shape, in full precision. Burn's unary GPU ops can panic on an empty tensor.

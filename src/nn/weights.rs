@@ -138,6 +138,10 @@ impl DegreeWeights {
         let Some(interpolation) = &self.interpolation else { return values };
         let [anchors, outputs, inputs] = values.dims();
         let interpolation = interpolation.beside(&values).reshape([self.degrees, anchors]);
-        interpolation.matmul(values.flatten(1, 2)).reshape([self.degrees, outputs, inputs])
+        crate::ops::matmul(interpolation, values.flatten(1, 2)).reshape([
+            self.degrees,
+            outputs,
+            inputs,
+        ])
     }
 }

@@ -4,11 +4,19 @@ use burn::tensor::DType;
 
 use crate::Error;
 
+/// The buffers that a chain of stages holds at once. CUDA's largest is a quarter of the memory, so
+/// stages that each filled one would leave nothing for the caller.
+const LIVE_BUFFERS: usize = 4;
+/// Every GPU has room for several buffers of this size.
+const SMALL_BUFFER: usize = 128 << 20;
+
 /// What a piece of work asks of a device. Sizes are in floats.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Needs {
     /// The largest tensor, for one item.
     pub item: usize,
+    /// The same on a device that pads rows, if that is more.
+    pub padded_item: usize,
     /// The largest buffer that does not grow with the batch.
     pub table: usize,
     /// The least workgroup memory that its kernels can do with.
@@ -26,6 +34,7 @@ impl Needs {
     pub fn and(self, other: Self) -> Self {
         Self {
             item: self.item.max(other.item),
+            padded_item: self.padded_item.max(other.padded_item),
             table: self.table.max(other.table),
             workgroup: self.workgroup.max(other.workgroup),
             threads: self.threads.max(other.threads),
@@ -41,6 +50,8 @@ pub(crate) struct Capacity {
     pub(super) workgroup_bytes: usize,
     pub(super) threads: usize,
     pub(super) has_f64: bool,
+    /// Whether it pads the last axis of a tensor.
+    pub(super) pads_rows: bool,
 }
 
 impl Capacity {
@@ -50,6 +61,7 @@ impl Capacity {
         workgroup_bytes: usize::MAX,
         threads: usize::MAX,
         has_f64: true,
+        pads_rows: false,
     };
 
     /// The most floats that one buffer holds.
@@ -57,13 +69,14 @@ impl Capacity {
         self.buffer_floats.min(self.buffer_bytes / dtype.size())
     }
 
-    /// How many items fit at once. Refuses work of which not even one does.
+    /// How many items to take at once. Refuses work of which not even one does.
     pub fn items(&self, needs: Needs, dtype: DType) -> Result<usize, Error> {
         if dtype == DType::F64 && !self.has_f64 {
             let reason = "it has no f64 arithmetic, so cast the input to f32".into();
             return Err(Error::UnsupportedDevice { reason });
         }
-        let floats = needs.item.max(needs.table);
+        let item = if self.pads_rows { needs.item.max(needs.padded_item) } else { needs.item };
+        let floats = item.max(needs.table);
         let limits = [
             ("the bytes in one buffer", floats.saturating_mul(dtype.size()), self.buffer_bytes),
             ("the floats in one buffer", floats, self.buffer_floats),
@@ -74,7 +87,10 @@ impl Capacity {
             Some((limit, needed, allowed)) => {
                 Err(Error::DeviceLimit { limit, needed: needed as u64, allowed: allowed as u64 })
             }
-            None => Ok(self.floats(dtype) / needs.item.max(1)),
+            None => {
+                let bytes = (self.buffer_bytes / LIVE_BUFFERS).max(SMALL_BUFFER);
+                Ok((self.floats(dtype).min(bytes / dtype.size()) / item.max(1)).max(1))
+            }
         }
     }
 }
@@ -92,8 +108,12 @@ mod tests {
             has_f64: false,
             ..Capacity::UNLIMITED
         };
-        let fits = Needs { item: 300, table: 1_000, workgroup: 100, threads: 32 };
+        let fits = Needs { item: 300, padded_item: 600, table: 1_000, workgroup: 100, threads: 32 };
         assert_eq!(small.items(fits, DType::F32), Ok(3));
+        assert_eq!(Capacity { pads_rows: true, ..small }.items(fits, DType::F32), Ok(1));
+        let large = Capacity { buffer_bytes: 2 << 30, ..small };
+        assert_eq!(large.items(Needs::items(1 << 20), DType::F32), Ok(128));
+        assert_eq!(large.items(Needs::items(1 << 29), DType::F32), Ok(1));
         let cases = [
             (fits, DType::F64, "no f64 arithmetic"),
             (

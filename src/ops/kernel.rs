@@ -5,6 +5,7 @@
 //! | a [`CpuKernel`] | [`CpuOp`] | [`apply_on_cpu`], given a [`Cpu`] |
 //! | a `GpuKernel` too | [`LocalOp`] | [`apply_locally`], given a [`Local`] |
 //! | a description for servers too | [`LocalOp`] | [`apply_anywhere`] |
+//! | a `GpuKernel` alone | `GpuOp` | `GpuOp::apply`, given a GPU |
 //! | only Burn ops | its own [`OnLocal`] | [`apply_locally`] |
 
 use std::sync::Arc;
@@ -14,7 +15,7 @@ use burn::tensor::Tensor;
 #[cfg(gpu)]
 use super::{
     backends::cube::run_on_gpu,
-    gpu::{GpuKernel, GpuTables, Target},
+    gpu::{GpuKernel, GpuTables, StoredTheta, Target},
 };
 use super::{
     backends::flex::{HostInput, HostOutput, with_float},
@@ -113,6 +114,63 @@ impl<K: CpuKernel> OnCpu for CpuOp<K> {
     }
 }
 
+/// An op and its tables for each GPU that it meets.
+#[cfg(gpu)]
+pub(crate) struct GpuOp<K: GpuKernel> {
+    kernel: K,
+    tables: GpuTables<K>,
+}
+
+#[cfg(gpu)]
+impl GpuOp<StoredTheta> {
+    pub fn new(kernel: StoredTheta) -> Arc<Self> {
+        Arc::new(Self { kernel, tables: GpuTables::default() })
+    }
+
+    /// As [`apply_locally`] if `input` is a batch on a GPU that the op suits, and else `None`.
+    pub fn apply(
+        self: &Arc<Self>,
+        local: &Local,
+        input: &Tensor<4>,
+        direction: Direction,
+        shape: [usize; 4],
+    ) -> Option<Tensor<4>> {
+        let Local::Gpu(device) = local else { return None };
+        let layout = self.tables.sizes(&self.kernel);
+        self.kernel.suits(layout, local.capacity(), input.dtype(), shape[0]).then(|| {
+            let (op, device) = (self.clone(), device.clone());
+            with_transpose(input.clone(), direction, shape, move |input, direction, shape| {
+                launch(op.clone(), |op| (&op.kernel, &op.tables), &device, input, direction, shape)
+            })
+        })
+    }
+}
+
+/// Queues the kernel that `parts` finds in `op`.
+#[cfg(gpu)]
+fn launch<Op: Send + Sync + 'static, K: GpuKernel>(
+    op: Arc<Op>,
+    parts: fn(&Op) -> (&K, &GpuTables<K>),
+    device: &burn_cubecl::CubeDevice,
+    input: Tensor<4>,
+    direction: Direction,
+    shape: [usize; 4],
+) -> Tensor<4> {
+    // Tables are built here and not in the launch. With fusion that runs on Burn's own thread, where
+    // waiting for rayon deadlocks if its threads are waiting for Burn.
+    let target = Target { client: device.client(), device: device.clone(), dtype: input.dtype() };
+    let (kernel, tables) = parts(&op);
+    let uploads = tables.uploads(kernel, &target, direction);
+    run_on_gpu(
+        vec![input],
+        shape,
+        Arc::new(move |target, inputs, output| {
+            let (kernel, tables) = parts(&op);
+            kernel.launch(tables.sizes(kernel), &uploads, target, direction, &inputs[0], output);
+        }),
+    )
+}
+
 /// An op and its tables for the CPU and for each GPU that it meets.
 pub(crate) struct LocalOp<K: CpuKernel + GpuKernel> {
     cpu: CpuOp<K>,
@@ -164,29 +222,7 @@ impl<K: CpuKernel + GpuKernel> OnLocal for LocalOp<K> {
             Local::Cpu(cpu) => self.run_on_cpu(*cpu, input, direction, shape),
             #[cfg(gpu)]
             Local::Gpu(device) => {
-                // Tables are built here and not in the launch. With fusion that runs on Burn's own
-                // thread, where waiting for rayon deadlocks if its threads are waiting for Burn.
-                let target = Target {
-                    client: device.client(),
-                    device: device.clone(),
-                    dtype: input.dtype(),
-                };
-                let uploads = self.gpu.uploads(&self.cpu.kernel, &target, direction);
-                run_on_gpu(
-                    input,
-                    shape,
-                    Arc::new(move |target, input, output| {
-                        let kernel = &self.cpu.kernel;
-                        kernel.launch(
-                            self.gpu.sizes(kernel),
-                            &uploads,
-                            target,
-                            direction,
-                            input,
-                            output,
-                        );
-                    }),
-                )
+                launch(self, |op| (&op.cpu.kernel, &op.gpu), device, input, direction, shape)
             }
         }
     }

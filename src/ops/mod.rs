@@ -33,13 +33,14 @@ pub(crate) use self::{
     cpu::{Components, Interleave, Lease, MixingSide, Nonlinearity, RealFields, prefetch},
     direction::Direction,
     fused::{
-        DegreeFactors, Integral, Mask, Mixing, Norm, broadcast, join_pair, long_sum, pointwise,
-        rotate_on_cpu, split_pair,
+        DegreeFactors, Integral, Mask, Mixing, Norm, broadcast, contract, join_pair, long_sum,
+        matmul, pointwise, rotate_on_cpu, split_pair,
     },
     kernel::{CpuOp, LocalOp, OnCpu, OnLocal, apply_anywhere, apply_locally, apply_on_cpu},
     linear::{
-        DegreeScale, Fourier, GammaSeries, Permutation, Quadrature, Reorder, RowFactor, Samples,
-        Segment, ThetaResample, ThetaSpec, Triangle, WeightedFourier, WeightedSum, WignerDelta,
+        Contraction, DegreeScale, Fourier, GammaSeries, Permutation, Quadrature, Reorder,
+        RowFactor, Samples, Segment, ThetaResample, ThetaSpec, Triangle, WeightedFourier,
+        WeightedSum, WignerDelta,
     },
     place::{Cpu, Local, Place, is_remote, name_of},
     precision::{cast, full_precision, in_full_precision, wider},
@@ -51,3 +52,5 @@ pub(crate) use self::{
     backends::remote::{ask_server, run_on_server},
     place::Server,
 };
+#[cfg(gpu)]
+pub(crate) use self::{gpu::StoredTheta, kernel::GpuOp};

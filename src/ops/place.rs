@@ -38,14 +38,6 @@ pub(crate) enum Place {
 }
 
 impl Local {
-    pub fn cpu(&self) -> Option<Cpu> {
-        match self {
-            Self::Cpu(cpu) => Some(*cpu),
-            #[cfg(gpu)]
-            Self::Gpu(_) => None,
-        }
-    }
-
     pub fn capacity(&self) -> Capacity {
         match self {
             Self::Cpu(_) => Capacity::UNLIMITED,

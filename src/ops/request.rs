@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{
     direction::Direction,
-    linear::{Permutation, Reorder, WignerDelta},
+    linear::{Contraction, Permutation, Reorder, WignerDelta},
 };
 
 /// The op's name. A server with another number here closes the session, and never misreads it.
@@ -36,6 +36,11 @@ pub(crate) enum RemoteOp {
     Reorder {
         order: Permutation,
         width: usize,
+    },
+    /// The input is the floats of the left operand, and then those of the right.
+    Product {
+        op: Contraction,
+        shapes: [[usize; 4]; 2],
     },
 }
 

@@ -7,16 +7,16 @@ use std::{
 
 use super::{
     gamma, longitude, resample,
-    route::{CpuStage, Item, Route, Stage},
+    route::{Item, Route, Stage},
     spec::{Gamma, TransformSpec},
 };
 use crate::{
     grid::Sampling,
-    ops::{LocalOp, OnLocal, Samples, TensorTheta, ThetaSpec},
+    ops::{LocalOp, OnLocal, Samples, TensorTheta, ThetaResample, ThetaSpec},
 };
 
-/// MW's rings have no mirror images. From this band-limit up, the CPU works on a symmetric grid:
-/// that halves the θ stage but adds an interpolation. They break even between 512 and 768.
+/// MW's rings have no mirror images. From this band-limit up, synthesis works on a symmetric grid:
+/// that halves the θ stage but adds an interpolation. On a CPU they break even between 512 and 768.
 const MW_THROUGH_SYMMETRY: usize = 640;
 
 #[derive(Clone)]
@@ -34,16 +34,24 @@ pub(crate) fn routes(spec: &TransformSpec) -> Routes {
 /// The stages that take each order on its own, from its degrees to the grid's rings.
 fn within_orders(spec: &TransformSpec) -> Routes {
     let TransformSpec { grid, theta, .. } = spec;
-    let direct = ThetaStage::new(theta).stage();
-    let (mut synthesis, mut analysis) = (vec![direct.clone()], vec![direct]);
+    let direct = theta_stage(theta);
+    let mut synthesis = by_batch(spec, theta, None, vec![direct]);
+    let mut analysis = synthesis.clone();
     if let Some(outer) = spec.sparse_circle() {
-        let inner = ThetaStage::new(&resample::inner_spec(theta));
-        analysis = vec![inner.stage(), resample::quadrature(theta, outer, grid.shape()[1])];
+        let (inner, samples) = (resample::inner_spec(theta), grid.shape()[1]);
+        let on_inner = theta_stage(&inner);
+        let fused = |op: ThetaResample| vec![on_inner.clone(), resample::fused(op)];
+        analysis = if spec.composed {
+            let on_inner = by_batch(spec, &inner, None, vec![on_inner.clone()]);
+            [on_inner, resample::composed(theta, outer, samples)].concat()
+        } else {
+            let op = resample::quadrature(theta, outer, samples);
+            by_batch(spec, &inner, Some(op.clone()), fused(op))
+        };
         let is_large_mw =
             matches!(grid.sampling, Sampling::Mw { .. }) && theta.band_limit >= MW_THROUGH_SYMMETRY;
-        if let (true, Some(inner)) = (is_large_mw, inner.on_cpu()) {
-            let on_cpu = vec![inner, resample::interpolation(theta, outer)];
-            synthesis = vec![Stage::per_device(synthesis, on_cpu)];
+        if is_large_mw && !spec.composed && TensorTheta::new(theta).is_none() {
+            synthesis = fused(resample::interpolation(theta, outer));
         }
     }
     if let Some(Gamma { angles, .. }) = spec.gamma {
@@ -61,12 +69,7 @@ fn within_orders(spec: &TransformSpec) -> Routes {
 pub(crate) fn across_orders(spec: &TransformSpec, mut routes: Routes) -> Routes {
     let extend = |Route(stages): &mut Route, if_real: Samples, weighted: bool| {
         let samples = |real| if real { if_real } else { Samples::Complex };
-        stages.extend(longitude::stages(
-            &spec.grid,
-            &spec.theta,
-            samples(spec.theta.real),
-            weighted,
-        ));
+        stages.extend(longitude::stages(spec, samples(spec.theta.real), weighted));
         if let Some(gamma) = spec.gamma {
             stages.extend(gamma::series(spec, gamma, samples(gamma.real)));
         }
@@ -76,38 +79,33 @@ pub(crate) fn across_orders(spec: &TransformSpec, mut routes: Routes) -> Routes 
     routes
 }
 
-struct ThetaStage {
-    op: ThetaOp,
-    below: Item,
-    above: Item,
+fn theta_stage(spec: &ThetaSpec) -> Stage {
+    let op: Arc<dyn OnLocal> = match TensorTheta::new(spec) {
+        Some(op) => Arc::new(op),
+        None => LocalOp::new(spec.clone()),
+    };
+    Stage::op(op, item(spec, spec.band_limit), item(spec, spec.ring_count()))
 }
 
-enum ThetaOp {
-    Kernel(Arc<LocalOp<ThetaSpec>>),
-    TensorOps(Arc<TensorTheta>),
+fn item(spec: &ThetaSpec, rows: usize) -> Item {
+    [spec.spins.len(), rows, 2 * spec.columns()]
 }
 
-impl ThetaStage {
-    fn new(spec: &ThetaSpec) -> Self {
-        let item = |rows: usize| [spec.spins.len(), rows, 2 * spec.columns()];
-        let op = match TensorTheta::new(spec) {
-            Some(op) => ThetaOp::TensorOps(op.into()),
-            None => ThetaOp::Kernel(LocalOp::new(spec.clone())),
-        };
-        Self { op, below: item(spec.band_limit), above: item(spec.ring_count()) }
+/// The stages `few`, which are the θ stage of `theta` and then any `resample`.
+#[cfg_attr(not(gpu), expect(unused_variables, reason = "only a GPU has stored matrices"))]
+fn by_batch(
+    spec: &TransformSpec,
+    theta: &ThetaSpec,
+    resample: Option<ThetaResample>,
+    few: Vec<Stage>,
+) -> Vec<Stage> {
+    #[cfg(gpu)]
+    if spec.may_store {
+        let rings = resample.as_ref().map_or(theta.ring_count(), |op| op.outer.rings());
+        let many =
+            crate::ops::GpuOp::new(crate::ops::StoredTheta { spec: theta.clone(), resample });
+        let (below, above) = (item(theta, theta.band_limit), item(theta, rings));
+        return vec![Stage::ByBatch { few: Route(few), many, below, above }];
     }
-
-    fn stage(&self) -> Stage {
-        let op: Arc<dyn OnLocal> = match &self.op {
-            ThetaOp::Kernel(op) => op.clone(),
-            ThetaOp::TensorOps(op) => op.clone(),
-        };
-        Stage::op(op, self.below, self.above)
-    }
-
-    /// The same stage with the same tables, if it has a CPU kernel.
-    fn on_cpu(&self) -> Option<CpuStage> {
-        let ThetaOp::Kernel(op) = &self.op else { return None };
-        Some(CpuStage { op: op.clone(), below: self.below, above: self.above })
-    }
+    few
 }

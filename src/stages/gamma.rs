@@ -1,17 +1,17 @@
 //! What a Wigner transform adds to a spin transform: a factor for each degree, and the series in γ.
 
-use std::{f64::consts::PI, sync::Arc};
+use std::f64::consts::PI;
 
 use super::{
-    route::{CpuStage, Stage},
+    route::Stage,
     spec::{Gamma, TransformSpec},
 };
 use crate::{
-    ops::{CpuOp, Fourier, GammaSeries, LocalOp, Samples, ThetaSpec},
+    ops::{Fourier, GammaSeries, LocalOp, Samples, ThetaSpec},
     util::Constant,
 };
 
-/// Up to this many samples in γ, the CPU sums that series directly. That costs O(N) for each
+/// Up to this many samples in γ, that series is summed directly. That costs O(N) for each
 /// sample, but saves two transposes.
 const MOST_DIRECT_ANGLES: usize = 256;
 
@@ -37,17 +37,16 @@ pub(super) fn series(spec: &TransformSpec, gamma: Gamma, samples: Samples) -> Ve
         (spec.grid.shape(), spec.theta.spins.len(), samples.width());
     let (points, Gamma { limit, angles, .. }) = (rows * columns, gamma);
     let (below, above) = ([planes, rows, 2 * columns], [angles, rows, width * columns]);
+    if angles <= MOST_DIRECT_ANGLES && !spec.composed {
+        let op = LocalOp::new(GammaSeries { limit, angles, points, samples });
+        return vec![Stage::op(op, below, above)];
+    }
     let fourier = Fourier::new(vec![angles], -i64::from(spec.theta.spins[0]), planes, samples);
-    let stages = vec![
+    vec![
         Stage::Reshape { below, above: [1, planes, 2 * points] },
         Stage::Transpose(2),
         Stage::op(LocalOp::new(fourier), [1, points, 2 * planes], [1, points, width * angles]),
         Stage::Transpose(width),
         Stage::Reshape { below: [1, angles, width * points], above },
-    ];
-    if angles > MOST_DIRECT_ANGLES {
-        return stages;
-    }
-    let op = Arc::new(CpuOp::new(GammaSeries { limit, angles, points, samples }));
-    vec![Stage::per_device(stages, vec![CpuStage { op, below, above }])]
+    ]
 }

@@ -1,23 +1,17 @@
 //! The φ stage: between each ring's orders and its samples.
 
-use std::sync::Arc;
-
 use twofloat::TwoFloat;
 
-use super::route::{CpuStage, Stage};
+use super::{route::Stage, spec::TransformSpec};
 use crate::{
     grid::{Grid, Sampling},
-    ops::{
-        CpuOp, Fourier, LocalOp, Permutation, Reorder, RowFactor, Samples, ThetaSpec,
-        WeightedFourier,
-    },
+    ops::{Fourier, LocalOp, Permutation, Reorder, RowFactor, Samples, WeightedFourier},
     util::Constant,
 };
 
 /// Each ring's weight if `weighted`, its phases, its Fourier series, and then the pixel order.
 pub(super) fn stages(
-    grid: &Grid,
-    spec: &ThetaSpec,
+    TransformSpec { grid, theta: spec, composed, .. }: &TransformSpec,
     samples: Samples,
     weighted: bool,
 ) -> Vec<Stage> {
@@ -50,17 +44,14 @@ pub(super) fn stages(
         }));
     }
     stages.push(Stage::op(LocalOp::new(fourier()), orders, field));
-    if stages.len() > 1 {
+    if stages.len() > 1 && !composed {
+        let count = starts.len();
         let factors = move || {
             let rows = weights().into_iter().zip(starts.iter().cycle());
             rows.map(|(weight, &start)| RowFactor { weight, start }).collect()
         };
-        let op = Arc::new(CpuOp::new(WeightedFourier {
-            fourier: fourier(),
-            factors: Box::new(factors),
-        }));
-        stages =
-            vec![Stage::per_device(stages, vec![CpuStage { op, below: orders, above: field }])];
+        let op = WeightedFourier { fourier: fourier(), starts: count, factors: Box::new(factors) };
+        stages = vec![Stage::op(LocalOp::new(op), orders, field)];
     }
     if let Sampling::Healpix { nside, nested: true } = grid.sampling {
         let reorder = Reorder::new(Permutation::Nested { nside }, samples.width());

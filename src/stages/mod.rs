@@ -1,6 +1,7 @@
 //! What belongs to a sampling: weights, phases, resampling in θ, the series in γ and refinement.
 //!
 //! The stages are composed from Burn's ops and those of `ops`, and autodiff differentiates them.
+//! Unless a config asks for that form, a plan takes one fused op for each run of them.
 //! Depends on `ops` and the layers below it.
 
 mod assembly;
@@ -11,8 +12,6 @@ mod refine;
 mod resample;
 mod route;
 mod spec;
-#[cfg(test)]
-mod tests;
 
 pub(crate) use self::{
     assembly::{Routes, across_orders, routes},

@@ -7,14 +7,14 @@
 //!
 //! The stages are listed as the transpose of that, from the inner grid outwards.
 
-use std::{f64::consts::TAU, sync::Arc};
+use std::f64::consts::TAU;
 
 use num_complex::Complex64;
 
-use super::route::{CpuStage, Stage};
+use super::route::Stage;
 use crate::{
     grid::{Circle, Sampling},
-    ops::{CpuOp, Fourier, LocalOp, Quadrature, Samples, ThetaResample, ThetaSpec},
+    ops::{Fourier, LocalOp, Quadrature, Samples, ThetaResample, ThetaSpec},
     util::Constant,
 };
 
@@ -49,34 +49,46 @@ fn odd_columns(spec: &ThetaSpec) -> Vec<bool> {
     spec.spins.iter().flat_map(row).collect()
 }
 
-/// The whole chain as one op, for the CPU.
-fn fused(spec: &ThetaSpec, outer: Circle, quadrature: Option<Quadrature>) -> CpuStage {
-    let inner = inner_circle(spec);
-    let [below, above] =
-        [inner, outer].map(|circle| [spec.spins.len(), circle.rings(), 2 * spec.columns()]);
-    let op = ThetaResample {
-        inner,
+/// Interpolates from the inner grid to `outer`, which must resolve the band-limit.
+pub(super) fn interpolation(spec: &ThetaSpec, outer: Circle) -> ThetaResample {
+    ThetaResample {
+        inner: inner_circle(spec),
         outer,
         highest: spec.band_limit - 1,
-        quadrature,
+        quadrature: None,
         runs: spec.runs().into_iter().map(Iterator::count).collect(),
         odd: odd_columns(spec),
-    };
-    CpuStage { op: Arc::new(CpuOp::new(op)), below, above }
+    }
 }
 
-/// Interpolates from the inner grid to `outer`, which must resolve the band-limit.
-pub(super) fn interpolation(spec: &ThetaSpec, outer: Circle) -> CpuStage {
-    fused(spec, outer, None)
+fn product_with_sine(spec: &ThetaSpec, outer: Circle, samples: usize) -> Quadrature {
+    // Frequencies of |sin θ| above the sum of the two windows' highest cannot link them.
+    let highest = spec.band_limit - 1 + outer.points / 2;
+    Quadrature {
+        fine: Circle { points: smooth_size(2 * highest + 1), staggered: false },
+        weight: TAU * TAU / (outer.points as f64 * samples as f64),
+    }
 }
 
 /// From the inner grid to the rings of `outer`, which have `samples` each, weights included.
-pub(super) fn quadrature(spec: &ThetaSpec, outer: Circle, samples: usize) -> Stage {
+pub(super) fn quadrature(spec: &ThetaSpec, outer: Circle, samples: usize) -> ThetaResample {
+    let quadrature = Some(product_with_sine(spec, outer, samples));
+    ThetaResample { quadrature, ..interpolation(spec, outer) }
+}
+
+/// The whole chain as one op.
+pub(super) fn fused(op: ThetaResample) -> Stage {
+    let planes = op.odd.len() / op.columns();
+    let [below, above] =
+        [op.inner, op.outer].map(|circle| [planes, circle.rings(), 2 * op.columns()]);
+    Stage::op(LocalOp::new(op), below, above)
+}
+
+/// The stages that [`quadrature`] stands for.
+pub(super) fn composed(spec: &ThetaSpec, outer: Circle, samples: usize) -> Vec<Stage> {
     let (inner, planes, orders) = (inner_circle(spec), spec.spins.len(), spec.columns());
     let (narrow, wide) = (spec.band_limit - 1, outer.points / 2);
-    // Frequencies of |sin θ| above `narrow + wide` cannot link the two windows.
-    let fine = Circle { points: smooth_size(2 * (narrow + wide) + 1), staggered: false };
-    let step = TAU * TAU / (outer.points as f64 * samples as f64);
+    let Quadrature { fine, weight: step } = product_with_sine(spec, outer, samples);
 
     let series = |circle: Circle, highest: usize| {
         let window = 2 * highest + 1;
@@ -123,7 +135,7 @@ pub(super) fn quadrature(spec: &ThetaSpec, outer: Circle, samples: usize) -> Sta
         Stage::Scale(Constant::new([1, 1, 2 * outer.rings()], weights)),
         Stage::Transpose(2),
     ]);
-    Stage::per_device(stages, vec![fused(spec, outer, Some(Quadrature { fine, weight: step }))])
+    stages
 }
 
 /// Multiplies frequency k by e^(ik·angle), and those at ±`highest` by `ends` too.

@@ -9,9 +9,12 @@ use burn::tensor::Tensor;
 use num_complex::Complex64;
 
 use crate::{
-    ops::{self, Direction, Local, Needs, OnCpu, OnLocal},
+    ops::{self, Direction, Local, Needs, OnLocal},
     util::Constant,
 };
+
+/// CUDA and ROCm pad the last axis of a tensor to this many f32.
+const PADDED_ROW: usize = 4;
 
 /// The planes, rows and floats of one item.
 pub(crate) type Item = [usize; 3];
@@ -45,19 +48,14 @@ pub(crate) enum Stage {
     },
     /// Puts this many rows of zeros on top.
     Pad(usize),
-    /// The stages of `composed`, which the CPU replaces by fewer passes over memory.
-    PerDevice {
-        composed: Route,
-        on_cpu: Vec<CpuStage>,
+    /// The stages of `few`, which a GPU replaces by one product for a batch.
+    #[cfg(gpu)]
+    ByBatch {
+        few: Route,
+        many: Arc<ops::GpuOp<ops::StoredTheta>>,
+        below: Item,
+        above: Item,
     },
-}
-
-/// A custom op that needs no GPU kernel, since it runs only in the place of other stages.
-#[derive(Clone)]
-pub(crate) struct CpuStage {
-    pub op: Arc<dyn OnCpu>,
-    pub below: Item,
-    pub above: Item,
 }
 
 impl Stage {
@@ -83,10 +81,6 @@ impl Stage {
             })
         };
         Self::Turn([part(|z| [z.re, z.re]), part(|z| [-z.im, z.im])])
-    }
-
-    pub fn per_device(composed: Vec<Self>, on_cpu: Vec<CpuStage>) -> Self {
-        Self::PerDevice { composed: Route(composed), on_cpu }
     }
 
     fn run(&self, local: &Local, x: Tensor<4>, way: Direction) -> Tensor<4> {
@@ -142,13 +136,10 @@ impl Stage {
                 Tensor::cat(vec![zeros, x], 2)
             }
             &Self::Pad(count) => x.narrow(2, count, rows - count),
-            Self::PerDevice { composed, on_cpu } => match local.cpu() {
-                Some(cpu) => in_order(on_cpu, way, x, |stage, x| {
-                    let shape = result(&stage.below, &stage.above);
-                    ops::apply_on_cpu(cpu, stage.op.clone(), x, way, shape)
-                }),
-                None => composed.run(local, x, way),
-            },
+            #[cfg(gpu)]
+            Self::ByBatch { few, many, below, above } => many
+                .apply(local, &x, way, result(below, above))
+                .unwrap_or_else(|| few.run(local, x, way)),
         }
     }
 }
@@ -158,33 +149,32 @@ impl Stage {
 pub(crate) struct Route(pub Vec<Stage>);
 
 impl Route {
-    /// What one item asks of a GPU. The custom ops bound every other stage.
+    /// What one item asks of a GPU. The custom ops bound every other stage, apart from padding.
     pub fn needs(&self) -> Needs {
-        self.0.iter().fold(Needs::default(), |needs, stage| match stage {
-            Stage::Op { op, below, above, .. } => {
-                let floats = below.iter().product::<usize>().max(above.iter().product());
-                needs.and(op.needs()).and(Needs::items(floats))
+        let (mut needs, mut padding) = (Needs::default(), 1);
+        for stage in &self.0 {
+            match stage {
+                Stage::Op { op, below, above, .. } => {
+                    let floats = below.iter().product::<usize>().max(above.iter().product());
+                    needs = needs.and(op.needs()).and(Needs::items(floats));
+                }
+                #[cfg(gpu)]
+                Stage::ByBatch { few, .. } => needs = needs.and(few.needs()),
+                // These make tensors whose last axis is one value.
+                Stage::Turn(_) | Stage::Mirror(_) => padding = padding.max(PADDED_ROW / 2),
+                Stage::Transpose(width) => padding = padding.max(PADDED_ROW / width),
+                Stage::Scale(_) | Stage::Reshape { .. } | Stage::Crop { .. } | Stage::Pad(_) => {}
             }
-            Stage::PerDevice { composed, .. } => needs.and(composed.needs()),
-            _ => needs,
-        })
+        }
+        Needs { padded_item: needs.padded_item.max(needs.item.saturating_mul(padding)), ..needs }
     }
 
     /// Down is the transpose of up.
     pub fn run(&self, local: &Local, x: Tensor<4>, way: Direction) -> Tensor<4> {
-        in_order(&self.0, way, x, |stage, x| stage.run(local, x, way))
-    }
-}
-
-/// Passes `x` through the stages: from the first on the way up, and from the last on the way down.
-fn in_order<S>(
-    stages: &[S],
-    way: Direction,
-    x: Tensor<4>,
-    run: impl Fn(&S, Tensor<4>) -> Tensor<4>,
-) -> Tensor<4> {
-    match way {
-        Direction::Up => stages.iter().fold(x, |x, stage| run(stage, x)),
-        Direction::Down => stages.iter().rev().fold(x, |x, stage| run(stage, x)),
+        let run = |x, stage: &Stage| stage.run(local, x, way);
+        match way {
+            Direction::Up => self.0.iter().fold(x, run),
+            Direction::Down => self.0.iter().rev().fold(x, run),
+        }
     }
 }

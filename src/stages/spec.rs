@@ -18,6 +18,10 @@ pub(crate) struct TransformSpec {
     pub gamma: Option<Gamma>,
     pub iterations: usize,
     pub synthesis_only: bool,
+    /// Whether the stages stay composed from Burn's ops, in the place of fused ones.
+    pub composed: bool,
+    /// Whether a batch on a GPU may take stored matrices for its θ stage.
+    pub may_store: bool,
     /// Whether this is a piece of a sharded plan. A piece has some of the orders, leaves out the
     /// degrees and rings on which they vanish, and stops before the series in φ.
     pub is_piece: bool,

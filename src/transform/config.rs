@@ -42,6 +42,8 @@ pub struct ShtConfig {
     #[serde(default)]
     method: Method,
     precompute_budget: Option<u64>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    composed_stages: bool,
 }
 
 impl Config for ShtConfig {}
@@ -59,6 +61,7 @@ impl ShtConfig {
             synthesis_only: false,
             method: Method::Auto,
             precompute_budget: None,
+            composed_stages: false,
         }
     }
 
@@ -119,6 +122,16 @@ impl ShtConfig {
         Self { precompute_budget: Some(bytes), ..self }
     }
 
+    /// Runs the weights, the phases and the resampling in θ as Burn's own ops, on any device.
+    ///
+    /// That form is the transform's definition, and autodiff differentiates it. By default fused
+    /// kernels take its place. They give the same values and gradients up to rounding, and are
+    /// several times faster.
+    #[must_use]
+    pub fn with_composed_stages(self, composed_stages: bool) -> Self {
+        Self { composed_stages, ..self }
+    }
+
     /// The grid that fields are sampled on.
     pub fn grid(&self) -> &Grid {
         &self.grid
@@ -161,6 +174,8 @@ impl ShtConfig {
             gamma: None,
             iterations: self.iterations()?,
             synthesis_only,
+            composed: self.composed_stages,
+            may_store: self.method == Method::Auto,
             is_piece: false,
         })
     }

@@ -77,7 +77,7 @@ impl Points {
                 let own = rings.clone().slice_dim(4, Slice::new(first as isize, None, 2));
                 let (orders, matrix) = (own.dims()[4], self.series[wave].beside(&own));
                 let own = own.reshape([groups, rows, fields * 2 * orders]);
-                (order, orders, wave, matrix.reshape([1, rows, rows]).matmul(own))
+                (order, orders, wave, crate::ops::matmul(matrix.reshape([1, rows, rows]), own))
             })
             .collect();
 
@@ -87,7 +87,7 @@ impl Points {
             let [theta, phi] = [0, 1].map(|axis| points.clone().narrow(2, axis, 1));
             let waves = progression(theta, 0, 1, rows, dtype);
             let sums = parities.iter().map(|&(order, orders, wave, ref series)| {
-                let values = waves[wave].clone().matmul(series.clone());
+                let values = crate::ops::matmul(waves[wave].clone(), series.clone());
                 let values = values.reshape([groups, count, fields, 2 * orders]);
                 let dot = |re: Tensor<3>, im: Tensor<3>| {
                     long_sum(values.clone() * Tensor::cat(vec![re, im], 2).unsqueeze_dim(2), 3)

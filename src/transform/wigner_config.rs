@@ -84,6 +84,12 @@ impl WignerConfig {
         Self { sphere: self.sphere.with_precompute_budget(bytes), ..self }
     }
 
+    /// See [`ShtConfig::with_composed_stages`]. It covers the series in γ too.
+    #[must_use]
+    pub fn with_composed_stages(self, composed_stages: bool) -> Self {
+        Self { sphere: self.sphere.with_composed_stages(composed_stages), ..self }
+    }
+
     /// The grid that α and β are sampled on.
     pub fn grid(&self) -> &Grid {
         self.sphere.grid()

@@ -1,25 +1,12 @@
 //! A GPU against the CPU, and at the edges of its limits.
 
 use burn::tensor::{DType, Device};
-use burn_harmonics::{Error, Grid, Ring, ShtConfig};
+use burn_harmonics::{Error, Grid, Method, Ring, ShtConfig, WignerConfig};
+use proptest::{prelude::*, test_runner::RngSeed};
 
 use crate::support::{
-    Map, Plan, device, exact_grids, inexact_grids, panic_message, relative_error, values,
+    Map, Plan, device, dot, exact_grids, inexact_grids, panic_message, relative_error, values,
 };
-
-/// A map's output, and the gradient of half its squared norm.
-fn value_and_gradient(
-    plan: &Plan,
-    map: Map,
-    input: &[f64],
-    device: Device,
-    dtype: DType,
-) -> [Vec<f64>; 2] {
-    let input = plan.input(map, input, &device).cast(dtype).autodiff().require_grad();
-    let output = plan.apply(map, input.clone());
-    let gradients = (output.clone().square().sum() / 2.0).backward();
-    [values(output), values(input.grad(&gradients).unwrap())]
-}
 
 /// A map's output here in `dtype`, then on the CPU in f64.
 fn both(plan: &Plan, map: Map, batch: usize, dtype: DType) -> [Vec<f64>; 2] {
@@ -51,9 +38,9 @@ fn values_and_gradients_match_the_cpu_on_every_sampling() {
             let plan = Plan::new(ShtConfig::new(grid.clone()).with_band_limit(37), spin);
             for map in [Map::Inverse, Map::Forward] {
                 let input = plan.random_input(map, 3, 1);
-                let expected = value_and_gradient(&plan, map, &input, Device::flex(), DType::F64);
+                let expected = plan.value_and_gradient(map, &input, Device::flex(), DType::F64);
                 for (dtype, bound) in [(DType::F64, 1e-12), (DType::F32, 5e-6)] {
-                    let found = value_and_gradient(&plan, map, &input, device(), dtype);
+                    let found = plan.value_and_gradient(map, &input, device(), dtype);
                     let errors =
                         [0, 1].map(|which| relative_error(&found[which], &expected[which]));
                     assert!(
@@ -86,7 +73,7 @@ fn pure_f32_stays_accurate_at_high_degrees_and_at_the_poles() {
 
 #[test]
 fn rings_of_every_size_class_match_the_cpu() {
-    // Each FFT size is a kernel of its own. The longest rows do not fit in workgroup memory.
+    // The longest rows do not fit in workgroup memory.
     for columns in
         (0..=17).flat_map(|power| [1 << power, (1 << power) - 1]).filter(|&columns| columns > 0)
     {
@@ -121,7 +108,7 @@ fn more_rings_and_degrees_than_one_launch_may_loop_over() {
 fn a_batch_whose_inner_stages_outgrow_a_buffer_is_split() {
     // The fields take 34 MB and the widest stage 137 MB, past the 128 MiB that WebGPU guarantees.
     assert_matches_the_cpu(
-        &Plan::new(ShtConfig::new(Grid::mw(16)), Some(1)),
+        &Plan::new(ShtConfig::new(Grid::mw(16)).with_composed_stages(true), Some(1)),
         8_600,
         DType::F32,
         5e-6,
@@ -137,4 +124,97 @@ fn work_that_cannot_be_split_names_the_limit() {
     let plan = Plan::new(config, None);
     let message = panic_message(|| plan.run(Map::Inverse, &vec![0.0; 2 * 100_000]));
     assert!(message.contains("the device's limit on the bytes in one buffer"), "{message}");
+}
+
+#[test]
+fn batches_match_the_cpu_with_stored_matrices_of_every_kind() {
+    let spins = [(None, 9), (Some(0), 8), (Some(2), 17), (Some(-3), 35)];
+    for grid in exact_grids(21).into_iter().chain(inexact_grids()) {
+        for (spin, batch) in spins {
+            let config = ShtConfig::new(grid.clone()).with_band_limit(21);
+            assert_matches_the_cpu(&Plan::new(config.clone(), spin), batch, DType::F32, 5e-6);
+            let narrow = config.with_order_limit(10).with_lowest_degree(5);
+            assert_matches_the_cpu(&Plan::new(narrow, spin), batch, DType::F64, 1e-12);
+        }
+    }
+    for real in [true, false] {
+        let plan = Plan::wigner(WignerConfig::new(Grid::mw(9), 5).with_gamma_samples(11), real);
+        assert_matches_the_cpu(&plan, 9, DType::F32, 5e-6);
+    }
+    let weather = ShtConfig::new(Grid::clenshaw_curtis(261, 520)).with_order_limit(40);
+    assert_matches_the_cpu(&Plan::new(weather, None), 17, DType::F32, 5e-6);
+}
+
+#[test]
+fn a_nan_in_a_batch_stays_in_its_field_unless_it_is_ignored() {
+    for (grid, spin) in [(Grid::clenshaw_curtis(14, 27), None), (Grid::healpix(4), Some(2))] {
+        let plan = Plan::new(ShtConfig::new(grid), spin);
+        let mut coefficients = plan.random_coefficients(9, 1);
+        let mut field = plan.run(Map::Inverse, &coefficients);
+        plan.fill_ignored(&mut coefficients, f64::NAN);
+        assert_eq!(plan.run(Map::Inverse, &coefficients), field);
+
+        let size = field.len() / 9;
+        field[4 * size] = f64::NAN;
+        let found = plan.run(Map::Forward, &field);
+        let spoilt =
+            found.chunks(found.len() / 9).map(|own| own.iter().any(|value| value.is_nan()));
+        assert_eq!(spoilt.collect::<Vec<_>>(), (0..9).map(|item| item == 4).collect::<Vec<_>>());
+    }
+}
+
+#[test]
+fn circles_too_long_for_workgroup_memory_match_the_cpu() {
+    for grid in [Grid::mw(701), Grid::clenshaw_curtis(1_201, 16)] {
+        let band_limit = grid.shape()[0] - 1;
+        let config = ShtConfig::new(grid).with_band_limit(band_limit).with_order_limit(5);
+        assert_matches_the_cpu(&Plan::new(config, Some(1)), 2, DType::F32, 5e-6);
+    }
+    let config = ShtConfig::new(Grid::healpix(600)).with_band_limit(6).with_iterations(0);
+    assert_matches_the_cpu(&Plan::new(config, None), 1, DType::F32, 5e-6);
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig {
+        cases: 64,
+        rng_seed: RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..ProptestConfig::default()
+    })]
+
+    #[test]
+    fn any_shape_matches_the_cpu_has_its_adjoint_and_repeats(
+        columns in prop_oneof![1..400_usize, prop::sample::select(vec![2, 3, 7, 11, 97, 359, 1_021, 1_440])],
+        rows in 2..150_usize,
+        kind in 0..4,
+        batch in prop_oneof![1..8_usize, 8..40_usize],
+        spin in prop::option::of(-4..=4),
+        recurs: bool,
+    ) {
+        let grid = match kind {
+            0 => Grid::clenshaw_curtis(rows, columns),
+            1 => Grid::fejer(rows, columns).with_longitude_offset(0.3),
+            2 => Grid::gauss_legendre(rows, columns),
+            _ => Grid::healpix(rows.div_ceil(6)),
+        };
+        let band_limit = if kind == 3 { rows.div_ceil(2) } else { rows - 1 };
+        let config = ShtConfig::new(grid)
+            .with_band_limit(band_limit)
+            .with_order_limit(band_limit.min(columns.div_ceil(2)))
+            .with_iterations(0)
+            .with_method(if recurs { Method::OnTheFly } else { Method::Auto });
+        let plan = Plan::new(config, spin.map(|spin: i32| spin % band_limit as i32));
+        for map in [Map::Inverse, Map::Forward] {
+            let input = plan.random_input(map, batch, 1);
+            let expected = plan.value_and_gradient(map, &input, Device::flex(), DType::F64);
+            let found = plan.value_and_gradient(map, &input, device(), DType::F32);
+            for (found, expected) in found.iter().zip(&expected) {
+                prop_assert!(relative_error(found, expected) <= 5e-6, "{map:?} of {plan:?}");
+            }
+            // ⟨Ax, Ax⟩ = ⟨x, AᵀAx⟩.
+            let squares = dot(&found[0], &found[0]);
+            prop_assert!((dot(&input, &found[1]) - squares).abs() <= 2e-6 * squares);
+            prop_assert!(found == plan.value_and_gradient(map, &input, device(), DType::F32));
+        }
+    }
 }

@@ -2,6 +2,7 @@
 
 mod calculus;
 mod complex;
+mod composed;
 mod direct_sums;
 mod equivariance;
 mod fixtures;
@@ -9,12 +10,15 @@ mod fixtures;
 mod gpu;
 mod gradients;
 mod grids;
+#[cfg(gpu)]
+mod launches;
 mod layers;
 mod layouts;
 mod methods;
 mod narrow_types;
 mod parameters;
 mod precision;
+mod products;
 mod properties;
 mod refusals;
 mod reuse;

@@ -86,6 +86,7 @@ fn whole_plans_rotations_and_layouts_run_on_a_server() {
         floats::<1>(layout::to_flat(turned))
     });
     assert_close(&found, &expected, 1e-13, "rotation");
+    crate::products::assert_products_keep_f32(&device);
     let sht = ShtConfig::new(Grid::gl(4)).init_real(&device).unwrap();
     assert_eq!(sht.forward(Tensor::<3>::zeros([0, 4, 7], &device)).dims(), [0, 4, 4]);
 }
@@ -245,6 +246,10 @@ fn a_server_survives_impossible_parameters() {
         |subject: &Value, task: &str| json!({"subject": subject, "task": task, "direction": "Up"});
     let (small, whole) = (ShtConfig::new(Grid::gl(2)), Value::Null);
     let stored = ShtConfig::new(Grid::gl(32_768)).with_method(burn_harmonics::Method::Precompute);
+    let product = |left: [usize; 4], shape: [usize; 4]| {
+        let op = json!({"left": left, "right": [0, 1, 2, 3], "output": [0, 1, 2, 3]});
+        json!({"Product": {"op": op, "shapes": [shape, shape]}})
+    };
     let refused = [
         (plan(ShtConfig::new(Grid::gl(usize::MAX)), json!(null)), "the band-limit is"),
         (plan(small.clone().with_spin(i32::MIN), json!(null)), "needs a band-limit above"),
@@ -254,6 +259,9 @@ fn a_server_survives_impossible_parameters() {
         (plan(stored.clone(), json!(null)), "the budget is"),
         (plan(stored.with_precompute_budget(u64::MAX), json!(null)), "GiB of memory"),
         (json!({"Plan": "{}"}), "missing field"),
+        (product([0, 1, 2, 7], [1, 1, 2, 2]), "do not fit together"),
+        (product([0, 1, 2, 3], [1, 1, 2, 3]), "do not fit together"),
+        (product([0, 1, 2, 3], [1 << 40, 1 << 40, 2, 2]), "a product's tensor"),
         (json!({"Flip": {"band_limit": 0}}), "the band-limit is 0"),
         (json!({"Reorder": {"order": {"Nested": {"nside": 3}}, "width": 1}}), "power of two"),
         (

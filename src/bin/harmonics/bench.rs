@@ -110,6 +110,17 @@ pub fn bench(options: &Bench, common: &Common) -> Outcome {
             format!("{name:10} {value:10.3} ms\n")
         };
     }
+    #[cfg(gpu)]
+    for (name, launches) in [
+        ("forward", crate::launches::count(device, || plan.forward(field.clone()))?),
+        ("inverse", crate::launches::count(device, || plan.inverse(coefficients.clone()))?),
+    ] {
+        times += &match launches {
+            Some(count) if options.json => format!("\"{name}_launches\": {count}, "),
+            Some(count) => format!("{name:10} {count:10} launches\n"),
+            None => String::new(),
+        };
+    }
     if options.json {
         let error = if error.is_finite() { format!("{error:e}") } else { "null".into() };
         return print(&format!("{{{times}\"error\": {error}}}\n"));

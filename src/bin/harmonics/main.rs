@@ -7,6 +7,8 @@ mod fields;
 #[path = "../../file.rs"]
 mod file;
 mod files;
+#[cfg(gpu)]
+mod launches;
 mod options;
 mod output;
 mod picture;

@@ -8,7 +8,7 @@ use crate::{
     Grid, Method,
     error::check_range,
     ops::{
-        self, Direction, LocalOp, Permutation, Reorder, WignerDelta,
+        self, Contraction, Direction, LocalOp, Permutation, Reorder, WignerDelta,
         request::{Action, RemoteOp},
     },
     stages::Map,
@@ -28,6 +28,12 @@ pub(super) enum HostedOp {
     Reorder {
         op: Arc<LocalOp<Reorder>>,
         floats: [usize; 2],
+    },
+    /// `floats` is the size of each operand, then of the result.
+    Product {
+        op: Contraction,
+        shapes: [[usize; 4]; 2],
+        floats: [usize; 3],
     },
 }
 
@@ -57,6 +63,17 @@ impl HostedOp {
                 let floats = order.sizes().map(|values| values * width);
                 Self::Reorder { op: LocalOp::new(Reorder::new(order, width)), floats }
             }
+            RemoteOp::Product { op, shapes } => {
+                let result = op
+                    .shape(shapes[0], shapes[1])
+                    .ok_or("the operands of a product do not fit together")?;
+                let floats = [shapes[0], shapes[1], result]
+                    .map(|shape| shape.into_iter().fold(1, usize::saturating_mul));
+                for floats in floats {
+                    check_range("the floats of a product's tensor", floats, 1, limits::SAMPLES)?;
+                }
+                Self::Product { op, shapes, floats }
+            }
         };
         hosted.check_memory(1, DType::F32)?;
         Ok(hosted)
@@ -69,6 +86,7 @@ impl HostedOp {
             Self::Plan(plan) if plan.spec.theta.method == Method::Precompute => {
                 own + plan.spec.precompute_bytes()
             }
+            Self::Product { .. } => 0,
             _ => own,
         }
     }
@@ -89,6 +107,7 @@ impl HostedOp {
                 [below, above]
             }
             Self::Reorder { floats: [below, above], .. } => [above, below],
+            Self::Product { floats: [left, right, result], .. } => [left + right, result],
         }
     }
 
@@ -135,6 +154,12 @@ impl HostedOp {
                 let [planes, rows, floats] = plan.items(map)[0];
                 let items = input.reshape([batch, planes, rows, floats]);
                 Ok(plan.apply_to_items(map, items).reshape([batch * to]))
+            }
+            Self::Product { .. } if batch > 1 => Err("a product takes one pair of operands".into()),
+            &Self::Product { op, shapes, floats: [left, right, _] } => {
+                let first = input.clone().narrow(0, 0, left).reshape(shapes[0]);
+                Ok(ops::contract(op, first, input.narrow(0, left, right).reshape(shapes[1]))
+                    .reshape([to]))
             }
             Self::WignerDelta { op, .. } => {
                 Ok(ops::apply_anywhere(op, input, direction, [batch * to]))

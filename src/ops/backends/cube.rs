@@ -13,33 +13,42 @@ use burn_cubecl::{
 
 use crate::ops::gpu::{Buffer, Target};
 
-/// Queues kernels that read the first buffer and write all of the second.
-pub(in crate::ops) type Launch = Arc<dyn Fn(&Target, &Buffer, &Buffer) + Send + Sync>;
+/// Queues kernels that read some buffers and write all of another.
+pub(in crate::ops) type Launch = Arc<dyn Fn(&Target, &[Buffer], &Buffer) + Send + Sync>;
 
 /// A GPU backend, with Burn's fusion or without.
 pub(super) trait Launcher: Backend {
-    fn launch(input: FloatTensor<Self>, shape: Shape, launch: Launch) -> FloatTensor<Self>;
+    fn launch(inputs: Vec<FloatTensor<Self>>, shape: Shape, launch: Launch) -> FloatTensor<Self>;
 }
 
-/// Runs kernels on a GPU tensor that is outside autodiff.
-pub(in crate::ops) fn run_on_gpu(input: Tensor<4>, shape: [usize; 4], launch: Launch) -> Tensor<4> {
-    let input = input.try_into_primitive::<Cube>().expect("the tensor is on a GPU");
-    Tensor::from_primitive::<Cube>(Cube::launch(input, shape.into(), launch))
+/// Runs kernels on tensors of one GPU and one type that are outside autodiff.
+pub(in crate::ops) fn run_on_gpu(
+    inputs: Vec<Tensor<4>>,
+    shape: [usize; 4],
+    launch: Launch,
+) -> Tensor<4> {
+    let device = inputs[0].device();
+    let primitive = |input: Tensor<4>| {
+        let own = input.device();
+        assert!(own == device, "expected tensors on one device, found {device:?} and {own:?}");
+        input.try_into_primitive::<Cube>().expect("the tensor is on a GPU")
+    };
+    let inputs = inputs.into_iter().map(primitive).collect();
+    Tensor::from_primitive::<Cube>(Cube::launch(inputs, shape.into(), launch))
 }
 
 impl Launcher for CubeBackend {
-    fn launch(input: CubeTensor, shape: Shape, launch: Launch) -> CubeTensor {
-        let (client, device, dtype) = (input.client.clone(), input.device.clone(), input.dtype);
+    fn launch(inputs: Vec<CubeTensor>, shape: Shape, launch: Launch) -> CubeTensor {
+        let (client, device, dtype) =
+            (inputs[0].client.clone(), inputs[0].device.clone(), inputs[0].dtype);
         let output = empty_device_contiguous_dtype(client.clone(), device.clone(), shape, dtype);
         let buffer = |tensor: &CubeTensor| Buffer {
             handle: tensor.handle.clone(),
             length: tensor.meta.num_elements(),
         };
-        launch(
-            &Target { client, device, dtype },
-            &buffer(&into_contiguous(input)),
-            &buffer(&output),
-        );
+        let inputs: Vec<_> =
+            inputs.into_iter().map(|input| buffer(&into_contiguous(input))).collect();
+        launch(&Target { client, device, dtype }, &inputs, &buffer(&output));
         output
     }
 }

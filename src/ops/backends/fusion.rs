@@ -17,18 +17,15 @@ type Handles<B> =
     HandleContainer<<<B as FusionBackend>::FusionRuntime as FusionRuntime>::FusionHandle>;
 
 impl<B: FusionBackend + Launcher> Launcher for Fusion<B> {
-    fn launch(input: FloatTensor<Self>, shape: Shape, launch: Launch) -> FloatTensor<Self> {
-        let client = input.client.clone();
-        let output = TensorIr::uninit(client.create_empty_handle(), shape.clone(), input.dtype);
-        let input = input.into_ir();
-        let description = CustomOpIr::new(
-            "burn_harmonics::launch",
-            std::slice::from_ref(&input),
-            std::slice::from_ref(&output),
-        );
+    fn launch(inputs: Vec<FloatTensor<Self>>, shape: Shape, launch: Launch) -> FloatTensor<Self> {
+        let client = inputs[0].client.clone();
+        let output = TensorIr::uninit(client.create_empty_handle(), shape.clone(), inputs[0].dtype);
+        let inputs: Vec<_> = inputs.into_iter().map(|input| input.into_ir()).collect();
+        let description =
+            CustomOpIr::new("burn_harmonics::launch", &inputs, std::slice::from_ref(&output));
         let execute = OperationFn(move |handles: &mut Handles<B>| {
-            let result =
-                B::launch(handles.get_float_tensor::<B>(&input), shape.clone(), launch.clone());
+            let inputs = inputs.iter().map(|input| handles.get_float_tensor::<B>(input)).collect();
+            let result = B::launch(inputs, shape.clone(), launch.clone());
             handles.register_float_tensor::<B>(&output.id, result);
             Ok(())
         });

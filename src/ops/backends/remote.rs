@@ -11,6 +11,7 @@ use crate::{
     Error,
     ops::{
         direction::Direction,
+        linear::Contraction,
         place::{Server, name_of},
         request::{Action, OP, RemoteOp, Request, VERDICT_BYTES},
         transpose::with_transpose,
@@ -27,6 +28,24 @@ pub(crate) fn run_on_server(
     with_transpose(input, request.direction, shape, move |input, direction, shape| {
         send(server, &Request { direction, ..request.clone() }, input, shape)
     })
+}
+
+/// Has a server multiply two tensors that are outside autodiff. They travel as one.
+pub(in crate::ops) fn contract_on_server(
+    server: Server,
+    op: Contraction,
+    left: Tensor<4>,
+    right: Tensor<4>,
+) -> Tensor<4> {
+    let shapes = [left.dims(), right.dims()];
+    let shape = op.shape(shapes[0], shapes[1]).expect("the operands fit together");
+    let both = Tensor::cat([left, right].map(|operand| operand.reshape([1, 1, 1, -1])).into(), 3);
+    let request = Request {
+        op: RemoteOp::Product { op, shapes },
+        action: Action::Synthesis,
+        direction: Direction::Up,
+    };
+    send(server, &request, both, shape)
 }
 
 /// Asks the server of `device` whether it takes an op.

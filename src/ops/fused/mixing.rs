@@ -5,9 +5,10 @@
 use burn::tensor::Tensor;
 use pulp::Arch;
 
+use super::product::{contract, matmul};
 use crate::{
     ops::{
-        Components, Cpu, HostInput, HostOutput, MixingSide,
+        Components, Contraction, Cpu, HostInput, HostOutput, MixingSide,
         backends::flex::with_float,
         cpu::{Float, MixingCall},
         recording::Recording,
@@ -105,7 +106,7 @@ impl Mixing {
             }
             Components::TwoFields => {
                 let split = self.split.beside(&x).reshape([from.floats(), 4 * from.orders]);
-                x.flatten::<2>(0, 2).matmul(split).reshape([
+                matmul(x.flatten::<2>(0, 2), split).reshape([
                     batch,
                     from.planes,
                     degrees,
@@ -116,11 +117,18 @@ impl Mixing {
         };
         let ends = if to.components == Components::ReAndIm { Ends::Both } else { Ends::Last };
         let width = to.width(from.orders.min(to.orders).min(degrees));
-        let columns = pad_or_crop(x, 4, width, ends).permute([2, 1, 3, 0, 4]);
-        let y = matrices.matmul(columns.reshape([degrees, from.size(), batch * width]));
-        let y = y
-            .reshape([degrees, to.planes, to.size() / to.planes, batch, width])
-            .permute([3, 1, 0, 2, 4]);
+        // The product takes the degrees as a batch axis where they lie. With one component, that
+        // leaves nothing to permute.
+        let x = pad_or_crop(x, 4, width, ends).swap_dims(2, 3);
+        let by_degree =
+            Contraction { left: [0, 1, 2, 3], right: [0, 2, 1, 3], output: [0, 2, 1, 3] };
+        let y = contract(
+            by_degree,
+            matrices.unsqueeze(),
+            x.reshape([batch, from.size(), degrees, width]),
+        );
+        let y =
+            y.reshape([batch, to.planes, to.size() / to.planes, degrees, width]).swap_dims(2, 3);
         let y = pad_or_crop(y, 4, to.width(to.orders), ends);
         let shape = [batch, to.planes, degrees, to.floats()];
         let y = match to.components {
@@ -128,7 +136,7 @@ impl Mixing {
             Components::ReAndIm => y.swap_dims(3, 4).reshape(shape),
             Components::TwoFields => {
                 let join = self.join.beside(&y).reshape([4 * to.orders, to.floats()]);
-                y.reshape([batch * to.planes * degrees, 4 * to.orders]).matmul(join).reshape(shape)
+                matmul(y.reshape([batch * to.planes * degrees, 4 * to.orders]), join).reshape(shape)
             }
         };
         let y = pad_or_crop(y, 2, to.degrees, Ends::Last);

@@ -11,6 +11,7 @@ mod mixing;
 mod norm;
 mod pairs;
 mod pointwise;
+mod product;
 mod rotation;
 mod sums;
 #[cfg(test)]
@@ -23,6 +24,7 @@ pub(crate) use self::{
     norm::Norm,
     pairs::{join_pair, split_pair},
     pointwise::pointwise,
+    product::{contract, matmul},
     rotation::rotate_on_cpu,
     sums::{broadcast, long_sum},
 };

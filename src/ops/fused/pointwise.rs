@@ -5,16 +5,19 @@ use std::f64::consts::FRAC_1_SQRT_2;
 use burn::tensor::{Tensor, activation::relu};
 use pulp::Arch;
 
-use super::sums::{broadcast, long_sum};
+use super::{
+    product::{contract, matmul},
+    sums::{broadcast, long_sum},
+};
 use crate::ops::{
-    Cpu, HostInput, HostOutput, Nonlinearity,
+    Contraction, Cpu, HostInput, HostOutput, Nonlinearity,
     backends::flex::with_float,
     cpu::{Matrix, PointwiseCall},
     recording::Recording,
 };
 
 /// Samples in each product of the composed weights' gradient. More need less memory, but round worse.
-const PRODUCT_SAMPLES: usize = 256;
+const PRODUCT_SAMPLES: usize = 1_024;
 
 /// `[batch, inputs, samples]` to `[batch, outputs, samples]`, with `[outputs, inputs]` weights.
 ///
@@ -103,25 +106,26 @@ pub(super) fn composed(
     if let Some(addend) = addend { y + addend } else { y }
 }
 
-/// Burn's matrix product. Its own gradient for the weights would be one long sum over the samples.
+/// The matrix product. Its own gradient for the weights would give a few workgroups one long sum each.
 fn product(weights: Tensor<3>, x: Tensor<3>) -> Tensor<3> {
     let mut recording = Recording::default();
     let ((weights, weights_slot), (x, x_slot)) = (recording.input(weights), recording.input(x));
-    recording.finish(weights.clone().matmul(x.clone()), move |gradient, inputs| {
-        inputs.set(x_slot, || weights.clone().transpose().matmul(gradient.clone()));
+    recording.finish(matmul(weights.clone(), x.clone()), move |gradient, inputs| {
+        inputs.set(x_slot, || matmul(weights.clone().transpose(), gradient.clone()));
         inputs.set(weights_slot, || {
             let [batch, _, samples] = x.dims();
             let in_pieces = |first: usize, count: usize, size: usize| {
                 let cut = |x: &Tensor<3>| {
-                    let pieces = x.clone().narrow(2, first, count * size).reshape([
+                    x.clone().narrow(2, first, count * size).reshape([
                         batch,
                         x.dims()[1],
                         count,
                         size,
-                    ]);
-                    pieces.swap_dims(1, 2).flatten::<3>(0, 1)
+                    ])
                 };
-                long_sum(cut(&gradient).matmul(cut(&x).transpose()), 0)
+                let by_piece =
+                    Contraction { left: [0, 2, 1, 3], right: [0, 2, 3, 1], output: [0, 1, 2, 3] };
+                long_sum(contract(by_piece, cut(&gradient), cut(&x)).flatten::<3>(0, 1), 0)
             };
             let size = PRODUCT_SAMPLES.min(samples);
             let (total, rest) = (in_pieces(0, samples / size, size), samples % size);

@@ -1,17 +1,24 @@
-//! The GPU kernels, written once in CubeCL for every runtime.
-//!
-//! They only add and multiply. Every root and angle comes from a table built on the host in f64,
-//! since a GPU's own are rough in f32 and may be wrong in f64. They use no atomics, so results
-//! repeat exactly. Sizes have passed `Capacity::items` before they get here.
+//! The ops on a GPU. `kernels` has the code that runs there, and the other files build each op's
+//! tables and launch it. Sizes have passed `Capacity::items` before they get here.
 
 mod contract;
-mod fourier;
+mod fft;
+mod gamma_series;
+mod kernels;
+mod product;
 mod reorder;
+mod resample;
+mod rows;
+mod stored_theta;
 mod target;
 mod theta;
 mod wigner_delta;
+mod work;
 
+pub(crate) use self::stored_theta::StoredTheta;
+use self::work::Work;
 pub(super) use self::{
     contract::{GpuKernel, GpuTables},
+    product::{MOST_TERMS, launch_product, product_needs},
     target::{Buffer, Target, capacity},
 };

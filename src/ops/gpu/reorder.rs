@@ -1,43 +1,12 @@
-//! Copying into another order, and clearing: one thread for each float written.
+//! Launches the copy into another order.
 
-use cubecl::prelude::*;
-
-use super::{Buffer, GpuKernel, Target};
+use super::{
+    Buffer, GpuKernel, Target, Work,
+    kernels::{ABSENT, copy::copy},
+};
 use crate::ops::{Direction, Needs, Reorder, linear::reorder::NOTHING};
 
-/// A whole number of warps or wavefronts, and within every device's limit.
-const THREADS: usize = 64;
-
-#[cube(launch_unchecked)]
-fn copy<F: Float>(
-    input: &[F],
-    output: &mut [F],
-    sources: &[u32],
-    input_size: usize,
-    count: usize,
-    #[comptime] width: usize,
-    #[define(F)] _float: ElemType,
-) {
-    let index = CUBE_POS * THREADS + UNIT_POS as usize;
-    if index < count {
-        let unit = index / width;
-        let source = sources[unit % sources.len()];
-        let mut value = F::new(0.0);
-        if source != NOTHING {
-            value =
-                input[unit / sources.len() * input_size + source as usize * width + index % width];
-        }
-        output[index] = value;
-    }
-}
-
-#[cube(launch_unchecked)]
-fn fill_with_zeros<F: Float>(output: &mut [F], count: usize, #[define(F)] _float: ElemType) {
-    let index = CUBE_POS * THREADS + UNIT_POS as usize;
-    if index < count {
-        output[index] = F::new(0.0);
-    }
-}
+const _: () = assert!(NOTHING == ABSENT);
 
 impl GpuKernel for Reorder {
     type Sizes = ();
@@ -63,34 +32,22 @@ impl GpuKernel for Reorder {
         input: &Buffer,
         output: &Buffer,
     ) {
+        let work = Work::pass("reorder", output.length, 0, &[input, output, sources]);
         // SAFETY: writes stop at `count`, and every source lies within an input item.
-        unsafe {
+        target.launch(work, |count, threads, groups| unsafe {
             copy::launch_unchecked(
                 &target.client,
-                target.workgroups(output.length.div_ceil(THREADS)),
-                CubeDim::new_1d(THREADS as u32),
+                count,
+                threads,
                 input.argument(),
                 output.argument(),
                 sources.argument(),
                 self.input_size(direction),
                 output.length,
+                groups,
                 self.width,
                 target.float(),
             );
-        }
-    }
-}
-
-pub(super) fn clear(target: &Target, output: &Buffer) {
-    // SAFETY: writes stop at `count`.
-    unsafe {
-        fill_with_zeros::launch_unchecked(
-            &target.client,
-            target.workgroups(output.length.div_ceil(THREADS)),
-            CubeDim::new_1d(THREADS as u32),
-            output.argument(),
-            output.length,
-            target.float(),
-        );
+        });
     }
 }

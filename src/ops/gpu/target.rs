@@ -43,6 +43,10 @@ impl Target {
         }
     }
 
+    pub(super) fn empty(&self, length: usize) -> Buffer {
+        Buffer { handle: self.client.empty(length * self.dtype.size()), length }
+    }
+
     pub(super) fn upload_floats(&self, values: &[f64]) -> Buffer {
         if self.dtype == DType::F64 {
             return self.upload(values);
@@ -69,6 +73,7 @@ pub(crate) fn capacity(client: &Client) -> Capacity {
         workgroup_bytes: properties.hardware.max_shared_memory_size,
         threads: properties.hardware.max_units_per_cube.min(properties.hardware.max_cube_dim.0)
             as usize,
+        pads_rows: matches!(client.name(), "cuda" | "hip"),
         has_f64: properties
             .type_usage(ElemType::Float(FloatKind::F64))
             .contains(TypeUsage::Arithmetic),

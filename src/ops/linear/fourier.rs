@@ -50,9 +50,12 @@ impl RowFactor {
     }
 }
 
-/// The same, with each row's frequencies multiplied by a factor. It has a kernel for the CPU only.
+/// The same, with each row's frequencies multiplied by a factor.
 pub(crate) struct WeightedFourier {
     pub fourier: Fourier,
+    /// At most how many distinct values `start` takes.
+    #[cfg_attr(not(gpu), expect(dead_code, reason = "it bounds a table on a GPU"))]
+    pub starts: usize,
     /// Makes each row's factor, when the tables are built.
     pub factors: Box<dyn Fn() -> Vec<RowFactor> + Send + Sync>,
 }

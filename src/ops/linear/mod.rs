@@ -2,6 +2,7 @@
 //!
 //! An op maps one item to another, and a tensor holds any number of items, one after another.
 
+pub(super) mod contraction;
 mod degrees;
 mod fourier;
 mod gamma_series;
@@ -12,6 +13,7 @@ mod weighted_sum;
 pub(super) mod wigner_delta;
 
 pub(crate) use self::{
+    contraction::Contraction,
     degrees::{DegreeScale, Triangle},
     fourier::{Fourier, RowFactor, Samples, WeightedFourier},
     gamma_series::GammaSeries,

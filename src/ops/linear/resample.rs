@@ -2,12 +2,14 @@
 
 use std::ops::Range;
 
+use num_complex::Complex64;
+
 use crate::grid::Circle;
 
 /// Up: from the rings of `inner` to those of `outer`, through each order's Fourier series in θ.
 ///
 /// An item is `[spins, rings, columns]` complex numbers on either side.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct ThetaResample {
     pub inner: Circle,
     pub outer: Circle,
@@ -33,6 +35,18 @@ pub(crate) struct Quadrature {
 impl ThetaResample {
     pub fn columns(&self) -> usize {
         self.runs.iter().sum()
+    }
+
+    /// What frequency k is multiplied by, from an unscaled FFT on one circle to one on the next.
+    pub(in crate::ops) fn link(from: Circle, to: Circle, k: i64) -> Complex64 {
+        // On an even circle the two ends of the window are one frequency.
+        let size = if 2 * k.unsigned_abs() == to.points as u64 { 0.5 } else { 1.0 };
+        Complex64::from_polar(size / from.points as f64, k as f64 * (to.start() - from.start()))
+    }
+
+    /// An outer ring's weight, with the ½ that splits a sum into its even and odd parts.
+    pub(in crate::ops) fn outer_weight(&self, ring: usize) -> f64 {
+        0.5 * self.quadrature.map_or(1.0, |own| own.weight * self.outer.share(ring))
     }
 
     /// The columns in blocks of at most `size`, each within one run.

@@ -13,7 +13,7 @@ use rayon::prelude::*;
 
 use crate::{
     grid::{Pair, pair_up},
-    ops::{Direction, Needs, ThetaSpec},
+    ops::{Direction, Needs, ThetaSpec, matmul},
     recursion::{Form, Group, Joining, ORDERS, PAIRS, Search, StartValues, Sweep, tabulate},
     util::LazyMap,
 };
@@ -247,7 +247,7 @@ impl Precompute {
                 inner,
                 uses * width,
             ]);
-            products.push(matrices.matmul(block).reshape([count * outer * uses, width]));
+            products.push(matmul(matrices, block).reshape([count * outer * uses, width]));
             taken += count * inner * uses;
         }
         if !up {

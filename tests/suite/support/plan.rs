@@ -2,7 +2,7 @@
 
 use std::convert::identity;
 
-use burn::tensor::{Device, Tensor};
+use burn::tensor::{DType, Device, Tensor};
 use burn_harmonics::{
     ComplexTensor, Error, RealSht, RealWigner, Sht, ShtConfig, Wigner, WignerConfig,
     num_complex::Complex64,
@@ -141,6 +141,20 @@ impl Plan {
     /// Applies a map in f64 on the device under test.
     pub fn run(&self, map: Map, input: &[f64]) -> Vec<f64> {
         values(self.apply(map, self.input(map, input, &device())))
+    }
+
+    /// A map's output, and the gradient of half its squared norm.
+    pub fn value_and_gradient(
+        &self,
+        map: Map,
+        input: &[f64],
+        device: Device,
+        dtype: DType,
+    ) -> [Vec<f64>; 2] {
+        let input = self.input(map, input, &device).cast(dtype).autodiff().require_grad();
+        let output = self.apply(map, input.clone());
+        let gradients = (output.clone().square().sum() / 2.0).backward();
+        [values(output), values(input.grad(&gradients).unwrap())]
     }
 
     /// Sets each coefficient that the conventions ignore to `filler`.

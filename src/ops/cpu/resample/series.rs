@@ -5,7 +5,7 @@
 
 use std::{ops::Range, sync::Arc};
 
-use num_complex::{Complex, Complex64};
+use num_complex::Complex;
 use pulp::{Arch, Simd, WithSimd};
 use rustfft::{Fft, FftPlanner};
 
@@ -51,31 +51,17 @@ impl<T: Float> Circles<T> {
             weights: weights.into_iter().map(T::round_from).collect(),
         };
         let link = |from: Circle, to: Circle, highest: usize| {
-            let factor = |k: i64| {
-                // On an even circle the two ends of the window are one frequency.
-                let size = if 2 * k.unsigned_abs() == to.points as u64 { 0.5 } else { 1.0 };
-                T::round_complex(Complex64::from_polar(
-                    size / from.points as f64,
-                    k as f64 * (to.start() - from.start()),
-                ))
-            };
+            let factor = |k| T::round_complex(ThetaResample::link(from, to, k));
             (-(highest as i64)..=highest as i64).map(factor).collect()
         };
         let (inner, outer) = (op.inner, op.outer);
         let first = stop(inner, vec![1.0; inner.rings()]);
-        // Each weight at the outer end has the ½ that splits a sum into its even and odd parts.
+        let last = stop(outer, (0..outer.rings()).map(|ring| op.outer_weight(ring)).collect());
         match op.quadrature {
-            None => Self {
-                stops: vec![first, stop(outer, vec![0.5; outer.rings()])],
-                links: vec![link(inner, outer, op.highest)],
-            },
-            Some(Quadrature { fine, weight }) => {
+            None => Self { stops: vec![first, last], links: vec![link(inner, outer, op.highest)] },
+            Some(Quadrature { fine, .. }) => {
                 let wide = outer.points / 2;
                 let middle = stop(fine, fine.rectified_sine(op.highest + wide));
-                let last = stop(
-                    outer,
-                    (0..outer.rings()).map(|ring| 0.5 * weight * outer.share(ring)).collect(),
-                );
                 Self {
                     stops: vec![first, middle, last],
                     links: vec![link(inner, fine, op.highest), link(fine, outer, wide)],

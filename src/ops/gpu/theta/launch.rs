@@ -1,18 +1,23 @@
 //! Chooses a variant of the θ kernels, and launches it.
 
-use cubecl::prelude::CubeDim;
-
-use super::{
-    analysis,
-    geometry::{STRIPS, THREADS, TURNS},
-    recursion::{ShapeLaunch, Variant},
-    synthesis,
-    tables::{ThetaSizes, ThetaUploads},
-};
+use super::tables::{ThetaSizes, ThetaUploads};
 use crate::ops::{
     Direction, Needs, ThetaSpec,
-    gpu::{Buffer, GpuKernel, Target, capacity, reorder::clear},
+    gpu::{
+        Buffer, GpuKernel, Target, Work, capacity,
+        kernels::theta::{
+            analysis::{self, ChunksLaunch},
+            geometry::{self, HELD, THREADS, TILE},
+            recursion::{ShapeLaunch, Variant},
+            synthesis,
+        },
+        work::MOST_TURNS,
+    },
 };
+
+/// Analysis divides its chunks until it has this many workgroups, which fill a large GPU. More
+/// would only add copies of the output.
+const ENOUGH_GROUPS: usize = 2_048;
 
 impl GpuKernel for ThetaSpec {
     type Sizes = ThetaSizes;
@@ -44,7 +49,8 @@ impl GpuKernel for ThetaSpec {
         let sides = if self.real { 1 } else { 2 };
 
         let room = capacity(&target.client).workgroup_bytes / target.dtype.size();
-        let mut strips = (items * sides).next_power_of_two().min(STRIPS);
+        let mut strips =
+            (items * sides).next_power_of_two().min(geometry::most_strips(target.dtype.size()));
         while strips > sides && analysis::workgroup_floats(strips, sizes.sweeps) > room {
             strips /= 2;
         }
@@ -66,49 +72,97 @@ impl GpuKernel for ThetaSpec {
                 groups,
             )
         };
-        let threads = CubeDim::new_1d(THREADS as u32);
+        let ThetaUploads { steps, seeds, index, live_tiles } = tables;
+        let mut work = Work::new("θ recursion", groups, THREADS, &[input, output, steps, seeds]);
+        let thread_steps = live_tiles * (groups / sizes.blocks * THREADS * TILE) as f64;
+        work.operations = thread_steps * (HELD * sizes.sweeps * (8 + 4 * strips)) as f64;
+        // The lowest orders have twice the mean of degrees, and skip no ring.
+        work.imbalance = 3.0;
 
         if direction == Direction::Up {
+            // A warp's read takes one turn of the banks, however few floats it has.
+            let local_floats = thread_steps * (2 * strips + 3 * sizes.sweeps) as f64;
+            let groups = groups * sizes.chunks;
+            let work = Work { groups, at_once: groups, local_floats, ..work };
             // SAFETY: the tables cover every block, chunk and tile, and each access to a tensor is
             // guarded by its item, its order, and its degree or ring.
-            unsafe {
+            target.launch(work, |count, threads, groups| unsafe {
                 synthesis::synthesise::launch_unchecked(
                     &target.client,
-                    target.workgroups(groups * sizes.chunks),
+                    count,
                     threads,
                     input.argument(),
                     output.argument(),
-                    tables.steps.argument(),
-                    tables.seeds.argument(),
-                    tables.index.argument(),
+                    steps.argument(),
+                    seeds.argument(),
+                    index.argument(),
                     shape(),
+                    groups,
                     variant,
                     target.float(),
                 );
-            }
+            });
             return;
         }
-        clear(target, output);
-        let at_once = TURNS / (sizes.tiles + 2);
+
+        let fitting = capacity(&target.client).floats(target.dtype) / output.length;
+        let copies = (ENOUGH_GROUPS / groups).min(fitting).clamp(1, sizes.chunks);
+        let sums = if copies == 1 { output.clone() } else { target.empty(copies * output.length) };
+        let chunks = |first, end| ChunksLaunch::new(first, end, copies, output.length);
+        // The first and the last chunk each take a turn for every tile of every strip as well.
+        let at_once = copies * (MOST_TURNS / (sizes.tiles + 2)).saturating_sub(2 * strips).max(1);
         for first in (0..sizes.chunks).step_by(at_once) {
-            // SAFETY: as above.
-            unsafe {
+            let end = sizes.chunks.min(first + at_once);
+            let share = (end - first) as f64 / sizes.chunks as f64;
+            // Each chunk writes the triangle, and all but the first of a copy read it too.
+            let triangles = (2 * sizes.chunks - copies) as f64 - 1.0;
+            let work = Work {
+                groups: groups * copies,
+                at_once: groups * copies,
+                operations: share * (work.operations + thread_steps * (2 * strips) as f64),
+                floats: share * (work.floats + triangles * output.length as f64 / 2.0),
+                local_floats: share * thread_steps * (4 * strips + 3 * sizes.sweeps) as f64,
+                ..work
+            };
+            // SAFETY: as above, and each workgroup keeps to its own copy.
+            target.launch(work, |count, threads, groups| unsafe {
                 analysis::analyse::launch_unchecked(
                     &target.client,
-                    target.workgroups(groups),
+                    count,
                     threads,
                     input.argument(),
-                    output.argument(),
-                    tables.steps.argument(),
-                    tables.seeds.argument(),
-                    tables.index.argument(),
+                    sums.argument(),
+                    steps.argument(),
+                    seeds.argument(),
+                    index.argument(),
                     shape(),
-                    first,
-                    sizes.chunks.min(first + at_once),
+                    chunks(first, end),
+                    groups,
                     variant,
                     target.float(),
                 );
+            });
+            if at_once < sizes.chunks {
+                target.submit();
             }
+        }
+        if copies > 1 {
+            let mut work = Work::pass("sum of copies", output.length, copies / 2, &[output]);
+            work.floats += sums.length as f64 / 2.0;
+            // SAFETY: threads stop at the output's length, and there are `copies` of that.
+            target.launch(work, |count, threads, groups| unsafe {
+                analysis::add_copies::launch_unchecked(
+                    &target.client,
+                    count,
+                    threads,
+                    sums.argument(),
+                    output.argument(),
+                    shape(),
+                    chunks(0, sizes.chunks),
+                    groups,
+                    target.float(),
+                );
+            });
         }
     }
 }

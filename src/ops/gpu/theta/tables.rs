@@ -11,18 +11,25 @@
 
 use rayon::prelude::*;
 
-use super::{
-    ABSENT, CHUNK, LANES, ROWS, THREADS, TILE, analysis,
-    geometry::{SEED_FLOATS, TILE_FLOATS},
-};
 use crate::{
     grid::{Pair, pair_up},
     ops::{
         Needs, ThetaSpec,
-        gpu::{Buffer, Target},
+        gpu::{
+            Buffer, Target,
+            kernels::{
+                ABSENT,
+                theta::{
+                    analysis,
+                    geometry::{CHUNK, LANES, ROWS, SEED_FLOATS, THREADS, TILE, TILE_FLOATS},
+                },
+            },
+        },
     },
     recursion::{Form, Group, Joining, ORDERS, PAIRS, Recurrence, Search, StartValues, Sweep},
 };
+
+const _: () = assert!(TILE == crate::recursion::ALIGNMENT);
 
 /// The sizes of a θ stage.
 #[derive(Debug)]
@@ -40,6 +47,8 @@ pub(crate) struct ThetaUploads {
     pub steps: Buffer,
     pub seeds: Buffer,
     pub index: Buffer,
+    /// The tiles that all chunks of all blocks step through, for a spin of the mean cost.
+    pub live_tiles: f64,
 }
 
 /// One block's share of the tables.
@@ -60,10 +69,10 @@ impl ThetaSizes {
             families.iter().copied().flat_map(own_tiles).sum::<usize>() * sweeps * TILE_FLOATS;
         let seeds = families.len() * blocks * chunks * sweeps * SEED_FLOATS;
         let needs = Needs {
-            item: 0,
             table: seeds.max(1 + 2 * chunks * CHUNK + steps),
             workgroup: analysis::workgroup_floats(if spec.real { 1 } else { 2 }, sweeps),
             threads: THREADS,
+            ..Needs::default()
         };
         let rings = spec.ring_count();
         Self { rings, blocks, chunks, tiles, sweeps, needs }
@@ -95,13 +104,16 @@ impl ThetaSizes {
         let starts = StartValues::new(&pairs, spec.band_limit);
         let groups: Vec<_> =
             pairs.chunks(PAIRS).map(|pairs| Group::new(pairs, Form::Difference)).collect();
-        for n in families {
+        let mut live_tiles = 0;
+        for &n in &families {
             let firsts = (spec.lowest_order..spec.order_limit).into_par_iter().step_by(ORDERS);
             let blocks: Vec<_> = firsts
                 .flat_map_iter(|first| self.sweep_blocks(spec, n, first, &groups, &starts))
                 .collect();
             for block in blocks.into_iter().take(self.blocks) {
                 index.push(steps.len() as u32);
+                live_tiles +=
+                    block.first_tiles.iter().map(|&tile| self.tiles - tile as usize).sum::<usize>();
                 index.extend(block.first_tiles);
                 steps.extend(block.steps);
                 seeds.extend(block.seeds);
@@ -111,6 +123,7 @@ impl ThetaSizes {
             steps: target.upload_floats(&steps),
             seeds: target.upload_floats(&seeds),
             index: target.upload(&index),
+            live_tiles: live_tiles as f64 / families.len() as f64,
         }
     }
 

@@ -3,7 +3,8 @@
 use cubecl::prelude::*;
 
 use super::{
-    ABSENT, HELD, LANES, THREADS, TILE,
+    super::{ABSENT, Groups},
+    HELD, LANES, THREADS, TILE,
     geometry::TILE_FLOATS,
     recursion::{HeldRecursions, Shape, ThreadPlace, Variant},
 };
@@ -27,22 +28,24 @@ fn coefficient<F: Float>(
     value
 }
 
-#[cube(launch_unchecked)]
-pub(super) fn synthesise<F: Float>(
+#[cube(launch_unchecked, create_dummy_kernel)]
+pub fn synthesise<F: Float>(
     input: &[F],
     output: &mut [F],
     steps: &[F],
     seeds: &[F],
     index: &[u32],
     shape: &Shape,
+    groups: &Groups,
     #[comptime] v: Variant,
     #[define(F)] _float: ElemType,
 ) {
-    if CUBE_POS >= shape.groups * shape.chunks {
+    let group = groups.first + CUBE_POS;
+    if group >= groups.end {
         terminate!();
     }
-    let chunk = CUBE_POS % shape.chunks;
-    let place = ThreadPlace::new(shape, index, CUBE_POS / shape.chunks, v);
+    let chunk = group % shape.chunks;
+    let place = ThreadPlace::new(shape, index, group / shape.chunks, v);
     let live = place.first_live_tile(index, chunk);
     let unit = UNIT_POS as usize;
     // `[strip, step, part, lane]`.

@@ -13,7 +13,7 @@ use super::{
 
 /// What is fixed when a kernel is compiled.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) struct Variant {
+pub struct Variant {
     pub strips: usize,
     /// Strips in one field: 1 if it is real, and else 2.
     pub sides: usize,
@@ -22,7 +22,7 @@ pub(super) struct Variant {
 }
 
 #[derive(CubeLaunch, CubeType)]
-pub(super) struct Shape {
+pub struct Shape {
     pub band_limit: usize,
     pub order_limit: usize,
     pub lowest_order: usize,
@@ -41,13 +41,15 @@ pub(super) struct Shape {
 
 /// One thread's order, and its workgroup's share of the tensors and the tables.
 #[derive(CubeType)]
-pub(super) struct ThreadPlace {
+pub struct ThreadPlace {
     pub lane: usize,
     pub row: usize,
     /// The first tile of the block.
     pub first_tile: usize,
     /// The lowest degree that the order holds.
     pub lowest: usize,
+    /// The first tile that would count at spin 0.
+    pub diagonal_tile: usize,
     /// Whether the southern sign is negative at even degrees.
     pub odd: bool,
     order: usize,
@@ -80,6 +82,7 @@ impl ThreadPlace {
             lane,
             row: UNIT_POS as usize / LANES,
             first_tile: max(n, first_order) / TILE,
+            diagonal_tile: first_order / TILE,
             lowest: max(max(n, order), shape.lowest_degree),
             odd: parity % 2 == 1,
             order,
@@ -179,7 +182,7 @@ impl ThreadPlace {
 
 /// A thread's recursions: one for each sweep and each pair that it holds.
 #[derive(CubeType)]
-pub(super) struct HeldRecursions<F: Float> {
+pub struct HeldRecursions<F: Float> {
     /// Dₗ. It is zero until the recursion's first tile.
     pub values: Array<F>,
     differences: Array<F>,
