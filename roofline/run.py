@@ -60,14 +60,16 @@ def usage(nvidia: Path, source: Path) -> tuple[int, int]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", default="", help="just the kernels whose names start so")
     parser.add_argument("--program", help="a `roofline` that is already built")
-    program = parser.parse_args().program
+    options = parser.parse_args()
+    program = options.program
     command = [program] if program else ["cargo", "run", "--package", "roofline", "--"]
     nvidia = toolkit()
     found: dict[str, dict[str, list[tuple[int, int]]]] = defaultdict(lambda: defaultdict(list))
     with tempfile.TemporaryDirectory() as folder:
         subprocess.run([*command, folder], cwd=ROOT, check=True)
-        for source in sorted(Path(folder).glob("*.cu")):
+        for source in sorted(Path(folder).glob(f"{options.only}*.cu")):
             name, *_, precision = source.stem.split(", ")
             registers, spilt = usage(nvidia, source)
             found[name][precision].append((registers, spilt))

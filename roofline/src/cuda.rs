@@ -15,7 +15,7 @@ use cubecl_cpp::{
 
 use crate::kernels::{
     GroupsLaunch, THREADS_OF_A_PASS, copy,
-    fft::Workspace,
+    fft::{RADICES, Workspace},
     gamma_series, half_turn, product, resample,
     rows::{self, layout},
     stored_theta,
@@ -53,7 +53,7 @@ pub fn write_all(device: &Device, folder: &Path) -> Result<(), Box<dyn Error>> {
             };
         }
         for (place, points) in [("on the chip", 4_096), ("in scratch", 0)] {
-            let workspace = Workspace { threads: 256, points };
+            let workspace = Workspace { threads: 256, points, radices: RADICES.len() };
             let shape = || layout::RowsShapeLaunch::new(0, 0, 0, 0, 0, 0, 0, 0, 0, 0);
             for (samples, real) in [("real", true), ("complex", false)] {
                 let v = layout::RowsVariant { workspace, real };

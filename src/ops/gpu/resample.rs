@@ -131,7 +131,7 @@ impl GpuKernel for ThetaResample {
         steps.extend(&outer.dft.program.0);
 
         let (program, pitch, blocks) = (Program(steps), self.pitch(), self.blocks(2));
-        let room = Room::new(target, pitch);
+        let room = Room::new(target, pitch, [&inner, &middle, &outer].map(|own| own.dft.points));
         let line_words = self.odd.chunks(self.columns()).flat_map(|odd| {
             blocks
                 .iter()

@@ -139,7 +139,8 @@ impl RowTables {
         let (short, long): (Vec<_>, Vec<_>) =
             classes(op, factors, &mut tables).into_iter().partition(|class| class.points <= limit);
         let launches = [long, short].into_iter().filter_map(|classes| {
-            let room = Room::new(target, classes.iter().map(|class| class.points).max()?);
+            let sizes = classes.iter().map(|class| class.points);
+            let room = Room::new(target, sizes.clone().max()?, sizes);
             Some(TaskList::new(op, &classes, room, &mut tables))
         });
         let launches = launches.collect();

@@ -1,6 +1,9 @@
 //! Where the lines of a launch are kept: in workgroup memory if they fit, and else in a buffer.
 
-use crate::ops::gpu::{Buffer, Target, Work, capacity, kernels::fft::Workspace};
+use crate::ops::gpu::{
+    Buffer, Target, Work, capacity,
+    kernels::fft::{RADICES, Workspace},
+};
 
 /// The least workgroup memory to ask for, in points. Short lines share it. At 16 KiB in f32 it
 /// gives each thread two butterflies a pass, and leaves room for several workgroups on a core.
@@ -27,16 +30,25 @@ impl Room {
         MOST_POINTS.min(1 << points.ilog2())
     }
 
-    /// For lines of up to `longest` points.
-    pub fn new(target: &Target, longest: usize) -> Self {
+    /// For lines of up to `longest` points, with FFTs of these sizes.
+    pub fn new(target: &Target, longest: usize, sizes: impl IntoIterator<Item = usize>) -> Self {
+        // Three sets of radices keep the kernels few: the powers of two, all but 7, and all.
+        let needed = |size: usize| {
+            if size.is_power_of_two() {
+                3
+            } else {
+                RADICES.len() - usize::from(!size.is_multiple_of(7))
+            }
+        };
+        let radices = sizes.into_iter().map(needed).max().unwrap_or(0);
         let threads = MOST_THREADS.min(1 << capacity(&target.client).threads.ilog2());
         let limit = Self::limit(target);
         if longest > limit {
-            return Self { workspace: Workspace { threads, points: 0 }, scratch: longest };
+            return Self { workspace: Workspace { threads, points: 0, radices }, scratch: longest };
         }
         let points = longest.next_power_of_two().max(FEWEST_POINTS).min(limit);
         let threads = threads.min(points / POINTS_FOR_A_THREAD);
-        Self { workspace: Workspace { threads, points }, scratch: 0 }
+        Self { workspace: Workspace { threads, points, radices }, scratch: 0 }
     }
 
     pub fn in_workgroup(&self) -> bool {

@@ -1,6 +1,6 @@
 //! Mixed-radix FFTs of several lines at once, in place, in workgroup memory.
 //!
-//! The host writes a program of steps, and the kernel follows it. So one compiled kernel serves
+//! The host writes a program of steps, and the kernel follows it. So a few compiled kernels serve
 //! every length, and one launch serves rings of many lengths. A step is a pass of butterflies in
 //! registers, with a factor on each point before and after, or a move of points to another part of
 //! the line. A barrier follows each.
@@ -47,6 +47,8 @@ pub struct Workspace {
     pub threads: usize,
     /// The points of workgroup memory, or 0 for lines so long that they are kept in a buffer.
     pub points: usize,
+    /// How many of [`RADICES`] it needs, from the first. Fewer make a smaller kernel.
+    pub radices: usize,
 }
 
 /// A workgroup's lines.
@@ -274,7 +276,7 @@ pub fn run<F: Float>(
         let words = lines.program + header::WORDS + number * step::WORDS;
         let own = index[words + step::RADIX] as usize;
         #[unroll]
-        for choice in 0..comptime!(RADICES.len()) {
+        for choice in 0..w.radices {
             let radix = comptime!(RADICES[choice]);
             if own == radix {
                 pass::<F>(memory, lines, factors, index, words, radix, w);

@@ -155,10 +155,10 @@ pub fn analyse<F: Float>(
             }
             sync_cube();
             let lowest = select(chunks.copies > 1, place.diagonal_tile, 0usize);
-            #[unroll]
-            for strip in 0..v.strips {
-                let skipped = total(&partials, strip, place.row % 2, place.lane);
-                for tile in lowest..live {
+            for tile in lowest..live {
+                #[unroll]
+                for strip in 0..v.strips {
+                    let skipped = total(&partials, strip, place.row % 2, place.lane);
                     deposit(output, start, shape, &place, tile, skipped, is_first, strip, v);
                 }
             }
