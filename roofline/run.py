@@ -75,7 +75,9 @@ def main() -> None:
             found[name][precision].append((registers, spilt))
             if spilt:
                 print(f"{source.stem} spills {spilt} bytes", file=sys.stderr)
-    print("\n| kernel | variants | most registers: f32 | f64 | bytes spilt |\n|---|--:|--:|--:|--:|")
+    print(
+        "\n| kernel | variants | most registers: f32 | f64 | bytes spilt |\n|---|--:|--:|--:|--:|"
+    )
     spills = 0
     for name, by_type in found.items():
         single, double = (max(by_type[precision])[0] for precision in ["f32", "f64"])

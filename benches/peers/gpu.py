@@ -66,7 +66,9 @@ def peer(case: tuple[str, int, int, int, int], device: str) -> dict[str, float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--backend", choices=["cuda", "rocm", "metal", "vulkan", "wgpu"], default="cuda")
+    parser.add_argument(
+        "--backend", choices=["cuda", "rocm", "metal", "vulkan", "wgpu"], default="cuda"
+    )
     parser.add_argument("--torch-device", help="the default is mps for metal, and else cuda")
     parser.add_argument("--command", type=Path, help="a `harmonics` that is already built")
     parser.add_argument("--shrink", type=int, default=1, help="divides each batch, for a small GPU")

@@ -104,8 +104,8 @@ pub fn write_all(device: &Device, folder: &Path) -> Result<(), Box<dyn Error>> {
         }
         for [pairs, fields] in [[32, 32], [16, 32], [32, 16], [16, 16], [32, 8]] {
             for (up, terms) in [(true, 1), (true, 2), (false, 1), (false, 2)] {
-                let t = stored_theta::Tiling { pairs, fields, up, terms };
-                let shape = stored_theta::StoredShapeLaunch::new(0, 0, 0, 0, 0, 0, 0, 0, 0);
+                let t = stored_theta::layout::Tiling { pairs, fields, up, terms };
+                let shape = stored_theta::layout::StoredShapeLaunch::new(0, 0, 0, 0, 0, 0, 0, 0, 0);
                 let name = format!("Stored θ stage, {pairs} × {fields}, up {up}, terms {terms}");
                 emit!(
                     name,
@@ -200,7 +200,8 @@ pub fn write_all(device: &Device, folder: &Path) -> Result<(), Box<dyn Error>> {
             buffer(),
             0,
             0,
-            groups()
+            groups(),
+            kind == FloatKind::F32
         );
         emit!(
             "Reorder",

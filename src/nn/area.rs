@@ -14,7 +14,7 @@ use super::{
 use crate::{
     Error, Grid, RealSht, ShtConfig,
     error::check_positive,
-    ops::{self, Norm},
+    ops::{self, Integral, Norm},
     transform::check_shape,
 };
 
@@ -57,7 +57,8 @@ impl AreaMeanConfig {
     /// # Errors
     /// If the grid is invalid, or its weights do not sum to more than 0.
     pub fn init(&self, device: &Device) -> Result<AreaMean, Error> {
-        let area = self.grid.rings()?.iter().map(|ring| ring.weight * ring.samples as f64).sum();
+        self.grid.check()?;
+        let area = Integral::new(&self.grid.sampling).area();
         Ok(AreaMean {
             plan: ShtConfig::new(self.grid.clone()).with_band_limit(1).shared(device)?,
             area: check_positive("the sum of the grid's weights", area)?,

@@ -164,7 +164,10 @@ impl Rotation {
         let orders = self.orders.beside(&angles);
         let [cos, sin] = phases(angles, orders).map(|part| ops::cast(part, floats.dtype()));
         let phases = ComplexTensor::new(cos, sin) * quarter_turns;
-        let turn = |x: ComplexTensor<4>, angle| x * phases.clone().narrow(2, angle, 1);
+        let turn = |x: ComplexTensor<4>, angle| {
+            let own = phases.clone().narrow(2, angle, 1).into_interleaved();
+            x * ComplexTensor::from_interleaved(ops::broadcast(own, 2, l))
+        };
         let half_turn = |x: ComplexTensor<4>| {
             let floats = x.into_interleaved();
             let shape = floats.dims();

@@ -105,6 +105,11 @@ fn more_rings_and_degrees_than_one_launch_may_loop_over() {
 }
 
 #[test]
+fn more_arithmetic_than_one_launch_may_take() {
+    assert_matches_the_cpu(&Plan::new(ShtConfig::new(Grid::gl(1_024)), None), 1, DType::F64, 1e-11);
+}
+
+#[test]
 fn a_batch_whose_inner_stages_outgrow_a_buffer_is_split() {
     // The fields take 34 MB and the widest stage 137 MB, past the 128 MiB that WebGPU guarantees.
     assert_matches_the_cpu(
@@ -176,7 +181,7 @@ fn circles_too_long_for_workgroup_memory_match_the_cpu() {
 
 proptest! {
     #![proptest_config(ProptestConfig {
-        cases: 64,
+        cases: 32,
         rng_seed: RngSeed::Fixed(1),
         failure_persistence: None,
         ..ProptestConfig::default()

@@ -17,6 +17,8 @@ mod sums;
 #[cfg(test)]
 mod tests;
 
+#[cfg(feature = "remote")]
+pub(crate) use self::product::contract;
 pub(crate) use self::{
     degrees::{DegreeFactors, Mask},
     integral::Integral,
@@ -24,7 +26,7 @@ pub(crate) use self::{
     norm::Norm,
     pairs::{join_pair, split_pair},
     pointwise::pointwise,
-    product::{contract, matmul},
+    product::matmul,
     rotation::rotate_on_cpu,
     sums::{broadcast, long_sum},
 };

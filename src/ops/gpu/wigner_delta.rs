@@ -1,8 +1,13 @@
 //! Launches the half turn.
 
+use burn::tensor::DType;
+
 use super::{
     Buffer, GpuKernel, Target, Work,
-    kernels::{THREADS_OF_A_PASS, half_turn::half_turn},
+    kernels::{
+        THREADS_OF_A_PASS,
+        half_turn::{ENTRY, HEAD_BITS, half_turn},
+    },
 };
 use crate::{
     ops::{
@@ -20,7 +25,7 @@ impl GpuKernel for WignerDelta {
 
     fn needs(&self, _: &()) -> Needs {
         Needs {
-            table: 2 + 2 * self.band_limit * (self.band_limit + 1),
+            table: 2 + ENTRY / 2 * self.band_limit * (self.band_limit + 1),
             threads: THREADS_OF_A_PASS,
             ..Needs::default()
         }
@@ -28,7 +33,14 @@ impl GpuKernel for WignerDelta {
 
     fn upload(&self, _: &(), target: &Target, _: Direction) -> Buffer {
         let levels = [power_of_two(-LIFT_BITS), power_of_two(-LEVEL_BITS)];
-        target.upload_floats(&[&levels, bytemuck::cast_slice::<_, f64>(&self.entries())].concat())
+        let mask = if target.dtype == DType::F64 { u64::MAX } else { u64::MAX << (53 - HEAD_BITS) };
+        let split = |&[value, depth, slope, carry]: &[f64; 4]| {
+            let [a, b] = [slope, carry].map(|own| f64::from_bits(own.to_bits() & mask));
+            [value, depth, a, b, slope - a, carry - b]
+        };
+        let entries = self.entries();
+        let entries = bytemuck::cast_slice(&entries).iter().flat_map(split);
+        target.upload_floats(&levels.into_iter().chain(entries).collect::<Vec<_>>())
     }
 
     fn launch(
@@ -41,8 +53,8 @@ impl GpuKernel for WignerDelta {
         output: &Buffer,
     ) {
         let count = output.length / (2 * (2 * self.band_limit - 1)) * self.band_limit;
-        // Half of the threads work, for two thirds of the degrees, at 24 operations a degree.
-        let work = Work::pass("half turn", count, 8 * self.band_limit, &[input, output, table]);
+        // Half of the threads work, for two thirds of the degrees, at 42 operations a degree.
+        let work = Work::pass("half turn", count, 14 * self.band_limit, &[input, output, table]);
         // SAFETY: threads stop at `count`, and each keeps to its own row and its own degree's entries.
         target.launch(work, |workgroups, threads, groups| unsafe {
             half_turn::launch_unchecked(
@@ -55,6 +67,7 @@ impl GpuKernel for WignerDelta {
                 self.band_limit,
                 count,
                 groups,
+                target.dtype != DType::F64,
                 target.float(),
             );
         });

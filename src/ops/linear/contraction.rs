@@ -21,6 +21,7 @@ pub(in crate::ops) fn transposed([outer, inner, rows, columns]: Axes) -> Axes {
     [outer, inner, columns, rows]
 }
 
+#[cfg(any(gpu, feature = "remote"))]
 impl Contraction {
     /// The result's shape, or `None` if the operands' shapes do not fit together.
     pub fn shape(&self, left: [usize; 4], right: [usize; 4]) -> Option<[usize; 4]> {

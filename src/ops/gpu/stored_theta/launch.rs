@@ -9,7 +9,8 @@ use crate::ops::{
     gpu::{
         Buffer, GpuKernel, Target, Work,
         kernels::stored_theta::{
-            HELD, LANES, NEIGHBOURS, STAGE, StoredShapeLaunch, Tiling, stored_theta,
+            layout::{HELD, LANES, NEIGHBOURS, STAGE, StoredShapeLaunch, Tiling},
+            stored_theta,
         },
     },
 };

@@ -9,7 +9,7 @@ use crate::{
         cpu::CpuKernel,
         gpu::kernels::{
             ABSENT,
-            stored_theta::{LANES, STAGE, column},
+            stored_theta::layout::{LANES, STAGE, column},
         },
     },
     recursion::{Form, Group, Joining, ORDERS, PAIRS, Search, StartValues, Sweep, tabulate},

@@ -11,207 +11,19 @@
 //!   └ stage   4 terms between two barriers. The next stage is fetched meanwhile.
 //! ```
 
+mod access;
+pub mod layout;
+
 use cubecl::prelude::*;
 
-use super::{
-    ABSENT, Groups,
-    complex::{Four, Two, im, re, scaled, two, zero},
+use self::{
+    access::{ThreadColumn, entries, inputs, store},
+    layout::{HELD, LANES, NEIGHBOURS, STAGE, StoredShape, Tiling, column},
 };
-
-/// Columns in a workgroup. Four complex f32 fill a 32-byte sector.
-pub const LANES: usize = 4;
-/// The pairs, and the fields, that a thread holds.
-pub const HELD: usize = 4;
-/// Terms between barriers. More need fewer barriers, but more workgroup memory.
-pub const STAGE: usize = 4;
-/// Blocks of columns whose workgroups run together, so that they share the lines of the cache.
-pub const NEIGHBOURS: usize = 4;
-
-/// The words of each spin's column.
-pub mod column {
-    /// Where its matrix `[pairs of degrees from its lowest, terms, pairs of rings]` starts.
-    pub const MATRIX: usize = 0;
-    pub const LOWEST_DEGREE: usize = 1;
-    /// Whether its imaginary parts are ignored.
-    pub const IS_REAL: usize = 2;
-    /// Whether m is odd, so that the southern sign is negative at even degrees.
-    pub const IS_ODD: usize = 3;
-    pub const WORDS: usize = 4;
-}
-
-/// What is fixed when the kernel is compiled.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Tiling {
-    /// The output's pairs in a workgroup, and its fields.
-    pub pairs: usize,
-    pub fields: usize,
-    pub up: bool,
-    /// The terms of each block: 1 if the rings are folded, and else 2.
-    pub terms: usize,
-}
-
-impl Tiling {
-    pub fn threads(self) -> usize {
-        LANES * (self.pairs / HELD) * (self.fields / HELD)
-    }
-
-    pub fn workgroup_floats(self) -> usize {
-        STAGE * LANES * (2 * self.pairs + 4 * self.fields)
-    }
-}
-
-/// `index` lists each pair's two rings, and then the columns, padded to whole blocks.
-#[derive(CubeLaunch, CubeType)]
-pub struct StoredShape {
-    pub band_limit: usize,
-    pub rings: usize,
-    /// A multiple of [`STAGE`].
-    pub ring_pairs: usize,
-    pub columns: usize,
-    pub spins: usize,
-    pub items: usize,
-    /// How many workgroups there are along the output's pairs, the columns and the items.
-    pub tiles: usize,
-    pub blocks: usize,
-    pub shares: usize,
-}
-
-/// One thread's column.
-#[derive(CubeType)]
-struct Column {
-    number: usize,
-    spin: usize,
-    matrix: usize,
-    lowest: usize,
-    is_real: bool,
-    is_odd: bool,
-}
-
-#[cube]
-impl Column {
-    fn at(&self, shape: &StoredShape, item: usize, rows: usize, row: usize) -> usize {
-        ((item * shape.spins + self.spin) * rows + row) * shape.columns + self.number
-    }
-
-    fn counts(&self, shape: &StoredShape, degree: usize) -> bool {
-        degree >= self.lowest && degree < shape.band_limit
-    }
-
-    /// A coefficient, without what the conventions ignore.
-    fn cleared<F: Float>(&self, value: Two<F>) -> Two<F> {
-        two::<F>(re::<F>(value), select(self.is_real, F::new(0.0), im::<F>(value)))
-    }
-
-    fn southern<F: Float>(&self, value: Two<F>) -> Two<F> {
-        scaled::<F>(value, select(self.is_odd, F::new(-1.0), F::new(1.0)))
-    }
-}
-
-/// The two inputs that a term multiplies, for one field.
-#[cube]
-fn inputs<F: Float>(
-    input: &[Two<F>],
-    index: &[u32],
-    shape: &StoredShape,
-    column: &Column,
-    item: usize,
-    term: usize,
-    #[comptime] t: Tiling,
-) -> Four<F> {
-    let mut values = Array::<Two<F>>::new(2usize);
-    #[unroll]
-    for which in 0..2usize {
-        let row = 2 * (term / t.terms) + (which + term % t.terms) % 2;
-        let mut value = zero::<F>();
-        if item < shape.items && column.number < shape.columns {
-            if t.up {
-                if column.counts(shape, row) {
-                    let at = column.at(shape, item, shape.band_limit, row);
-                    value = column.cleared::<F>(input[at]);
-                }
-            } else if row < 2 * shape.ring_pairs {
-                let ring = index[row];
-                if ring != ABSENT {
-                    value = input[column.at(shape, item, shape.rings, ring as usize)];
-                }
-            }
-        }
-        values[which] = value;
-    }
-    if comptime!(!t.up && t.terms == 1) {
-        let south = column.southern::<F>(values[1]);
-        values[1] = values[0] - south;
-        values[0] += south;
-    }
-    let mut all = Vector::<F, Const<4>>::new(re::<F>(values[0]));
-    all.insert(1usize, im::<F>(values[0]));
-    all.insert(2usize, re::<F>(values[1]));
-    all.insert(3usize, im::<F>(values[1]));
-    all
-}
-
-/// The two entries of a term, for one pair of the output.
-#[cube]
-fn entries<F: Float>(
-    matrices: &[Two<F>],
-    shape: &StoredShape,
-    column: &Column,
-    pair: usize,
-    term: usize,
-    #[comptime] t: Tiling,
-) -> Two<F> {
-    let degrees = if t.up { term / t.terms } else { pair };
-    let rings = if t.up { pair } else { term / t.terms };
-    let first = column.lowest / 2;
-    let mut both = zero::<F>();
-    if degrees >= first && 2 * degrees < shape.band_limit && rings < shape.ring_pairs {
-        let row = (degrees - first) * t.terms + term % t.terms;
-        both = matrices[column.matrix + row * shape.ring_pairs + rings];
-    }
-    if comptime!(!t.up && t.terms == 2) {
-        if term % 2 == 1 {
-            both = two::<F>(im::<F>(both), re::<F>(both));
-        }
-    }
-    both
-}
-
-/// Writes one pair of one field.
-#[cube]
-#[allow(clippy::too_many_arguments)]
-fn store<F: Float>(
-    output: &mut [Two<F>],
-    index: &[u32],
-    shape: &StoredShape,
-    column: &Column,
-    item: usize,
-    pair: usize,
-    first: Two<F>,
-    second: Two<F>,
-    #[comptime] t: Tiling,
-) {
-    #[unroll]
-    for which in 0..2usize {
-        let row = 2 * pair + which;
-        let mut value = if comptime!(which == 0) { first } else { second };
-        if t.up {
-            if comptime!(t.terms == 1 && which == 0) {
-                value = first + second;
-            } else if comptime!(t.terms == 1) {
-                value = column.southern::<F>(first - second);
-            }
-            if pair < shape.ring_pairs {
-                let ring = index[row];
-                if ring != ABSENT {
-                    output[column.at(shape, item, shape.rings, ring as usize)] = value;
-                }
-            }
-        } else if row < shape.band_limit {
-            output[column.at(shape, item, shape.band_limit, row)] =
-                select(column.counts(shape, row), column.cleared::<F>(value), zero::<F>());
-        }
-    }
-}
+use super::{
+    Groups,
+    complex::{Four, Two, two},
+};
 
 /// Which term and which pair of a stage a thread fetches. Neighbours follow the table's rings.
 #[cube]
@@ -247,7 +59,7 @@ pub fn stored_theta<F: Float>(
 
     let words = 2 * shape.ring_pairs + block * LANES * column::WORDS;
     let own = words + lane * column::WORDS;
-    let column = Column {
+    let column = ThreadColumn {
         number: block % shape.blocks * LANES + lane,
         spin: block / shape.blocks,
         matrix: index[own + column::MATRIX] as usize,
