@@ -31,21 +31,17 @@ pub(crate) fn at<T>(path: &Path, work: impl FnOnce() -> io::Result<T>) -> Result
     work().map_err(|cause| FileError { path: path.into(), cause })
 }
 
-/// Writes to a temporary file beside `path` and renames it, so that a failure leaves `path` whole.
-pub(crate) fn replace(
-    path: &Path,
-    write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
-) -> Result<(), FileError> {
-    at(path, || {
-        let fill = |file: &File| {
-            let mut buffer = BufWriter::new(file);
-            write(&mut buffer)?;
-            buffer.flush()
-        };
-        let existing = fs::metadata(path).ok();
-        if existing.as_ref().is_some_and(|existing| !existing.is_file()) {
-            // A pipe or a terminal must not be renamed over.
-            return fill(&File::create(path)?);
+/// A temporary file beside another, which takes that one's place once it is whole.
+pub(crate) struct Replacement {
+    pub out: BufWriter<File>,
+    /// The temporary name and the final one. A pipe or a terminal has none, and is written as it is.
+    names: Option<(tempfile::TempPath, PathBuf)>,
+}
+
+impl Replacement {
+    pub fn new(path: &Path) -> io::Result<Self> {
+        if fs::metadata(path).is_ok_and(|existing| !existing.is_file()) {
+            return Ok(Self { out: BufWriter::new(File::create(path)?), names: None });
         }
         // The file behind a link is replaced, and the link stays.
         let target = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
@@ -53,13 +49,32 @@ pub(crate) fn replace(
         if !folder.is_dir() {
             return Err(io::Error::new(io::ErrorKind::NotFound, "its folder does not exist"));
         }
-        let temporary = tempfile::Builder::new().make_in(folder, |path| File::create_new(path))?;
-        fill(temporary.as_file())?;
-        if let Some(existing) = existing {
-            temporary.as_file().set_permissions(existing.permissions())?;
+        let (file, name) =
+            tempfile::Builder::new().make_in(folder, |path| File::create_new(path))?.into_parts();
+        Ok(Self { out: BufWriter::new(file), names: Some((name, target)) })
+    }
+
+    pub fn commit(mut self) -> io::Result<()> {
+        self.out.flush()?;
+        let Some((name, target)) = self.names else { return Ok(()) };
+        if let Ok(existing) = fs::metadata(&target) {
+            self.out.get_ref().set_permissions(existing.permissions())?;
         }
-        temporary.as_file().sync_all()?;
-        temporary.persist(&target).map(drop).map_err(|failure| failure.error)
+        self.out.get_ref().sync_all()?;
+        drop(self.out);
+        name.persist(&target).map_err(|failure| failure.error)
+    }
+}
+
+/// Writes through a [`Replacement`], so that a failure leaves `path` whole.
+pub(crate) fn replace(
+    path: &Path,
+    write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+) -> Result<(), FileError> {
+    at(path, || {
+        let mut replacement = Replacement::new(path)?;
+        write(&mut replacement.out)?;
+        replacement.commit()
     })
 }
 

@@ -67,7 +67,7 @@ pub use self::file::FileError;
 pub use self::{
     complex::ComplexTensor,
     error::Error,
-    grid::{Grid, Ring},
+    grid::{Grid, LatLonGrid, Ring},
     method::Method,
     spectral::{
         Calculus, Convention, LeastSquaresConfig, Normalisation, Polarisation, Rotation,

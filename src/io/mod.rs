@@ -1,4 +1,4 @@
-//! NumPy arrays and HEALPix FITS maps. Needs the feature `io`.
+//! NetCDF files, NumPy arrays, and HEALPix maps and coefficients in FITS. Needs the feature `io`.
 //!
 //! Readers find the format and any gzip from the content, not from the name. They never allocate
 //! for data that a header only claims, and a malformed file is an error, never a panic. Writers
@@ -15,7 +15,9 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod column;
 mod fits;
+mod netcdf;
 mod npy;
 mod source;
 
@@ -23,8 +25,10 @@ use std::path::Path;
 
 use self::source::{Source, invalid};
 pub use self::{
-    fits::{Column, HealpixMap, UNSEEN, is_unseen},
-    npy::Array,
+    column::Column,
+    fits::{HealpixAlm, HealpixMap, UNSEEN, is_unseen},
+    netcdf::{GriddedVariable, NetcdfFile, NetcdfWriter},
+    npy::{Array, NpyWriter},
 };
 use crate::{FileError, file};
 
@@ -36,6 +40,23 @@ pub enum Content {
     Array(Array),
     /// A HEALPix FITS file.
     Map(HealpixMap),
+    /// A FITS file of coefficients.
+    Alm(HealpixAlm),
+    /// A NetCDF file, whose values are read when they are asked for.
+    Netcdf(NetcdfFile),
+}
+
+impl Content {
+    /// The error for a file that should have held something else.
+    fn mismatch<T>(&self, path: &Path, wanted: &str) -> Result<T, FileError> {
+        let found = match self {
+            Self::Array(_) => "an NPY array",
+            Self::Map(_) => "a FITS map",
+            Self::Alm(_) => "a FITS file of coefficients",
+            Self::Netcdf(_) => "a NetCDF file",
+        };
+        file::at(path, || Err(invalid(format!("it is {found}, not {wanted}"))))
+    }
 }
 
 /// Reads files, within a limit on how far they may expand.
@@ -50,23 +71,31 @@ pub enum Content {
 #[derive(Clone, Copy, Debug)]
 pub struct Reader {
     expansion_limit: u64,
+    table: usize,
 }
 
 impl Default for Reader {
     fn default() -> Self {
-        Self { expansion_limit: 2 << 30 }
+        Self { expansion_limit: 2 << 30, table: 0 }
     }
 }
 
 impl Reader {
     /// Sets the most bytes that a gzip file may unpack to, and that a partial-sky map may take once
-    /// it covers the sphere. The default is 2 GiB. Other files are bounded by their own size.
+    /// it covers the sphere. The default is 2 GiB. It also bounds one chunk and one field of a
+    /// NetCDF-4 file. Other files are bounded by their own size.
     #[must_use]
     pub fn with_expansion_limit(self, bytes: u64) -> Self {
-        Self { expansion_limit: bytes }
+        Self { expansion_limit: bytes, ..self }
     }
 
-    /// Reads an NPY or a FITS file, whichever it is.
+    /// Chooses which binary table of a FITS file is the map, counted from 0. The default is the first.
+    #[must_use]
+    pub fn with_table(self, table: usize) -> Self {
+        Self { table, ..self }
+    }
+
+    /// Reads an NPY, a FITS or a NetCDF file, whichever it is.
     ///
     /// # Errors
     /// If the file is missing, empty, truncated, malformed, of another kind, or over the limit.
@@ -77,13 +106,23 @@ impl Reader {
             let content = match source.start() {
                 [] => return Err(invalid("the file is empty")),
                 start if start.starts_with(npy::MAGIC) => Content::Array(npy::read(&mut source)?),
-                start if start.starts_with(b"SIMPLE") => Content::Map(fits::read(&mut source)?),
+                start if start.starts_with(b"SIMPLE") => match fits::read(&mut source, self.table)?
+                {
+                    fits::Tables::Map(map) => Content::Map(map),
+                    fits::Tables::Coefficients(alm) => Content::Alm(alm),
+                },
+                start if start.starts_with(b"CDF") || start.starts_with(b"\x89HDF") => {
+                    Content::Netcdf(NetcdfFile::open(path, &mut source, self.expansion_limit)?)
+                }
+                start if start.starts_with(b"GRIB") => {
+                    return Err(invalid("it is a GRIB file: convert it to NetCDF first"));
+                }
                 start if start.starts_with(b"PK") => {
                     return Err(invalid(
                         "it is a zip or NPZ archive: save one array with numpy.save",
                     ));
                 }
-                _ => return Err(invalid("it is neither an NPY nor a FITS file")),
+                _ => return Err(invalid("it is neither an NPY nor a FITS file, nor NetCDF")),
             };
             source.finish()?;
             Ok(content)
@@ -97,22 +136,40 @@ impl Reader {
     pub fn npy(&self, path: impl AsRef<Path>) -> Result<Array, FileError> {
         match self.read(&path)? {
             Content::Array(array) => Ok(array),
-            Content::Map(_) => {
-                file::at(path.as_ref(), || Err(invalid("it is a FITS map, not an NPY array")))
-            }
+            other => other.mismatch(path.as_ref(), "an NPY array"),
         }
     }
 
-    /// Reads the first binary table of a FITS file as a HEALPix map.
+    /// Reads a binary table of a FITS file as a HEALPix map.
     ///
     /// # Errors
     /// As for [`read`](Self::read). A multi-order map is refused.
     pub fn fits(&self, path: impl AsRef<Path>) -> Result<HealpixMap, FileError> {
         match self.read(&path)? {
             Content::Map(map) => Ok(map),
-            Content::Array(_) => {
-                file::at(path.as_ref(), || Err(invalid("it is an NPY array, not a FITS map")))
-            }
+            other => other.mismatch(path.as_ref(), "a FITS map"),
+        }
+    }
+
+    /// Reads a FITS file of coefficients, as healpy's `write_alm` makes.
+    ///
+    /// # Errors
+    /// As for [`read`](Self::read).
+    pub fn alm(&self, path: impl AsRef<Path>) -> Result<HealpixAlm, FileError> {
+        match self.read(&path)? {
+            Content::Alm(alm) => Ok(alm),
+            other => other.mismatch(path.as_ref(), "a FITS file of coefficients"),
+        }
+    }
+
+    /// Opens a NetCDF file: CDF-1, CDF-2, CDF-5 or NetCDF-4.
+    ///
+    /// # Errors
+    /// As for [`read`](Self::read).
+    pub fn netcdf(&self, path: impl AsRef<Path>) -> Result<NetcdfFile, FileError> {
+        match self.read(&path)? {
+            Content::Netcdf(file) => Ok(file),
+            other => other.mismatch(path.as_ref(), "a NetCDF file"),
         }
     }
 }

@@ -53,6 +53,24 @@ impl Source {
         &self.start
     }
 
+    /// The bytes handed out so far.
+    pub fn position(&self) -> u64 {
+        self.position
+    }
+
+    /// Whether it is a file on disk that is not packed, so that it can be read in any order.
+    pub fn is_plain(&self) -> bool {
+        self.length.is_some()
+    }
+
+    /// All that is left, within the limit.
+    pub fn rest(&mut self) -> io::Result<Vec<u8>> {
+        let bytes = self.up_to(self.limit.saturating_sub(self.position))?;
+        let more = self.bytes.read(&mut [0])? as u64;
+        self.check_expansion(self.position + more, "holding it")?;
+        Ok(bytes)
+    }
+
     /// Refuses to expand to `bytes`, if that is over the limit.
     pub fn check_expansion(&self, bytes: u64, what: &str) -> io::Result<()> {
         if bytes > self.limit {
@@ -83,6 +101,9 @@ impl Source {
         {
             return Err(truncated(left));
         }
+        if self.packed {
+            self.check_expansion(self.position.saturating_add(count), "unpacking it")?;
+        }
         let buffer = self.up_to(count)?;
         if buffer.len() as u64 == count { Ok(buffer) } else { Err(truncated(buffer.len() as u64)) }
     }
@@ -93,11 +114,13 @@ impl Source {
     }
 
     fn copy(&mut self, count: u64, to: &mut impl io::Write) -> io::Result<u64> {
-        if self.packed {
-            self.check_expansion(self.position.saturating_add(count), "unpacking it")?;
-        }
-        let copied = io::copy(&mut (&mut self.bytes).take(count), to);
+        // One byte past the limit tells that the file is over it.
+        let room = if self.packed { (self.limit - self.position).saturating_add(1) } else { count };
+        let copied = io::copy(&mut (&mut self.bytes).take(count.min(room)), to);
         let copied = if self.packed { copied.map_err(damaged)? } else { copied? };
+        if self.packed {
+            self.check_expansion(self.position + copied, "unpacking it")?;
+        }
         self.position += copied;
         Ok(copied)
     }

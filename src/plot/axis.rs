@@ -52,6 +52,28 @@ impl Axis {
             (self.low / step - 1e-6).ceil() as i64..=(self.high / step + 1e-6).floor() as i64;
         steps.map(|count| count as f64 * step).map(|value| (value, label(value))).collect()
     }
+
+    /// The same for a range of logarithms, with labels that show the values themselves.
+    pub fn log_ticks(&self) -> Vec<(f64, String)> {
+        if self.high - self.low >= 2.0 {
+            return self
+                .ticks(1.0)
+                .into_iter()
+                .map(|(power, _)| (power, format!("1e{power:.0}")))
+                .collect();
+        }
+        let values =
+            Self::spanning([self.low, self.high].map(|power| 10_f64.powf(power)).into_iter());
+        let (mut ticks, mut last) = (Vec::new(), f64::NEG_INFINITY);
+        for (value, label) in values.ticks(0.0).into_iter().filter(|(value, _)| *value > 0.0) {
+            // Round values crowd together at the high end.
+            if self.fraction(value.log10()) >= last + 0.1 {
+                last = self.fraction(value.log10());
+                ticks.push((value.log10(), label));
+            }
+        }
+        ticks
+    }
 }
 
 #[cfg(test)]
@@ -72,5 +94,10 @@ mod tests {
         assert_eq!(labels(0.95, 1.21), ["0.95", "1.00", "1.05", "1.10", "1.15", "1.20"]);
         assert_eq!(labels(0.0, 2.4e-7), ["0", "5.0e-8", "1.0e-7", "1.5e-7", "2.0e-7"]);
         assert_eq!(labels(f64::NAN, f64::INFINITY), ["-1.0", "-0.5", "0", "0.5", "1.0"]);
+        let decades = Axis::spanning([-3.2, 0.5].into_iter()).log_ticks();
+        assert_eq!(
+            decades.iter().map(|(_, label)| label).collect::<Vec<_>>(),
+            ["1e-3", "1e-2", "1e-1", "1e0"]
+        );
     }
 }

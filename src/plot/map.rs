@@ -1,20 +1,22 @@
 //! A field on any grid, projected, with a colour bar.
 
-use std::f64::consts::{FRAC_PI_2, PI, TAU};
+use std::f64::consts::{FRAC_PI_2, PI};
 
 use embedded_graphics::text::Alignment;
 
 use super::{
     axis::Axis,
+    lookup::Lookup,
     picture::{INK, Picture, Rgb},
 };
 use crate::{
-    Error, Grid, Ring,
-    error::check_range,
-    grid::{Sampling, nested_to_ring},
+    Error, Grid,
+    error::{check_positive, check_range},
 };
 
 const MISSING: Rgb = [128; 3];
+/// The graticule has a line at every 30°.
+const GRATICULE: f64 = PI / 6.0;
 /// Pixels at the sides, above the map, and below it.
 const MARGINS: [usize; 3] = [12, 28, 68];
 
@@ -62,6 +64,8 @@ pub struct MapPlot {
     unit: String,
     width: usize,
     from_inside: bool,
+    graticule: bool,
+    log_scale: bool,
 }
 
 impl MapPlot {
@@ -76,6 +80,8 @@ impl MapPlot {
             unit: String::new(),
             width: 800,
             from_inside: false,
+            graticule: false,
+            log_scale: false,
         }
     }
 
@@ -121,39 +127,73 @@ impl MapPlot {
         Self { from_inside, ..self }
     }
 
+    /// Draws a meridian and a parallel at every 30°.
+    #[must_use]
+    pub fn with_graticule(self, graticule: bool) -> Self {
+        Self { graticule, ..self }
+    }
+
+    /// Colours by the logarithm. A value that is not positive is then grey.
+    #[must_use]
+    pub fn with_log_scale(self, log_scale: bool) -> Self {
+        Self { log_scale, ..self }
+    }
+
     /// Draws a field's values, in its own row-major order. A NaN is grey.
     ///
     /// # Errors
-    /// If the grid is invalid, the number of values does not fit it, or the width is out of range.
+    /// If the grid is invalid, the number of values does not fit it, the width is out of range, or a
+    /// log scale has a range that is not positive.
     pub fn draw<T: Copy + Into<f64>>(&self, values: &[T]) -> Result<Picture, Error> {
         self.grid.check()?;
         let samples = self.grid.shape().iter().product();
         check_range("the number of values", values.len(), samples, samples)?;
         check_range("the picture's width", self.width, 256, 8_192)?;
         let lookup = Lookup::new(&self.grid)?;
-        let own = || Axis::spanning(values.iter().map(|&value| value.into()));
+        for end in self.range.into_iter().flatten().filter(|_| self.log_scale) {
+            check_positive("an end of a log scale's range", end)?;
+        }
+        let scaled = |value: f64| match self.log_scale {
+            true if value > 0.0 => value.log10(),
+            true => f64::NAN,
+            false => value,
+        };
+        let own = || Axis::spanning(values.iter().map(|&value| scaled(value.into())));
         let axis = match (self.range, self.colours) {
-            (Some(range), _) => Axis::spanning(range.into_iter()),
+            (Some(range), _) => Axis::spanning(range.into_iter().map(scaled)),
             (None, Colours::Sequential) => own(),
             (None, Colours::Diverging) => own().centred(),
         };
 
         let ([side, top, bottom], width, height) = (MARGINS, self.width, self.width / 2);
         let mut picture = Picture::blank(width + 2 * side, top + height + bottom);
+        let place = |row: usize, column: usize| {
+            let x = (2 * column + 1) as f64 / width as f64 - 1.0;
+            self.projection.place(
+                if self.from_inside { -x } else { x },
+                1.0 - (2 * row + 1) as f64 / height as f64,
+            )
+        };
+        let cell = |angles: [f64; 2]| angles.map(|angle| (angle / GRATICULE).floor());
         for (row, column) in (0..height).flat_map(|row| (0..width).map(move |column| (row, column)))
         {
-            let (x, y) = (
-                (2 * column + 1) as f64 / width as f64 - 1.0,
-                1.0 - (2 * row + 1) as f64 / height as f64,
-            );
-            if let Some([theta, phi]) =
-                self.projection.place(if self.from_inside { -x } else { x }, y)
+            let Some([theta, phi]) = place(row, column) else { continue };
+            let value = scaled(values[lookup.sample(theta, phi)].into());
+            let mut colour =
+                if value.is_nan() { MISSING } else { self.colours.at(axis.fraction(value)) };
+            let mut neighbours = [(row + 1, column), (row, column + 1)]
+                .into_iter()
+                .filter(|&(row, column)| row < height && column < width);
+            if self.graticule
+                && neighbours.any(|(row, column)| {
+                    place(row, column).is_some_and(|other| cell(other) != cell([theta, phi]))
+                })
             {
-                let value: f64 = values[lookup.sample(theta, phi)].into();
-                let colour =
-                    if value.is_nan() { MISSING } else { self.colours.at(axis.fraction(value)) };
-                picture.set([(side + column) as i32, (top + row) as i32], colour);
+                // Halfway to black or to white, whichever is farther, shows on any colour.
+                let is_light = colour.iter().map(|&part| u32::from(part)).sum::<u32>() > 384;
+                colour = colour.map(|part| part / 2 + if is_light { 0 } else { 128 });
             }
+            picture.set([(side + column) as i32, (top + row) as i32], colour);
         }
 
         let (middle, below, length) =
@@ -167,7 +207,7 @@ impl MapPlot {
                 1,
             );
         }
-        for (value, label) in axis.ticks(0.0) {
+        for (value, label) in if self.log_scale { axis.log_ticks() } else { axis.ticks(0.0) } {
             let x = left + (axis.fraction(value) * f64::from(length)).round() as i32;
             picture.line([x, below + 15], [x, below + 19], INK, 1);
             picture.text(&label, [x, below + 28], Alignment::Center);
@@ -201,42 +241,5 @@ impl Colours {
             Self::Diverging => colorous::RED_BLUE.eval_continuous(1.0 - fraction),
         }
         .into_array()
-    }
-}
-
-/// Finds the sample nearest to a point.
-struct Lookup {
-    /// From north to south, each with the samples before it.
-    rings: Vec<(Ring, usize)>,
-    /// The NESTED number of each RING pixel, or nothing.
-    nested: Vec<u32>,
-}
-
-impl Lookup {
-    fn new(grid: &Grid) -> Result<Self, Error> {
-        let (mut rings, mut before) = (Vec::new(), 0);
-        for ring in grid.rings()? {
-            rings.push((ring, before));
-            before += ring.samples;
-        }
-        rings.sort_by(|(a, _), (b, _)| a.colatitude.total_cmp(&b.colatitude));
-        let mut nested = Vec::new();
-        if let Sampling::Healpix { nside, nested: true } = grid.sampling {
-            nested.resize(before, 0);
-            (0..before).for_each(|pixel| nested[nested_to_ring(nside, pixel)] = pixel as u32);
-        }
-        Ok(Self { rings, nested })
-    }
-
-    fn sample(&self, theta: f64, phi: f64) -> usize {
-        let next = self.rings.partition_point(|(ring, _)| ring.colatitude < theta);
-        let (north, south) =
-            (&self.rings[next.saturating_sub(1)], &self.rings[next.min(self.rings.len() - 1)]);
-        let (ring, before) =
-            if theta - north.0.colatitude < south.0.colatitude - theta { north } else { south };
-        let along = ((phi - ring.first_longitude).rem_euclid(TAU) / TAU * ring.samples as f64)
-            .round() as usize;
-        let sample = before + along % ring.samples;
-        self.nested.get(sample).map_or(sample, |&pixel| pixel as usize)
     }
 }

@@ -16,6 +16,7 @@
 
 mod axis;
 mod lines;
+mod lookup;
 mod map;
 mod picture;
 

@@ -1,13 +1,16 @@
 //! Damaged and foreign files are errors, never panics.
 
-use burn_harmonics::io::Reader;
+use burn_harmonics::{
+    FileError,
+    io::{Content, NetcdfWriter, Reader},
+};
 use proptest::{
     prelude::*,
     sample::Index,
     test_runner::{Config, RngSeed},
 };
 
-use crate::samples::{Folder, fits, gzip, npy};
+use crate::samples::{Folder, fits, fixture, gzip, npy};
 
 fn valid_files() -> Vec<Vec<u8>> {
     let values: Vec<f64> = (0..48).map(f64::from).collect();
@@ -17,7 +20,36 @@ fn valid_files() -> Vec<Vec<u8>> {
         fits("ORDERING='NESTED' NSIDE=2 TNULL1=3 TSCAL1=2", 4, &[('J', &values), ('E', &values)]),
         fits("ORDERING='RING' NSIDE=4 INDXSCHM='EXPLICIT'", 1, &[('I', &values), ('D', &values)]),
     ];
-    plain.iter().flat_map(|bytes| [bytes.clone(), gzip(bytes)]).collect()
+    let stored = [
+        "cases/alm.fits",
+        "netcdf/plain.nc",
+        "netcdf/gaussian.nc",
+        "netcdf/chunked.nc",
+        "netcdf/packed.nc",
+    ];
+    let stored = stored.map(|name| std::fs::read(fixture(name)).unwrap());
+    plain
+        .iter()
+        .chain(&stored[..2])
+        .flat_map(|bytes| [bytes.clone(), gzip(bytes)])
+        .chain(stored[2..].to_vec())
+        .collect()
+}
+
+/// All that a file holds. NetCDF is read only as it is used, so this reads its fields and copies the rest.
+fn read(folder: &Folder, bytes: &[u8]) -> Result<String, FileError> {
+    match Reader::default().with_expansion_limit(1 << 24).read(folder.put("file", bytes))? {
+        Content::Netcdf(file) => {
+            let mut variable = file.variable(None)?;
+            NetcdfWriter::like(folder.path("other file"), &variable, false)?;
+            let count = variable.batch_shape().iter().product::<usize>().min(8);
+            Ok(format!(
+                "{:?}",
+                (0..count).map(|index| variable.field(index)).collect::<Result<Vec<_>, _>>()?
+            ))
+        }
+        content => Ok(format!("{content:?}")),
+    }
 }
 
 /// What a damaged header is likely to hold, and what stresses its parser.
@@ -25,14 +57,13 @@ const WORDS: [&str; 9] =
     ["0", "-1", "9", "99999999999", "18446744073709551615", "'", "(", "é", " "];
 
 proptest! {
-    #![proptest_config(Config { cases: 1_500, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
+    #![proptest_config(Config { cases: 2_500, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
 
     #[test]
     fn a_cut_file_is_an_error_or_has_lost_only_padding(file: Index, cut: Index) {
         let (folder, bytes) = (Folder::new(), file.get(&valid_files()).clone());
-        let read = |bytes: &[u8]| Reader::default().read(folder.put("file", bytes)).map(|content| format!("{content:?}"));
-        if let Ok(content) = read(&bytes[..cut.index(bytes.len())]) {
-            prop_assert_eq!(content, read(&bytes).unwrap());
+        if let Ok(content) = read(&folder, &bytes[..cut.index(bytes.len())]) {
+            prop_assert_eq!(content, read(&folder, &bytes).unwrap());
         }
     }
 
@@ -45,7 +76,7 @@ proptest! {
             let new = byte.map_or(word.get(&WORDS).as_bytes().to_vec(), |byte| vec![byte]);
             bytes[*place.get(&places)..].iter_mut().zip(new).for_each(|(old, new)| *old = new);
         }
-        if let Err(error) = Reader::default().with_expansion_limit(1 << 24).read(folder.put("file", &bytes)) {
+        if let Err(error) = read(&folder, &bytes) {
             prop_assert!(error.to_string().contains("file: ") && !error.to_string().contains('\n'), "{error}");
         }
     }
@@ -81,7 +112,10 @@ fn the_command_names_the_file_and_the_cause_and_keeps_the_old_output() {
         (map("ORDERING='NUNIQ'"), "multi-order"),
         (map("NSIDE=1"), "no ORDERING"),
         (map("ORDERING='RING' NSIDE=1 INDXSCHM='EXPLICIT'"), "lists pixel 3 twice"),
-        (map("ORDERING='RING' TFORM1='4A'"), "not a real number"),
+        (map("ORDERING='RING' TFORM1='4A' TFORM2='4A'"), "no column of real numbers"),
+        (map("ORDERING='RING' TFORM1='4Z'"), "not a FITS type"),
+        (map("TTYPE1='index' TTYPE2='real' TTYPE3='imag'"), "index, real and imag"),
+        (b"GRIB....".to_vec(), "GRIB"),
         (
             fits(
                 "ORDERING='RING' NSIDE=8192 INDXSCHM='EXPLICIT'",

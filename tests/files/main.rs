@@ -1,7 +1,11 @@
-//! Files, pictures and the `harmonics` command. Every test writes its own small files.
+//! Files, pictures and the `harmonics` command.
 
+mod arrays;
 mod command;
 mod damage;
 mod forms;
+mod lat_lon;
+mod netcdf;
 mod pictures;
+mod polarisation;
 mod samples;

@@ -82,3 +82,24 @@ fn the_command_draws_each_map_of_a_file() {
     let (both, one) = (open(folder.path("both.png")), open(folder.path("one.png")));
     assert_eq!((both.len(), one[100][600]), (2 * one.len(), LIGHTEST));
 }
+
+#[test]
+fn a_graticule_has_a_line_at_every_thirty_degrees_and_a_log_scale_spaces_decades_evenly() {
+    let grid = Grid::fejer(4, 1);
+    let plot = MapPlot::new(&grid).with_width(360).with_projection(Projection::PlateCarree);
+    let lined =
+        rows(plot.clone().with_graticule(true).with_range(0.0, 1.0).draw(&[0.0; 4]).unwrap());
+    let across: Vec<_> = (0..360).filter(|x| lined[28 + 10][12 + x] != DARKEST).collect();
+    let down: Vec<_> = (0..180).filter(|y| lined[28 + y][12 + 10] != DARKEST).collect();
+    assert_eq!((across, down), ((29..359).step_by(30).collect(), (29..179).step_by(30).collect()));
+
+    let colours = |plot: &MapPlot, values: [f64; 4]| {
+        let rows = rows(plot.draw(&values).unwrap());
+        [40, 90, 140, 190].map(|y| rows[y][100])
+    };
+    let log = plot.clone().with_log_scale(true);
+    assert_eq!(colours(&log, [1.0, 10.0, 1e4, -3.0]), colours(&plot, [0.0, 1.0, 4.0, f64::NAN]));
+    assert!(
+        log.with_range(0.0, 1.0).draw(&[1.0; 4]).unwrap_err().to_string().contains("log scale")
+    );
+}

@@ -18,6 +18,15 @@ impl Folder {
         Self(tempfile::tempdir().unwrap())
     }
 
+    /// One that holds a copy of a folder of `tests/fixtures`.
+    pub fn with(fixtures: &str) -> Self {
+        let folder = Self::new();
+        for entry in fs::read_dir(fixture(fixtures)).unwrap().map(Result::unwrap) {
+            fs::copy(entry.path(), folder.path(entry.file_name())).unwrap();
+        }
+        folder
+    }
+
     pub fn path(&self, name: impl AsRef<Path>) -> PathBuf {
         self.0.path().join(name)
     }
@@ -45,11 +54,48 @@ impl Folder {
         texts
     }
 
+    /// The one line of a run that must fail with exit code 1.
+    #[track_caller]
+    pub fn fail(&self, arguments: &str) -> String {
+        let output = self.run(arguments);
+        let message = String::from_utf8(output.stderr).unwrap();
+        assert_eq!(
+            (output.status.code(), message.lines().count()),
+            (Some(1), 1),
+            "{arguments}: {message}"
+        );
+        message
+    }
+
+    /// Each column's value at one degree, in the table that `spectrum` prints. Then its notes.
+    #[track_caller]
+    pub fn powers(&self, arguments: &str, degree: usize) -> (Vec<f64>, String) {
+        let [table, notes] = self.succeed(&format!("spectrum {arguments}"));
+        let cells = table.lines().nth(degree + 1).unwrap().split_whitespace().skip(1);
+        (cells.map(|cell| cell.parse().unwrap()).collect(), notes)
+    }
+
+    /// Re and im of one coefficient of an NPY file's first set.
+    pub fn coefficient(&self, name: &str, l: usize, m: usize) -> Vec<f64> {
+        let (shape, values) = self.array(name);
+        let columns = shape[shape.len() - 1];
+        values[2 * (l * columns + columns / 2 + m)..][..2].into()
+    }
+
     /// An NPY file's shape and floats.
     pub fn array(&self, name: &str) -> (Vec<usize>, Vec<f64>) {
         let array = Reader::default().npy(self.path(name)).unwrap();
         (array.shape(), array.into_data().try_into_vec_as().unwrap())
     }
+}
+
+pub fn fixture(name: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures").join(name)
+}
+
+#[track_caller]
+pub fn assert_says(message: &str, words: &[&str]) {
+    assert!(words.iter().all(|word| message.contains(word)), "{message:?} lacks one of {words:?}");
 }
 
 #[track_caller]

@@ -1,12 +1,14 @@
 //! Angles as users type them.
 
-use std::f64::consts::PI;
+use std::f64::consts::{PI, TAU};
+
+use crate::output::note;
 
 const UNITS: [(&str, f64); 4] =
     [("deg", PI / 180.0), ("°", PI / 180.0), ("arcmin", PI / 10_800.0), ("rad", 1.0)];
 
 /// Radians, from a number with an optional unit.
-pub fn angle(text: &str) -> Result<f64, String> {
+fn radians(text: &str) -> Result<f64, String> {
     let text = text.trim();
     let with_unit = UNITS.iter().find_map(|&(name, unit)| Some((text.strip_suffix(name)?, unit)));
     let (number, unit) = with_unit.unwrap_or((text, 1.0));
@@ -16,9 +18,21 @@ pub fn angle(text: &str) -> Result<f64, String> {
         .ok_or_else(|| format!("{text:?} is not an angle, such as 0.5 or 30deg"))
 }
 
+/// The same, with a note for a bare number that was probably meant in degrees.
+pub fn angle(text: &str) -> Result<f64, String> {
+    if let Some(bare) =
+        text.trim().parse::<f64>().ok().filter(|bare| bare.is_finite() && bare.abs() > TAU + 1e-3)
+    {
+        note(format!(
+            "the angle {bare} is taken as radians, and is beyond 2π: for degrees, write {bare}deg"
+        ));
+    }
+    radians(text)
+}
+
 /// An angle from 0 to π.
 pub fn width(text: &str) -> Result<f64, String> {
-    let width = angle(text)?;
+    let width = radians(text)?;
     if (0.0..=PI).contains(&width) {
         Ok(width)
     } else {

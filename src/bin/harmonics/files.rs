@@ -4,7 +4,7 @@ use std::{fmt::Display, path::Path};
 
 use burn_harmonics::io::Reader;
 
-use crate::output::{Outcome, progress};
+use crate::output::{Outcome, note, progress};
 
 pub fn reader(mebibytes: u32) -> Reader {
     progress("reading");
@@ -24,6 +24,43 @@ pub fn ends_with(path: &Path, endings: &[&str]) -> bool {
 
 pub fn is_fits(path: &Path) -> bool {
     ends_with(path, &[".fits", ".fit", ".fts", ".fits.gz"])
+}
+
+pub fn same_file(first: &Path, second: &Path) -> bool {
+    first
+        .canonicalize()
+        .is_ok_and(|first| second.canonicalize().is_ok_and(|second| first == second))
+}
+
+pub fn is_netcdf(path: &Path) -> bool {
+    ends_with(path, &[".nc", ".nc4", ".cdf", ".netcdf"])
+}
+
+/// Says what a file holds, if its name has an ending and that is not one of the `usual`.
+pub fn note_format(path: &Path, format: &str, usual: &[&str]) {
+    if path.extension().is_some() && !ends_with(path, usual) {
+        note(format!("{}: this output is {format}, whatever its name says", path.display()));
+    }
+}
+
+/// Refuses to replace an input with a file that lacks part of it.
+pub fn check_nothing_lost(input: &Path, output: &Path, left_out: &[String]) -> Outcome {
+    if left_out.is_empty() || !same_file(input, output) {
+        return Ok(());
+    }
+    blame(
+        output,
+        Err(format!(
+            "replacing it would lose {}: give the output another name",
+            left_out.join(", ")
+        )),
+    )
+}
+
+/// Refuses results that would put NaN in a file.
+pub fn check_finite(path: &Path, values: &[f64]) -> Outcome {
+    let reason = "the result holds NaN or infinity, so nothing was written: the input holds one, or needs --precision f64";
+    blame(path, if values.iter().all(|value| value.is_finite()) { Ok(()) } else { Err(reason) })
 }
 
 /// Refuses a name that promises another format than NPY.

@@ -1,23 +1,21 @@
 //! The `harmonics` command: a thin layer over the library.
 
+mod analyser;
 mod angles;
-mod bench;
+mod coefficients;
 mod devices;
 mod fields;
 #[path = "../../file.rs"]
 mod file;
 mod files;
-#[cfg(gpu)]
-mod launches;
+mod frames;
+mod maps;
 mod options;
 mod output;
-mod picture;
 mod plan;
 mod sampling;
-#[cfg(feature = "remote")]
-mod serve;
-mod spectra;
-mod transforms;
+mod stokes;
+mod verbs;
 
 use std::{
     panic,
@@ -37,6 +35,11 @@ fn report_device_failures() {
             note(message);
             process::exit(1);
         }
+        // The library turns a panic of the NetCDF parser into an error, which is all that need be said.
+        _ if failure
+            .location()
+            .is_some_and(|at| ["hdf5-", "netcdf-"].iter().any(|name| at.file().contains(name))) => {
+        }
         _ => usual(failure),
     }));
 }
@@ -50,15 +53,15 @@ fn run(Command { verb, common }: Command) -> Outcome {
         report_device_failures();
     }
     match verb {
-        Verb::Forward(options) => transforms::forward(&options, &common),
-        Verb::Inverse(options) => transforms::inverse(&options, &common),
-        Verb::Rotate(options) => transforms::rotate(&options, &common),
-        Verb::Spectrum(options) => spectra::spectrum(&options, &common),
-        Verb::Smooth(options) => spectra::smooth(&options, &common),
-        Verb::Plot(options) => picture::plot(&options),
-        Verb::Bench(options) => bench::bench(&options, &common),
+        Verb::Forward(options) => verbs::forward::run(&options, &common),
+        Verb::Inverse(options) => verbs::inverse::run(&options, &common),
+        Verb::Rotate(options) => verbs::rotate::run(&options, &common),
+        Verb::Spectrum(options) => verbs::spectrum::run(&options, &common),
+        Verb::Smooth(options) => verbs::smooth::run(&options, &common),
+        Verb::Plot(options) => verbs::plot::run(&options, &common),
+        Verb::Bench(options) => verbs::bench::run(&options, &common),
         #[cfg(feature = "remote")]
-        Verb::Serve(options) => serve::serve(&options, &common),
+        Verb::Serve(options) => verbs::serve::run(&options, &common),
         #[cfg(not(feature = "remote"))]
         Verb::Serve(_) => Err("serve needs a build with --features cli,remote".into()),
     }

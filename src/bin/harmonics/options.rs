@@ -7,7 +7,10 @@ use clap::{Args, Parser, Subcommand, ValueEnum};
 use crate::{
     angles,
     devices::DeviceName,
+    fields::Reading,
+    frames::Frame,
     sampling::{Layout, SamplingName, Size},
+    stokes::Stokes,
 };
 
 const EXAMPLES: &str = "Examples:
@@ -16,12 +19,14 @@ const EXAMPLES: &str = "Examples:
   harmonics inverse turned.npy sky.fits --sampling healpix --nside 64 --real
   harmonics spectrum sky.fits spectrum.png
   harmonics smooth sky.fits smooth.fits --fwhm 10deg
+  harmonics smooth era5.nc smooth.nc --variable t2m --fwhm 5deg
+  harmonics rotate sky.fits turned.fits --from galactic --to equatorial
   harmonics plot smooth.fits sky.png
   harmonics bench --sampling mw -L 256 --spin -2 --json
   harmonics serve --listen 127.0.0.1:3000 --threads 4
   harmonics smooth sky.fits smooth.fits --fwhm 1deg --device cpu,ws://127.0.0.1:3000";
 
-/// Spherical harmonic and Wigner transforms of NPY arrays and HEALPix FITS maps.
+/// Spherical harmonic and Wigner transforms of NetCDF files, NPY arrays and HEALPix FITS maps.
 #[derive(Parser)]
 #[command(name = "harmonics", version, after_help = EXAMPLES)]
 pub struct Command {
@@ -33,16 +38,16 @@ pub struct Command {
 
 #[derive(Subcommand)]
 pub enum Verb {
-    /// Turn fields into coefficients: complex NPY, `[.., L, 2L-1]`.
+    /// Turn fields into coefficients: complex NPY, `[.., L, 2L-1]`, or healpy's alm if OUT ends in .fits.
     #[command(after_help = EXAMPLES)]
     Forward(Forward),
-    /// Turn coefficients into fields: NPY, or FITS if OUT ends in .fits.
+    /// Turn coefficients into fields: NPY, or FITS or NetCDF if OUT ends in .fits or .nc.
     #[command(after_help = EXAMPLES)]
     Inverse(Inverse),
-    /// Rotate coefficients.
+    /// Rotate maps or coefficients, by angles or between frames.
     #[command(after_help = EXAMPLES)]
     Rotate(Rotate),
-    /// Give a map's power spectra as a table, or as CSV or PNG by OUT's ending.
+    /// Give the power spectra of maps or coefficients as a table, or as CSV or PNG by OUT's ending.
     #[command(after_help = EXAMPLES)]
     Spectrum(Spectrum),
     /// Smooth a map with a Gaussian beam.
@@ -84,7 +89,7 @@ pub struct Common {
     /// The algorithm of the recursion.
     #[arg(long, global = true, default_value = "auto")]
     pub method: MethodName,
-    /// The most MiB that a gzip file or a partial-sky map may expand to.
+    /// The most MiB that a gzip file, a partial-sky map or a NetCDF-4 field may expand to.
     #[arg(long, global = true, default_value_t = 2048, value_name = "MIB")]
     pub expansion_limit: u32,
 }
@@ -115,7 +120,7 @@ pub struct Kind {
     pub spin: i32,
 }
 
-#[derive(Args)]
+#[derive(Args, Clone, Copy)]
 pub struct Analysis {
     /// Keep the degrees below L. The default is the grid's largest exact one, or 3 nside.
     #[arg(short = 'L', value_name = "L")]
@@ -133,31 +138,23 @@ pub struct Files {
     pub output: PathBuf,
 }
 
-/// Whether three maps are I, Q and U.
 #[derive(Args)]
-pub struct Stokes {
-    /// The first three maps are I, Q and U. This is assumed if a FITS file's column names say so,
-    /// and for a HEALPix array of shape `[3, pixels]`.
-    #[arg(long, conflicts_with = "scalar")]
-    pub iqu: bool,
-    /// Treat every map on its own.
-    #[arg(long)]
-    pub scalar: bool,
-}
-
-#[derive(Args)]
+#[command(mut_arg("iqu", |iqu| iqu.conflicts_with_all(["spin", "azimuthal_limit"])))]
 pub struct Forward {
     #[command(flatten)]
     pub files: Files,
     #[command(flatten)]
-    pub layout: Layout,
+    pub reading: Reading,
     #[command(flatten)]
     pub analysis: Analysis,
     #[command(flatten)]
     pub kind: Kind,
+    #[command(flatten)]
+    pub stokes: Stokes,
 }
 
 #[derive(Args)]
+#[command(mut_arg("iqu", |iqu| iqu.conflicts_with_all(["spin", "azimuthal_limit"])))]
 pub struct Inverse {
     #[command(flatten)]
     pub files: Files,
@@ -167,6 +164,8 @@ pub struct Inverse {
     pub size: Size,
     #[command(flatten)]
     pub kind: Kind,
+    #[command(flatten)]
+    pub stokes: Stokes,
     /// Write the real part only.
     #[arg(long)]
     pub real: bool,
@@ -178,7 +177,20 @@ pub struct Rotate {
     pub files: Files,
     /// zyz angles in radians, or each with "deg".
     #[arg(long, value_parser = angles::euler, allow_hyphen_values = true, value_name = "α,β,γ")]
-    pub euler: [f64; 3],
+    #[arg(required_unless_present = "to", conflicts_with_all = ["from", "to"])]
+    pub euler: Option<[f64; 3]>,
+    /// The frame that the input is in. The default is a FITS file's COORDSYS.
+    #[arg(long, value_name = "FRAME", requires = "to")]
+    pub from: Option<Frame>,
+    /// The frame to turn it into.
+    #[arg(long, value_name = "FRAME")]
+    pub to: Option<Frame>,
+    #[command(flatten)]
+    pub reading: Reading,
+    #[command(flatten)]
+    pub analysis: Analysis,
+    #[command(flatten)]
+    pub stokes: Stokes,
 }
 
 #[derive(Args)]
@@ -188,7 +200,7 @@ pub struct Spectrum {
     #[arg(value_name = "OUT")]
     pub output: Option<PathBuf>,
     #[command(flatten)]
-    pub layout: Layout,
+    pub reading: Reading,
     #[command(flatten)]
     pub analysis: Analysis,
     #[command(flatten)]
@@ -206,7 +218,7 @@ pub struct Smooth {
     #[arg(long, value_parser = angles::width, value_name = "ANGLE")]
     pub fwhm: f64,
     #[command(flatten)]
-    pub layout: Layout,
+    pub reading: Reading,
     #[command(flatten)]
     pub analysis: Analysis,
     #[command(flatten)]
@@ -218,7 +230,7 @@ pub struct Plot {
     #[command(flatten)]
     pub files: Files,
     #[command(flatten)]
-    pub layout: Layout,
+    pub reading: Reading,
     #[arg(long, default_value = "mollweide")]
     pub projection: ProjectionName,
     /// Draw only this map of the file, counted from 0. The default is the first six.
@@ -230,8 +242,12 @@ pub struct Plot {
     /// Use blue and red about zero.
     #[arg(long)]
     pub diverging: bool,
-    #[arg(from_global)]
-    pub expansion_limit: u32,
+    /// Colour by the logarithm.
+    #[arg(long, alias = "log-scale")]
+    pub log: bool,
+    /// Draw a meridian and a parallel at every 30 degrees.
+    #[arg(long)]
+    pub graticule: bool,
 }
 
 #[derive(Args)]

@@ -2,7 +2,8 @@
 
 use burn::tensor::{DType, Device, Tensor, TensorData};
 use burn_harmonics::{
-    ComplexTensor, Grid, Method, RealSht, RealWigner, Sht, ShtConfig, Wigner, WignerConfig,
+    ComplexTensor, Grid, Method, Polarisation, RealSht, RealWigner, Sht, ShtConfig, Wigner,
+    WignerConfig,
 };
 
 use crate::{
@@ -11,6 +12,7 @@ use crate::{
 };
 
 /// Where the work runs, and in which type.
+#[derive(Clone)]
 pub struct Placement {
     /// Holds the inputs and outputs: the first device, or the CPU if that is a server.
     pub device: Device,
@@ -64,6 +66,11 @@ impl Placement {
         Err(format!("it needs about {size:.1} GiB of memory, more than there is"))
     }
 
+    pub fn polarisation(&self, config: ShtConfig) -> Outcome<Polarisation> {
+        let plan = Polarisation::new(&config.with_method(self.method), &self.device)?;
+        Ok(if self.shards.is_empty() { plan } else { plan.sharded(&self.shards)? })
+    }
+
     pub fn tensor(&self, values: Vec<f64>, shape: [usize; 4]) -> Tensor<4> {
         Tensor::from_data(TensorData::new(values, shape), (&self.device, self.dtype))
     }
@@ -99,6 +106,21 @@ pub enum AnyPlan {
     Complex(Sht),
     RealWigner(RealWigner),
     Wigner(Wigner),
+}
+
+impl Kind {
+    /// The items and planes that leading axes hold. A Wigner transform's last one is its planes.
+    pub fn items_and_planes(&self, leading: &[usize]) -> Result<[usize; 2], String> {
+        let Some(limit) = self.azimuthal_limit else { return Ok([leading.iter().product(), 1]) };
+        match leading.split_last() {
+            Some((&planes, batch)) if planes % 2 == 1 && planes.div_ceil(2) == limit => {
+                Ok([batch.iter().product(), planes])
+            }
+            _ => Err(format!(
+                "-N {limit} needs an axis of 2N-1 before the last ones, but the leading axes are {leading:?}"
+            )),
+        }
+    }
 }
 
 impl AnyPlan {

@@ -1,6 +1,8 @@
 //! From a sampling's name and an array's shape to a grid.
 
-use burn_harmonics::Grid;
+use std::f64::consts::{FRAC_PI_2, TAU};
+
+use burn_harmonics::{Grid, LatLonGrid, Ring};
 use clap::{Args, ValueEnum};
 
 use crate::angles;
@@ -8,7 +10,7 @@ use crate::angles;
 /// How a file's samples lie on the sphere.
 #[derive(Args)]
 pub struct Layout {
-    /// A FITS file needs none.
+    /// A NetCDF or a FITS file needs none.
     #[arg(long)]
     pub sampling: Option<SamplingName>,
     /// The first row is the southernmost.
@@ -28,7 +30,7 @@ pub struct Size {
     /// Rows and columns, such as 181x360. The default is the sampling's own shape.
     #[arg(long, value_parser = shape, value_name = "RxC", conflicts_with = "nside")]
     pub shape: Option<[usize; 2]>,
-    /// For HEALPix. The default is L/3, rounded up, or L/2 for bench.
+    /// For HEALPix. The default is L/3 rounded up, to a power of two if nested, or L/2 for bench.
     #[arg(long)]
     pub nside: Option<usize>,
 }
@@ -56,11 +58,69 @@ pub enum SamplingName {
     Fejer,
     /// 12 nside^2 pixels on one axis.
     Healpix,
+    /// Equal steps from the north pole, with no south pole row (SHTOOLS' DH), any shape.
+    NorthPole,
+}
+
+/// A grid, and what a file knows of it.
+#[derive(Clone)]
+pub struct Sampled {
+    pub grid: Grid,
+    /// The axes of one field: its rows and columns, or its pixels.
+    pub shape: Vec<usize>,
+    /// The default band-limit, for a grid that has none of its own.
+    pub band_limit: Option<usize>,
+    /// Whether analysis is exact up to that.
+    pub is_exact: bool,
+}
+
+impl Sampled {
+    pub fn of(found: &LatLonGrid) -> Self {
+        let (grid, rows) = (found.grid().clone(), found.latitudes().len());
+        let shape = vec![rows, grid.shape().iter().product::<usize>() / rows];
+        let band_limit = grid.exact_band_limit().is_none().then_some(found.band_limit());
+        Self { grid, shape, band_limit, is_exact: found.is_exact() }
+    }
+
+    /// The nside, if it is HEALPix.
+    pub fn nside(&self) -> Option<usize> {
+        if let [pixels] = self.shape[..] { Some((pixels / 12).isqrt()) } else { None }
+    }
+
+    pub fn samples(&self) -> usize {
+        self.shape.iter().product()
+    }
+
+    /// The coordinates of a rectangular grid in degrees, north first unless `northward`.
+    pub fn coordinates(&self, northward: bool) -> Result<LatLonGrid, burn_harmonics::Error> {
+        // Round numbers of degrees stay round, so that a user can select by them.
+        let degrees = |angle: f64| (angle.to_degrees() * 1e10).round() / 1e10;
+        let rings = self.grid.rings()?;
+        let mut latitudes: Vec<_> =
+            rings.iter().map(|ring| degrees(FRAC_PI_2 - ring.colatitude)).collect();
+        if northward {
+            latitudes.reverse();
+        }
+        let Ring { samples, first_longitude, .. } = rings[0];
+        let longitudes: Vec<_> = (0..samples)
+            .map(|j| degrees(first_longitude + TAU * j as f64 / samples as f64))
+            .collect();
+        LatLonGrid::new(&latitudes, &longitudes)
+    }
+}
+
+/// Equal steps in θ from the north pole, as far as the south pole's neighbour.
+fn from_north_pole(rows: usize, columns: usize) -> Option<Sampled> {
+    Grid::fejer(rows, columns).rings().ok()?;
+    let latitudes: Vec<_> = (0..rows).map(|row| 90.0 - 180.0 * row as f64 / rows as f64).collect();
+    let longitudes: Vec<_> =
+        (0..columns).map(|column| 360.0 * column as f64 / columns as f64).collect();
+    LatLonGrid::new(&latitudes, &longitudes).ok().as_ref().map(Sampled::of)
 }
 
 impl SamplingName {
     pub fn name(self) -> String {
-        format!("{self:?}").to_lowercase()
+        self.to_possible_value().map_or(String::new(), |value| value.get_name().into())
     }
 
     /// How many trailing axes of a file hold one field.
@@ -68,8 +128,17 @@ impl SamplingName {
         if self == Self::Healpix { 1 } else { 2 }
     }
 
+    fn on(self, grid: Grid) -> Sampled {
+        Sampled {
+            shape: grid.shape()[2 - self.axes()..].into(),
+            grid,
+            band_limit: None,
+            is_exact: true,
+        }
+    }
+
     /// The grid whose fields end with these axes, if there is one.
-    pub fn fit(self, shape: &[usize], nested: bool) -> Option<Grid> {
+    pub fn fit(self, shape: &[usize], nested: bool) -> Option<Sampled> {
         let tail = shape.len().checked_sub(self.axes()).map(|first| &shape[first..])?;
         let (rows, columns) =
             (if self == Self::Healpix { 1 } else { tail[0] }, tail[tail.len() - 1]);
@@ -80,33 +149,44 @@ impl SamplingName {
             Self::Gl => Grid::gauss_legendre(rows, columns),
             Self::Cc => Grid::clenshaw_curtis(rows, columns),
             Self::Fejer => Grid::fejer(rows, columns),
+            Self::NorthPole => return from_north_pole(rows, columns),
             Self::Healpix if nested => Grid::healpix_nested((columns / 12).isqrt()),
             Self::Healpix => Grid::healpix((columns / 12).isqrt()),
         };
         (grid.shape() == [rows, columns] && columns > 0 && grid.exact_band_limit() != Some(0))
-            .then_some(grid)
+            .then(|| self.on(grid))
     }
 
     /// The grid for coefficients of band-limit `l`. `nside` is the default for HEALPix.
-    pub fn make(self, l: usize, size: &Size, nside: usize, nested: bool) -> Result<Grid, String> {
+    pub fn make(
+        self,
+        l: usize,
+        size: &Size,
+        nside: usize,
+        nested: bool,
+    ) -> Result<Sampled, String> {
         if self == Self::Healpix {
-            let nside = size.nside.unwrap_or(nside);
+            let nside =
+                size.nside.unwrap_or(if nested { nside.next_power_of_two() } else { nside });
             let grid = if nested { Grid::healpix_nested(nside) } else { Grid::healpix(nside) };
             return size
                 .shape
-                .map_or(Ok(grid), |_| Err("healpix takes --nside, not --shape".into()));
+                .map_or(Ok(self.on(grid)), |_| Err("healpix takes --nside, not --shape".into()));
         }
         if size.nside.is_some() {
             return Err(format!("{} takes --shape, not --nside", self.name()));
         }
-        match (size.shape, self) {
-            (Some(shape), _) => self.fit(&shape, false).ok_or_else(|| misfit(Some(self), &shape)),
-            (None, Self::Mw) => Ok(Grid::mw(l)),
-            (None, Self::Mwss | Self::Cc) => Ok(Grid::mwss(l)),
-            (None, Self::Dh) => Ok(Grid::dh(l)),
-            (None, Self::Gl) => Ok(Grid::gl(l)),
-            (None, _) => Ok(Grid::fejer(l, l.saturating_mul(2))),
-        }
+        let twice = l.saturating_mul(2);
+        let shape = match (size.shape, self) {
+            (Some(shape), _) => shape,
+            (None, Self::NorthPole) => [twice, twice.saturating_mul(2)],
+            (None, Self::Mw) => return Ok(self.on(Grid::mw(l))),
+            (None, Self::Mwss | Self::Cc) => return Ok(self.on(Grid::mwss(l))),
+            (None, Self::Dh) => return Ok(self.on(Grid::dh(l))),
+            (None, Self::Gl) => return Ok(self.on(Grid::gl(l))),
+            (None, Self::Fejer | Self::Healpix) => return Ok(self.on(Grid::fejer(l, twice))),
+        };
+        self.fit(&shape, false).ok_or_else(|| misfit(Some(self), &shape))
     }
 }
 
@@ -117,6 +197,12 @@ pub fn misfit(asked: Option<SamplingName>, shape: &[usize]) -> String {
         .filter(|sampling| sampling.fit(shape, false).is_some());
     let names: Vec<String> = fitting.map(|sampling| sampling.name()).collect();
     let fits = if names.is_empty() { "no sampling".into() } else { names.join(", ") };
+    let fits = if names.iter().any(|name| name == "fejer") {
+        fits + ". The shape cannot tell which is right: cc has a row on each pole, fejer on neither, \
+                north-pole on the first only (SHTOOLS' DH), and gl is Gaussian"
+    } else {
+        fits
+    };
     match asked {
         Some(asked) => {
             format!("shape {shape:?} does not fit --sampling {}; it fits {fits}", asked.name())
@@ -127,13 +213,16 @@ pub fn misfit(asked: Option<SamplingName>, shape: &[usize]) -> String {
 
 impl Layout {
     /// Applies the first longitude, and refuses flags that the sampling has no use for.
-    pub fn place(&self, sampling: SamplingName, grid: Grid) -> Result<Grid, String> {
-        match (sampling == SamplingName::Healpix, self.south_to_north, self.nested) {
+    pub fn place(&self, sampled: Sampled) -> Result<Sampled, String> {
+        match (sampled.nside().is_some(), self.south_to_north, self.nested) {
             (true, true, _) => {
                 Err("healpix has no rows, so --south-to-north does not apply".into())
             }
             (false, _, true) => Err("--nested applies to healpix only".into()),
-            _ => Ok(grid.with_longitude_offset(self.first_longitude.unwrap_or(0.0))),
+            _ => Ok(Sampled {
+                grid: sampled.grid.with_longitude_offset(self.first_longitude.unwrap_or(0.0)),
+                ..sampled
+            }),
         }
     }
 }

@@ -13,29 +13,26 @@ const MOST_BLOCKS: usize = 10_000;
 pub(super) struct Header(HashMap<String, String>);
 
 impl Header {
-    /// Passes over everything before the first binary table, and reads its header.
-    pub fn of_first_table(source: &mut Source) -> io::Result<Self> {
-        loop {
-            let header = Self::read(source)?;
-            if header.text("XTENSION") == Some("BINTABLE") {
-                return Ok(header);
-            }
-            let bytes =
-                header.data_bytes()?.ok_or_else(|| invalid("a header gives an impossible size"))?;
-            if source.skip(bytes)? < bytes {
-                return Err(invalid(format!(
-                    "it is truncated within {bytes} bytes of data before any table"
-                )));
-            }
+    /// Passes over what is left of the data, which began at `start`.
+    pub fn skip_data(&self, source: &mut Source, start: u64) -> io::Result<()> {
+        let bytes =
+            self.data_bytes()?.ok_or_else(|| invalid("a header gives an impossible size"))?;
+        let left = bytes.saturating_sub(source.position() - start);
+        if source.skip(left)? < left {
+            return Err(invalid(format!(
+                "it is truncated within {bytes} bytes of data before any table"
+            )));
         }
+        Ok(())
     }
 
-    fn read(source: &mut Source) -> io::Result<Self> {
+    /// The next header, or `None` if none follows.
+    pub fn read(source: &mut Source) -> io::Result<Option<Self>> {
         let mut values = HashMap::new();
         for count in 0..MOST_BLOCKS {
             let block = source.up_to(BLOCK as u64)?;
             if count == 0 && !block.starts_with(b"SIMPLE") && !block.starts_with(b"XTENSION") {
-                return Err(invalid("it has no binary table, so it is not a HEALPix map"));
+                return Ok(None);
             }
             if block.len() < BLOCK {
                 return Err(invalid("it is truncated within a header"));
@@ -43,7 +40,7 @@ impl Header {
             for card in block.chunks(CARD) {
                 let key = String::from_utf8_lossy(card[..8].trim_ascii()).to_uppercase();
                 if key == "END" {
-                    return Ok(Self(values));
+                    return Ok(Some(Self(values)));
                 }
                 if card[8] == b'=' {
                     values
@@ -78,7 +75,13 @@ impl Header {
     fn parse<T: FromStr>(&self, key: &str, kind: &str) -> io::Result<Option<T>> {
         // Fortran writes the exponent of a double with a D.
         let parse = |text: &str| {
-            text.replace(['D', 'd'], "E")
+            // Some programs write a count as 8.0.
+            let whole = text.split_once('.').filter(|(whole, rest)| {
+                !whole.is_empty() && rest.bytes().all(|digit| digit == b'0')
+            });
+            whole
+                .map_or(text, |(whole, _)| whole)
+                .replace(['D', 'd'], "E")
                 .parse()
                 .map_err(|_| invalid(format!("its {key} is {text:?}, not {kind}")))
         };

@@ -7,6 +7,8 @@ use crate::io::source::{Source, invalid};
 
 pub(super) struct Table {
     pub fields: Vec<Field>,
+    /// The columns that are not real numbers, in words.
+    pub left_out: Vec<String>,
     rows: usize,
     row_bytes: usize,
     bytes: Vec<u8>,
@@ -39,14 +41,15 @@ impl Field {
         let code = rest.chars().next().unwrap_or(' ');
         let refusal = || {
             invalid(format!(
-                "column {number} ({name:?}) has TFORM {form:?}, which is not a real number"
+                "column {number} ({name:?}) has TFORM {form:?}, which is not a FITS type"
             ))
         };
         let width = match code {
-            'L' | 'B' => 1,
+            'L' | 'B' | 'A' | 'X' => 1,
             'I' => 2,
             'J' | 'E' => 4,
-            'K' | 'D' => 8,
+            'K' | 'D' | 'C' | 'P' => 8,
+            'M' | 'Q' => 16,
             _ => return Err(refusal()),
         };
         Ok(Self {
@@ -95,11 +98,16 @@ impl Field {
 impl Table {
     pub fn read(header: &Header, source: &mut Source) -> io::Result<Self> {
         let (row_bytes, rows) = (header.required("NAXIS1")?, header.required("NAXIS2")?);
-        let (mut fields, mut offset) = (Vec::new(), 0_usize);
+        let (mut fields, mut left_out, mut offset) = (Vec::new(), Vec::new(), 0_usize);
         for number in 1..=header.required("TFIELDS")? {
             let field = Field::new(header, number, offset)?;
-            offset = offset.saturating_add(field.repeat.saturating_mul(field.width));
-            fields.push(field);
+            let cells = if field.code == 'X' { field.repeat.div_ceil(8) } else { field.repeat };
+            offset = offset.saturating_add(cells.saturating_mul(field.width));
+            if "LBIJEKD".contains(field.code) {
+                fields.push(field);
+            } else {
+                left_out.push(format!("column {:?}, which is not a real number", field.name));
+            }
         }
         if offset != row_bytes || row_bytes == 0 {
             return Err(invalid(format!(
@@ -107,7 +115,7 @@ impl Table {
             )));
         }
         let bytes = source.take((rows as u64).saturating_mul(row_bytes as u64), "table")?;
-        Ok(Self { fields, rows, row_bytes, bytes })
+        Ok(Self { fields, left_out, rows, row_bytes, bytes })
     }
 
     /// How many values a column has.

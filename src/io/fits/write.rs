@@ -5,46 +5,19 @@ use std::{
     path::Path,
 };
 
-use flate2::{Compression, write::GzEncoder};
-
 use super::{
-    Column, HealpixMap, UNSEEN,
-    header::{BLOCK, CARD},
+    cards::{Cards, pad, save},
+    map::{HealpixMap, UNSEEN},
 };
-use crate::{FileError, file, io::source::invalid};
+use crate::{
+    FileError,
+    io::{column::Column, source::invalid},
+};
 
 /// Pixels in a row where that divides the map, as HEALPix's own tools have it.
 const ROW: usize = 1_024;
 /// The standard's limit.
 const MOST_COLUMNS: usize = 999;
-
-#[derive(Default)]
-struct Cards(String);
-
-impl Cards {
-    fn value(&mut self, key: &str, value: impl ToString) {
-        self.0 += &format!("{:CARD$}", format!("{key:8}= {:>20}", value.to_string()));
-    }
-
-    /// Leaves out empty text, and refuses text that a card cannot hold as it is.
-    fn text(&mut self, key: &str, text: &str) -> io::Result<()> {
-        let card = format!("{key:8}= '{:8}'", text.replace('\'', "''"));
-        if card.len() > CARD || !text.bytes().all(|byte| (b' '..=b'~').contains(&byte)) {
-            return Err(invalid(format!(
-                "{key} would be {text:?}, but FITS allows only 68 printable ASCII characters"
-            )));
-        }
-        if !text.is_empty() {
-            self.0 += &format!("{card:CARD$}");
-        }
-        Ok(())
-    }
-
-    fn end(&mut self) {
-        self.0 += "END";
-        self.0 += &" ".repeat(self.0.len().next_multiple_of(BLOCK) - self.0.len());
-    }
-}
 
 impl HealpixMap {
     /// Writes the maps, with UNSEEN where a pixel is not observed. A name that ends in `.gz` is gzipped.
@@ -53,15 +26,7 @@ impl HealpixMap {
     /// If a column's length does not fit nside, a name or a unit is not up to 68 printable ASCII
     /// characters, there are not from 1 to 999 columns, or the file cannot be written.
     pub fn write_fits(&self, path: impl AsRef<Path>) -> Result<(), FileError> {
-        let path = path.as_ref();
-        file::replace(path, |out| {
-            if path.extension().is_none_or(|extension| !extension.eq_ignore_ascii_case("gz")) {
-                return self.write_to(out);
-            }
-            let mut packed = GzEncoder::new(out, Compression::default());
-            self.write_to(&mut packed)?;
-            packed.finish().map(drop)
-        })
+        save(path.as_ref(), |out| self.write_to(out))
     }
 
     fn write_to(&self, out: &mut dyn Write) -> io::Result<()> {
@@ -101,25 +66,15 @@ impl HealpixMap {
             }
             out.write_all(&row)?;
         }
-        let written = pixels / repeat * row_bytes;
-        out.write_all(&vec![0; written.next_multiple_of(BLOCK) - written])
+        pad(out, pixels / repeat * row_bytes)
     }
 
     fn headers(&self, pixels: usize, repeat: usize, row_bytes: usize) -> io::Result<String> {
-        let mut cards = Cards::default();
-        for (key, value) in [("SIMPLE", "T"), ("BITPIX", "8"), ("NAXIS", "0"), ("EXTEND", "T")] {
-            cards.value(key, value);
+        let mut cards = Cards::primary();
+        cards.table(row_bytes, pixels / repeat, self.columns.len())?;
+        for (key, size) in [("NSIDE", self.nside), ("FIRSTPIX", 0), ("LASTPIX", pixels - 1)] {
+            cards.value(key, size);
         }
-        cards.end();
-
-        cards.text("XTENSION", "BINTABLE")?;
-        let keys = [
-            "BITPIX", "NAXIS", "NAXIS1", "NAXIS2", "PCOUNT", "GCOUNT", "TFIELDS", "NSIDE",
-            "FIRSTPIX", "LASTPIX",
-        ];
-        let sizes =
-            [8, 2, row_bytes, pixels / repeat, 0, 1, self.columns.len(), self.nside, 0, pixels - 1];
-        keys.into_iter().zip(sizes).for_each(|(key, size)| cards.value(key, size));
         for (column, number) in self.columns.iter().zip(1..) {
             // Other readers need every column to have a name of its own.
             let is_taken = self.columns[..number - 1].iter().any(|other| other.name == column.name);

@@ -46,11 +46,11 @@ fn best<T>(device: &Device, work: impl Fn() -> T) -> Outcome<f64> {
     best_after(device, || (), |()| work())
 }
 
-pub fn bench(options: &Bench, common: &Common) -> Outcome {
+pub fn run(options: &Bench, common: &Common) -> Outcome {
     let &Bench { band_limit: l, real, iterations, ref kind, .. } = options;
     let (target, batch) = (Placement::new(common, DType::F64)?, options.batch as usize);
     let (grid, device) =
-        (&options.sampling.make(l, &options.size, l.div_ceil(2), false)?, &target.device);
+        (&options.sampling.make(l, &options.size, l.div_ceil(2), false)?.grid, &target.device);
     let request = PlanRequest {
         grid,
         kind,
@@ -112,8 +112,8 @@ pub fn bench(options: &Bench, common: &Common) -> Outcome {
     }
     #[cfg(gpu)]
     for (name, launches) in [
-        ("forward", crate::launches::count(device, || plan.forward(field.clone()))?),
-        ("inverse", crate::launches::count(device, || plan.inverse(coefficients.clone()))?),
+        ("forward", super::launches::count(device, || plan.forward(field.clone()))?),
+        ("inverse", super::launches::count(device, || plan.inverse(coefficients.clone()))?),
     ] {
         times += &match launches {
             Some(count) if options.json => format!("\"{name}_launches\": {count}, "),

@@ -1,118 +1,15 @@
-//! NumPy's NPY format, versions 1 to 3: a Python literal that describes the array, then its bytes.
+//! Reading.
 
-use std::{io, path::Path};
+use std::io;
 
 use burn::tensor::{DType, TensorData};
 use py_literal::Value;
 
-use super::source::{Source, invalid};
-use crate::{FileError, file};
+use super::{array::Array, format::TYPES};
+use crate::io::source::{Source, invalid};
 
-pub(super) const MAGIC: &[u8] = b"\x93NUMPY";
 /// NumPy's own default. A plain array's header is near 100 bytes.
 const HEADER_LIMIT: u64 = 10_000;
-
-/// NumPy's codes. A complex type's parts are the floats of half its size.
-const TYPES: [(&str, DType); 13] = [
-    ("f2", DType::F16),
-    ("f4", DType::F32),
-    ("f8", DType::F64),
-    ("c8", DType::F32),
-    ("c16", DType::F64),
-    ("i1", DType::I8),
-    ("i2", DType::I16),
-    ("i4", DType::I32),
-    ("i8", DType::I64),
-    ("u1", DType::U8),
-    ("u2", DType::U16),
-    ("u4", DType::U32),
-    ("u8", DType::U64),
-];
-
-/// A real or a complex array of any rank, in row-major order and the machine's byte order.
-///
-/// ```
-/// use burn::tensor::TensorData;
-/// use burn_harmonics::io::Array;
-///
-/// let array = Array::complex(TensorData::from([[1.0_f32, 2.0, 3.0, 4.0]]));
-/// assert_eq!((array.is_complex(), array.shape()), (true, vec![1, 2]));
-/// # Ok::<(), Box<dyn std::error::Error>>(())
-/// ```
-#[derive(Clone, Debug, PartialEq)]
-pub struct Array {
-    data: TensorData,
-    complex: bool,
-}
-
-impl Array {
-    /// An array of floats or integers.
-    pub fn real(data: TensorData) -> Self {
-        Self { data, complex: false }
-    }
-
-    /// A complex array, from the data of [`into_interleaved`](crate::ComplexTensor::into_interleaved).
-    ///
-    /// # Panics
-    /// If the last axis is odd.
-    #[track_caller]
-    pub fn complex(interleaved: TensorData) -> Self {
-        let shape = interleaved.shape().to_vec();
-        assert!(
-            shape.last().is_some_and(|last| last % 2 == 0),
-            "expected an even last axis of re and im, found {shape:?}"
-        );
-        Self { data: interleaved, complex: true }
-    }
-
-    /// Whether the entries are complex.
-    pub fn is_complex(&self) -> bool {
-        self.complex
-    }
-
-    /// The shape as NumPy has it, except that a lone number is `[1]`.
-    pub fn shape(&self) -> Vec<usize> {
-        let mut shape = self.data.shape().to_vec();
-        if let (Some(last), true) = (shape.last_mut(), self.complex) {
-            *last /= 2;
-        }
-        shape
-    }
-
-    /// The values in the file's own type, with booleans as u8.
-    ///
-    /// If they are complex, the last axis alternates re and im, as
-    /// [`from_interleaved`](crate::ComplexTensor::from_interleaved) takes them.
-    pub fn into_data(self) -> TensorData {
-        self.data
-    }
-
-    /// Writes the array in its own type, in C order and the machine's byte order.
-    ///
-    /// # Errors
-    /// If NumPy has no such type, as for bf16, or the file cannot be written.
-    pub fn write_npy(&self, path: impl AsRef<Path>) -> Result<(), FileError> {
-        file::replace(path.as_ref(), |out| {
-            let (dtype, kind) = (self.data.dtype(), if self.complex { "complex" } else { "real" });
-            let entry = TYPES
-                .iter()
-                .find(|(code, own)| *own == dtype && code.starts_with('c') == self.complex);
-            let (code, _) = entry
-                .ok_or_else(|| invalid(format!("NPY has no {kind} {dtype:?}: cast it to f32")))?;
-            let order = if cfg!(target_endian = "little") { '<' } else { '>' };
-            let shape: String = self.shape().iter().map(|size| format!("{size}, ")).collect();
-            let text = format!(
-                "{{'descr': '{order}{code}', 'fortran_order': False, 'shape': ({shape}), }}"
-            );
-            // The data starts at a multiple of 64 bytes.
-            let length = (text.len() + 11).next_multiple_of(64) - 10;
-            let size = u16::try_from(length).map_err(|_| invalid("the array has too many axes"))?;
-            out.write_all(&[MAGIC, &[1, 0], &size.to_le_bytes()].concat())?;
-            writeln!(out, "{text:0$}", length - 1)?;
-            out.write_all(self.data.as_bytes())
-        })
-    }
-}
 
 struct Header {
     descr: String,
@@ -162,7 +59,7 @@ fn read_header(source: &mut Source) -> io::Result<Header> {
     parse().ok_or_else(|| invalid("its NPY header is malformed"))
 }
 
-pub(super) fn read(source: &mut Source) -> io::Result<Array> {
+pub(in crate::io) fn read(source: &mut Source) -> io::Result<Array> {
     let Header { descr, fortran_order, mut shape } = read_header(source)?;
     let code = descr.strip_prefix(['<', '>', '|', '=']).unwrap_or(&descr);
     let entry = TYPES.iter().find(|(own, _)| *own == if code == "b1" { "u1" } else { code });

@@ -11,7 +11,7 @@ use crate::{
     output::{Outcome, print},
 };
 
-pub fn serve(Serve { listen }: &Serve, common: &Common) -> Outcome {
+pub fn run(Serve { listen }: &Serve, common: &Common) -> Outcome {
     let failure = |error| format!("cannot listen on {listen}: {error}");
     let addresses: Vec<SocketAddr> = listen.to_socket_addrs().map_err(failure)?.collect();
     let token = token(common.token_file.as_deref())?;

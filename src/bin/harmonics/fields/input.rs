@@ -1,0 +1,112 @@
+//! Opens a file of fields.
+
+use std::path::{Path, PathBuf};
+
+use burn_harmonics::io::{Content, GriddedVariable};
+
+use super::{
+    form::{Field, Form},
+    formats::{Store, from_array, from_map, from_variable},
+    missing::Screen,
+    reading::Reading,
+};
+use crate::{
+    files::blame,
+    output::{Outcome, note},
+    sampling::SamplingName,
+    stokes::{self, Polarised, Stokes},
+};
+
+pub struct Input {
+    pub path: PathBuf,
+    pub form: Form,
+    store: Store,
+    pub screen: Screen,
+}
+
+impl Input {
+    /// `fallback` is tried, after HEALPix, for an array whose sampling is not given.
+    pub fn new(
+        path: &Path,
+        content: Content,
+        reading: &Reading,
+        fallback: Option<SamplingName>,
+    ) -> Outcome<Self> {
+        let say = |text: String| note(format!("{}: {text}", path.display()));
+        let opened = match content {
+            Content::Array(array) => from_array(array, reading, fallback, say),
+            Content::Map(map) => from_map(map, &reading.layout, say),
+            Content::Netcdf(file) => {
+                if let (None, names @ [_, _, ..]) =
+                    (&reading.variable, &file.gridded_variables()[..])
+                {
+                    return blame(
+                        path,
+                        Err(format!(
+                            "it has several gridded variables, so choose one with --variable: {}",
+                            names.join(", ")
+                        )),
+                    );
+                }
+                from_variable(file.variable(reading.variable.as_deref())?, &reading.layout)
+            }
+            _ => {
+                Err("it holds coefficients and not maps: the verb inverse makes maps of them"
+                    .into())
+            }
+        };
+        let (form, store) = blame(path, opened)?;
+        Ok(Self { path: path.into(), form, store, screen: Screen::new(&reading.missing) })
+    }
+
+    pub fn variable(&self) -> Option<&GriddedVariable> {
+        if let Store::Netcdf(variable) = &self.store { Some(variable) } else { None }
+    }
+
+    pub fn field(&mut self, index: usize) -> Outcome<Field> {
+        let (form, width) = (&self.form, self.form.width());
+        let mut field = match &mut self.store {
+            Store::Array(values) => {
+                let (size, row) =
+                    (values.len() / form.count(), width * form.sampled.shape.last().unwrap_or(&1));
+                let stored = row + width * usize::from(form.arrangement.repeats_column);
+                form.arrangement.rows(&values[index * size..][..size], stored, row).into()
+            }
+            Store::Fits(fields) => fields[index].clone(),
+            Store::Netcdf(variable) => variable.field(index)?.into(),
+        };
+        blame(&self.path, self.screen.apply(&mut field, index, width))?;
+        Ok(field)
+    }
+
+    /// Says what was masked.
+    pub fn finish(self) {
+        self.screen.report(&self.path);
+    }
+
+    /// The polarised skies among the fields.
+    pub fn skies(&self, stokes: &Stokes) -> Outcome<Vec<Polarised>> {
+        let form = &self.form;
+        if stokes.iqu && form.complex {
+            return blame(&self.path, Err("--iqu needs three real maps on one axis"));
+        }
+        let names: Vec<_> = form
+            .header
+            .iter()
+            .flat_map(|map| &map.columns)
+            .map(|column| column.name.clone())
+            .collect();
+        let named = stokes::by_name(&names);
+        let is_likely = form.header.is_none()
+            && form.sampled.nside().is_some()
+            && form.leading == [3]
+            && !form.complex;
+        match (stokes.scalar, named.is_empty()) {
+            (false, false) => Ok(named),
+            (false, true) if stokes.iqu || is_likely => {
+                blame(&self.path, stokes::by_place(&form.leading))
+            }
+            _ => Ok(Vec::new()),
+        }
+    }
+}

@@ -1,0 +1,17 @@
+//! Fields in files. Whatever the format, they are a batch on a grid, north first, taken one at a time.
+
+mod arrangement;
+mod form;
+mod formats;
+mod hints;
+mod input;
+mod missing;
+mod reading;
+mod sink;
+
+pub use self::{
+    form::{Field, Form},
+    input::Input,
+    reading::Reading,
+    sink::Sink,
+};

@@ -1,0 +1,13 @@
+//! One file for each verb.
+
+pub mod bench;
+pub mod forward;
+pub mod inverse;
+#[cfg(gpu)]
+mod launches;
+pub mod plot;
+pub mod rotate;
+#[cfg(feature = "remote")]
+pub mod serve;
+pub mod smooth;
+pub mod spectrum;

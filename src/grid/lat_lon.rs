@@ -1,0 +1,153 @@
+//! A grid found from its latitudes and longitudes.
+
+use super::{
+    coordinates::{Latitudes, Longitudes},
+    description::Grid,
+};
+use crate::{Error, error::check_range, util::limits};
+
+/// The [`Grid`] that some latitudes and longitudes lie on, and the order that their values are in.
+///
+/// The latitudes may run either way. The longitudes may start anywhere, run either way, and end by
+/// repeating the first. Coordinates may be rounded to f32 or to two decimals.
+///
+/// | latitudes | grid | exact up to L |
+/// |---|---|---|
+/// | Equal steps with both poles | [`Grid::clenshaw_curtis`] | rows − 1 |
+/// | Equal steps at cell centres | [`Grid::fejer`] | rows |
+/// | Gaussian, or McEwen–Wiaux | [`Grid::gauss_legendre`], [`Grid::mw`] | rows |
+/// | N equal steps that lack one pole's row or both | [`Grid::from_rings`] | N/2 |
+/// | Any others that come within two steps of each pole | [`Grid::from_rings`] | not exact |
+///
+/// ```
+/// use burn::tensor::{Device, Tensor, TensorData};
+/// use burn_harmonics::{LatLonGrid, ShtConfig};
+///
+/// let latitudes = [-90.0, -45.0, 0.0, 45.0, 90.0];
+/// let found = LatLonGrid::new(&latitudes, &[-180.0, -90.0, 0.0, 90.0, 180.0])?;
+/// let stored: Vec<f64> = latitudes.iter().flat_map(|own| [own.to_radians().sin(); 5]).collect();
+///
+/// let device = Device::flex();
+/// let config = ShtConfig::new(found.grid().clone()).with_band_limit(found.band_limit());
+/// let field = TensorData::new(found.to_grid_order(&stored), found.grid().shape());
+/// let flm = config.init_real(&device)?.forward(Tensor::<2>::from_data(field, &device));
+/// assert!((flm.re().slice([1..2, 0..1]).into_scalar::<f32>() - 2.0466).abs() < 1e-3);
+/// # Ok::<(), burn_harmonics::Error>(())
+/// ```
+#[derive(Clone, Debug, PartialEq)]
+pub struct LatLonGrid {
+    grid: Grid,
+    latitudes: Vec<f64>,
+    longitudes: Vec<f64>,
+    /// Without any repeated one.
+    columns: usize,
+    northward: bool,
+    westward: bool,
+    band_limit: usize,
+    is_exact: bool,
+}
+
+impl LatLonGrid {
+    /// Finds the grid, from degrees north and degrees east in the order that the values have.
+    ///
+    /// # Errors
+    /// If the grid is regional, its longitudes are not in equal steps, its latitudes are not in
+    /// order, or a coordinate is not finite. The message names the coordinates.
+    pub fn new(latitudes: &[f64], longitudes: &[f64]) -> Result<Self, Error> {
+        check_range("the number of latitudes", latitudes.len(), 1, limits::RINGS)?;
+        check_range("the number of longitudes", longitudes.len(), 1, limits::RING_SAMPLES + 1)?;
+        for (name, values) in [("a latitude", latitudes), ("a longitude", longitudes)] {
+            if let Some(&value) = values.iter().find(|value| !value.is_finite()) {
+                return Err(Error::InvalidValue { name, value, expected: "finite" });
+            }
+        }
+        let across = Longitudes::new(longitudes);
+        let down = Latitudes::new(latitudes, across.as_ref().map_or(1, |own| own.count));
+        let (across, down) = match (across, down) {
+            (Err(Error::InvalidGrid { reason: first }), Err(Error::InvalidGrid { reason })) => {
+                let first = first.trim_start_matches("it is regional: ");
+                return Err(Error::InvalidGrid { reason: format!("{reason}; {first}") });
+            }
+            (across, down) => (across?, down?),
+        };
+        let grid = down.grid.with_longitude_offset(across.offset);
+        grid.check()?;
+        Ok(Self {
+            grid,
+            latitudes: latitudes.into(),
+            longitudes: longitudes.into(),
+            columns: across.count,
+            northward: down.northward,
+            westward: across.westward,
+            band_limit: down.band_limit.min(across.count.div_ceil(2)),
+            is_exact: down.is_exact,
+        })
+    }
+
+    /// The grid, north first and eastward.
+    pub fn grid(&self) -> &Grid {
+        &self.grid
+    }
+
+    /// The latitudes, as they were given.
+    pub fn latitudes(&self) -> &[f64] {
+        &self.latitudes
+    }
+
+    /// The longitudes, as they were given.
+    pub fn longitudes(&self) -> &[f64] {
+        &self.longitudes
+    }
+
+    /// The largest band-limit at which analysis is exact, or else one that a fit can reach.
+    pub fn band_limit(&self) -> usize {
+        self.band_limit
+    }
+
+    /// Whether analysis is exact up to [`band_limit`](Self::band_limit).
+    ///
+    /// If not, or beyond it, use [`Sht::least_squares`](crate::Sht::least_squares).
+    pub fn is_exact(&self) -> bool {
+        self.is_exact
+    }
+
+    /// From `[.., latitudes, longitudes]` values to fields on the grid, both row-major.
+    ///
+    /// # Panics
+    /// If the values are not a whole number of fields.
+    #[track_caller]
+    pub fn to_grid_order<T: Copy>(&self, values: &[T]) -> Vec<T> {
+        self.reorder(values, self.longitudes.len(), self.columns)
+    }
+
+    /// The way back from [`to_grid_order`](Self::to_grid_order).
+    ///
+    /// # Panics
+    /// If the values are not a whole number of fields.
+    #[track_caller]
+    pub fn to_stored_order<T: Copy>(&self, values: &[T]) -> Vec<T> {
+        self.reorder(values, self.columns, self.longitudes.len())
+    }
+
+    /// Each reversal is its own inverse, so only the lengths of the rows tell the two ways apart.
+    #[track_caller]
+    fn reorder<T: Copy>(&self, values: &[T], from: usize, to: usize) -> Vec<T> {
+        let (rows, count) = (self.latitudes.len(), values.len());
+        assert!(
+            count % (rows * from) == 0,
+            "expected fields of {rows} × {from} values, found {count} values"
+        );
+        let mut found = Vec::with_capacity(count / from * to);
+        for field in values.chunks(rows * from) {
+            for row in (0..rows).map(|row| if self.northward { rows - 1 - row } else { row }) {
+                let (own, start) = (&field[row * from..][..self.columns], found.len());
+                found.extend_from_slice(own);
+                if self.westward {
+                    found[start..].reverse();
+                }
+                found.extend_from_within(start..start + to - self.columns);
+            }
+        }
+        found
+    }
+}

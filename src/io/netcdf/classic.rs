@@ -1,0 +1,198 @@
+//! The header of a classic file, and where each value lies after it.
+//!
+//! It is CDF-2, which every reader opens, unless a type or a size needs CDF-5. Every number is
+//! big-endian, and every list is padded to 4 bytes.
+
+use std::io;
+
+use netcdf_reader::{NcAttrValue, NcAttribute, NcDimension, NcType};
+
+use crate::io::source::invalid;
+
+const DIMENSIONS: u32 = 10;
+const VARIABLES: u32 = 11;
+const ATTRIBUTES: u32 = 12;
+/// The last type of CDF-2, and the most bytes in one of its variables or records.
+const LAST_OLD_TYPE: u32 = 6;
+const MOST_OLD_BYTES: u64 = i32::MAX as u64 - 3;
+
+/// One variable of a new file.
+pub(super) struct Declaration {
+    pub name: String,
+    pub dimensions: Vec<NcDimension>,
+    pub dtype: NcType,
+    pub attributes: Vec<NcAttribute>,
+}
+
+/// Where one variable's values lie.
+pub(super) struct Placement {
+    pub start: u64,
+    /// The bytes from one index to the next, along each axis.
+    pub strides: Vec<u64>,
+}
+
+/// An attribute's type, how many values it has, and their bytes. Several strings become lines.
+fn encode(value: &NcAttrValue) -> Option<(u32, usize, Vec<u8>)> {
+    macro_rules! numbers {
+        ($($variant:ident: $dtype:ident),*) => {
+            match value {
+                $(NcAttrValue::$variant(own) => (NcType::$dtype, own.iter().flat_map(|x| x.to_be_bytes()).collect()),)*
+                NcAttrValue::Chars(text) => (NcType::Char, text.as_bytes().to_vec()),
+                NcAttrValue::Strings(lines) => (NcType::Char, lines.join("\n").into_bytes()),
+                NcAttrValue::UserDefined { .. } => return None,
+            }
+        };
+    }
+    let (dtype, bytes): (_, Vec<u8>) = numbers!(
+        Bytes: Byte, Shorts: Short, Ints: Int, Floats: Float, Doubles: Double,
+        UBytes: UByte, UShorts: UShort, UInts: UInt, Int64s: Int64, UInt64s: UInt64
+    );
+    Some((dtype.classic_type_code()?, bytes.len() / dtype.size().ok()?, bytes))
+}
+
+struct HeaderBytes {
+    bytes: Vec<u8>,
+    is_cdf5: bool,
+}
+
+impl HeaderBytes {
+    fn count(&mut self, count: u64) {
+        self.bytes.extend(&count.to_be_bytes()[if self.is_cdf5 { 0 } else { 4 }..]);
+    }
+
+    fn padded(&mut self, count: usize, bytes: &[u8]) {
+        self.count(count as u64);
+        self.bytes.extend(bytes);
+        self.bytes.resize(self.bytes.len().next_multiple_of(4), 0);
+    }
+
+    fn name(&mut self, name: &str) {
+        self.padded(name.len(), name.as_bytes());
+    }
+
+    fn list(&mut self, tag: u32, count: usize) {
+        self.bytes.extend(if count == 0 { 0 } else { tag }.to_be_bytes());
+        self.count(count as u64);
+    }
+
+    fn attributes(&mut self, attributes: &[NcAttribute]) {
+        let known: Vec<_> =
+            attributes.iter().filter_map(|own| Some((&own.name, encode(&own.value)?))).collect();
+        self.list(ATTRIBUTES, known.len());
+        for (name, (code, count, bytes)) in known {
+            self.name(name);
+            self.bytes.extend(code.to_be_bytes());
+            self.padded(count, &bytes);
+        }
+    }
+}
+
+/// A whole file but for its values.
+pub(super) struct ClassicLayout {
+    pub header: Vec<u8>,
+    pub placements: Vec<Placement>,
+    pub length: u64,
+}
+
+impl ClassicLayout {
+    pub fn new(attributes: &[NcAttribute], variables: &[Declaration]) -> io::Result<Self> {
+        let mut dimensions: Vec<&NcDimension> = Vec::new();
+        for own in variables.iter().flat_map(|variable| &variable.dimensions) {
+            match dimensions.iter().find(|other| other.name == own.name) {
+                Some(other) if other.size != own.size => {
+                    return Err(invalid(format!("two of its dimensions are named {:?}", own.name)));
+                }
+                Some(_) => {}
+                None => dimensions.push(own),
+            }
+        }
+        // A classic file has one unlimited dimension, which comes first wherever it is used.
+        let leads = |own: &NcDimension| {
+            variables.iter().all(|variable| {
+                variable.dimensions.iter().skip(1).all(|other| other.name != own.name)
+            })
+        };
+        let record = dimensions
+            .iter()
+            .find(|own| (own.is_unlimited || own.size == 0) && leads(own))
+            .copied();
+        let is_record = |own: &NcDimension| record.is_some_and(|record| record.name == own.name);
+        if let Some(empty) = dimensions.iter().find(|own| own.size == 0 && !is_record(own)) {
+            return Err(invalid(format!("its dimension {:?} would be empty", empty.name)));
+        }
+        let has_records =
+            |variable: &Declaration| variable.dimensions.first().is_some_and(is_record);
+        let bytes_from = |variable: &Declaration, axis: usize| {
+            let width = variable.dtype.size().unwrap_or(0) as u64;
+            variable.dimensions[axis..]
+                .iter()
+                .fold(width, |bytes, own| bytes.saturating_mul(own.size))
+        };
+        let sizes: Vec<u64> =
+            variables.iter().map(|own| bytes_from(own, has_records(own).into())).collect();
+        let records = record.map_or(0, |own| own.size);
+        if sizes.iter().any(|&bytes| bytes.saturating_mul(records.max(1)) > 1 << 56) {
+            return Err(invalid("it would be impossibly large"));
+        }
+
+        let all_attributes = variables.iter().flat_map(|own| &own.attributes).chain(attributes);
+        let mut codes = (all_attributes.filter_map(|own| Some(encode(&own.value)?.0)))
+            .chain(variables.iter().filter_map(|own| own.dtype.classic_type_code()));
+        let is_cdf5 = codes.any(|code| code > LAST_OLD_TYPE)
+            || sizes.iter().chain([&records]).any(|&size| size > MOST_OLD_BYTES);
+        let mut header =
+            HeaderBytes { bytes: [b"CDF", &[if is_cdf5 { 5 } else { 2 }][..]].concat(), is_cdf5 };
+        header.count(records);
+        header.list(DIMENSIONS, dimensions.len());
+        for own in &dimensions {
+            header.name(&own.name);
+            header.count(if is_record(own) { 0 } else { own.size });
+        }
+        header.attributes(attributes);
+        header.list(VARIABLES, variables.len());
+        let mut slots = Vec::new();
+        for (variable, size) in variables.iter().zip(&sizes) {
+            header.name(&variable.name);
+            header.count(variable.dimensions.len() as u64);
+            for own in &variable.dimensions {
+                header.count(
+                    dimensions.iter().take_while(|other| other.name != own.name).count() as u64
+                );
+            }
+            header.attributes(&variable.attributes);
+            header.bytes.extend(variable.dtype.classic_type_code().unwrap_or(0).to_be_bytes());
+            header.count(size.next_multiple_of(4));
+            slots.push(header.bytes.len());
+            header.bytes.extend([0; 8]);
+        }
+
+        // The fixed variables come first. A record then holds one step of each of the others, which
+        // are padded unless there is only one.
+        let (in_records, fixed): (Vec<usize>, Vec<usize>) =
+            (0..variables.len()).partition(|&own| has_records(&variables[own]));
+        let room = |own: usize| {
+            if in_records == [own] { sizes[own] } else { sizes[own].next_multiple_of(4) }
+        };
+        let record_bytes: u64 = in_records.iter().map(|&own| room(own)).sum();
+        let (mut starts, mut end) = (vec![0; variables.len()], header.bytes.len() as u64);
+        for &own in fixed.iter().chain(&in_records) {
+            header.bytes[slots[own]..][..8].copy_from_slice(&end.to_be_bytes());
+            (starts[own], end) = (end, end + room(own));
+        }
+        let placement = |(variable, start): (&Declaration, u64)| {
+            let stride = |axis| {
+                if axis == 0 && has_records(variable) {
+                    record_bytes
+                } else {
+                    bytes_from(variable, axis + 1)
+                }
+            };
+            Placement { start, strides: (0..variable.dimensions.len()).map(stride).collect() }
+        };
+        Ok(Self {
+            header: header.bytes,
+            placements: variables.iter().zip(starts).map(placement).collect(),
+            length: end - record_bytes + records * record_bytes,
+        })
+    }
+}

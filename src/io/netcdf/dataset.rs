@@ -1,0 +1,172 @@
+//! A file's variables and their raw values, with every size checked before anything is read.
+
+use std::{
+    io,
+    panic::{AssertUnwindSafe, catch_unwind},
+    path::PathBuf,
+};
+
+use netcdf_reader::{
+    DynStorage, NcAttrValue, NcAttribute, NcFile, NcFormat, NcGroup, NcOpenOptions, NcSliceInfo,
+    NcSliceInfoElem, NcVariable,
+};
+
+use crate::io::source::invalid;
+
+/// Deflate packs by at most 1,032. A larger variable consists of chunks that were never written.
+const MOST_COMPRESSION: u64 = 1_100;
+
+/// Runs a call of the parser. It is not ours, so a panic in it counts as one more way to refuse.
+pub(super) fn parsed<T>(call: impl FnOnce() -> netcdf_reader::Result<T>) -> io::Result<T> {
+    let outcome =
+        catch_unwind(AssertUnwindSafe(call)).map_err(|_| "its parser gave up".to_string());
+    outcome.and_then(|outcome| outcome.map_err(|error| error.to_string())).map_err(|cause| {
+        invalid(format!("its NetCDF data is truncated, damaged or of an unknown kind ({cause})"))
+    })
+}
+
+/// A variable, and the groups that hold it.
+#[derive(Clone, Debug)]
+pub(super) struct Entry {
+    /// Empty in the root, and else with a slash after each group.
+    pub group: String,
+    pub about: NcVariable,
+}
+
+impl Entry {
+    pub fn path(&self) -> String {
+        format!("{}{}", self.group, self.about.name)
+    }
+
+    pub fn attribute(&self, name: &str) -> Option<&NcAttrValue> {
+        self.about.attributes.iter().find(|own| own.name == name).map(|own| &own.value)
+    }
+
+    /// An attribute's text, or nothing.
+    pub fn text(&self, name: &str) -> String {
+        let text = self.attribute(name).and_then(NcAttrValue::as_string).unwrap_or_default();
+        text.trim_matches(['\0', ' ']).into()
+    }
+
+    pub fn shape(&self) -> Vec<u64> {
+        self.about.dimensions.iter().map(|own| own.size).collect()
+    }
+
+    pub fn bytes(&self) -> u64 {
+        let width = self.about.dtype.size().map_or(u64::MAX, |width| width as u64);
+        self.shape().into_iter().fold(width, u64::saturating_mul)
+    }
+}
+
+pub(super) struct Dataset {
+    pub path: PathBuf,
+    storage: DynStorage,
+    pub limit: u64,
+    /// Opened with no cache of chunks.
+    pub parser: NcFile,
+    pub entries: Vec<Entry>,
+    pub attributes: Vec<NcAttribute>,
+}
+
+fn open(storage: &DynStorage, limit: u64, cache: [usize; 2]) -> io::Result<NcFile> {
+    let most = usize::try_from(limit).unwrap_or(usize::MAX);
+    let options = NcOpenOptions {
+        chunk_cache_bytes: cache[0],
+        chunk_cache_slots: cache[1],
+        max_chunk_bytes: most,
+        max_read_bytes: most,
+        ..NcOpenOptions::default()
+    };
+    parsed(|| NcFile::from_storage_with_options(storage.clone(), options))
+}
+
+fn list(group: &NcGroup, prefix: &str, entries: &mut Vec<Entry>) {
+    entries.extend(
+        group.variables.iter().map(|about| Entry { group: prefix.into(), about: about.clone() }),
+    );
+    for inner in &group.groups {
+        list(inner, &format!("{prefix}{}/", inner.name), entries);
+    }
+}
+
+impl Dataset {
+    pub fn new(path: PathBuf, storage: DynStorage, limit: u64) -> io::Result<Self> {
+        let (parser, mut entries) = (open(&storage, limit, [0, 1])?, Vec::new());
+        let root = parsed(|| parser.root_group())?;
+        list(root, "", &mut entries);
+        let attributes = root.attributes.clone();
+        let dataset = Self { path, storage, limit, parser, entries, attributes };
+        if dataset.is_classic() {
+            dataset.entries.iter().try_for_each(|entry| dataset.check_size(entry))?;
+        }
+        Ok(dataset)
+    }
+
+    pub fn is_classic(&self) -> bool {
+        !matches!(self.parser.format(), NcFormat::Nc4 | NcFormat::Nc4Classic)
+    }
+
+    /// Another parser of the same file, which keeps so many bytes in so many chunks.
+    pub fn with_cache(&self, bytes: usize, chunks: usize) -> io::Result<NcFile> {
+        open(&self.storage, self.limit, [bytes, chunks])
+    }
+
+    /// Refuses a variable that the file is too small to hold.
+    pub fn check_size(&self, entry: &Entry) -> io::Result<()> {
+        let (length, bytes) = (self.storage.len(), entry.bytes());
+        let room = if self.is_classic() {
+            length.saturating_sub(entry.about.data_offset)
+        } else {
+            self.limit.max(length.saturating_mul(MOST_COMPRESSION))
+        };
+        if bytes > room {
+            let (name, shape) = (entry.path(), entry.shape());
+            return Err(invalid(format!(
+                "it is truncated or damaged: {name:?} of shape {shape:?} needs {bytes} bytes, but the file has {length}"
+            )));
+        }
+        Ok(())
+    }
+
+    /// Refuses to hold so many values of a NetCDF-4 file at once, if that is over the limit.
+    pub fn check_expansion(&self, entry: &Entry, values: u64) -> io::Result<()> {
+        let bytes = values.saturating_mul(8);
+        if !self.is_classic() && bytes > self.limit {
+            let (name, limit) = (entry.path(), self.limit);
+            return Err(invalid(format!(
+                "reading {name:?} takes {bytes} bytes, over the expansion limit of {limit}"
+            )));
+        }
+        Ok(())
+    }
+
+    /// The variables in the same group as `entry` or above it, nearest first.
+    pub fn beside(&self, entry: &Entry) -> Vec<&Entry> {
+        let mut found: Vec<_> =
+            self.entries.iter().filter(|own| entry.group.starts_with(&own.group)).collect();
+        found.sort_by_key(|own| std::cmp::Reverse(own.group.len()));
+        found
+    }
+}
+
+/// The raw values in a range of each axis, in row-major order.
+pub(super) fn read_box(
+    parser: &NcFile,
+    entry: &Entry,
+    ranges: &[std::ops::Range<u64>],
+) -> io::Result<Vec<f64>> {
+    let slice = |range: &std::ops::Range<u64>| NcSliceInfoElem::Slice {
+        start: range.start,
+        end: range.end,
+        step: 1,
+    };
+    let selection = NcSliceInfo { selections: ranges.iter().map(slice).collect() };
+    let values = parsed(|| parser.read_variable_slice_as_f64(&entry.path(), &selection))?;
+    if values.len() as u64 != ranges.iter().map(|range| range.end - range.start).product::<u64>() {
+        return Err(invalid(format!(
+            "it is damaged: {:?} does not fill its dimensions",
+            entry.path()
+        )));
+    }
+    Ok(values.iter().copied().collect())
+}

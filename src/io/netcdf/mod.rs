@@ -1,0 +1,15 @@
+//! NetCDF files with fields on latitudes and longitudes.
+//!
+//! `netcdf-reader` parses the formats. The writer is the project's own, since `netcdf-writer` holds
+//! a whole file in memory. It writes the classic formats, where every value has a fixed place.
+
+mod axes;
+mod classic;
+mod dataset;
+mod file;
+mod packing;
+mod template;
+mod variable;
+mod writer;
+
+pub use self::{file::NetcdfFile, variable::GriddedVariable, writer::NetcdfWriter};

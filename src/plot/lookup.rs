@@ -1,0 +1,45 @@
+//! From a place on the sphere to a sample of a grid.
+
+use std::f64::consts::TAU;
+
+use crate::{
+    Error, Grid, Ring,
+    grid::{Sampling, nested_to_ring},
+};
+
+/// Finds the sample nearest to a point.
+pub(super) struct Lookup {
+    /// From north to south, each with the samples before it.
+    rings: Vec<(Ring, usize)>,
+    /// The NESTED number of each RING pixel, or nothing.
+    nested: Vec<u32>,
+}
+
+impl Lookup {
+    pub fn new(grid: &Grid) -> Result<Self, Error> {
+        let (mut rings, mut before) = (Vec::new(), 0);
+        for ring in grid.rings()? {
+            rings.push((ring, before));
+            before += ring.samples;
+        }
+        rings.sort_by(|(a, _), (b, _)| a.colatitude.total_cmp(&b.colatitude));
+        let mut nested = Vec::new();
+        if let Sampling::Healpix { nside, nested: true } = grid.sampling {
+            nested.resize(before, 0);
+            (0..before).for_each(|pixel| nested[nested_to_ring(nside, pixel)] = pixel as u32);
+        }
+        Ok(Self { rings, nested })
+    }
+
+    pub fn sample(&self, theta: f64, phi: f64) -> usize {
+        let next = self.rings.partition_point(|(ring, _)| ring.colatitude < theta);
+        let (north, south) =
+            (&self.rings[next.saturating_sub(1)], &self.rings[next.min(self.rings.len() - 1)]);
+        let (ring, before) =
+            if theta - north.0.colatitude < south.0.colatitude - theta { north } else { south };
+        let along = ((phi - ring.first_longitude).rem_euclid(TAU) / TAU * ring.samples as f64)
+            .round() as usize;
+        let sample = before + along % ring.samples;
+        self.nested.get(sample).map_or(sample, |&pixel| pixel as usize)
+    }
+}
