@@ -49,9 +49,9 @@ def usage(nvidia: Path, source: Path) -> tuple[int, int]:
     """A thread's registers, and the bytes of local memory that spills and arrays take."""
     ptx = source.with_suffix(".ptx")
     ptx.write_bytes(to_ptx(nvidia, source))
-    command = [nvidia / "cuda_nvcc" / "bin" / "ptxas", ptx, "-o", source.with_suffix(".cubin")]
+    ptxas, cubin = nvidia / "cuda_nvcc" / "bin" / "ptxas", source.with_suffix(".cubin")
     report = subprocess.run(
-        [*command, "-v", "-arch=sm_80"], check=True, capture_output=True, text=True
+        [ptxas, ptx, "-o", cubin, "-v", "-arch=sm_80"], check=True, capture_output=True, text=True
     ).stderr
     [registers] = re.findall(r"Used (\d+) registers", report)
     local = re.findall(r"(\d+) bytes (?:stack frame|spill)", report)
@@ -63,7 +63,7 @@ def main() -> None:
     parser.add_argument("--only", default="", help="just the kernels whose names start so")
     parser.add_argument("--program", help="a `roofline` that is already built")
     options = parser.parse_args()
-    program = options.program
+    program: str | None = options.program
     command = [program] if program else ["cargo", "run", "--package", "roofline", "--"]
     nvidia = toolkit()
     found: dict[str, dict[str, list[tuple[int, int]]]] = defaultdict(lambda: defaultdict(list))
