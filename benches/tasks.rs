@@ -1,17 +1,18 @@
 //! Times one whole task of a user on the CPU. `benches/peers` gives the same work to the peers.
 
-use std::{error::Error, hint::black_box, time::Instant};
+use std::{error::Error, f64::consts::TAU, hint::black_box, time::Instant};
 
 use burn::{
     module::Module,
     optim::{AdamConfig, GradientsParams},
-    tensor::{DType, Device, Distribution, Tensor, activation::relu},
+    tensor::{DType, Device, Distribution, Tensor, TensorData, activation::relu},
 };
 use burn_harmonics::{
-    Calculus, ComplexTensor, Grid, Polarisation, Rotation, ShtConfig,
+    Calculus, ComplexTensor, Grid, PointsConfig, Polarisation, Rotation, ShtConfig,
     nn::{SfnoConfig, SphereConv, SphereConvConfig},
 };
 use clap::{Parser, ValueEnum};
+use rand::{Rng, SeedableRng, rngs::StdRng};
 
 type Outcome<T> = Result<T, Box<dyn Error>>;
 
@@ -31,6 +32,8 @@ struct Options {
     width: usize,
     #[arg(long, default_value_t = 4)]
     batch: usize,
+    #[arg(long, default_value_t = 100_000)]
+    points: usize,
     /// The fewest runs, after a warm-up. With 1,000 or more, it fails if memory grows.
     #[arg(long, default_value_t = 3)]
     steps: usize,
@@ -56,6 +59,12 @@ enum Task {
     Polarisation,
     /// A real field's coefficients, in f64.
     Rotation,
+    /// A real field at random points, in f64, with `evaluate`.
+    Evaluate,
+    /// The same through a plan, to 1e-11.
+    AtPoints,
+    /// The adjoint of that.
+    FromPoints,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -139,6 +148,27 @@ fn work(options: &Options) -> Outcome<Box<dyn FnMut()>> {
                 let [e, b] = plan.forward(q.clone(), u.clone());
                 black_box(plan.inverse(e, b));
             })
+        }
+        Task::Evaluate | Task::AtPoints | Task::FromPoints => {
+            let sht = ShtConfig::new(Grid::gl(l)).init_real(&cpu)?;
+            let coefficients =
+                ComplexTensor::from_interleaved(noise([batch, 1, l, 2 * l], &cpu).cast(DType::F64));
+            let mut rng = StdRng::seed_from_u64(1);
+            let place = |_| [rng.random_range(-1.0..1.0_f64).acos(), rng.random_range(0.0..TAU)];
+            let places: Vec<[f64; 2]> = (0..options.points).map(place).collect();
+            if matches!(options.task, Task::Evaluate) {
+                let places = TensorData::new(places.into_flattened(), [options.points, 2]);
+                let places = Tensor::<2>::from_data(places, (&cpu, DType::F64));
+                return Ok(Box::new(move || {
+                    drop(black_box(sht.evaluate(coefficients.clone(), places.clone())))
+                }));
+            }
+            let plan = sht.at_points(&places, &PointsConfig::new().with_tolerance(1e-11))?;
+            if matches!(options.task, Task::AtPoints) {
+                return Ok(Box::new(move || drop(black_box(plan.inverse(coefficients.clone())))));
+            }
+            let values = plan.inverse(coefficients);
+            Box::new(move || drop(black_box(plan.inverse_adjoint(values.clone()))))
         }
         Task::Rotation => {
             let (rotation, floats) =

@@ -41,6 +41,20 @@ pub enum Error {
         expected: &'static str,
     },
 
+    /// A number that belongs to one of many points lies outside its range.
+    #[error("the {name} of point {index} is {value}, but it must be {expected}")]
+    #[non_exhaustive]
+    InvalidPoint {
+        /// Which point, counted from 0 through any leading axes.
+        index: usize,
+        /// What the number is, in words.
+        name: &'static str,
+        /// The value that was given.
+        value: f64,
+        /// The range, in words.
+        expected: &'static str,
+    },
+
     /// A least-squares fit did not reach its tolerance.
     #[error(
         "least squares has not converged: after {iterations} iterations the residual is \

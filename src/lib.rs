@@ -3,7 +3,8 @@
 //! Describe a [`Grid`], turn a [`ShtConfig`] into a plan, and call [`Sht::forward`] and
 //! [`Sht::inverse`] on tensors. Gradients flow through both. [`WignerConfig`] does the same on
 //! SO(3), and [`Rotation`] turns coefficients. [`Calculus`] has derivatives and winds, and the
-//! plans have spectra, filters, regridding and values at any points. [`nn`] has layers for
+//! plans have spectra, filters, regridding and values at any points. [`PointSht`] evaluates and
+//! fits at fixed scattered points. [`nn`] has layers for
 //! spherical CNNs and neural operators. [`Sht::sharded`] spreads a transform over several
 //! devices. The features `io`, `plot` and `remote` add files, pictures and servers.
 //!
@@ -52,6 +53,7 @@ pub mod nn;
 mod ops;
 #[cfg(feature = "plot")]
 pub mod plot;
+mod points;
 mod recursion;
 mod spectral;
 mod stages;
@@ -69,6 +71,7 @@ pub use self::{
     error::Error,
     grid::{Grid, LatLonGrid, Ring},
     method::Method,
+    points::{PointSht, PointsConfig},
     spectral::{
         Calculus, Convention, LeastSquaresConfig, Normalisation, Polarisation, Rotation,
         gaussian_beam, wigner_functions,

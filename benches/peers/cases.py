@@ -10,7 +10,11 @@ TASKS = {
     "winds": "Winds",
     "polarisation": "`Polarisation`",
     "rotation": "`rotate_real`",
+    "evaluate": "`evaluate`",
+    "at-points": "Fixed points",
+    "from-points": "Fixed points, adjoint",
 }
+AT_POINTS = ("evaluate", "at-points", "from-points")
 
 
 @dataclass(frozen=True)
@@ -64,7 +68,7 @@ class Case:
         )
         parts = [
             TASKS[self.task or ""],
-            "" if self.task == "rotation" else grid,
+            "" if self.task in ("rotation", *AT_POINTS) else grid,
             f"L = {self.band_limit}",
         ]
         parts += [
@@ -136,6 +140,8 @@ CASES = [
     whole("rotation", "gl", 1024, 1024, 1, 1),
     whole("rotation", "gl", 97, 97, 1, 1, awkward=True),
     whole("rotation", "gl", 601, 601, 1, 1, awkward=True),
+    *(whole(task, "gl", size, size, 1, 1) for size in [128, 512] for task in AT_POINTS),
+    *(whole(task, "gl", 301, 301, 1, 1, awkward=True) for task in AT_POINTS),
     *(
         Case("ducc0", grid, size, spin)
         for spin in [None, 2]

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from cases import Case
+from cases import AT_POINTS, Case
 
 THREADS = 2
 Work = Callable[[], object]
@@ -103,7 +103,23 @@ def ducc0_pairs(case: Case) -> Work:
     return lambda: [there_and_back(wind) for wind in winds]
 
 
+def ducc0_points(case: Case) -> Work:
+    """A real field at points that are spread evenly over the sphere, or the adjoint."""
+    import ducc0
+
+    size, count, rng = case.band_limit, 100_000, np.random.default_rng(1)
+    places = np.stack([np.arccos(rng.uniform(-1, 1, count)), rng.uniform(0, 2 * np.pi, count)], 1)
+    common = {"spin": 0, "lmax": size - 1, "loc": places, "epsilon": 1e-11, "nthreads": THREADS}
+    if case.task == "from-points":
+        values = rng.uniform(-1, 1, (1, count))
+        return lambda: ducc0.sht.adjoint_synthesis_general(map=values, **common)
+    alm = rng.uniform(-1, 1, (1, size * (size + 1))).view(complex)
+    return lambda: ducc0.sht.synthesis_general(alm=alm, **common)
+
+
 def modes(case: Case) -> list[Work]:
+    if case.task in AT_POINTS:
+        return [ducc0_points(case)]
     if case.is_model:
         return [
             torch_model(case, way) for way in ([False, True] if case.task == "sfno" else [False])

@@ -16,7 +16,7 @@ use cubecl_cpp::{
 use crate::kernels::{
     GroupsLaunch, THREADS_OF_A_PASS, copy,
     fft::{RADICES, Workspace},
-    gamma_series, half_turn, product, resample,
+    gamma_series, half_turn, interpolation, product, resample,
     rows::{self, layout},
     stored_theta,
     theta::{analysis, geometry, recursion, synthesis},
@@ -202,6 +202,37 @@ pub fn write_all(device: &Device, folder: &Path) -> Result<(), Box<dyn Error>> {
             0,
             groups(),
             kind == FloatKind::F32
+        );
+        let count = if kind == FloatKind::F64 { 16 } else { 8 };
+        let t = interpolation::Taps { count, terms: 16.min(count + 2), width: 2, is_odd: true };
+        let scatter = || interpolation::ScatterLaunch::new(0, 0, 0, 0);
+        emit!(
+            "Interpolation",
+            interpolation::interpolate,
+            THREADS_OF_A_PASS,
+            buffer(),
+            buffer(),
+            buffer(),
+            buffer(),
+            buffer(),
+            scatter(),
+            groups(),
+            t
+        );
+        emit!(
+            "Spreading",
+            interpolation::spread,
+            THREADS_OF_A_PASS,
+            buffer(),
+            buffer(),
+            buffer(),
+            buffer(),
+            buffer(),
+            buffer(),
+            scatter(),
+            0,
+            groups(),
+            t
         );
         emit!(
             "Reorder",

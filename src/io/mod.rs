@@ -1,4 +1,5 @@
-//! NetCDF files, NumPy arrays, and HEALPix maps and coefficients in FITS. Needs the feature `io`.
+//! NetCDF files, NumPy arrays, HEALPix maps and coefficients in FITS, and points in CSV. Needs the
+//! feature `io`.
 //!
 //! Readers find the format and any gzip from the content, not from the name. They never allocate
 //! for data that a header only claims, and a malformed file is an error, never a panic. Writers
@@ -16,9 +17,11 @@
 //! ```
 
 mod column;
+mod csv;
 mod fits;
 mod netcdf;
 mod npy;
+mod point_table;
 mod source;
 
 use std::path::Path;
@@ -29,8 +32,13 @@ pub use self::{
     fits::{HealpixAlm, HealpixMap, UNSEEN, is_unseen},
     netcdf::{GriddedVariable, NetcdfFile, NetcdfWriter},
     npy::{Array, NpyWriter},
+    point_table::{PointTable, PointValues},
 };
 use crate::{FileError, file};
+
+fn is_netcdf(start: &[u8]) -> bool {
+    start.starts_with(b"CDF") || start.starts_with(b"\x89HDF")
+}
 
 /// What a file holds.
 #[derive(Clone, Debug)]
@@ -111,7 +119,7 @@ impl Reader {
                     fits::Tables::Map(map) => Content::Map(map),
                     fits::Tables::Coefficients(alm) => Content::Alm(alm),
                 },
-                start if start.starts_with(b"CDF") || start.starts_with(b"\x89HDF") => {
+                start if is_netcdf(start) => {
                     Content::Netcdf(NetcdfFile::open(path, &mut source, self.expansion_limit)?)
                 }
                 start if start.starts_with(b"GRIB") => {
@@ -160,6 +168,44 @@ impl Reader {
             Content::Alm(alm) => Ok(alm),
             other => other.mismatch(path.as_ref(), "a FITS file of coefficients"),
         }
+    }
+
+    /// Reads longitudes, latitudes and any `values` from a NetCDF or a CSV file, all at once.
+    ///
+    /// A NetCDF variable may be unstructured, curvilinear or on a grid. A CSV file names its
+    /// coordinates in a header, such as `lon,lat,value`, and may use any usual separator.
+    ///
+    /// ```
+    /// use burn_harmonics::io::{PointValues, Reader};
+    ///
+    /// # let folder = tempfile::tempdir()?;
+    /// # let path = folder.path().join("stations.csv");
+    /// std::fs::write(&path, "name;lat;lon;air\nOslo;59,9;10,7;279\nLima;12 S;77 W;293\n")?;
+    /// let table = Reader::default().points(&path, PointValues::Only)?;
+    /// assert_eq!(table.latitudes, [59.9, -12.0]);
+    /// assert_eq!(table.fields[0].values, [279.0, 293.0]);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    ///
+    /// # Errors
+    /// As for [`read`](Self::read). Also if the values are not found, a cell is no number, or a
+    /// position is missing or out of range. The message gives its index, and its line.
+    pub fn points(
+        &self,
+        path: impl AsRef<Path>,
+        values: PointValues,
+    ) -> Result<PointTable, FileError> {
+        let path = path.as_ref();
+        file::at(path, || {
+            let mut source = Source::open(path, self.expansion_limit)?;
+            match source.start() {
+                [] => Err(invalid("the file is empty")),
+                start if is_netcdf(start) => {
+                    NetcdfFile::open(path, &mut source, self.expansion_limit)?.points(values)
+                }
+                _ => csv::read(source.rest()?, values),
+            }
+        })
     }
 
     /// Opens a NetCDF file: CDF-1, CDF-2, CDF-5 or NetCDF-4.

@@ -38,12 +38,13 @@ pub(crate) use self::{
     },
     kernel::{CpuOp, LocalOp, OnCpu, OnLocal, apply_anywhere, apply_locally, apply_on_cpu},
     linear::{
-        Contraction, DegreeScale, Fourier, GammaSeries, Permutation, Quadrature, Reorder,
-        RowFactor, Samples, Segment, ThetaResample, ThetaSpec, Triangle, WeightedFourier,
-        WeightedSum, WignerDelta,
+        Contraction, DegreeScale, Fourier, GammaSeries, Interpolation, MOST_TAPS, Permutation,
+        Pieces, Quadrature, Reorder, RowFactor, SINGLE_TAPS, Samples, Segment, Sites,
+        ThetaResample, ThetaSpec, Triangle, WeightedFourier, WeightedSum, WignerDelta, Window,
     },
     place::{Cpu, Local, Place, is_remote, name_of},
     precision::{cast, full_precision, in_full_precision, wider},
+    recording::Recording,
     tensor_theta::{TensorTheta, precompute_floats},
     transpose::{reshape_empty, with_transpose},
 };

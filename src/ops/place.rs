@@ -71,6 +71,15 @@ impl Place {
         Self::of(device).unwrap_or_else(|error| panic!("{error}"))
     }
 
+    /// `None` for a server.
+    pub fn local(self) -> Option<Local> {
+        match self {
+            Self::Local(local) => Some(local),
+            #[cfg(feature = "remote")]
+            Self::Server(_) => None,
+        }
+    }
+
     pub fn capacity(&self) -> Capacity {
         match self {
             Self::Local(local) => local.capacity(),

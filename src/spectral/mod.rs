@@ -4,8 +4,10 @@ mod calculus;
 mod conjugate_gradients;
 mod convention;
 mod filters;
+mod fit;
 mod integrals;
 mod least_squares;
+mod point_fit;
 mod polarisation;
 mod random;
 mod regrid;
@@ -18,7 +20,7 @@ pub use self::{
     calculus::Calculus,
     convention::{Convention, Normalisation},
     filters::gaussian_beam,
-    least_squares::LeastSquaresConfig,
+    fit::LeastSquaresConfig,
     polarisation::Polarisation,
     rotation::Rotation,
 };

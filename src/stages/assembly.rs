@@ -79,7 +79,7 @@ pub(crate) fn across_orders(spec: &TransformSpec, mut routes: Routes) -> Routes 
     routes
 }
 
-fn theta_stage(spec: &ThetaSpec) -> Stage {
+pub(super) fn theta_stage(spec: &ThetaSpec) -> Stage {
     let op: Arc<dyn OnLocal> = match TensorTheta::new(spec) {
         Some(op) => Arc::new(op),
         None => LocalOp::new(spec.clone()),

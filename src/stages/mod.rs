@@ -12,6 +12,7 @@ mod refine;
 mod resample;
 mod route;
 mod spec;
+mod torus;
 
 pub(crate) use self::{
     assembly::{Routes, across_orders, routes},
@@ -19,4 +20,5 @@ pub(crate) use self::{
     refine::Maps,
     route::{Item, Route, Stage},
     spec::{Gamma, TransformSpec},
+    torus::Torus,
 };

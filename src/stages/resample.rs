@@ -19,7 +19,7 @@ use crate::{
 };
 
 /// The smallest size from `least` up with no prime factor above 5, which suits every FFT.
-fn smooth_size(least: usize) -> usize {
+pub(super) fn smooth_size(least: usize) -> usize {
     let is_smooth = |mut size: usize| {
         for prime in [2, 3, 5] {
             while size.is_multiple_of(prime) {
@@ -56,6 +56,7 @@ pub(super) fn interpolation(spec: &ThetaSpec, outer: Circle) -> ThetaResample {
         outer,
         highest: spec.band_limit - 1,
         quadrature: None,
+        window: None,
         runs: spec.runs().into_iter().map(Iterator::count).collect(),
         odd: odd_columns(spec),
     }

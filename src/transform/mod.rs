@@ -6,7 +6,7 @@ mod config;
 mod field;
 mod plan;
 mod plan_config;
-mod points;
+mod point_sums;
 mod shapes;
 mod sht;
 mod tables;

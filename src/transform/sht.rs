@@ -2,21 +2,20 @@
 
 use std::{fmt, marker::PhantomData, sync::Arc};
 
-use burn::tensor::{Device, Tensor};
+use burn::tensor::Device;
 
 use super::{
     ComplexField, FieldKind, RealField, ShtConfig,
-    field::sealed::Floats,
     plan::Plan,
     plan_config::{PlanConfig, Transform},
-    points::Points,
+    point_sums::PointSums,
     shapes::check_shape,
     tables::ShtTables,
 };
 use crate::{
-    ComplexTensor, Error, Grid, ops,
-    ops::{DegreeFactors, Integral, Mask},
-    stages::Map,
+    ComplexTensor, Error, Grid, Method,
+    ops::{DegreeFactors, Integral, Mask, ThetaSpec, Window},
+    stages::{Map, Torus},
     util::{Constant, Lazy, parameterless},
 };
 
@@ -165,62 +164,6 @@ impl<K: FieldKind> Sht<K> {
         self.plan.jvp(Map::Inverse, [coefficients, tangent], self)
     }
 
-    /// Synthesis at any points, exactly: `[.., L, columns]` to `[.., 1, points]`.
-    ///
-    /// `points` is `[.., points, 2]`, with θ and φ in radians. Any leading axes that it has must be
-    /// the first ones of the coefficients, so that each item can have its own points. The result is
-    /// differentiable in both inputs. The plan's grid is not used.
-    ///
-    /// For P points a field takes O(L³) time, and then 4·L·M·P flops of matrix product, or twice
-    /// that if it is complex. Memory is O(L² + P) for the values, and O(L² + L·P) for a gradient.
-    /// It stores no tables of d, whatever the plan's method. The products are Burn's, which may round f32 to TF32 on NVIDIA.
-    ///
-    /// ```
-    /// # use burn::tensor::{Device, Tensor};
-    /// # use burn_harmonics::{Grid, ShtConfig};
-    /// # let device = Device::flex();
-    /// let sht = ShtConfig::new(Grid::gl(8)).init_real(&device)?;
-    /// let coefficients = sht.forward(Tensor::<2>::full([8, 15], 3.0, &device));
-    /// let points = Tensor::<2>::from_floats([[0.0, 0.0], [1.2, 4.0]], &device);
-    /// let values: Vec<f32> = sht.evaluate(coefficients, points).try_into_vec_as()?;
-    /// assert!(values.iter().all(|value| (value - 3.0).abs() < 1e-5));
-    /// # Ok::<(), Box<dyn std::error::Error>>(())
-    /// ```
-    ///
-    /// # Panics
-    /// If a shape is wrong, or the leading axes do not match.
-    #[track_caller]
-    pub fn evaluate<const D: usize, const P: usize>(
-        &self,
-        coefficients: ComplexTensor<D>,
-        points: Tensor<P>,
-    ) -> K::Field<D> {
-        let (own, found) = (coefficients.dims(), points.dims());
-        check_shape("coefficients", &self.coefficient_shape(), &own, self);
-        assert!(
-            (2..=D).contains(&P) && found[P - 1] == 2 && found[..P - 2] == own[..P - 2],
-            "expected points of shape [.., points, 2] whose leading axes start {own:?}, found {found:?}"
-        );
-        let (mut shape, count) = (own, found[P - 2]);
-        (shape[D - 2], shape[D - 1]) = (1, count * <K::Field<D> as Floats<D>>::WIDTH);
-        let floats = coefficients.into_interleaved();
-        if shape.contains(&0) {
-            return Floats::from_floats(ops::reshape_empty(floats, shape));
-        }
-        let [groups, fields] =
-            [&own[..P - 2], &own[P - 2..D - 2]].map(|axes| axes.iter().product());
-        Floats::from_floats(ops::in_full_precision(floats, |floats| {
-            let points = ops::cast(points.clone(), ops::wider(floats.dtype(), points.dtype()))
-                .reshape([groups, count, 2]);
-            let floats = floats.reshape([groups, fields, own[D - 2], 2 * own[D - 1]]);
-            self.tables()
-                .points
-                .get_or_build(|| Points::new(&self.plan.spec.theta))
-                .evaluate(floats, points)
-                .reshape(shape)
-        }))
-    }
-
     /// The grid that fields are sampled on.
     pub fn grid(&self) -> &Grid {
         &self.plan.spec.grid
@@ -292,6 +235,24 @@ impl<K: FieldKind> Sht<K> {
 
     pub(crate) fn integral(&self) -> &Integral {
         self.tables().integral.get_or_build(|| Integral::new(&self.grid().sampling))
+    }
+
+    /// The θ stage behind values at points. Stored tables would be a second O(L³) set, outside the budget.
+    fn for_points(&self) -> ThetaSpec {
+        let spec = self.plan.spec.theta.clone();
+        if spec.method == Method::Precise {
+            spec
+        } else {
+            ThetaSpec { method: Method::OnTheFly, ..spec }
+        }
+    }
+
+    pub(crate) fn point_sums(&self) -> &PointSums {
+        self.tables().point_sums.get_or_build(|| PointSums::new(&self.for_points()))
+    }
+
+    pub(crate) fn torus(&self, window: Window) -> Arc<Torus> {
+        self.tables().tori.get_or_build(window, || Torus::new(&self.for_points(), window).into())
     }
 
     pub(crate) fn lowest_degree(&self) -> usize {

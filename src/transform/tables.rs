@@ -1,17 +1,20 @@
 //! What operations on a plan's coefficients and fields share. Each table is built on first use.
 
-use super::points::Points;
+use std::sync::Arc;
+
+use super::point_sums::PointSums;
 use crate::{
-    ops::{Integral, Mask, Triangle},
-    stages::TransformSpec,
-    util::{Constant, Lazy},
+    ops::{Integral, Mask, Triangle, Window},
+    stages::{Torus, TransformSpec},
+    util::{Constant, Lazy, LazyMap},
 };
 
 pub(super) struct ShtTables {
     pub mask: Mask,
     pub multiplicities: Constant,
     pub integral: Lazy<Integral>,
-    pub points: Lazy<Points>,
+    pub point_sums: Lazy<PointSums>,
+    pub tori: LazyMap<Window, Arc<Torus>>,
 }
 
 impl ShtTables {
@@ -30,7 +33,8 @@ impl ShtTables {
                 (0..2 * columns).map(multiplicity).collect()
             }),
             integral: Lazy::default(),
-            points: Lazy::default(),
+            point_sums: Lazy::default(),
+            tori: LazyMap::default(),
         }
     }
 }

@@ -10,6 +10,8 @@ pub(crate) const RINGS: usize = 2 * BAND_LIMIT + 1;
 pub(crate) const RING_SAMPLES: usize = 4 * BAND_LIMIT;
 /// Keeps every index into one real field within 32 bits.
 pub(crate) const SAMPLES: usize = u32::MAX as usize;
+/// Keeps every index into the positions of a plan for points within 32 signed bits.
+pub(crate) const POINTS: usize = 1 << 29;
 /// Far past the point where refinement stops gaining, and low enough to catch a mistake.
 pub(crate) const ITERATIONS: usize = 1_000;
 /// Far past the count at which the device that holds the data sets the pace.

@@ -7,5 +7,6 @@ mod forms;
 mod lat_lon;
 mod netcdf;
 mod pictures;
+mod points;
 mod polarisation;
 mod samples;

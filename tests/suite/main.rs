@@ -17,6 +17,7 @@ mod layouts;
 mod methods;
 mod narrow_types;
 mod parameters;
+mod points;
 mod precision;
 mod products;
 mod properties;

@@ -50,6 +50,14 @@ fn mirrored(value: Complex64, m: usize) -> Complex64 {
     if m.is_multiple_of(2) { value.conj() } else { -value.conj() }
 }
 
+/// The imaginary part's share of the whole, if it is more than rounding.
+pub fn imaginary_share(values: &[f64], dtype: DType) -> Option<f64> {
+    let [re, im] = [0, 1].map(|part| {
+        values.iter().skip(part).step_by(2).map(|value| value * value).sum::<f64>().sqrt()
+    });
+    (im > re * if dtype == DType::F32 { 1e-4 } else { 1e-6 }).then(|| im / re.hypot(im))
+}
+
 impl Coefficients {
     /// Whether a file has the form of coefficients.
     pub fn fits(content: &Content) -> bool {

@@ -2,13 +2,23 @@
 
 use std::{fmt::Display, path::Path};
 
-use burn_harmonics::io::Reader;
+use burn_harmonics::io::{PointTable, PointValues, Reader};
 
 use crate::output::{Outcome, note, progress};
 
 pub fn reader(mebibytes: u32) -> Reader {
     progress("reading");
     Reader::default().with_expansion_limit(u64::from(mebibytes) << 20)
+}
+
+/// Reads a file of points, and passes on what had to be assumed.
+pub fn read_points(path: &Path, values: PointValues, mebibytes: u32) -> Outcome<PointTable> {
+    let table = reader(mebibytes).points(path, values);
+    let table = table.map_err(|error| {
+        error.to_string().replace("so name one:", "so choose one with --variable:")
+    })?;
+    table.notes.iter().for_each(|text| note(format!("{}: {text}", path.display())));
+    Ok(table)
 }
 
 /// Puts a file's name before an error.

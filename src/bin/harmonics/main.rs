@@ -55,6 +55,8 @@ fn run(Command { verb, common }: Command) -> Outcome {
     match verb {
         Verb::Forward(options) => verbs::forward::run(&options, &common),
         Verb::Inverse(options) => verbs::inverse::run(&options, &common),
+        Verb::Fit(options) => verbs::fit::run(&options, &common),
+        Verb::Evaluate(options) => verbs::evaluate::run(&options, &common),
         Verb::Rotate(options) => verbs::rotate::run(&options, &common),
         Verb::Spectrum(options) => verbs::spectrum::run(&options, &common),
         Verb::Smooth(options) => verbs::smooth::run(&options, &common),

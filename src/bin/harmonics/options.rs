@@ -7,7 +7,7 @@ use clap::{Args, Parser, Subcommand, ValueEnum};
 use crate::{
     angles,
     devices::DeviceName,
-    fields::Reading,
+    fields::{Missing, Reading},
     frames::Frame,
     sampling::{Layout, SamplingName, Size},
     stokes::Stokes,
@@ -21,6 +21,8 @@ const EXAMPLES: &str = "Examples:
   harmonics smooth sky.fits smooth.fits --fwhm 10deg
   harmonics smooth era5.nc smooth.nc --variable t2m --fwhm 5deg
   harmonics rotate sky.fits turned.fits --from galactic --to equatorial
+  harmonics fit stations.csv flm.npy -L 32 --smoothing 1e-4
+  harmonics evaluate flm.npy cities.csv values.csv
   harmonics plot smooth.fits sky.png
   harmonics bench --sampling mw -L 256 --spin -2 --json
   harmonics serve --listen 127.0.0.1:3000 --threads 4
@@ -44,6 +46,12 @@ pub enum Verb {
     /// Turn coefficients into fields: NPY, or FITS or NetCDF if OUT ends in .fits or .nc.
     #[command(after_help = EXAMPLES)]
     Inverse(Inverse),
+    /// Fit coefficients to values at scattered points, in NetCDF or CSV. If OUT ends in .png, draw the fit.
+    #[command(after_help = EXAMPLES)]
+    Fit(Fit),
+    /// Give the values of coefficients at a file of points, as CSV, or as NPY if OUT ends in .npy.
+    #[command(after_help = EXAMPLES)]
+    Evaluate(Evaluate),
     /// Rotate maps or coefficients, by angles or between frames.
     #[command(after_help = EXAMPLES)]
     Rotate(Rotate),
@@ -169,6 +177,53 @@ pub struct Inverse {
     /// Write the real part only.
     #[arg(long)]
     pub real: bool,
+}
+
+#[derive(Args)]
+pub struct Fit {
+    #[command(flatten)]
+    pub files: Files,
+    /// Keep the degrees below L.
+    #[arg(short = 'L', value_name = "L")]
+    pub band_limit: usize,
+    /// Which variable or column. A file with only one needs none.
+    #[arg(long, value_name = "NAME")]
+    pub variable: Option<String>,
+    /// The variable or column that weights each point, such as its area. The default is equal weights.
+    #[arg(long, value_name = "NAME")]
+    pub weights: Option<String>,
+    /// A penalty on the square of the gradient, which bridges gaps. 1/L² is strong.
+    #[arg(long, default_value_t = 0.0, value_name = "X")]
+    pub smoothing: f64,
+    /// A penalty on the square of the field.
+    #[arg(long, default_value_t = 0.0, value_name = "X")]
+    pub damping: f64,
+    /// When to stop. The default is 1e-10 in f64, and 1e-6 in f32.
+    #[arg(long, value_name = "X")]
+    pub tolerance: Option<f64>,
+    /// The most iterations.
+    #[arg(long, default_value_t = 2_000)]
+    pub iterations: usize,
+    #[command(flatten)]
+    pub missing: Missing,
+}
+
+#[derive(Args)]
+pub struct Evaluate {
+    #[arg(value_name = "IN")]
+    pub input: PathBuf,
+    /// A NetCDF or CSV file of longitudes and latitudes.
+    #[arg(value_name = "POINTS")]
+    pub points: PathBuf,
+    /// The default is standard output.
+    #[arg(value_name = "OUT")]
+    pub output: Option<PathBuf>,
+    /// The spin of the coefficients.
+    #[arg(long, default_value_t = 0, allow_negative_numbers = true)]
+    pub spin: i32,
+    /// The relative error to allow. The default is the rounding of the type.
+    #[arg(long, value_name = "X")]
+    pub tolerance: Option<f64>,
 }
 
 #[derive(Args)]

@@ -71,6 +71,28 @@ impl Placement {
         Ok(if self.shards.is_empty() { plan } else { plan.sharded(&self.shards)? })
     }
 
+    /// A plan's options for work at so many points, which runs on one device.
+    pub fn for_points(
+        &self,
+        band_limit: usize,
+        fields: usize,
+        points: usize,
+    ) -> Outcome<ShtConfig> {
+        if !self.shards.is_empty() {
+            return Err(
+                "work at points runs on one device of this machine: give --device just that".into(),
+            );
+        }
+        let config = ShtConfig::new(Grid::gl(band_limit)).with_method(self.method);
+        config.precompute_bytes()?;
+        // The fine grid and the stages before it, and a solver's vectors for each field.
+        let square = band_limit * band_limit;
+        self.check_memory(
+            (8 * (square + points)).saturating_mul(fields).saturating_add(32 * square),
+        )?;
+        Ok(config)
+    }
+
     pub fn tensor(&self, values: Vec<f64>, shape: [usize; 4]) -> Tensor<4> {
         Tensor::from_data(TensorData::new(values, shape), (&self.device, self.dtype))
     }

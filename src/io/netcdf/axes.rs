@@ -5,19 +5,19 @@ use std::io;
 use netcdf_reader::NcType;
 
 use super::{
-    dataset::{Dataset, Entry, read_box},
+    dataset::{Dataset, Entry},
     packing::Packing,
 };
 use crate::{LatLonGrid, io::source::invalid, util::limits};
 
 #[derive(Clone, Copy, PartialEq)]
-enum Role {
+pub(super) enum Role {
     Latitude,
     Longitude,
 }
 
 /// What a variable's unit, or else its names, say that it is.
-fn role(entry: &Entry) -> Option<Role> {
+pub(super) fn role(entry: &Entry) -> Option<Role> {
     let unit = entry.text("units").to_lowercase().replace(['_', ' '], "");
     let direction = ["degrees", "degree", "deg"].iter().find_map(|word| unit.strip_prefix(word));
     let by_unit = match direction {
@@ -45,8 +45,23 @@ fn role(entry: &Entry) -> Option<Role> {
         .or_else(by_axis)
 }
 
-fn is_numeric(entry: &Entry) -> bool {
+pub(super) fn is_numeric(entry: &Entry) -> bool {
     entry.about.dtype.classic_type_code().is_some() && entry.about.dtype != NcType::Char
+}
+
+/// All of a coordinate, in degrees north or east, with NaN where it is missing.
+pub(super) fn degrees(dataset: &Dataset, entry: &Entry) -> io::Result<Vec<f64>> {
+    let stored = dataset.read_whole(entry)?;
+    let unit = entry.text("units").to_lowercase();
+    let scale = match unit.as_str() {
+        unit if unit.starts_with("rad") => 1_f64.to_degrees(),
+        unit if unit.ends_with("west") || unit.ends_with("_w") => -1.0,
+        _ => 1.0,
+    };
+    Ok(Packing::new(entry)?
+        .unpack(&stored)
+        .map(|value| scale * value.unwrap_or(f64::NAN))
+        .collect())
 }
 
 /// A coordinate, and which axis of a variable it lies along.
@@ -64,17 +79,7 @@ impl Coordinate<'_> {
                 "its coordinate {name:?} has {count} values, which no grid has"
             )));
         }
-        let stored = read_box(&dataset.parser, self.entry, std::slice::from_ref(&(0..count)))?;
-        let unit = self.entry.text("units").to_lowercase();
-        let scale = match unit.as_str() {
-            unit if unit.starts_with("rad") => 1_f64.to_degrees(),
-            unit if unit.ends_with("west") || unit.ends_with("_w") => -1.0,
-            _ => 1.0,
-        };
-        Ok(Packing::new(self.entry)?
-            .unpack(&stored)
-            .map(|value| scale * value.unwrap_or(f64::NAN))
-            .collect())
+        degrees(dataset, self.entry)
     }
 }
 
@@ -129,11 +134,11 @@ pub(super) fn why_none(dataset: &Dataset) -> String {
     let names = format!("{:?} and {:?}", latitude.path(), longitude.path());
     match &latitude.about.dimensions[..] {
         [own] if latitude.about.dimensions == longitude.about.dimensions => format!(
-            "it is unstructured: its {names} list {} scattered points along {:?}, and not the rows and columns of a grid",
+            "it is unstructured: its {names} list {} scattered points along {:?}, and not the rows and columns of a grid, so fit coefficients to them",
             own.size, own.name
         ),
         [_, _, ..] => format!(
-            "it is curvilinear: its {names} have several axes each, so regrid it to latitudes and longitudes"
+            "it is curvilinear: its {names} have several axes each, so fit coefficients to its points"
         ),
         _ => format!("no variable lies on both its {names}"),
     }

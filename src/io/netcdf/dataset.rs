@@ -140,6 +140,14 @@ impl Dataset {
         Ok(())
     }
 
+    /// All raw values of a variable, if the file and the limit allow so many.
+    pub fn read_whole(&self, entry: &Entry) -> io::Result<Vec<f64>> {
+        self.check_size(entry)?;
+        self.check_expansion(entry, entry.shape().into_iter().fold(1, u64::saturating_mul))?;
+        let ranges: Vec<_> = entry.shape().into_iter().map(|size| 0..size).collect();
+        if entry.bytes() == 0 { Ok(Vec::new()) } else { read_box(&self.parser, entry, &ranges) }
+    }
+
     /// The variables in the same group as `entry` or above it, nearest first.
     pub fn beside(&self, entry: &Entry) -> Vec<&Entry> {
         let mut found: Vec<_> =

@@ -7,11 +7,15 @@ use netcdf_reader::{BytesStorage, DynStorage, FileStorage};
 use super::{
     axes,
     dataset::{Dataset, Entry, parsed},
+    points,
     variable::GriddedVariable,
 };
 use crate::{
     FileError, file,
-    io::source::{Source, invalid},
+    io::{
+        point_table::{PointTable, PointValues},
+        source::{Source, invalid},
+    },
 };
 
 /// A NetCDF file, from [`Reader::netcdf`](crate::io::Reader::netcdf). It is cheap to clone.
@@ -43,6 +47,10 @@ impl NetcdfFile {
             Arc::new(BytesStorage::new(source.rest()?))
         };
         Ok(Self(Arc::new(Dataset::new(path.into(), storage, limit)?)))
+    }
+
+    pub(in crate::io) fn points(&self, values: PointValues) -> io::Result<PointTable> {
+        points::read(&self.0, values)
     }
 
     fn gridded(&self) -> impl Iterator<Item = (&Entry, [axes::Coordinate<'_>; 2])> {

@@ -8,6 +8,7 @@ mod classic;
 mod dataset;
 mod file;
 mod packing;
+mod points;
 mod template;
 mod variable;
 mod writer;

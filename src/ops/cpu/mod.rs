@@ -8,6 +8,7 @@ mod float;
 mod fourier;
 mod gamma_series;
 mod half_turn;
+mod interpolation;
 mod matrix;
 mod memory;
 mod mixing;

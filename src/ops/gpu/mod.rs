@@ -4,6 +4,7 @@
 mod contract;
 mod fft;
 mod gamma_series;
+mod interpolation;
 mod kernels;
 mod product;
 mod reorder;

@@ -52,19 +52,14 @@ impl Station {
     }
 
     /// Passes the frequencies up to `highest` on to another circle.
-    fn link(&self, to: &Self, highest: usize, tables: &mut FftTables) -> Step {
+    fn link(&self, op: &ThetaResample, to: &Self, highest: usize, tables: &mut FftTables) -> Step {
         let places = [self, to].map(|own| bin_places(own.circle.points, own.dft.points));
         let link = |k: i64| {
             // Every FFT has the positive sign, so frequency k arrives in bin −k.
             let from_bin = (-k).rem_euclid(self.circle.points as i64) as usize;
             let to_bin = k.rem_euclid(to.circle.points as i64) as usize;
             let ends = [places[0][from_bin] as usize, places[1][to_bin] as usize];
-            (
-                ends,
-                ThetaResample::link(self.circle, to.circle, k)
-                    * self.chirp(from_bin)
-                    * to.chirp(to_bin),
-            )
+            (ends, op.link(self.circle, to.circle, k) * self.chirp(from_bin) * to.chirp(to_bin))
         };
         let links: Vec<_> = (-(highest as i64)..=highest as i64).map(link).collect();
         tables.moves([self, to].map(|own| own.start..own.start + own.dft.points), &links)
@@ -114,10 +109,10 @@ impl GpuKernel for ThetaResample {
                 let sine = fine.rectified_sine(self.highest + wide);
                 let mut to_points = middle.dft.program.clone();
                 to_points.finish_with(tables.push_factors(sine.into_iter().map(Complex64::from)));
-                steps.push(inner.link(&middle, self.highest, tables));
+                steps.push(inner.link(self, &middle, self.highest, tables));
                 steps.extend(to_points.0);
                 steps.extend(middle.dft.program.transposed().0);
-                steps.push(middle.link(&outer, wide, tables));
+                steps.push(middle.link(self, &outer, wide, tables));
             }
             None => {
                 // A move cannot stay within one region, so the frequencies are copied out first.
@@ -125,7 +120,7 @@ impl GpuKernel for ThetaResample {
                 let copies: Vec<_> =
                     (0..points).map(|point| ([point; 2], Complex64::ONE)).collect();
                 steps.push(tables.moves([0..points, start..start + points], &copies));
-                steps.push(middle.link(&outer, self.highest, tables));
+                steps.push(middle.link(self, &outer, self.highest, tables));
             }
         }
         steps.extend(&outer.dft.program.0);

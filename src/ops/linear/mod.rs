@@ -6,20 +6,26 @@ pub(super) mod contraction;
 mod degrees;
 mod fourier;
 mod gamma_series;
+mod interpolation;
 pub(super) mod reorder;
 mod resample;
+pub(super) mod sites;
 mod theta;
 mod weighted_sum;
 pub(super) mod wigner_delta;
+mod window;
 
 pub(crate) use self::{
     contraction::Contraction,
     degrees::{DegreeScale, Triangle},
     fourier::{Fourier, RowFactor, Samples, WeightedFourier},
     gamma_series::GammaSeries,
+    interpolation::Interpolation,
     reorder::{Permutation, Reorder},
     resample::{Quadrature, ThetaResample},
+    sites::Sites,
     theta::ThetaSpec,
     weighted_sum::{Segment, WeightedSum},
     wigner_delta::WignerDelta,
+    window::{MOST_TAPS, Pieces, SINGLE_TAPS, Window},
 };

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use num_complex::Complex64;
 
+use super::window::Window;
 use crate::grid::Circle;
 
 /// Up: from the rings of `inner` to those of `outer`, through each order's Fourier series in θ.
@@ -17,6 +18,8 @@ pub(crate) struct ThetaResample {
     pub highest: usize,
     /// Without it, this is plain interpolation.
     pub quadrature: Option<Quadrature>,
+    /// Plain interpolation divides by its Fourier transform, for a non-uniform FFT.
+    pub window: Option<Window>,
     /// The lengths of the runs of neighbouring orders that make up the columns.
     pub runs: Vec<usize>,
     /// For each spin and column, whether it changes sign over the pole. It alternates along a run.
@@ -38,9 +41,10 @@ impl ThetaResample {
     }
 
     /// What frequency k is multiplied by, from an unscaled FFT on one circle to one on the next.
-    pub(in crate::ops) fn link(from: Circle, to: Circle, k: i64) -> Complex64 {
+    pub(in crate::ops) fn link(&self, from: Circle, to: Circle, k: i64) -> Complex64 {
         // On an even circle the two ends of the window are one frequency.
         let size = if 2 * k.unsigned_abs() == to.points as u64 { 0.5 } else { 1.0 };
+        let size = size * self.window.map_or(1.0, |window| window.gain(k, to.points));
         Complex64::from_polar(size / from.points as f64, k as f64 * (to.start() - from.start()))
     }
 

@@ -47,6 +47,8 @@ pub struct Screen {
     options: Missing,
     /// Whether a value that cannot be used is masked without a flag, as in a picture.
     pub is_lenient: bool,
+    /// Whether a masked sample is left out, as in a fit, or else counts as zero.
+    pub leaves_out: bool,
     /// What an array that is written back holds where it is masked, unless that is UNSEEN.
     pub mark: Option<f64>,
     /// The masked samples in each field so far.
@@ -60,6 +62,7 @@ impl Screen {
         Self {
             options: options.clone(),
             is_lenient: false,
+            leaves_out: false,
             mark: None,
             counts: Vec::new(),
             samples: 0,
@@ -89,17 +92,26 @@ impl Screen {
             }
             is_asked || is_unseen(value)
         });
+        let action = |what: &str| {
+            if self.leaves_out {
+                format!("leave {what} out")
+            } else {
+                format!("count {what} as zero")
+            }
+        };
         let unusable = field.values.iter().filter(|value| !value.is_finite()).count();
         if unusable > 0 {
             return Err(format!(
-                "{unusable} values of map {index} are NaN or infinite, and would spread through any transform: pass --mask-nan to count them as zero"
+                "{unusable} values of map {index} are NaN or infinite, and would spread through any transform: pass --mask-nan to {}",
+                action("them")
             ));
         }
         if let Some(fill) = outlier(&field.values, &HUGE_FILLS, 1e3) {
             if !self.is_lenient {
                 let fill = fill as f32;
                 return Err(format!(
-                    "map {index} holds {fill:e}, which is a usual fill value: pass --fill-value {fill:e} to count it as zero"
+                    "map {index} holds {fill:e}, which is a usual fill value: pass --fill-value {fill:e} to {}",
+                    action("it")
                 ));
             }
             Self::mask(field, width, |value| value == fill);
@@ -128,7 +140,9 @@ impl Screen {
         };
         if masked > 0 {
             let effect = if self.is_lenient { "are grey" } else { "count as zero" };
-            note(format!("{path}: {masked} of {total} pixels are masked{each}, and {effect}"));
+            let (what, effect) =
+                if self.leaves_out { ("values", "are left out") } else { ("pixels", effect) };
+            note(format!("{path}: {masked} of {total} {what} are masked{each}, and {effect}"));
         }
     }
 }

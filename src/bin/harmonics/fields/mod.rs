@@ -12,6 +12,7 @@ mod sink;
 pub use self::{
     form::{Field, Form},
     input::Input,
+    missing::{Missing, Screen},
     reading::Reading,
     sink::Sink,
 };

@@ -1,6 +1,5 @@
 //! The verb `inverse`.
 
-use burn::tensor::DType;
 use burn_harmonics::{
     ComplexTensor, ShtConfig,
     io::{Column, HealpixMap},
@@ -8,7 +7,7 @@ use burn_harmonics::{
 };
 
 use crate::{
-    coefficients::Coefficients,
+    coefficients::{Coefficients, imaginary_share},
     fields::{Form, Sink},
     files::{blame, is_fits, is_netcdf, reader},
     options::{Common, Inverse},
@@ -26,14 +25,6 @@ fn header(form: &Form, names: &[&str], frame: Option<String>) -> HealpixMap {
     map.polarisation_convention = (!names.is_empty()).then(|| "COSMO".into());
     map.coordinate_system = frame;
     map
-}
-
-/// The imaginary part's share of the whole, if it is more than rounding.
-fn imaginary_share(values: &[f64], dtype: DType) -> Option<f64> {
-    let [re, im] = [0, 1].map(|part| {
-        values.iter().skip(part).step_by(2).map(|value| value * value).sum::<f64>().sqrt()
-    });
-    (im > re * if dtype == DType::F32 { 1e-4 } else { 1e-6 }).then(|| im / re.hypot(im))
 }
 
 pub fn run(options: &Inverse, common: &Common) -> Outcome {

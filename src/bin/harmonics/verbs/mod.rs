@@ -1,6 +1,8 @@
 //! One file for each verb.
 
 pub mod bench;
+pub mod evaluate;
+pub mod fit;
 pub mod forward;
 pub mod inverse;
 #[cfg(gpu)]

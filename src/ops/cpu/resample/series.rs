@@ -51,7 +51,7 @@ impl<T: Float> Circles<T> {
             weights: weights.into_iter().map(T::round_from).collect(),
         };
         let link = |from: Circle, to: Circle, highest: usize| {
-            let factor = |k| T::round_complex(ThetaResample::link(from, to, k));
+            let factor = |k| T::round_complex(op.link(from, to, k));
             (-(highest as i64)..=highest as i64).map(factor).collect()
         };
         let (inner, outer) = (op.inner, op.outer);

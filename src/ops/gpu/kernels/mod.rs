@@ -17,6 +17,7 @@ pub mod copy;
 pub mod fft;
 pub mod gamma_series;
 pub mod half_turn;
+pub mod interpolation;
 mod launch;
 pub mod product;
 pub mod resample;

@@ -1,4 +1,4 @@
-//! Synthesis at arbitrary points.
+//! Synthesis at a few arbitrary points, as a direct sum.
 //!
 //! Each order is a cosine series in θ if m + s is even, and a sine series if it is odd. One θ stage
 //! on L rings and a small matrix give those series. At the points they are then one matrix product
@@ -15,7 +15,7 @@ use super::{
     plan_config::{PlanConfig, Transform},
 };
 use crate::{
-    Grid, Method,
+    Grid,
     ops::{ThetaSpec, elementary::phases},
     stages::Map,
     util::Constant,
@@ -24,7 +24,7 @@ use crate::{
 /// Floats in the largest tensor of one share of the points. More need fewer ops, but more memory.
 const SHARE_FLOATS: usize = 1 << 22;
 
-pub(super) struct Points {
+pub(crate) struct PointSums {
     spec: ThetaSpec,
     /// From the coefficients to the orders on L rings.
     theta: Plan,
@@ -32,19 +32,16 @@ pub(super) struct Points {
     series: [Constant; 2],
 }
 
-impl Points {
+impl PointSums {
     pub fn new(spec: &ThetaSpec) -> Self {
         let rows = spec.band_limit;
-        // Stored tables for these rings would be a second O(L³) set, outside the plan's budget.
-        let method =
-            if spec.method == Method::Precise { Method::Precise } else { Method::OnTheFly };
         let rings = ShtConfig::new(Grid::fejer(rows, 1))
             .with_synthesis_only(true)
             .with_band_limit(rows)
             .with_order_limit(spec.order_limit)
             .with_lowest_degree(spec.lowest_degree)
             .with_spin(spec.spins[0])
-            .with_method(method);
+            .with_method(spec.method);
         let (real, orders) = (spec.real, Some(0..spec.order_limit));
         let theta =
             Plan::for_any_device(PlanConfig { transform: Transform::Sphere(rings), real, orders })
