@@ -1,6 +1,11 @@
 //! Times one whole task of a user on the CPU. `benches/peers` gives the same work to the peers.
 
-use std::{error::Error, f64::consts::TAU, hint::black_box, time::Instant};
+use std::{
+    error::Error,
+    f64::consts::{PI, TAU},
+    hint::black_box,
+    time::Instant,
+};
 
 use burn::{
     module::Module,
@@ -9,7 +14,10 @@ use burn::{
 };
 use burn_harmonics::{
     Calculus, ComplexTensor, Grid, PointsConfig, Polarisation, Rotation, ShtConfig,
-    nn::{SfnoConfig, SphereConv, SphereConvConfig},
+    nn::{
+        DiscoBasis, DiscoConvConfig, Reach, SfnoConfig, SphereAttentionConfig, SphereConv,
+        SphereConvConfig,
+    },
 };
 use clap::{Parser, ValueEnum};
 use rand::{Rng, SeedableRng, rngs::StdRng};
@@ -34,6 +42,11 @@ struct Options {
     batch: usize,
     #[arg(long, default_value_t = 100_000)]
     points: usize,
+    /// The cutoff of a local layer, in rows.
+    #[arg(long, default_value_t = 3.0)]
+    cutoff: f64,
+    #[arg(long, default_value_t = 1)]
+    heads: usize,
     /// The fewest runs, after a warm-up. With 1,000 or more, it fails if memory grows.
     #[arg(long, default_value_t = 3)]
     steps: usize,
@@ -65,6 +78,10 @@ enum Task {
     AtPoints,
     /// The adjoint of that.
     FromPoints,
+    /// Forward and backward through a `DiscoConv` with 3 × 3 Morlet filters.
+    Disco,
+    /// The same through a `SphereAttention`.
+    Attention,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -122,6 +139,28 @@ fn work(options: &Options) -> Outcome<Box<dyn FnMut()>> {
                 |model, x| model.layers.iter().fold(x, |x, layer| relu(layer.forward(x))),
                 pair(width, &tracked),
             )
+        }
+        Task::Disco | Task::Attention => {
+            let (grid, cutoff) = (
+                config.grid().clone(),
+                options.cutoff * PI / (config.grid().rings()?.len() - 1) as f64,
+            );
+            let layer: Box<dyn Fn(Tensor<4>) -> Tensor<4>> = if matches!(options.task, Task::Disco)
+            {
+                let conv = DiscoConvConfig::new(grid, [width; 2], DiscoBasis::Morlet([3, 3]));
+                let conv = conv.with_cutoff(Some(cutoff)).init(&tracked)?;
+                Box::new(move |x| conv.forward(x))
+            } else {
+                let attention =
+                    SphereAttentionConfig::new(grid, [width; 2]).with_heads(options.heads);
+                let attention = attention.with_reach(Reach::Within(cutoff)).init(&tracked)?;
+                Box::new(move |x| attention.forward(x))
+            };
+            let field = noise([batch, width, rows, columns], &cpu);
+            Box::new(move || {
+                let field = field.clone().autodiff().require_grad();
+                black_box(field.grad(&layer(field.clone()).square().sum().backward()));
+            })
         }
         Task::Step => {
             let (sht, field) = (config.init_real(&cpu)?, noise([batch, 1, rows, columns], &cpu));

@@ -126,6 +126,16 @@ pub enum Error {
         budget: u64,
     },
 
+    /// A local layer's cutoff reaches no sample, or too many.
+    #[error("a cutoff of {cutoff:.4} radians {reason}")]
+    #[non_exhaustive]
+    InvalidCutoff {
+        /// The cutoff that was asked for, or the default one.
+        cutoff: f64,
+        /// What is wrong with it, as the rest of the sentence.
+        reason: String,
+    },
+
     /// The transforms cannot run on this device.
     #[error("unsupported device: {reason}")]
     #[non_exhaustive]

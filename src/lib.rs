@@ -88,6 +88,7 @@ pub use self::{
 #[doc = include_str!("../docs/devices.md")]
 #[doc = include_str!("../docs/layers.md")]
 #[doc = include_str!("../docs/migration.md")]
+#[doc = include_str!("../docs/weather.md")]
 struct Manual;
 
 /// Runs the examples in the README as doctests.

@@ -6,6 +6,8 @@ GRIDS = ["gl", "mw", "mwss", "dh", "healpix"]
 TASKS = {
     "sfno": "`Sfno` step",
     "convs": "Three `SphereConv`, step",
+    "disco": "`DiscoConv`",
+    "attention": "`SphereAttention`",
     "step": "Bare step",
     "winds": "Winds",
     "polarisation": "`Polarisation`",
@@ -14,6 +16,7 @@ TASKS = {
     "at-points": "Fixed points",
     "from-points": "Fixed points, adjoint",
 }
+LOCAL = ("disco", "attention")
 AT_POINTS = ("evaluate", "at-points", "from-points")
 
 
@@ -37,6 +40,9 @@ class Case:
     rows: int = 0
     """The grid of a whole task, as in that benchmark."""
     width: int = 1
+    cutoff: int = 0
+    """That of a local layer, in rows."""
+    heads: int = 1
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -46,7 +52,7 @@ class Case:
 
     @property
     def is_model(self) -> bool:
-        return self.task in ("sfno", "convs")
+        return self.task in ("sfno", "convs", *LOCAL)
 
     @property
     def f32(self) -> bool:
@@ -69,7 +75,8 @@ class Case:
         parts = [
             TASKS[self.task or ""],
             "" if self.task in ("rotation", *AT_POINTS) else grid,
-            f"L = {self.band_limit}",
+            f"cutoff {self.cutoff}" if self.task in LOCAL else f"L = {self.band_limit}",
+            f"{self.heads} heads" if self.heads > 1 else "",
         ]
         parts += [
             f"width {self.width}" if self.is_model else "",
@@ -90,6 +97,7 @@ class Case:
         size = self.band_limit
         if self.task is not None:
             words = f"--task {self.task} --grid {self.grid} --rows {self.rows} -L {size}"
+            words += f" --cutoff {self.cutoff} --heads {self.heads}"
             return f"{words} --width {self.width} --batch {self.batch}".split()
         words = f"--sampling {self.grid} -L {size} --batch {self.batch}"
         words += " --precision " + ("f32" if self.f32 else "f64")
@@ -113,6 +121,11 @@ def whole(
     return Case(peer, grid, size, batch=batch, awkward=awkward, task=task, rows=rows, width=width)
 
 
+def local(task: str, rows: int, cutoff: int, heads: int = 1) -> Case:
+    peer = "torch-harmonics"
+    return Case(peer, "cc", 1, task=task, rows=rows, width=32, cutoff=cutoff, heads=heads)
+
+
 CASES = [
     # The task, the grid and its rows, L, the width and the batch.
     whole("sfno", "cc", 65, 32, 32, 4),
@@ -127,6 +140,8 @@ CASES = [
     whole("convs", "gl", 16, 16, 32, 8),
     whole("convs", "gl", 45, 45, 27, 7, awkward=True),
     whole("convs", "gl", 90, 90, 21, 5, awkward=True),
+    *(local(task, rows, cutoff) for task in LOCAL for rows in [91, 181] for cutoff in [1, 3]),
+    local("attention", 91, 3, heads=4),
     whole("step", "cc", 181, 180, 1, 32),
     whole("step", "cc", 121, 120, 1, 37, awkward=True),
     whole("step", "cc", 241, 240, 1, 19, awkward=True),

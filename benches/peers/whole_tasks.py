@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from cases import AT_POINTS, Case
+from cases import AT_POINTS, LOCAL, Case
 
 THREADS = 2
 Work = Callable[[], object]
@@ -77,6 +77,26 @@ def torch_model(case: Case, pointwise_by_matmul: bool) -> Work:
     return step
 
 
+def torch_local(case: Case, fused: bool) -> Work:
+    """Forward, a sum of squares, and backward to the input and the weights."""
+    import torch
+    import torch_harmonics
+
+    torch.set_num_threads(THREADS)
+    shapes, width = (case.shape, case.shape), case.width
+    cutoff = case.cutoff * np.pi / (case.rows - 1)
+    if case.task == "disco":
+        layer = torch_harmonics.DiscreteContinuousConvS2(
+            width, width, *shapes, (3, 3), "morlet", theta_cutoff=cutoff, fused=fused
+        )
+    else:
+        layer = torch_harmonics.NeighborhoodAttentionS2(
+            width, *shapes, num_heads=case.heads, theta_cutoff=cutoff
+        )
+    field = (2 * torch.rand(case.batch, width, *case.shape) - 1).requires_grad_()
+    return lambda: torch.autograd.grad(layer(field).square().sum(), [field, *layer.parameters()])
+
+
 def ducc0_pairs(case: Case) -> Work:
     """Two real maps to their modes, a factor for each degree or pixel, and back."""
     import ducc0
@@ -120,6 +140,8 @@ def ducc0_points(case: Case) -> Work:
 def modes(case: Case) -> list[Work]:
     if case.task in AT_POINTS:
         return [ducc0_points(case)]
+    if case.task in LOCAL:
+        return [torch_local(case, way) for way in [True, False][: 1 + (case.task == "disco")]]
     if case.is_model:
         return [
             torch_model(case, way) for way in ([False, True] if case.task == "sfno" else [False])

@@ -16,7 +16,7 @@ use cubecl_cpp::{
 use crate::kernels::{
     GroupsLaunch, THREADS_OF_A_PASS, copy,
     fft::{RADICES, Workspace},
-    gamma_series, half_turn, interpolation, product, resample,
+    gamma_series, half_turn, interpolation, local, product, resample,
     rows::{self, layout},
     stored_theta,
     theta::{analysis, geometry, recursion, synthesis},
@@ -234,6 +234,69 @@ pub fn write_all(device: &Device, folder: &Path) -> Result<(), Box<dyn Error>> {
             groups(),
             t
         );
+        let round = || local::walk::RoundLaunch::new(0, 0, 0, 0);
+        emit!(
+            "Local sums",
+            local::gather::gather,
+            THREADS_OF_A_PASS,
+            buffer(),
+            buffer(),
+            buffer(),
+            buffer(),
+            round(),
+            0,
+            groups()
+        );
+        emit!(
+            "Sparse product",
+            local::sparse::sparse,
+            THREADS_OF_A_PASS,
+            buffer(),
+            buffer(),
+            buffer(),
+            buffer(),
+            buffer(),
+            round(),
+            groups()
+        );
+        let depth = if kind == FloatKind::F32 { 32 } else { 16 };
+        let head = local::attention::Head {
+            keys: depth,
+            values: depth,
+            is_single: kind == FloatKind::F32,
+        };
+        emit!(
+            "Attention, forward",
+            local::attention::attend,
+            THREADS_OF_A_PASS,
+            buffer(),
+            buffer(),
+            buffer(),
+            buffer(),
+            buffer(),
+            buffer(),
+            round(),
+            groups(),
+            head
+        );
+        for to_keys in [false, true] {
+            emit!(
+                format!("Attention, backward {to_keys}"),
+                local::attention::attend_backward,
+                THREADS_OF_A_PASS,
+                buffer(),
+                buffer(),
+                buffer(),
+                buffer(),
+                buffer(),
+                buffer(),
+                buffer(),
+                round(),
+                groups(),
+                head,
+                to_keys
+            );
+        }
         emit!(
             "Reorder",
             copy::copy,

@@ -8,7 +8,7 @@ use burn::{
 
 use super::{
     channels::{channel_values, per_channel},
-    checks::check_channels,
+    checks::{check_channels, check_divisor},
     display::one_line,
 };
 use crate::{
@@ -152,10 +152,7 @@ impl AreaNormConfig {
     pub fn init(&self, device: &Device) -> Result<AreaNorm, Error> {
         let (channels, groups) = (self.channels, self.groups.unwrap_or(self.channels));
         check_channels([channels])?;
-        if !channels.is_multiple_of(groups) {
-            let (name, expected) = ("the number of groups", "a divisor of the channels");
-            return Err(Error::InvalidValue { name, value: groups as f64, expected });
-        }
+        check_divisor("the number of groups", groups, &[channels])?;
         Ok(AreaNorm {
             gain: per_channel(channels, 1.0, device),
             bias: per_channel(channels, 0.0, device),

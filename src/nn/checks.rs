@@ -10,6 +10,17 @@ pub(super) fn check_channels(channels: impl IntoIterator<Item = usize>) -> Resul
         .try_for_each(|count| check_range("the number of channels", count, 1, limits::CHANNELS))
 }
 
+/// Refuses a number of groups or heads that does not divide each count of channels.
+pub(super) fn check_divisor(
+    name: &'static str,
+    parts: usize,
+    channels: &[usize],
+) -> Result<(), Error> {
+    let refusal =
+        Error::InvalidValue { name, value: parts as f64, expected: "a divisor of the channels" };
+    if channels.iter().all(|count| count.is_multiple_of(parts)) { Ok(()) } else { Err(refusal) }
+}
+
 /// Runs `layer` in full precision on an input whose axes after the batch must be `expected`.
 ///
 /// An empty batch skips the layer, and takes the shape `result` after its first axis.

@@ -189,18 +189,24 @@ impl SpectralLoss {
     }
 }
 
-fn mean(losses: Tensor<2>) -> Tensor<1> {
+pub(super) fn mean(losses: Tensor<2>) -> Tensor<1> {
     match losses.shape().num_elements() {
         0 => losses.mean(),
         count => ops::long_sum(losses.reshape([count]), 0) * (count as f64).recip(),
     }
 }
 
-/// In full precision. Broadcasting would hide a mistake here.
+/// Broadcasting would hide a mistake here.
 #[track_caller]
-fn difference<const D: usize>(prediction: Tensor<D>, target: Tensor<D>) -> Tensor<D> {
+pub(super) fn check_target<const D: usize>(prediction: &Tensor<D>, target: &Tensor<D>) {
     let (shape, found) = (prediction.dims(), target.dims());
     assert!(shape == found, "expected a target of shape {shape:?}, found {found:?}");
+}
+
+/// In full precision.
+#[track_caller]
+pub(super) fn difference<const D: usize>(prediction: Tensor<D>, target: Tensor<D>) -> Tensor<D> {
+    check_target(&prediction, &target);
     let dtype = ops::full_precision(prediction.dtype());
     ops::cast(prediction, dtype) - ops::cast(target, dtype)
 }

@@ -3,10 +3,12 @@
 //! | signal | tensor | layers |
 //! |---|---|---|
 //! | real, on the sphere | `[batch, channels, rows, columns]` | [`SphereConv`], [`Pointwise`], [`Resample`], [`Sfno`] |
+//! | the same, with local filters | the same | [`DiscoConv`], [`SphereAttention`], [`Bilinear`], [`PositionEmbedding`] |
 //! | with spin | complex `[batch, spins, channels, rows, columns]` | [`SpinConv`], [`SpinRelu`], [`SpinNorm`] |
 //! | real, on SO(3) | `[batch, channels, γ, rows, columns]` | [`So3Lift`], [`So3Conv`] |
 //!
 //! [`AreaNorm`], [`AreaMean`] and [`AreaLoss`] take real signals on the sphere or on SO(3).
+//! [`CrpsLoss`], [`SpectralCrpsLoss`], [`AmseLoss`], [`ForecastScores`] and [`SphereNoise`] serve forecasts.
 //!
 //! Each layer is built by its config's `init`, on any grid. Layers whose transforms have the same
 //! options share one plan, and no table of a plan is a parameter or enters a record. A layer computes
@@ -25,13 +27,22 @@
 //! # Ok::<(), burn_harmonics::Error>(())
 //! ```
 
+mod amse;
 mod area;
+mod attention;
+mod bilinear;
 mod channels;
 mod checks;
+mod disco;
 mod display;
+mod embedding;
+mod ensemble;
+mod local;
 mod loss;
+mod noise;
 mod pointwise;
 mod resample;
+mod scores;
 mod sfno;
 mod so3;
 mod so3_filter;
@@ -41,10 +52,18 @@ mod spin_pointwise;
 mod weights;
 
 pub use self::{
+    amse::{AmseLoss, AmseLossConfig},
     area::{AreaMean, AreaMeanConfig, AreaNorm, AreaNormConfig},
+    attention::{Reach, SphereAttention, SphereAttentionConfig},
+    bilinear::{Bilinear, BilinearConfig},
+    disco::{DiscoBasis, DiscoConv, DiscoConvConfig, DiscoNormalisation},
+    embedding::{Embedding, PositionEmbedding, PositionEmbeddingConfig},
+    ensemble::{CrpsLoss, CrpsLossConfig, SpectralCrpsLoss, SpectralCrpsLossConfig},
     loss::{AreaLoss, AreaLossConfig, Penalty, SpectralLoss, SpectralLossConfig},
+    noise::{SphereNoise, SphereNoiseConfig},
     pointwise::{Pointwise, PointwiseConfig},
     resample::{Resample, ResampleConfig},
+    scores::{ForecastScores, ForecastScoresConfig},
     sfno::{Sfno, SfnoBlock, SfnoBlockConfig, SfnoConfig},
     so3::{So3Conv, So3ConvConfig, So3Lift, So3LiftConfig},
     so3_filter::So3Filter,

@@ -86,6 +86,11 @@ impl Pointwise {
         self.between(input, Nonlinearity::Identity, None)
     }
 
+    /// Unless `has_bias`, the bias stays at zero and out of training.
+    pub(super) fn biased(self, has_bias: bool) -> Self {
+        if has_bias { self } else { Self { bias: self.bias.set_require_grad(false), ..self } }
+    }
+
     /// The layer after a nonlinearity, plus a tensor that is like its output.
     #[track_caller]
     pub(super) fn between(

@@ -5,6 +5,7 @@
 //!   its own transpose, and saves no tensor. `kernel` says in types where each can run.
 //! - `fused` has the ops with weights or a nonlinearity. Each is composed from Burn ops, and has a
 //!   CPU kernel and a backward pass beside that.
+//! - `local` has the ops over the samples near each sample, with kernels for the CPU and for GPUs.
 //! - `cpu` and `gpu` hold the kernels, and `backends` hands them Burn's tensors.
 //!
 //! Depends on `recursion`, `grid` and `util`.
@@ -19,6 +20,7 @@ mod fused;
 mod gpu;
 mod kernel;
 mod linear;
+mod local;
 mod place;
 mod precision;
 mod recording;
@@ -38,10 +40,12 @@ pub(crate) use self::{
     },
     kernel::{CpuOp, LocalOp, OnCpu, OnLocal, apply_anywhere, apply_locally, apply_on_cpu},
     linear::{
-        Contraction, DegreeScale, Fourier, GammaSeries, Interpolation, MOST_TAPS, Permutation,
-        Pieces, Quadrature, Reorder, RowFactor, SINGLE_TAPS, Samples, Segment, Sites,
-        ThetaResample, ThetaSpec, Triangle, WeightedFourier, WeightedSum, WignerDelta, Window,
+        Contraction, DegreeScale, Fourier, GammaSeries, Interpolation, MOST_TAPS, Neighbourhood,
+        Neighbours, Pair, Permutation, Pieces, Quadrature, Reorder, RowFactor, SINGLE_TAPS,
+        Samples, Segment, Sites, Sparse, ThetaResample, ThetaSpec, Triangle, WeightedFourier,
+        WeightedSum, WignerDelta, Window,
     },
+    local::{Attention, Convolution, sparse_product},
     place::{Cpu, Local, Place, is_remote, name_of},
     precision::{cast, full_precision, in_full_precision, wider},
     recording::Recording,

@@ -23,8 +23,7 @@ use crate::{
 pub(crate) struct Torus {
     /// From the coefficients to the fine grid.
     pub route: Route,
-    /// One item's coefficients, and its samples on that grid.
-    pub below: Item,
+    /// One item's samples on that grid.
     pub above: Item,
     pieces: Arc<Pieces>,
     width: usize,
@@ -55,7 +54,6 @@ impl Torus {
                 resample::fused(in_theta),
                 Stage::op(LocalOp::new(in_phi), [1, rows, 2 * orders], above),
             ]),
-            below: [1, spec.band_limit, 2 * orders],
             above,
             pieces: window.pieces().into(),
             width,

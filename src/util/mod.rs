@@ -7,6 +7,7 @@ mod lazy;
 pub(crate) mod limits;
 mod module;
 mod padding;
+mod registry;
 #[cfg(test)]
 pub(crate) mod testing;
 
@@ -15,4 +16,5 @@ pub(crate) use self::{
     lazy::{Lazy, LazyMap},
     module::parameterless,
     padding::{Ends, pad_or_crop},
+    registry::Registry,
 };

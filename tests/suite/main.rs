@@ -6,6 +6,7 @@ mod composed;
 mod direct_sums;
 mod equivariance;
 mod fixtures;
+mod forecasts;
 #[cfg(gpu)]
 mod gpu;
 mod gradients;
@@ -14,6 +15,7 @@ mod grids;
 mod launches;
 mod layers;
 mod layouts;
+mod local;
 mod methods;
 mod narrow_types;
 mod parameters;

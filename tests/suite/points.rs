@@ -27,7 +27,7 @@ fn places(count: usize) -> Vec<[f64; 2]> {
         [1.0, -1e-17],
         [1.0, TAU],
         [1.0, TAU],
-        [0.02, 6.28],
+        [0.02, 6.27],
         [3.13, -20.0],
     ];
     let drawn = random(2 * (count - edges.len()), 7);

@@ -110,6 +110,17 @@ fn normal<S: Simd, T: Float>(x: T) -> Normal<T> {
     Normal { below: cast(below), density: cast(bell * PEAK as f32) }
 }
 
+/// eˣ for an x that is not far above 0. What would be negligible beside 1 is 0.
+#[inline(always)]
+pub(super) fn decay<S: Simd, T: Float>(x: T) -> T {
+    let Ok(x) = try_cast::<T, f32>(x) else { return T::round_from(x.widened().exp()) };
+    let (power, rounder) = (x * std::f32::consts::LOG2_E, 12_582_912.0_f32);
+    let whole = power + rounder;
+    let fraction = polynomial::<S, 7>(POWER_OF_TWO, power - (whole - rounder));
+    let value = fraction * f32::from_bits(whole.to_bits().wrapping_add(127) << 23);
+    cast(if x < -50.0 { 0.0 } else { value })
+}
+
 #[inline(always)]
 fn polynomial<S: Simd, const TERMS: usize>(coefficients: [f32; TERMS], x: f32) -> f32 {
     let mut sum = coefficients[0];

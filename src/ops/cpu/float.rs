@@ -47,7 +47,7 @@ impl Float for f64 {
 pub(crate) struct PerFloat([Lazy<Box<dyn Any + Send + Sync>>; 2]);
 
 impl PerFloat {
-    pub(super) fn get_or_build<T: Float, V: Any + Send + Sync>(
+    pub(in crate::ops) fn get_or_build<T: Float, V: Any + Send + Sync>(
         &self,
         build: impl FnOnce() -> V,
     ) -> &V {

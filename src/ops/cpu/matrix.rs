@@ -43,6 +43,12 @@ impl<'a, T> Matrix<'a, T> {
         Self { values, rows, columns, row_stride: columns, column_stride: 1 }
     }
 
+    /// Rows that start `row_stride` apart.
+    pub(super) fn strided(values: &'a [T], [rows, columns]: [usize; 2], row_stride: usize) -> Self {
+        assert!(rows > 0 && (rows - 1) * row_stride + columns <= values.len());
+        Self { values, rows, columns, row_stride, column_stride: 1 }
+    }
+
     pub(super) fn transposed(self) -> Self {
         let Self { values, rows, columns, row_stride, column_stride } = self;
         Self {
@@ -88,6 +94,23 @@ impl Tile {
     pub fn row_mut<T: Float>(&mut self, row: usize) -> &mut [T] {
         let columns = self.columns;
         &mut self.padded_mut(row)[..columns]
+    }
+
+    /// All rows, and how far apart they start.
+    #[inline(always)]
+    pub fn values<T: Float>(&self) -> (&[T], usize) {
+        (
+            cast_slice(&self.lines[..self.rows * self.stride]),
+            self.stride * size_of::<Lanes>() / size_of::<T>(),
+        )
+    }
+
+    #[inline(always)]
+    pub fn values_mut<T: Float>(&mut self) -> (&mut [T], usize) {
+        (
+            cast_slice_mut(&mut self.lines[..self.rows * self.stride]),
+            self.stride * size_of::<Lanes>() / size_of::<T>(),
+        )
     }
 
     /// A row and the one after it.

@@ -2,7 +2,9 @@
 
 mod activation;
 mod allocator;
+mod attention;
 mod contract;
+mod convolution;
 mod degrees;
 mod float;
 mod fourier;
@@ -21,6 +23,7 @@ mod reorder;
 mod resample;
 mod rotation;
 mod row_factors;
+mod sparse;
 mod sums;
 #[cfg(test)]
 mod tests;
@@ -30,7 +33,7 @@ mod wigner_delta;
 mod windows;
 mod workers;
 
-use self::float::{PerFloat, complex, complex_mut};
+use self::float::{complex, complex_mut};
 pub(crate) use self::{
     activation::Nonlinearity,
     memory::prefetch,
@@ -39,6 +42,14 @@ pub(crate) use self::{
     pool::Lease,
 };
 pub(super) use self::{
-    contract::CpuKernel, float::Float, matrix::Matrix, mixing::MixingCall, norm::NormCall,
-    pointwise::PointwiseCall, pool::PooledBytes, rotation::RotationCall,
+    attention::AttentionCall,
+    contract::CpuKernel,
+    convolution::ConvolutionCall,
+    float::{Float, PerFloat},
+    matrix::Matrix,
+    mixing::MixingCall,
+    norm::NormCall,
+    pointwise::PointwiseCall,
+    pool::PooledBytes,
+    rotation::RotationCall,
 };

@@ -17,6 +17,8 @@ mod sums;
 #[cfg(test)]
 mod tests;
 
+#[cfg(gpu)]
+pub(super) use self::pointwise::sample_products;
 #[cfg(feature = "remote")]
 pub(crate) use self::product::contract;
 pub(crate) use self::{

@@ -112,24 +112,22 @@ fn product(weights: Tensor<3>, x: Tensor<3>) -> Tensor<3> {
     let ((weights, weights_slot), (x, x_slot)) = (recording.input(weights), recording.input(x));
     recording.finish(matmul(weights.clone(), x.clone()), move |gradient, inputs| {
         inputs.set(x_slot, || matmul(weights.clone().transpose(), gradient.clone()));
-        inputs.set(weights_slot, || {
-            let [batch, _, samples] = x.dims();
-            let in_pieces = |first: usize, count: usize, size: usize| {
-                let cut = |x: &Tensor<3>| {
-                    x.clone().narrow(2, first, count * size).reshape([
-                        batch,
-                        x.dims()[1],
-                        count,
-                        size,
-                    ])
-                };
-                let by_piece =
-                    Contraction { left: [0, 2, 1, 3], right: [0, 2, 3, 1], output: [0, 1, 2, 3] };
-                long_sum(contract(by_piece, cut(&gradient), cut(&x)).flatten::<3>(0, 1), 0)
-            };
-            let size = PRODUCT_SAMPLES.min(samples);
-            let (total, rest) = (in_pieces(0, samples / size, size), samples % size);
-            if rest == 0 { total } else { total + in_pieces(samples - rest, 1, rest) }
-        });
+        inputs.set(weights_slot, || long_sum(sample_products(gradient, x.clone()), 0));
     })
+}
+
+/// `left` · `right`ᵀ for each item, where both are `[items, rows, samples]` and the samples are many.
+pub(in crate::ops) fn sample_products(left: Tensor<3>, right: Tensor<3>) -> Tensor<3> {
+    let [items, _, samples] = left.dims();
+    let in_pieces = |first: usize, count: usize, size: usize| {
+        let cut = |x: &Tensor<3>| {
+            x.clone().narrow(2, first, count * size).reshape([items, x.dims()[1], count, size])
+        };
+        let by_piece =
+            Contraction { left: [0, 2, 1, 3], right: [0, 2, 3, 1], output: [0, 1, 2, 3] };
+        long_sum(contract(by_piece, cut(&left), cut(&right)), 1).squeeze_dim::<3>(1)
+    };
+    let size = PRODUCT_SAMPLES.min(samples);
+    let (total, rest) = (in_pieces(0, samples / size, size), samples % size);
+    if rest == 0 { total } else { total + in_pieces(samples - rest, 1, rest) }
 }

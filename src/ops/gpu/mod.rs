@@ -6,10 +6,12 @@ mod fft;
 mod gamma_series;
 mod interpolation;
 mod kernels;
+mod local;
 mod product;
 mod reorder;
 mod resample;
 mod rows;
+mod sparse;
 mod stored_theta;
 mod target;
 mod theta;
@@ -20,6 +22,7 @@ pub(crate) use self::stored_theta::StoredTheta;
 use self::work::Work;
 pub(super) use self::{
     contract::{GpuKernel, GpuTables},
+    local::{NeighbourUploads, table_floats},
     product::{MOST_TERMS, launch_product, product_needs},
     target::{Buffer, Target, capacity},
 };

@@ -7,9 +7,12 @@ mod degrees;
 mod fourier;
 mod gamma_series;
 mod interpolation;
+mod neighbourhood;
+pub(super) mod neighbours;
 pub(super) mod reorder;
 mod resample;
 pub(super) mod sites;
+mod sparse;
 mod theta;
 mod weighted_sum;
 pub(super) mod wigner_delta;
@@ -21,9 +24,12 @@ pub(crate) use self::{
     fourier::{Fourier, RowFactor, Samples, WeightedFourier},
     gamma_series::GammaSeries,
     interpolation::Interpolation,
+    neighbourhood::Neighbourhood,
+    neighbours::{Neighbours, Pair},
     reorder::{Permutation, Reorder},
     resample::{Quadrature, ThetaResample},
     sites::Sites,
+    sparse::Sparse,
     theta::ThetaSpec,
     weighted_sum::{Segment, WeightedSum},
     wigner_delta::WignerDelta,

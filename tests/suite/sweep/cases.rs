@@ -234,7 +234,22 @@ impl Setting {
         let spin_norm = SpinNormConfig::new(self.grid.clone(), 2, 1).init(cpu).unwrap();
         let lift = So3LiftConfig::new(config(), so3(), [2, 1]).init(cpu).unwrap();
         let so3_conv = So3ConvConfig::new(so3(), [1, 1]).init(cpu).unwrap();
+        let grid = || self.grid.clone();
+        let cutoff = 4.0 * std::f64::consts::PI / grid().rings().unwrap().len() as f64;
+        let disco = DiscoConvConfig::new(grid(), [2, 3], DiscoBasis::Morlet([2, 2]))
+            .with_cutoff(Some(cutoff))
+            .init(cpu)
+            .unwrap();
+        let attention = SphereAttentionConfig::new(grid(), [2, 2]).init(cpu).unwrap();
+        let bilinear = BilinearConfig::new(grid(), Grid::gl(l)).init(cpu).unwrap();
+        let crps = CrpsLossConfig::new(grid()).init(cpu).unwrap();
+        let amse = AmseLossConfig::new(config()).init(cpu).unwrap();
         cases! { Family::Layers, x;
+            "DiscoConv", [disco], [warm(fields)], x.layer(&disco).forward(x.real(0));
+            "SphereAttention", [attention], [fields], x.layer(&attention).forward(x.real(0));
+            "Bilinear", [bilinear], [warm(fields)], bilinear.forward(x.real(0));
+            "CrpsLoss", [crps], [warm(fields), warm(self.fields(1, 1))], crps.forward(x.real(0).unsqueeze_dim(2), x.real(1));
+            "AmseLoss", [amse], [fields; 2], amse.forward(x.real(0), x.real(1));
             "SphereConv", [conv], [warm(fields)], x.layer(&conv).forward(x.real(0));
             "Pointwise", [pointwise], [warm(fields)], x.layer(&pointwise).forward(x.real(0));
             "Resample", [resample], [warm(fields)], resample.forward(x.real(0));

@@ -60,8 +60,8 @@ impl CpuKernel for Interpolation {
             });
         };
         if direction == Direction::Down {
-            // SAFETY: the ranges do not overlap.
             for_each_range(floats, 1, |own| {
+                // SAFETY: the ranges do not overlap.
                 unsafe { output.part(own.start, own.len()) }.fill(T::zero())
             });
             for chunk in &self.sites.chunks {

@@ -19,6 +19,7 @@ pub mod gamma_series;
 pub mod half_turn;
 pub mod interpolation;
 mod launch;
+pub mod local;
 pub mod product;
 pub mod resample;
 pub mod rows;

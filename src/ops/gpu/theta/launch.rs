@@ -75,7 +75,7 @@ impl GpuKernel for ThetaSpec {
         let ThetaUploads { steps, seeds, index, live_tiles } = tables;
         let mut work = Work::new("θ recursion", groups, THREADS, &[input, output, steps, seeds]);
         let thread_steps = live_tiles * (groups / sizes.blocks * THREADS * TILE) as f64;
-        work.operations = thread_steps * (HELD * sizes.sweeps * (8 + 4 * strips)) as f64;
+        work.operations = thread_steps * (HELD * sizes.sweeps * (9 + 4 * strips)) as f64;
         // The lowest orders have twice the mean of degrees, and skip no ring.
         work.imbalance = 3.0;
 

@@ -250,15 +250,15 @@ impl<F: Float> HeldRecursions<F> {
         for sweep in 0..v.sweeps {
             let at = sweep * TILE_FLOATS + step * 3 * LANES + lane;
             let slope = -shared[at];
-            let same_slope = slope + self.zero;
             let ratio = shared[at + LANES];
             let carry = shared[at + 2 * LANES];
             #[unroll]
             for held in 0..HELD {
                 let i = sweep * HELD + held;
-                let pull =
-                    fma(slope, self.versines[2 * held], same_slope * self.versines[2 * held + 1]);
-                let difference = fma(pull, self.values[i], carry * self.differences[i]);
+                // The slope tends to 2, so its product with u would round alike at every step.
+                let tail = self.versines[2 * held + 1] * (self.values[i] + self.zero);
+                let pull = fma(self.versines[2 * held], self.values[i], tail);
+                let difference = fma(slope, pull, carry * self.differences[i]);
                 self.differences[i] = difference;
                 self.values[i] = fma(ratio, self.values[i], difference);
             }

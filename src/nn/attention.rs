@@ -1,0 +1,230 @@
+//! Attention on the sphere, with each key weighted by its area.
+
+use std::f64::consts::PI;
+
+use burn::{
+    config::Config,
+    module::{Initializer, Module, Param},
+    tensor::{DType, Device, Tensor},
+};
+use serde::{Deserialize, Serialize};
+
+use super::{
+    Pointwise, PointwiseConfig,
+    channels::{channel_values, per_channel},
+    checks::{check_channels, check_divisor, check_input, on_batch},
+    display::one_line,
+    local::{Side, TABLE_BUDGET, Tables, cutoff},
+};
+use crate::{
+    Error, Grid,
+    error::{check_positive, check_range},
+    ops::{self, Attention, Neighbourhood, elementary::root},
+    util::Registry,
+};
+
+/// The most channels in a head. A thread of a GPU holds one.
+const MOST_DEPTH: usize = 1_024;
+
+/// Which keys a query attends to.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Reach {
+    /// Those within the default cutoff of a [`DiscoConv`](super::DiscoConv): about one ring each way.
+    Nearest,
+    /// Those within 1.001 times this angle, in radians.
+    Within(f64),
+    /// All of them. Time then grows with the square of the samples, though memory does not.
+    Global,
+}
+
+/// Describes a [`SphereAttention`].
+#[derive(Config, Debug)]
+#[non_exhaustive]
+pub struct SphereAttentionConfig {
+    /// The grid of the keys and the values.
+    pub input: Grid,
+    /// The channels of the input, and of the output.
+    pub channels: [usize; 2],
+    /// The grid of the queries and the output, if it differs.
+    pub output: Option<Grid>,
+    /// Which keys a query attends to.
+    #[config(default = "Reach::Nearest")]
+    pub reach: Reach,
+    /// Runs of channels that attend on their own. It must divide those of the keys and of the output,
+    /// into at most 1,024 each.
+    #[config(default = 1)]
+    pub heads: usize,
+    /// The channels of the queries and the keys. The default is the input's.
+    pub key_channels: Option<usize>,
+    /// The factor on the scores. The default is one over the root of a head's key channels.
+    pub scale: Option<f64>,
+    /// Whether each head's queries and keys are divided by their root mean square, and then multiplied
+    /// by 1 plus a learnt gain.
+    #[config(default = false)]
+    pub norm: bool,
+    /// Whether the four projections learn a bias. Otherwise theirs stay at zero.
+    #[config(default = true)]
+    pub bias: bool,
+    /// Draws the weights of the projections, in the place of Xavier's uniform ones.
+    pub initializer: Option<Initializer>,
+    /// The most bytes that the table of neighbours may take. The default is 2 GiB.
+    pub table_budget: Option<u64>,
+}
+
+/// Neighbourhood or global attention: o\[p\] = Σs w\[s\] · exp(Q\[p\] · K\[s\] / √d) · V\[s\], over the
+/// same sum without V, and then a projection.
+///
+/// w is the quadrature weight, so the result does not favour the poles or depend on the resolution.
+/// Neither pass stores a score for each pair, except on a server.
+///
+/// ```
+/// # use burn::tensor::{Device, Tensor};
+/// # use burn_harmonics::{Grid, nn::*};
+/// # let device = Device::flex();
+/// let config = SphereAttentionConfig::new(Grid::healpix(4), [8, 8]).with_heads(2);
+/// let attention = config.with_reach(Reach::Within(0.6)).init(&device)?;
+/// assert_eq!(attention.forward(Tensor::ones([2, 8, 1, 192], &device)).dims(), [2, 8, 1, 192]);
+/// # Ok::<(), burn_harmonics::Error>(())
+/// ```
+#[derive(Module, Debug)]
+#[module(custom_display)]
+#[doc(alias = "AttentionS2", alias = "NeighborhoodAttentionS2")]
+pub struct SphereAttention {
+    /// Gives Q.
+    pub query: Pointwise,
+    /// Gives K.
+    pub key: Pointwise,
+    /// Gives V.
+    pub value: Pointwise,
+    /// The projection of the result.
+    pub output: Pointwise,
+    /// With `norm`, the gain of each of a head's query channels.
+    pub query_gain: Option<Param<Tensor<1>>>,
+    /// Likewise for the keys.
+    pub key_gain: Option<Param<Tensor<1>>>,
+    sides: [Side; 2],
+    #[module(skip)]
+    tables: Tables<Attention>,
+    /// Of the input, the keys and the output.
+    channels: [usize; 3],
+    heads: usize,
+    cutoff: f64,
+}
+
+one_line!(SphereAttention, |layer| {
+    "inputs": layer.channels[0],
+    "outputs": layer.channels[2],
+    "key_channels": layer.channels[1],
+    "heads": layer.heads,
+    "cutoff": layer.cutoff,
+    "norm": layer.query_gain.is_some(),
+    "input": layer.sides[0].grid,
+    "output": layer.sides[1].grid,
+});
+
+impl SphereAttentionConfig {
+    /// Builds the layer. Layers with the same grids, reach and scale share their tables.
+    ///
+    /// # Errors
+    /// As for [`DiscoConvConfig::init`](super::DiscoConvConfig::init).
+    pub fn init(&self, device: &Device) -> Result<SphereAttention, Error> {
+        static TABLES: Registry<([Grid; 2], [f64; 2], u64), Attention> = Registry::new();
+        let ([inputs, outputs], heads) = (self.channels, self.heads);
+        let keys = self.key_channels.unwrap_or(inputs);
+        check_channels([inputs, keys, outputs])?;
+        check_divisor("the number of heads", heads, &[keys, outputs])?;
+        check_range("the number of channels in a head", keys.max(outputs) / heads, 1, MOST_DEPTH)?;
+        let scale = check_positive(
+            "the scale",
+            self.scale.unwrap_or(((keys / heads) as f64).sqrt().recip()),
+        )?;
+        let sides = Side::both(&self.input, self.output.as_ref())?;
+        let asked = match self.reach {
+            Reach::Nearest => None,
+            Reach::Within(angle) => Some(angle),
+            Reach::Global => Some(PI),
+        };
+        let ([input, output], budget) = (&sides, self.table_budget.unwrap_or(TABLE_BUDGET));
+        let cutoff = cutoff(asked, [output, input])?;
+        let tables = TABLES.get_or_build(
+            ([input.grid.clone(), output.grid.clone()], [cutoff, scale], budget),
+            || {
+                let near = Neighbourhood {
+                    rings: [output.grid.rings()?, input.weighted_rings()?],
+                    cutoff,
+                    pair_bytes: 0,
+                    budget,
+                };
+                let weights: Vec<_> = near.rings[1].iter().map(|ring| ring.weight).collect();
+                near.find().map(|neighbours| Attention::new(neighbours, &weights, scale))
+            },
+        )?;
+        let initializer =
+            self.initializer.clone().unwrap_or(Initializer::XavierUniform { gain: 1.0 });
+        let projection = |channels| {
+            let config = PointwiseConfig::new(channels).with_initializer(Some(initializer.clone()));
+            config.init(device).map(|layer| layer.biased(self.bias))
+        };
+        let gain = || self.norm.then(|| per_channel(keys / heads, 0.0, device));
+        Ok(SphereAttention {
+            query: projection([inputs, keys])?,
+            key: projection([inputs, keys])?,
+            value: projection([inputs, outputs])?,
+            output: projection([outputs; 2])?,
+            query_gain: gain(),
+            key_gain: gain(),
+            sides,
+            tables: Tables(tables),
+            channels: [inputs, keys, outputs],
+            heads,
+            cutoff,
+        })
+    }
+}
+
+/// Each head of `[batch, heads, depth, samples]` over its root mean square, times 1 + `gain`.
+#[track_caller]
+fn normalised(x: Tensor<4>, gain: Option<&Param<Tensor<1>>>) -> Tensor<4> {
+    let (Some(gain), [_, _, depth, samples]) = (gain, x.dims()) else { return x };
+    let epsilon = if x.dtype() == DType::F64 { f64::EPSILON } else { f32::EPSILON.into() };
+    let gain = channel_values("a gain", gain, depth, x.dtype()).reshape([1, 1, depth, 1]) + 1.0;
+    let size = root(x.clone().square().sum_dim(2) * (depth as f64).recip() + epsilon);
+    x * (size.ones_like() / size) * ops::broadcast(gain, 3, samples)
+}
+
+impl SphereAttention {
+    /// Self-attention on one grid: `[batch, inputs, rows, columns]` to `[batch, outputs, rows, columns]`.
+    #[track_caller]
+    pub fn forward(&self, input: Tensor<4>) -> Tensor<4> {
+        self.attend(input.clone(), input.clone(), input)
+    }
+
+    /// The same with three inputs, of which the first is on the output's grid.
+    #[track_caller]
+    pub fn attend(&self, query: Tensor<4>, key: Tensor<4>, value: Tensor<4>) -> Tensor<4> {
+        let ([from, to], [inputs, _, outputs], batch) =
+            (&self.sides, self.channels, query.dims()[0]);
+        for found in [key.dims(), value.dims()] {
+            check_input(&found, &from.shape(inputs));
+            assert!(
+                found[0] == batch,
+                "expected a batch of {batch} like the queries', found shape {found:?}"
+            );
+        }
+        on_batch(query, [&to.shape(inputs), &to.shape(outputs)], |query| {
+            let dtype = query.dtype();
+            let project = |layer: &Pointwise, side: &Side, x| {
+                side.enter(layer.forward(ops::cast(x, dtype)), self.heads)
+            };
+            let query = normalised(project(&self.query, to, query), self.query_gain.as_ref());
+            let key = normalised(project(&self.key, from, key), self.key_gain.as_ref());
+            self.output.forward(to.leave(self.tables.0.apply([
+                query,
+                key,
+                project(&self.value, from, value),
+            ])))
+        })
+    }
+}

@@ -1,0 +1,182 @@
+//! Samples a basis at each pair of neighbours, with its normalisation and the quadrature.
+
+use std::f64::consts::{PI, TAU};
+
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+use super::basis::Function;
+use crate::{
+    Ring,
+    ops::{Neighbours, Pair},
+    util::Lazy,
+};
+
+/// No function is divided by less.
+const LEAST_DIVISOR: f64 = 1e-9;
+
+/// What each basis function ψ is divided by, at each output. q is a sample's share of the sphere.
+///
+/// In a transposed layer, the sums are averaged along the output's ring.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum DiscoNormalisation {
+    /// Σ |ψ| q.
+    Nodal,
+    /// The mean of that over the output's rings.
+    Mean,
+    /// As `Nodal`, after each ψ that depends on the bearing has lost its mean.
+    Modal,
+    /// Σ q over the support of ψ.
+    Support,
+    /// (1 − cos cutoff) / 4.
+    Geometric,
+    /// 1.
+    None,
+}
+
+/// ψ becomes (ψ − `mean`) / `divisor`.
+#[derive(Clone, Copy, Default)]
+struct Scaling {
+    mean: f64,
+    divisor: f64,
+}
+
+pub(super) struct Filter {
+    /// The output's, and the input's.
+    rings: [Vec<Ring>; 2],
+    functions: Vec<Function>,
+    normalisation: DiscoNormalisation,
+    cutoff: f64,
+    radius: f64,
+    /// Whether the filter is centred on the input.
+    transposed: bool,
+    /// For each class of outputs, and each function.
+    scalings: Lazy<Vec<Vec<Scaling>>>,
+}
+
+/// One input near an output: its share of the sphere, and each function there.
+struct Term {
+    share: f64,
+    values: Vec<Option<f64>>,
+}
+
+impl Filter {
+    pub fn new(
+        rings: [Vec<Ring>; 2],
+        functions: Vec<Function>,
+        normalisation: DiscoNormalisation,
+        [cutoff, radius]: [f64; 2],
+        transposed: bool,
+    ) -> Self {
+        Self {
+            rings,
+            functions,
+            normalisation,
+            cutoff,
+            radius,
+            transposed,
+            scalings: Lazy::default(),
+        }
+    }
+
+    /// `pair` is an output and an input. Whole numbers give the turn between them, so that both
+    /// tables, and all members of a class, agree on which side of an edge a sample lies.
+    fn term(&self, pair: Pair) -> Term {
+        let place = |side: usize| (&self.rings[side][pair.rings[side]], pair.columns[side] as i64);
+        let [(centre, from), (sample, to)] =
+            if self.transposed { [1, 0] } else { [0, 1] }.map(place);
+        let [own, other] = [centre, sample].map(|ring| ring.samples as i64);
+        let turn = (to * own - from * other).rem_euclid(own * other) as f64 / (own * other) as f64;
+        let (sin, cos) = (TAU * turn + (sample.first_longitude - centre.first_longitude)).sin_cos();
+        let [(centre_sin, centre_cos), (sample_sin, sample_cos)] =
+            [centre, sample].map(|ring| ring.colatitude.sin_cos());
+        let (south, east) =
+            (centre_cos * cos * sample_sin - centre_sin * sample_cos, sample_sin * sin);
+        let up = centre_sin * sample_sin * cos + centre_cos * sample_cos;
+        let (rho, bearing) = (south.hypot(east).atan2(up) / self.radius, east.atan2(south));
+        let bearing = if bearing < 0.0 { bearing + TAU } else { bearing };
+        let values = self.functions.iter().map(|own| (own.at)(rho, bearing)).collect();
+        Term { share: place(1).0.weight / (4.0 * PI), values }
+    }
+
+    /// For some classes of one ring together.
+    fn scalings_of(
+        &self,
+        table: &Neighbours,
+        ring: usize,
+        columns: std::ops::Range<usize>,
+    ) -> Vec<Scaling> {
+        let count = columns.len() as f64;
+        let terms: Vec<_> = columns
+            .flat_map(|column| table.pairs(ring, column))
+            .map(|pair| self.term(pair))
+            .collect();
+        let scaling = |(k, function): (usize, &Function)| {
+            let sum = |of: &dyn Fn(f64) -> f64| {
+                terms.iter().filter_map(|term| Some(of(term.values[k]?) * term.share)).sum::<f64>()
+                    / count
+            };
+            let support = sum(&|_| 1.0);
+            let is_centred =
+                self.normalisation == DiscoNormalisation::Modal && !function.is_isotropic;
+            let mean = if is_centred && support > LEAST_DIVISOR {
+                sum(&|value| value) / support
+            } else {
+                0.0
+            };
+            let divisor = match self.normalisation {
+                DiscoNormalisation::Nodal
+                | DiscoNormalisation::Mean
+                | DiscoNormalisation::Modal => sum(&|value| (value - mean).abs()),
+                DiscoNormalisation::Support => support,
+                DiscoNormalisation::Geometric => (1.0 - self.cutoff.min(PI).cos()) / 4.0,
+                DiscoNormalisation::None => 1.0,
+            };
+            Scaling { mean, divisor }
+        };
+        self.functions.iter().enumerate().map(scaling).collect()
+    }
+
+    fn scalings(&self, table: &Neighbours) -> Vec<Vec<Scaling>> {
+        let of_ring = |ring: usize| match table.rings[ring].period {
+            period if self.transposed => vec![self.scalings_of(table, ring, 0..period); period],
+            period => (0..period)
+                .map(|column| self.scalings_of(table, ring, column..column + 1))
+                .collect(),
+        };
+        let mut all: Vec<_> =
+            (0..table.rings.len()).into_par_iter().flat_map_iter(of_ring).collect();
+        if self.normalisation == DiscoNormalisation::Mean {
+            for k in 0..self.functions.len() {
+                let parts = table
+                    .classes()
+                    .zip(&all)
+                    .map(|([ring, _], own)| own[k].divisor / table.rings[ring].period as f64);
+                let mean = parts.sum::<f64>() / table.rings.len() as f64;
+                all.iter_mut().for_each(|own| own[k].divisor = mean);
+            }
+        }
+        all
+    }
+
+    /// `[entries, functions]`, for the table around the outputs or for that around the inputs.
+    pub fn values(&self, tables: &[Neighbours; 2], side: usize) -> Vec<f64> {
+        let scalings = self.scalings.get_or_build(|| self.scalings(&tables[0]));
+        let of_pair = |mut pair: Pair| {
+            pair.rings.rotate_left(side);
+            pair.columns.rotate_left(side);
+            let Term { share, values } = self.term(pair);
+            let scalings = &scalings[tables[0].rings[pair.rings[0]].class(pair.columns[0])];
+            values.into_iter().zip(scalings).map(move |(value, Scaling { mean, divisor })| {
+                value.map_or(0.0, |value| (value - mean) / divisor.max(LEAST_DIVISOR) * share)
+            })
+        };
+        let classes: Vec<_> = tables[side].classes().collect();
+        classes
+            .into_par_iter()
+            .flat_map_iter(|[ring, column]| tables[side].pairs(ring, column).flat_map(of_pair))
+            .collect()
+    }
+}

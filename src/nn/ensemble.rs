@@ -1,0 +1,181 @@
+//! The continuous ranked probability score (CRPS) of an ensemble, by area and by coefficient.
+
+use std::f64::consts::PI;
+
+use burn::{
+    config::Config,
+    module::Module,
+    tensor::{Device, Tensor},
+};
+
+use super::{AreaMean, AreaMeanConfig, display::one_line, loss::mean};
+use crate::{Error, Grid, RealSht, ShtConfig, ops};
+
+/// Each member less the target, in full precision.
+#[track_caller]
+pub(super) fn errors(ensemble: Tensor<5>, target: Tensor<4>, least: usize) -> Tensor<5> {
+    let (shape @ [batch, members, channels, rows, columns], found) =
+        (ensemble.dims(), target.dims());
+    assert!(
+        found == [batch, channels, rows, columns],
+        "expected a target like one member of {shape:?}, found {found:?}"
+    );
+    assert!(
+        members >= least,
+        "expected an ensemble of {least} or more members, found shape {shape:?}"
+    );
+    let dtype = ops::full_precision(ensemble.dtype());
+    let ensemble = ops::cast(ensemble, dtype);
+    if shape.contains(&0) { ensemble } else { ensemble - ops::cast(target, dtype).unsqueeze_dim(1) }
+}
+
+/// The score at each place, from the members' errors along axis 1.
+///
+/// Both of its sums are the errors times counts of signs, which have no gradient. So only those
+/// counts are saved, and no tensor has an entry for each pair of members.
+fn score(errors: Tensor<5>, fair: bool) -> Tensor<4> {
+    let ([batch, members, channels, rows, columns], fixed) =
+        (errors.dims(), errors.clone().without_autodiff());
+    if batch * channels == 0 {
+        return ops::reshape_empty(errors, [batch, channels, rows, columns]);
+    }
+    let signs =
+        (0..members).map(|member| (fixed.clone() - fixed.clone().narrow(1, member, 1)).sign());
+    let ranks = signs.reduce(Tensor::add).expect("there is a member");
+    let factors = fixed.sign() - ranks * ((members - usize::from(fair)) as f64).recip();
+    ops::long_sum(errors * factors, 1).squeeze_dim::<4>(1) * (members as f64).recip()
+}
+
+/// Describes a [`CrpsLoss`].
+#[derive(Config, Debug)]
+#[non_exhaustive]
+pub struct CrpsLossConfig {
+    /// The signals' grid.
+    pub grid: Grid,
+    /// Whether to leave out each member's distance to itself. The score is then that of the members'
+    /// distribution, without a bias for few of them, and it needs two.
+    #[config(default = false)]
+    pub fair: bool,
+}
+
+/// The mean by area of Σᵢ |xᵢ − y| / M − Σᵢⱼ |xᵢ − xⱼ| / 2M², for M members x and a target y.
+///
+/// The fair score has M(M − 1) for M². Time grows with M², and memory with M.
+///
+/// ```
+/// # use burn::tensor::{Device, Tensor};
+/// # use burn_harmonics::{Grid, nn::*};
+/// # let device = Device::flex();
+/// let (loss, ones) = (CrpsLossConfig::new(Grid::gl(6)).init(&device)?, Tensor::<4>::ones([2, 3, 6, 11], &device));
+/// let ensemble = Tensor::stack(vec![ones.clone() * 0.0, ones.clone() * 2.0], 1);
+/// assert!((loss.forward(ensemble, ones).into_scalar::<f32>() - 0.5).abs() < 1e-6);
+/// # Ok::<(), burn_harmonics::Error>(())
+/// ```
+#[derive(Module, Debug)]
+#[module(custom_display)]
+pub struct CrpsLoss {
+    mean: AreaMean,
+    fair: bool,
+}
+
+one_line!(CrpsLoss, |layer| { "fair": layer.fair, "grid": layer.mean.grid() });
+
+impl CrpsLossConfig {
+    /// Builds the loss.
+    ///
+    /// # Errors
+    /// As for [`AreaMeanConfig::init`].
+    pub fn init(&self, device: &Device) -> Result<CrpsLoss, Error> {
+        Ok(CrpsLoss { mean: AreaMeanConfig::new(self.grid.clone()).init(device)?, fair: self.fair })
+    }
+}
+
+impl CrpsLoss {
+    /// The mean of [`forward_no_reduction`](Self::forward_no_reduction).
+    #[track_caller]
+    pub fn forward(&self, ensemble: Tensor<5>, target: Tensor<4>) -> Tensor<1> {
+        ops::in_full_precision(ensemble, |ensemble| {
+            mean(self.forward_no_reduction(ensemble, target))
+        })
+    }
+
+    /// The score of each field, `[batch, channels]`. The ensemble is `[batch, members, channels, rows,
+    /// columns]`, and the target is like one member.
+    #[track_caller]
+    pub fn forward_no_reduction(&self, ensemble: Tensor<5>, target: Tensor<4>) -> Tensor<2> {
+        ops::in_full_precision(ensemble, |ensemble| {
+            self.mean
+                .forward(score(errors(ensemble, target, 1 + usize::from(self.fair)), self.fair))
+        })
+    }
+}
+
+/// Describes a [`SpectralCrpsLoss`].
+#[derive(Config, Debug)]
+#[non_exhaustive]
+pub struct SpectralCrpsLossConfig {
+    /// The signals' grid, and the degrees that count.
+    pub transform: ShtConfig,
+    /// As for [`CrpsLossConfig`].
+    #[config(default = false)]
+    pub fair: bool,
+}
+
+/// The sum of the scores of the coefficients in the real orthonormal harmonics, over √4π.
+///
+/// [`CrpsLoss`] judges each place on its own, so members that are shuffled from place to place do as
+/// well. This one notices. The two agree on errors that are the same everywhere.
+///
+/// ```
+/// # use burn::tensor::{Device, Tensor};
+/// # use burn_harmonics::{Grid, ShtConfig, nn::*};
+/// # let device = Device::flex();
+/// let loss = SpectralCrpsLossConfig::new(ShtConfig::new(Grid::gl(6))).init(&device)?;
+/// let ones = Tensor::<4>::ones([2, 3, 6, 11], &device);
+/// let ensemble = Tensor::stack(vec![ones.clone() * 0.0, ones.clone() * 2.0], 1);
+/// assert!((loss.forward(ensemble, ones).into_scalar::<f32>() - 0.5).abs() < 1e-4);
+/// # Ok::<(), burn_harmonics::Error>(())
+/// ```
+#[derive(Module, Debug)]
+#[module(custom_display)]
+pub struct SpectralCrpsLoss {
+    plan: RealSht,
+    fair: bool,
+}
+
+one_line!(SpectralCrpsLoss, |layer| { "fair": layer.fair, "degrees": layer.plan.band_limit(), "grid": layer.plan.grid() });
+
+impl SpectralCrpsLossConfig {
+    /// Builds the loss.
+    ///
+    /// # Errors
+    /// As for [`ShtConfig::init_real`].
+    pub fn init(&self, device: &Device) -> Result<SpectralCrpsLoss, Error> {
+        Ok(SpectralCrpsLoss { plan: self.transform.shared_for_analysis(device)?, fair: self.fair })
+    }
+}
+
+impl SpectralCrpsLoss {
+    /// The mean of [`forward_no_reduction`](Self::forward_no_reduction).
+    #[track_caller]
+    pub fn forward(&self, ensemble: Tensor<5>, target: Tensor<4>) -> Tensor<1> {
+        ops::in_full_precision(ensemble, |ensemble| {
+            mean(self.forward_no_reduction(ensemble, target))
+        })
+    }
+
+    /// The score of each field, from the shapes that [`CrpsLoss`] takes.
+    #[track_caller]
+    pub fn forward_no_reduction(&self, ensemble: Tensor<5>, target: Tensor<4>) -> Tensor<2> {
+        ops::in_full_precision(ensemble, |ensemble| {
+            let errors = self.plan.forward(errors(ensemble, target, 1 + usize::from(self.fair)));
+            let scores = score(errors.into_interleaved(), self.fair);
+            let [batch, channels, ..] = scores.dims();
+            if batch * channels == 0 {
+                return ops::reshape_empty(scores, [batch, channels]);
+            }
+            let roots = (self.plan.multiplicities().beside(&scores) * (0.25 / PI)).sqrt();
+            ops::long_sum((scores * roots).flatten::<3>(2, 3), 2).squeeze_dim(2)
+        })
+    }
+}

@@ -1,0 +1,105 @@
+//! Random fields that drive an ensemble.
+
+use burn::{
+    config::Config,
+    tensor::{Device, Tensor, TensorData},
+};
+
+use crate::{
+    ComplexTensor, Error, RealSht, ShtConfig,
+    error::{check_not_negative, check_range},
+    util::limits,
+};
+
+/// Describes a [`SphereNoise`].
+#[derive(Config, Debug)]
+#[non_exhaustive]
+pub struct SphereNoiseConfig {
+    /// The grid and the band-limit. It may be for synthesis only.
+    pub transform: ShtConfig,
+    /// Cₗ for each degree, in one row for each channel. A field's variance is Σ (2ℓ+1) Cₗ / 4π.
+    pub spectra: Vec<Vec<f64>>,
+    /// ρ, from 0 to 1: the correlation of one step with the next, which is exp(−step / memory).
+    #[config(default = 0.0)]
+    pub correlation: f64,
+}
+
+/// Endless steps of isotropic Gaussian noise, each `[batch, channels, rows, columns]`.
+///
+/// Each step is ρ times the last, plus √(1 − ρ²) times a new field. So all have the given spectra,
+/// from the first on. A seed gives the same steps on every device, and a clone repeats them.
+///
+/// ```
+/// # use burn::tensor::Device;
+/// # use burn_harmonics::{Grid, ShtConfig, nn::*};
+/// let spectrum = (0..8).map(|l| (-0.1 * f64::from(l * (l + 1))).exp()).collect();
+/// let config = SphereNoiseConfig::new(ShtConfig::new(Grid::gl(8)), vec![spectrum]).with_correlation(0.8);
+/// for noise in config.init(4, 1, &Device::flex())?.take(3) {
+///     assert_eq!(noise.dims(), [4, 1, 8, 15]);
+/// }
+/// # Ok::<(), burn_harmonics::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct SphereNoise {
+    plan: RealSht,
+    spectra: Tensor<3>,
+    correlation: f64,
+    /// That of the next new field.
+    seed: u64,
+    last: Option<ComplexTensor<4>>,
+}
+
+impl SphereNoiseConfig {
+    /// Starts `batch` independent series, in the device's default float type.
+    ///
+    /// # Errors
+    /// As for [`ShtConfig::init_real`]. Also if a spectrum does not have L powers of 0 or more, or the
+    /// correlation or a count is out of range.
+    pub fn init(&self, batch: usize, seed: u64, device: &Device) -> Result<SphereNoise, Error> {
+        let (plan, correlation): (RealSht, _) = (self.transform.shared(device)?, self.correlation);
+        let (channels, degrees) = (self.spectra.len(), plan.band_limit());
+        check_range("the number of fields", batch.saturating_mul(channels), 1, limits::CHANNELS)?;
+        for spectrum in &self.spectra {
+            check_range("the length of a spectrum", spectrum.len(), degrees, degrees)?;
+            spectrum
+                .iter()
+                .try_for_each(|&power| check_not_negative("a power", power).map(drop))?;
+        }
+        if !(0.0..=1.0).contains(&correlation) {
+            return Err(Error::InvalidValue {
+                name: "the correlation",
+                value: correlation,
+                expected: "from 0 to 1",
+            });
+        }
+        let spectra = Tensor::<3>::from_data(
+            TensorData::new(self.spectra.concat(), [1, channels, degrees]),
+            device,
+        );
+        // Each step takes the next number, so nearby seeds must start far apart.
+        let seed = seed.wrapping_mul(0xd1b5_4a32_d192_ed03);
+        Ok(SphereNoise {
+            plan,
+            spectra: spectra.expand([batch, channels, degrees]),
+            correlation,
+            seed,
+            last: None,
+        })
+    }
+}
+
+impl Iterator for SphereNoise {
+    type Item = Tensor<4>;
+
+    fn next(&mut self) -> Option<Tensor<4>> {
+        let (mut now, kept) = (
+            self.plan.random_coefficients::<3, 4>(self.spectra.clone(), self.seed),
+            self.correlation,
+        );
+        if let Some(last) = self.last.take() {
+            now = last * kept + now * (1.0 - kept * kept).sqrt();
+        }
+        (self.seed, self.last) = (self.seed.wrapping_add(1), Some(now.clone()));
+        Some(self.plan.inverse(now))
+    }
+}

@@ -1,0 +1,192 @@
+//! o[p] = Σs w[s] · exp(scale · Q[p] · K[s]) · V[s] / Σs w[s] · exp(scale · Q[p] · K[s]), over the
+//! neighbours s of each query p.
+//!
+//! The inputs, the output and a few numbers for each query are saved. The backward pass finds the
+//! scores again.
+
+use std::sync::Arc;
+
+use burn::tensor::Tensor;
+use pulp::Arch;
+
+use super::pairs::{Pairs, local};
+use crate::ops::{
+    Cpu, HostInput, HostOutput, Lease, Local, Neighbours, Recording,
+    backends::flex::with_float,
+    cpu::{AttentionCall, Float},
+    elementary::exponential,
+};
+
+/// From the output's gradient to those of the queries, the keys and the values.
+type Backward = Box<dyn Fn(Tensor<4>) -> [Tensor<4>; 3] + Send + Sync>;
+
+/// The tables of attention, which layers may share.
+pub(crate) struct Attention {
+    /// Around each query, and around each key.
+    neighbours: [Neighbours; 2],
+    /// For each ring of keys, over the largest.
+    log_weights: Vec<f64>,
+    scale: f64,
+    #[cfg(gpu)]
+    on_gpu: super::on_gpu::Uploads,
+    _buffers: Lease,
+}
+
+impl Attention {
+    /// `weights` has that of each ring of keys. None is negative.
+    pub fn new(neighbours: [Neighbours; 2], weights: &[f64], scale: f64) -> Self {
+        let largest = weights.iter().copied().fold(0.0, f64::max);
+        Self {
+            neighbours,
+            log_weights: weights.iter().map(|weight| (weight / largest).ln()).collect(),
+            scale,
+            #[cfg(gpu)]
+            on_gpu: Default::default(),
+            _buffers: Lease::new(),
+        }
+    }
+
+    /// Queries, keys and values are `[batch, heads, depth, samples]`, all f32 or all f64.
+    pub fn apply(self: &Arc<Self>, inputs: [Tensor<4>; 3]) -> Tensor<4> {
+        let Some(local) = local(&inputs[0]) else { return self.composed(inputs) };
+        let mut recording = Recording::default();
+        let inputs = inputs.map(|input| recording.input(input));
+        let (slots, inputs) = (inputs.each_ref().map(|own| own.1), inputs.map(|own| own.0));
+        let (output, backward) = match local {
+            Local::Cpu(cpu) => {
+                with_float!(inputs[0].dtype(), T => self.clone().run_on_cpu::<T>(cpu, inputs))
+            }
+            #[cfg(gpu)]
+            Local::Gpu(device) => self.clone().run_on_gpu(device, inputs),
+        };
+        recording.finish(output, move |gradient, found| {
+            slots
+                .into_iter()
+                .zip(backward(gradient))
+                .for_each(|(slot, own)| found.set(slot, || own));
+        })
+    }
+
+    fn call<'a, T: Float>(
+        &'a self,
+        shapes: [[usize; 4]; 3],
+        inputs: &'a [HostInput; 3],
+    ) -> AttentionCall<'a, T> {
+        let ([query, key, value], depths) =
+            (inputs.each_ref().map(HostInput::values), [shapes[0][2], shapes[2][2]]);
+        let Self { neighbours, log_weights, scale, .. } = self;
+        AttentionCall {
+            neighbours,
+            log_weights,
+            heads: shapes[0][1],
+            depths,
+            scale: *scale,
+            query,
+            key,
+            value,
+        }
+    }
+
+    fn run_on_cpu<T: Float>(
+        self: Arc<Self>,
+        cpu: Cpu,
+        inputs: [Tensor<4>; 3],
+    ) -> (Tensor<4>, Backward) {
+        let (shapes, dtype) = (inputs.each_ref().map(Tensor::dims), inputs[0].dtype());
+        let ([batch, heads, _, queries], inputs) =
+            (shapes[0], inputs.map(|own| HostInput::new(cpu, own)));
+        let mut output = HostOutput::new(cpu, [batch, heads, shapes[2][2], queries], dtype);
+        let statistics = self.call::<T>(shapes, &inputs).forward(Arch::new(), output.values());
+        let output = output.finish();
+        let kept = HostInput::new(cpu, output.clone());
+        let backward = move |gradient| {
+            let (gradient, mut found) = (
+                HostInput::new(cpu, gradient),
+                shapes.map(|shape| HostOutput::new(cpu, shape, dtype)),
+            );
+            let places = found.each_mut().map(HostOutput::values);
+            self.call(shapes, &inputs).backward(
+                Arch::new(),
+                statistics.clone(),
+                [kept.values(), gradient.values()],
+                places,
+            );
+            found.map(HostOutput::finish)
+        };
+        (output, Box::new(backward))
+    }
+
+    /// The weight of each key.
+    fn weights(&self) -> Vec<f64> {
+        let rings = self.neighbours[1].rings.iter().zip(&self.log_weights);
+        rings.flat_map(|(ring, weight)| std::iter::repeat_n(weight.exp(), ring.length)).collect()
+    }
+
+    #[cfg(gpu)]
+    fn run_on_gpu(
+        self: Arc<Self>,
+        device: burn_cubecl::CubeDevice,
+        inputs: [Tensor<4>; 3],
+    ) -> (Tensor<4>, Backward) {
+        let ([batch, heads, keys, _], values, dtype) =
+            (inputs[0].dims(), inputs[2].dims()[2], inputs[0].dtype());
+        let run = move |side: usize, inputs: Vec<Tensor<4>>, depth: usize| {
+            let table = &self.neighbours[side];
+            super::on_gpu::at_once(
+                &device,
+                dtype,
+                batch * heads * (depth + 1) * table.samples[0],
+                table,
+                0,
+            );
+            let uploads = self
+                .on_gpu
+                .get(&device, dtype, side, table, || [self.weights(), vec![self.scale]].concat());
+            let launch = Arc::new(move |target: &_, inputs: &[_], output: &_| {
+                uploads.attend(target, [keys, values], side == 1, inputs, output)
+            });
+            crate::ops::backends::cube::run_on_gpu(
+                inputs,
+                [batch, heads, depth, table.samples[0]],
+                launch,
+            )
+        };
+        let found = run(0, inputs.to_vec(), values + 2);
+        let (output, statistics) = (found.clone().narrow(2, 0, values), found.narrow(2, values, 2));
+        let kept = output.clone();
+        let backward = move |gradient: Tensor<4>| {
+            let means = (gradient.clone() * kept.clone()).sum_dim(2);
+            let inputs =
+                [&inputs[..], &[Tensor::cat(vec![gradient, statistics.clone(), means], 2)]]
+                    .concat();
+            let both = run(1, inputs.clone(), keys + values);
+            [run(0, inputs, keys), both.clone().narrow(2, 0, keys), both.narrow(2, keys, values)]
+        };
+        (output, Box::new(backward))
+    }
+
+    pub(super) fn composed(&self, [query, key, value]: [Tensor<4>; 3]) -> Tensor<4> {
+        let (list, weights) = (self.neighbours[0].listed(), self.weights());
+        let pairs = Pairs::new(
+            list.iter().map(|&[centre, sample, _]| [centre, sample]),
+            query.dims()[3],
+            &query,
+        );
+        let weights = pairs.constant(list.iter().map(|pair| weights[pair[1]]).collect(), &query);
+        let scores = (query.select(3, pairs.centres.clone())
+            * key.select(3, pairs.samples.clone()))
+        .sum_dim(2)
+            * self.scale;
+        // Burn has no maximum over runs, so each query's peak is found on the host.
+        let mut peaks: Vec<f64> =
+            scores.clone().without_autodiff().try_into_vec_as().expect("floats convert to f64");
+        let mut rest = &mut peaks[..];
+        for run in (0..rest.len() / list.len()).flat_map(|_| list.chunk_by(|a, b| a[0] == b[0])) {
+            let own = rest.split_off_mut(..run.len()).expect("each pair has a score");
+            own.fill(own.iter().copied().fold(f64::MIN, f64::max));
+        }
+        let peaks = pairs.constant(peaks, &scores).reshape(scores.dims());
+        let shares = exponential(scores - peaks) * weights;
+        pairs.sum(shares.clone() * value.select(3, pairs.samples.clone())) / pairs.sum(shares)
+    }
+}

@@ -1,0 +1,29 @@
+//! Lets equal layers share their tables, for as long as one of them is alive.
+
+use std::sync::{Arc, Mutex, PoisonError, Weak};
+
+pub(crate) struct Registry<K, V>(Mutex<Vec<(K, Weak<V>)>>);
+
+impl<K: PartialEq, V> Registry<K, V> {
+    pub const fn new() -> Self {
+        Self(Mutex::new(Vec::new()))
+    }
+
+    /// It holds no lock while it builds, so racing callers may each get their own.
+    pub fn get_or_build<E>(
+        &self,
+        key: K,
+        build: impl FnOnce() -> Result<V, E>,
+    ) -> Result<Arc<V>, E> {
+        let lock = || self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(found) =
+            lock().iter().filter(|(own, _)| *own == key).find_map(|(_, own)| own.upgrade())
+        {
+            return Ok(found);
+        }
+        let (value, mut entries) = (Arc::new(build()?), lock());
+        entries.retain(|(_, own)| own.strong_count() > 0);
+        entries.push((key, Arc::downgrade(&value)));
+        Ok(value)
+    }
+}
