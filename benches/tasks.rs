@@ -18,6 +18,7 @@ use burn_harmonics::{
         DiscoBasis, DiscoConvConfig, Reach, SfnoConfig, SphereAttentionConfig, SphereConv,
         SphereConvConfig,
     },
+    torch::{Architecture, TorchModelConfig},
 };
 use clap::{Parser, ValueEnum};
 use rand::{Rng, SeedableRng, rngs::StdRng};
@@ -82,6 +83,10 @@ enum Task {
     Disco,
     /// The same through a `SphereAttention`.
     Attention,
+    /// Inference with torch-harmonics' SFNO, with its default options and a `scale_factor` of 2.
+    TorchSfno,
+    /// The same with its LSNO.
+    TorchLsno,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -161,6 +166,17 @@ fn work(options: &Options) -> Outcome<Box<dyn FnMut()>> {
                 let field = field.clone().autodiff().require_grad();
                 black_box(field.grad(&layer(field.clone()).square().sum().backward()));
             })
+        }
+        Task::TorchSfno | Task::TorchLsno => {
+            let kind = if matches!(options.task, Task::TorchSfno) {
+                Architecture::Sfno
+            } else {
+                Architecture::Lsno
+            };
+            let json = serde_json::json!({ "img_size": [rows, columns], "embed_dim": width, "scale_factor": 2 });
+            let model = TorchModelConfig::from_json(kind, &json.to_string())?.init(&cpu)?;
+            let field = noise([batch, 3, rows, columns], &cpu);
+            Box::new(move || drop(black_box(model.forward(field.clone()))))
         }
         Task::Step => {
             let (sht, field) = (config.init_real(&cpu)?, noise([batch, 1, rows, columns], &cpu));

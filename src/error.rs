@@ -136,6 +136,14 @@ pub enum Error {
         reason: String,
     },
 
+    /// The options of a model are malformed, or one of them is not supported.
+    #[error("invalid options: {reason}")]
+    #[non_exhaustive]
+    InvalidOptions {
+        /// What is wrong, with the option's name.
+        reason: String,
+    },
+
     /// The transforms cannot run on this device.
     #[error("unsupported device: {reason}")]
     #[non_exhaustive]

@@ -6,7 +6,8 @@
 //! plans have spectra, filters, regridding and values at any points. [`PointSht`] evaluates and
 //! fits at fixed scattered points. [`nn`] has layers for
 //! spherical CNNs and neural operators. [`Sht::sharded`] spreads a transform over several
-//! devices. The features `io`, `plot` and `remote` add files, pictures and servers.
+//! devices. The features `io`, `plot`, `remote` and `torch` add files, pictures, servers and
+//! the models of torch-harmonics.
 //!
 //! ```
 //! use burn::tensor::{Device, Distribution, Tensor};
@@ -57,6 +58,8 @@ mod points;
 mod recursion;
 mod spectral;
 mod stages;
+#[cfg(feature = "torch")]
+pub mod torch;
 mod transform;
 mod util;
 

@@ -8,6 +8,8 @@ TASKS = {
     "convs": "Three `SphereConv`, step",
     "disco": "`DiscoConv`",
     "attention": "`SphereAttention`",
+    "torch-sfno": "Their SFNO, inference",
+    "torch-lsno": "Their LSNO, inference",
     "step": "Bare step",
     "winds": "Winds",
     "polarisation": "`Polarisation`",
@@ -16,6 +18,7 @@ TASKS = {
     "at-points": "Fixed points",
     "from-points": "Fixed points, adjoint",
 }
+THEIRS = ("torch-sfno", "torch-lsno")
 LOCAL = ("disco", "attention")
 AT_POINTS = ("evaluate", "at-points", "from-points")
 
@@ -52,7 +55,7 @@ class Case:
 
     @property
     def is_model(self) -> bool:
-        return self.task in ("sfno", "convs", *LOCAL)
+        return self.task in ("sfno", "convs", *LOCAL, *THEIRS)
 
     @property
     def f32(self) -> bool:
@@ -117,7 +120,7 @@ class Case:
 def whole(
     task: str, grid: str, rows: int, size: int, width: int, batch: int, awkward: bool = False
 ) -> Case:
-    peer = "torch-harmonics" if task in ("sfno", "convs", "step") else "ducc0"
+    peer = "torch-harmonics" if task in ("sfno", "convs", "step", *THEIRS) else "ducc0"
     return Case(peer, grid, size, batch=batch, awkward=awkward, task=task, rows=rows, width=width)
 
 
@@ -142,6 +145,7 @@ CASES = [
     whole("convs", "gl", 90, 90, 21, 5, awkward=True),
     *(local(task, rows, cutoff) for task in LOCAL for rows in [91, 181] for cutoff in [1, 3]),
     local("attention", 91, 3, heads=4),
+    *(whole(task, "cc", 129, 64, 64, 1) for task in THEIRS),
     whole("step", "cc", 181, 180, 1, 32),
     whole("step", "cc", 121, 120, 1, 37, awkward=True),
     whole("step", "cc", 241, 240, 1, 19, awkward=True),

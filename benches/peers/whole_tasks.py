@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from cases import AT_POINTS, LOCAL, Case
+from cases import AT_POINTS, LOCAL, THEIRS, Case
 
 THREADS = 2
 Work = Callable[[], object]
@@ -97,6 +97,18 @@ def torch_local(case: Case, fused: bool) -> Work:
     return lambda: torch.autograd.grad(layer(field).square().sum(), [field, *layer.parameters()])
 
 
+def torch_inference(case: Case) -> Work:
+    import torch
+    from torch_harmonics.examples import models
+
+    torch.set_num_threads(THREADS)
+    kinds = [models.SphericalFourierNeuralOperator, models.LocalSphericalNeuralOperator]
+    model = kinds[case.task == "torch-lsno"](case.shape, embed_dim=case.width, scale_factor=2).eval()
+    field = 2 * torch.rand(case.batch, 3, *case.shape) - 1
+    work: Work = torch.inference_mode()(lambda: model(field))
+    return work
+
+
 def ducc0_pairs(case: Case) -> Work:
     """Two real maps to their modes, a factor for each degree or pixel, and back."""
     import ducc0
@@ -140,6 +152,8 @@ def ducc0_points(case: Case) -> Work:
 def modes(case: Case) -> list[Work]:
     if case.task in AT_POINTS:
         return [ducc0_points(case)]
+    if case.task in THEIRS:
+        return [torch_inference(case)]
     if case.task in LOCAL:
         return [torch_local(case, way) for way in [True, False][: 1 + (case.task == "disco")]]
     if case.is_model:

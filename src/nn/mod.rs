@@ -2,7 +2,7 @@
 //!
 //! | signal | tensor | layers |
 //! |---|---|---|
-//! | real, on the sphere | `[batch, channels, rows, columns]` | [`SphereConv`], [`Pointwise`], [`Resample`], [`Sfno`] |
+//! | real, on the sphere | `[batch, channels, rows, columns]` | [`SphereConv`], [`ComplexConv`], [`Pointwise`], [`Resample`], [`Sfno`] |
 //! | the same, with local filters | the same | [`DiscoConv`], [`SphereAttention`], [`Bilinear`], [`PositionEmbedding`] |
 //! | with spin | complex `[batch, spins, channels, rows, columns]` | [`SpinConv`], [`SpinRelu`], [`SpinNorm`] |
 //! | real, on SO(3) | `[batch, channels, γ, rows, columns]` | [`So3Lift`], [`So3Conv`] |
@@ -33,6 +33,7 @@ mod attention;
 mod bilinear;
 mod channels;
 mod checks;
+mod complex_conv;
 mod disco;
 mod display;
 mod embedding;
@@ -56,6 +57,7 @@ pub use self::{
     area::{AreaMean, AreaMeanConfig, AreaNorm, AreaNormConfig},
     attention::{Reach, SphereAttention, SphereAttentionConfig},
     bilinear::{Bilinear, BilinearConfig},
+    complex_conv::{ComplexConv, ComplexConvConfig},
     disco::{DiscoBasis, DiscoConv, DiscoConvConfig, DiscoNormalisation},
     embedding::{Embedding, PositionEmbedding, PositionEmbeddingConfig},
     ensemble::{CrpsLoss, CrpsLossConfig, SpectralCrpsLoss, SpectralCrpsLossConfig},

@@ -87,13 +87,13 @@ impl Pointwise {
     }
 
     /// Unless `has_bias`, the bias stays at zero and out of training.
-    pub(super) fn biased(self, has_bias: bool) -> Self {
+    pub(crate) fn biased(self, has_bias: bool) -> Self {
         if has_bias { self } else { Self { bias: self.bias.set_require_grad(false), ..self } }
     }
 
     /// The layer after a nonlinearity, plus a tensor that is like its output.
     #[track_caller]
-    pub(super) fn between(
+    pub(crate) fn between(
         &self,
         input: Tensor<4>,
         nonlinearity: Nonlinearity,

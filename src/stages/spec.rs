@@ -18,6 +18,8 @@ pub(crate) struct TransformSpec {
     pub gamma: Option<Gamma>,
     pub iterations: usize,
     pub synthesis_only: bool,
+    /// Whether analysis is a weighted sum even where that is not exact.
+    pub plain_analysis: bool,
     /// Whether the stages stay composed from Burn's ops, in the place of fused ones.
     pub composed: bool,
     /// Whether a batch on a GPU may take stored matrices for its θ stage.
@@ -64,7 +66,11 @@ impl TransformSpec {
     /// The grid's circle, if it has too few rings for its weights to be exact.
     pub(super) fn sparse_circle(&self) -> Option<Circle> {
         let is_sparse = |outer: &Circle| outer.rings() < 2 * self.theta.band_limit - 1;
-        self.grid.sampling.circle().filter(is_sparse).filter(|_| !self.synthesis_only)
+        self.grid
+            .sampling
+            .circle()
+            .filter(is_sparse)
+            .filter(|_| !self.synthesis_only && !self.plain_analysis)
     }
 
     /// What the tables of `Method::Precompute` take in f64.

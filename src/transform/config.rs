@@ -44,6 +44,8 @@ pub struct ShtConfig {
     precompute_budget: Option<u64>,
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     composed_stages: bool,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    plain_analysis: bool,
 }
 
 impl Config for ShtConfig {}
@@ -62,6 +64,7 @@ impl ShtConfig {
             method: Method::Auto,
             precompute_budget: None,
             composed_stages: false,
+            plain_analysis: false,
         }
     }
 
@@ -132,6 +135,15 @@ impl ShtConfig {
         Self { composed_stages, ..self }
     }
 
+    /// Makes analysis the plain sum of weight · f · conj ₛYₗₘ on every grid, as in torch-harmonics.
+    ///
+    /// That differs only on an equiangular grid of fewer than 2L − 1 rows, where it is faster but not
+    /// exact. No grid is then too small.
+    #[must_use]
+    pub fn with_plain_analysis(self, plain_analysis: bool) -> Self {
+        Self { plain_analysis, ..self }
+    }
+
     /// The grid that fields are sampled on.
     pub fn grid(&self) -> &Grid {
         &self.grid
@@ -165,7 +177,7 @@ impl ShtConfig {
 
     pub(crate) fn spec(&self, real: bool) -> Result<TransformSpec, Error> {
         let (theta, synthesis_only) = (self.theta_spec(real)?, self.synthesis_only);
-        if !synthesis_only {
+        if !synthesis_only && !self.plain_analysis {
             self.check_exactness(&theta)?;
         }
         Ok(TransformSpec {
@@ -174,6 +186,7 @@ impl ShtConfig {
             gamma: None,
             iterations: self.iterations()?,
             synthesis_only,
+            plain_analysis: self.plain_analysis,
             composed: self.composed_stages,
             may_store: self.method == Method::Auto,
             is_piece: false,

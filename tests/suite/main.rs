@@ -36,4 +36,5 @@ mod stored;
 mod support;
 mod sweep;
 mod tensors;
+mod torch;
 mod wigner;

@@ -1,0 +1,155 @@
+//! Spectral convolution of real signals, with a complex matrix for each degree.
+
+use std::f64::consts::PI;
+
+use burn::{
+    config::Config,
+    module::{Initializer, Module, Param},
+    tensor::{Device, Tensor},
+};
+use num_complex::Complex64;
+
+use super::{
+    channels::{Bias, per_channel},
+    checks::{check_channels, check_parameter, on_batch},
+    display::one_line,
+};
+use crate::{
+    ComplexTensor, Error, RealSht, ShtConfig,
+    error::{check_positive, check_range},
+    ops::{self, Components, Mixing, MixingSide},
+    util::limits,
+};
+
+/// Describes a [`ComplexConv`].
+#[derive(Config, Debug)]
+#[non_exhaustive]
+pub struct ComplexConvConfig {
+    /// The input's grid and band-limit.
+    pub input: ShtConfig,
+    /// The channels of the input, and of the output.
+    pub channels: [usize; 2],
+    /// The output's grid and band-limit, if they differ.
+    pub output: Option<ShtConfig>,
+    /// Whether each output channel has a bias.
+    #[config(default = true)]
+    pub bias: bool,
+    /// The root mean square of the output over that of the input, at the start.
+    #[config(default = 1.0)]
+    pub gain: f64,
+    /// Draws both parts of the weights in the place of `gain`. Its fans are the channels.
+    pub initializer: Option<Initializer>,
+}
+
+/// yₗₘ = (Aₗ + i · sign(m) · Bₗ) · xₗₘ: the spectral convolution of torch-harmonics.
+///
+/// B shifts each order east or west, so the layer commutes only with turns about the axis, and with
+/// the mirror in the equator. [`SphereConv`](super::SphereConv) has A alone, and commutes with every
+/// rotation.
+///
+/// ```
+/// # use burn::tensor::{Device, Tensor};
+/// # use burn_harmonics::{Grid, ShtConfig, nn::*};
+/// # let device = Device::flex();
+/// let conv = ComplexConvConfig::new(ShtConfig::new(Grid::gl(8)), [3, 5]).init(&device)?;
+/// assert_eq!(conv.forward(Tensor::ones([2, 3, 8, 15], &device)).dims(), [2, 5, 8, 15]);
+/// assert_eq!(conv.weights.dims(), [8, 2, 5, 3]);
+/// # Ok::<(), burn_harmonics::Error>(())
+/// ```
+#[derive(Module, Debug)]
+#[module(custom_display)]
+#[doc(alias = "SpectralConvS2")]
+pub struct ComplexConv {
+    /// `[degrees, 2, outputs, inputs]`, with A and then B.
+    pub weights: Param<Tensor<4>>,
+    /// `[outputs]`.
+    pub bias: Option<Param<Tensor<1>>>,
+    input: RealSht,
+    output: RealSht,
+    shape: [usize; 4],
+}
+
+one_line!(ComplexConv, |layer| {
+    "inputs": layer.shape[3],
+    "outputs": layer.shape[2],
+    "degrees": layer.shape[0],
+    "bias": layer.bias.is_some(),
+    "input": layer.input.grid(),
+    "output": layer.output.grid(),
+});
+
+impl ComplexConvConfig {
+    /// Builds the layer.
+    ///
+    /// # Errors
+    /// As for [`ShtConfig::init_real`], and if a count or the gain is out of range.
+    pub fn init(&self, device: &Device) -> Result<ComplexConv, Error> {
+        check_channels(self.channels)?;
+        let input: RealSht = self.input.shared_for_analysis(device)?;
+        let output: RealSht = self.output.as_ref().unwrap_or(&self.input).shared(device)?;
+        let [inputs, outputs] = self.channels;
+        let shape = [input.band_limit().min(output.band_limit()), 2, outputs, inputs];
+        check_range(
+            "the number of weights",
+            shape.into_iter().fold(1, usize::saturating_mul),
+            1,
+            limits::WEIGHTS,
+        )?;
+        let std = check_positive("the gain", self.gain)? / (2.0 * inputs as f64).sqrt();
+        let initializer =
+            self.initializer.clone().unwrap_or(Initializer::Normal { mean: 0.0, std });
+        Ok(ComplexConv {
+            weights: initializer.init_with(shape, Some(inputs), Some(outputs), device),
+            bias: self.bias.then(|| per_channel(outputs, 0.0, device)),
+            input,
+            output,
+            shape,
+        })
+    }
+}
+
+impl ComplexConv {
+    /// `[batch, inputs, rows, columns]` to `[batch, outputs, rows, columns]` on the output's grid.
+    #[track_caller]
+    pub fn forward(&self, input: Tensor<4>) -> Tensor<4> {
+        let [from, to] = [(3, &self.input), (2, &self.output)].map(|(axis, plan)| {
+            let [rows, columns] = plan.field_shape();
+            [self.shape[axis], rows, columns]
+        });
+        on_batch(input, [&from, &to], |input| self.convolve(self.input.forward(input)))
+    }
+
+    /// The output, and the input on the output's grid, from one analysis. Both plans have one
+    /// band-limit, and the input is in full precision and not empty.
+    #[cfg(feature = "torch")]
+    pub(crate) fn forward_and_resample(&self, input: Tensor<4>) -> [Tensor<4>; 2] {
+        let coefficients = self.input.forward(input);
+        [self.convolve(coefficients.clone()), self.output.inverse(coefficients)]
+    }
+
+    #[track_caller]
+    fn convolve(&self, coefficients: ComplexTensor<4>) -> Tensor<4> {
+        check_parameter("weights", &self.weights.dims(), &self.shape);
+        let ([degrees, _, outputs, inputs], dtype) = (self.shape, coefficients.dtype());
+        let side = |plan: &RealSht, planes| MixingSide {
+            components: Components::Real,
+            planes,
+            degrees: plan.band_limit(),
+            orders: plan.order_limit(),
+        };
+        let mixing = Mixing::new(side(&self.input, inputs), side(&self.output, 2 * outputs));
+        let constant = (self.output.lowest_degree() == 0).then(|| (4.0 * PI).sqrt());
+        let bias = Bias::new(self.bias.as_ref(), outputs, constant, dtype);
+        let monopoles =
+            bias.monopoles.clone().map(|own| Tensor::cat(vec![own.clone(), own.zeros_like()], 0));
+        let matrices = ops::cast(self.weights.val(), dtype).reshape([degrees, 2 * outputs, inputs]);
+        let both = ComplexTensor::from_interleaved(mixing.apply(
+            coefficients.into_interleaved(),
+            matrices,
+            monopoles,
+        ));
+        bias.finish(self.output.inverse(
+            both.clone().narrow(1, 0, outputs) + both.narrow(1, outputs, outputs) * Complex64::I,
+        ))
+    }
+}
