@@ -103,7 +103,9 @@ def torch_inference(case: Case) -> Work:
 
     torch.set_num_threads(THREADS)
     kinds = [models.SphericalFourierNeuralOperator, models.LocalSphericalNeuralOperator]
-    model = kinds[case.task == "torch-lsno"](case.shape, embed_dim=case.width, scale_factor=2).eval()
+    model = kinds[case.task == "torch-lsno"](
+        case.shape, embed_dim=case.width, scale_factor=2
+    ).eval()
     field = 2 * torch.rand(case.batch, 3, *case.shape) - 1
     work: Work = torch.inference_mode()(lambda: model(field))
     return work

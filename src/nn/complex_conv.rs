@@ -7,7 +7,6 @@ use burn::{
     module::{Initializer, Module, Param},
     tensor::{Device, Tensor},
 };
-use num_complex::Complex64;
 
 use super::{
     channels::{Bias, per_channel},
@@ -143,13 +142,8 @@ impl ComplexConv {
         let monopoles =
             bias.monopoles.clone().map(|own| Tensor::cat(vec![own.clone(), own.zeros_like()], 0));
         let matrices = ops::cast(self.weights.val(), dtype).reshape([degrees, 2 * outputs, inputs]);
-        let both = ComplexTensor::from_interleaved(mixing.apply(
-            coefficients.into_interleaved(),
-            matrices,
-            monopoles,
-        ));
-        bias.finish(self.output.inverse(
-            both.clone().narrow(1, 0, outputs) + both.narrow(1, outputs, outputs) * Complex64::I,
-        ))
+        let mixed =
+            ops::join_halves(mixing.apply(coefficients.into_interleaved(), matrices, monopoles));
+        bias.finish(self.output.inverse(ComplexTensor::from_interleaved(mixed)))
     }
 }

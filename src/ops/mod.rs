@@ -35,8 +35,8 @@ pub(crate) use self::{
     cpu::{Components, Interleave, Lease, MixingSide, Nonlinearity, RealFields, prefetch},
     direction::Direction,
     fused::{
-        DegreeFactors, Integral, Mask, Mixing, Norm, broadcast, join_pair, long_sum, matmul,
-        pointwise, rotate_on_cpu, split_pair,
+        DegreeFactors, Integral, Mask, Mixing, Norm, broadcast, join_halves, join_pair, long_sum,
+        matmul, pointwise, rotate_on_cpu, split_pair,
     },
     kernel::{CpuOp, LocalOp, OnCpu, OnLocal, apply_anywhere, apply_locally, apply_on_cpu},
     linear::{

@@ -59,7 +59,8 @@ fn every_way_to_write_a_table_gives_the_same_points() {
 
 #[test]
 fn a_cell_in_doubt_is_an_error_that_says_where_it_is() {
-    let cases: [(&str, &[&str]); 10] = [
+    let cases: [(&str, &[&str]); 11] = [
+        ("name,lon,lat,v\na,1,2,3\nTotal,1,2,3\n", &["line 3 says \"Total\""]),
         ("lon,lat,v\n1,2,3\n\n1,91,3\n", &["latitude of point 1 (line 4) is 91"]),
         ("lon,lat,v\n-999,2,3\n", &["longitude of point 0"]),
         ("lon,lat,v\n1,2,3\nNaN,2,3\n", &["point 1", "NaN"]),

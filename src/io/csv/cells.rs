@@ -57,6 +57,12 @@ pub(super) fn is_missing(cell: &str) -> bool {
     MISSING.iter().any(|mark| mark.eq_ignore_ascii_case(cell))
 }
 
+/// Whether a cell labels a row that a spreadsheet has summed from the others.
+pub(super) fn is_summary(cell: &str) -> bool {
+    let labels = ["total", "totals", "subtotal", "grand total", "sum", "mean", "average"];
+    labels.iter().any(|label| label.eq_ignore_ascii_case(cell.trim_end_matches(':')))
+}
+
 #[derive(Clone, Copy)]
 pub(super) struct Number {
     pub value: f64,

@@ -3,7 +3,7 @@
 use std::io;
 
 use super::{
-    cells::{Axis, Number, is_missing},
+    cells::{Axis, Number, is_missing, is_summary},
     layout::{Layout, decode},
 };
 use crate::io::{
@@ -57,6 +57,9 @@ pub(in crate::io) fn read(bytes: Vec<u8>, wanted: PointValues) -> io::Result<Poi
         .next_if(|(_, row)| row.get(layout.coordinates[0]).is_some_and(is_unit))
         .unwrap_or_default()
         .1;
+    if rows.peek().is_none() {
+        return Err(invalid("it has no points"));
+    }
     let name = |column: usize| {
         layout
             .names
@@ -97,6 +100,11 @@ pub(in crate::io) fn read(bytes: Vec<u8>, wanted: PointValues) -> io::Result<Poi
             return Err(invalid(format!(
                 "line {line} has {} cells, but the table has {columns} columns",
                 row.len()
+            )));
+        }
+        if let Some(word) = row.iter().find(|cell| is_summary(cell)) {
+            return Err(invalid(format!(
+                "line {line} says {word:?}, so it looks like no point: remove it, or rename it"
             )));
         }
         let mut number = |column: usize, parse: &dyn Fn(&str) -> Option<Number>| {

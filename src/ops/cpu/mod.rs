@@ -10,6 +10,7 @@ mod float;
 mod fourier;
 mod gamma_series;
 mod half_turn;
+mod halves;
 mod interpolation;
 mod matrix;
 mod memory;
@@ -44,7 +45,7 @@ pub(crate) use self::{
 pub(super) use self::{
     attention::AttentionCall,
     contract::CpuKernel,
-    convolution::ConvolutionCall,
+    convolution::{ConvolutionCall, PackedFilter},
     float::{Float, PerFloat},
     matrix::Matrix,
     mixing::MixingCall,

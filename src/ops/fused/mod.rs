@@ -6,6 +6,7 @@
 //! `rotation` need complex tensors, so they are with their callers.
 
 mod degrees;
+mod halves;
 mod integral;
 mod mixing;
 mod norm;
@@ -23,6 +24,7 @@ pub(super) use self::pointwise::sample_products;
 pub(crate) use self::product::contract;
 pub(crate) use self::{
     degrees::{DegreeFactors, Mask},
+    halves::join_halves,
     integral::Integral,
     mixing::Mixing,
     norm::Norm,

@@ -184,3 +184,9 @@ fn factors_agree_even_beyond_the_range_of_f32() {
         );
     }
 }
+
+#[test]
+fn joined_halves_agree_over_several_tasks() {
+    use super::halves::{composed, join_halves};
+    assert_same([noise([2, 6, 111, 110])], |[x]| join_halves(x), |[x]| composed(x), ());
+}

@@ -6,6 +6,7 @@ pub(super) mod contraction;
 mod degrees;
 mod fourier;
 mod gamma_series;
+mod halves;
 mod interpolation;
 mod neighbourhood;
 pub(super) mod neighbours;
@@ -23,6 +24,7 @@ pub(crate) use self::{
     degrees::{DegreeScale, Triangle},
     fourier::{Fourier, RowFactor, Samples, WeightedFourier},
     gamma_series::GammaSeries,
+    halves::JoinHalves,
     interpolation::Interpolation,
     neighbourhood::Neighbourhood,
     neighbours::{Neighbours, Pair},

@@ -8,7 +8,7 @@
 
 use std::ops::Range;
 
-use pulp::Arch;
+use pulp::{Arch, Simd, WithSimd};
 use rayon::prelude::*;
 
 /// The cells along each side of a tile. A tile and its rim must fit the first cache.
@@ -114,16 +114,28 @@ impl Chunk {
     }
 }
 
+/// Dispatch turns `floor` and `mul_add` from calls into instructions.
+struct Sort<'a> {
+    grid: [usize; 2],
+    first: usize,
+    points: &'a [[f64; 2]],
+}
+
+impl WithSimd for Sort<'_> {
+    type Output = Chunk;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) -> Chunk {
+        Chunk::new(self.grid, self.first, self.points)
+    }
+}
+
 impl Sites {
     /// Each θ is within half a cell of the range from 0 to π, and each |φ| is below 10⁹, or NaN.
     pub fn new(grid: [usize; 2], points: &[[f64; 2]]) -> Self {
         let size = CHUNK.max(grid[0] * grid[1] / 4);
-        let sort = |(index, points): (usize, &[[f64; 2]])| {
-            Arch::new().dispatch(
-                #[inline(always)]
-                || Chunk::new(grid, index * size, points),
-            )
-        };
+        let sort =
+            |(index, points)| Arch::new().dispatch(Sort { grid, first: index * size, points });
         let chunks = points.par_chunks(size).enumerate().map(sort).collect();
         Self { grid, count: points.len(), chunks }
     }

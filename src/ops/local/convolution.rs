@@ -13,7 +13,7 @@ use crate::ops::{
     Cpu, HostInput, HostOutput, Lease, Local, Neighbours, Recording,
     backends::flex::with_float,
     broadcast,
-    cpu::{ConvolutionCall, Float, PerFloat},
+    cpu::{ConvolutionCall, Float, PackedFilter, PerFloat},
     long_sum, matmul,
 };
 
@@ -135,7 +135,11 @@ impl Convolution {
             (&sums, sums.source.dims(), sums.source.dtype());
         let (side, targets, functions) = (*side, *targets, self.functions);
         let build = || {
-            (self.filter)(&self.neighbours, side).into_iter().map(T::round_from).collect::<Vec<T>>()
+            PackedFilter::<T>::new(
+                &self.neighbours[side],
+                functions,
+                &(self.filter)(&self.neighbours, side),
+            )
         };
         let (source, bias) =
             (HostInput::new(cpu, sums.source), sums.bias.map(|own| HostInput::new(cpu, own)));
@@ -147,8 +151,7 @@ impl Convolution {
             [&weights, &bias, &partner].map(|own| own.as_ref().map_or(&[][..], HostInput::values));
         let call = ConvolutionCall {
             neighbours: &self.neighbours[side],
-            filter: self.on_cpu[side].get_or_build::<T, Vec<T>>(build),
-            functions,
+            filter: self.on_cpu[side].get_or_build::<T, _>(build),
             source: source.values(),
             sources: groups * sources,
             targets: groups * targets,

@@ -61,7 +61,14 @@ fn convolutions_agree_for_any_groups_and_whichever_gradients_are_wanted() {
                     [0, 1].map(|own| (&rings[own][at[own ^ side]], columns[own ^ side] as f64));
                 let turn = std::f64::consts::TAU
                     * (input.1 / input.0.samples as f64 - output.1 / output.0.samples as f64);
-                (turn + 3.0 * input.0.colatitude + k as f64 * output.0.colatitude).sin()
+                // With four functions, each is even or odd between east and west.
+                let shift = if functions == 4 {
+                    (k / 3) as f64 * std::f64::consts::FRAC_PI_2
+                } else {
+                    input.0.colatitude
+                };
+                (turn + shift).cos() * (2.0 + (k as f64 * output.0.colatitude).sin())
+                    + f64::from(k < 3)
             };
             let pairs =
                 tables[side].classes().flat_map(|[ring, column]| tables[side].pairs(ring, column));

@@ -1,6 +1,9 @@
 //! The operations of the sweep, and what each is given.
 
-use burn::tensor::{Device, Tensor};
+use burn::{
+    module::Module,
+    tensor::{Device, Tensor},
+};
 use burn_harmonics::{
     Calculus, ComplexTensor, Convention, Grid, LeastSquaresConfig, Normalisation, Polarisation,
     Rotation, ShtConfig, WignerConfig, layout, nn::*, num_complex::Complex64,
@@ -240,13 +243,16 @@ impl Setting {
             .with_cutoff(Some(cutoff))
             .init(cpu)
             .unwrap();
-        let attention = SphereAttentionConfig::new(grid(), [2, 2]).init(cpu).unwrap();
+        // Its parameters stay out, since the true gradient of the keys' bias is 0.
+        let weights = Some(burn::module::Initializer::Constant { value: 0.75 });
+        let attention =
+            SphereAttentionConfig::new(grid(), [2, 2]).with_initializer(weights).init(cpu).unwrap();
         let bilinear = BilinearConfig::new(grid(), Grid::gl(l)).init(cpu).unwrap();
         let crps = CrpsLossConfig::new(grid()).init(cpu).unwrap();
         let amse = AmseLossConfig::new(config()).init(cpu).unwrap();
         cases! { Family::Layers, x;
             "DiscoConv", [disco], [warm(fields)], x.layer(&disco).forward(x.real(0));
-            "SphereAttention", [attention], [fields], x.layer(&attention).forward(x.real(0));
+            "SphereAttention", [attention], [fields], attention.clone().to_device(&x.real(0).device().without_autodiff()).forward(x.real(0));
             "Bilinear", [bilinear], [warm(fields)], bilinear.forward(x.real(0));
             "CrpsLoss", [crps], [warm(fields), warm(self.fields(1, 1))], crps.forward(x.real(0).unsqueeze_dim(2), x.real(1));
             "AmseLoss", [amse], [fields; 2], amse.forward(x.real(0), x.real(1));

@@ -13,7 +13,7 @@ use crate::ops::{
         Float,
         activation::decay,
         matrix::{Matrix, Tile, multiply},
-        memory::Shared,
+        memory::{Shared, prefetch},
         workers::for_each_task,
     },
 };
@@ -131,6 +131,7 @@ impl Block {
     #[inline(always)]
     fn read<T: Float>(self, tensor: &[T], depth: usize, plane: usize) -> [T; BLOCK] {
         let from = &tensor[(self.head * depth + plane) * self.samples + self.first..][..self.count];
+        prefetch(from.as_ptr().wrapping_add(3 * BLOCK));
         from.try_into().unwrap_or_else(|_| {
             std::array::from_fn(|lane| from.get(lane).copied().unwrap_or(T::zero()))
         })
@@ -155,8 +156,14 @@ impl Block {
                 tensor
                     .part((self.head * rows.len() + plane) * self.samples + self.first, self.count)
             };
-            for (to, (&value, factor)) in to.iter_mut().zip(row.iter().zip(factors)) {
-                *to = value * factor;
+            prefetch(to.as_ptr().wrapping_add(3 * BLOCK));
+            let mut values = *row;
+            for lane in 0..BLOCK {
+                values[lane] = values[lane] * factors[lane];
+            }
+            match to.first_chunk_mut() {
+                Some(whole) => *whole = values,
+                None => to.copy_from_slice(&values[..self.count]),
             }
         }
     }

@@ -2,7 +2,11 @@
 
 use std::ops::Range;
 
-use crate::ops::{Neighbours, cpu::Float, linear::neighbours::Centres};
+use crate::ops::{
+    Neighbours,
+    cpu::{Float, memory::prefetch},
+    linear::neighbours::Centres,
+};
 
 /// Centres in the lanes. More share each sample better, but mask more of what they reach.
 pub(super) const BLOCK: usize = 16;
@@ -87,6 +91,8 @@ impl<T: Float> Reach<T> {
             let mut at = 0;
             for run in runs {
                 let from = &planes[plane * samples + run.start..];
+                // The planes are too many for the hardware to follow, so this asks for the next block.
+                prefetch(from.as_ptr().wrapping_add(SHORT + 2 * BLOCK - 1));
                 // Most runs are short, and a copy of a fixed size needs no call. The next covers its excess.
                 match from.first_chunk::<SHORT>().filter(|_| run.len() <= SHORT) {
                     Some(short) => to[at..][..SHORT].copy_from_slice(short),

@@ -7,7 +7,10 @@ use std::ops::Range;
 
 use pulp::{Arch, Simd, WithSimd};
 
-use super::gather::{Gather, channels_last, lanes};
+use super::{
+    filter::PackedFilter,
+    gather::{Gather, Starts, channels_last, lanes, prefetch_run},
+};
 use crate::{
     ops::{
         Neighbours,
@@ -33,8 +36,7 @@ const MOST_PARTIAL_SUMS: usize = 1 << 22;
 #[derive(Clone, Copy)]
 pub(crate) struct ConvolutionCall<'a, T> {
     pub neighbours: &'a Neighbours,
-    pub filter: &'a [T],
-    pub functions: usize,
+    pub filter: &'a PackedFilter<T>,
     /// `[items, sources, samples]`.
     pub source: &'a [T],
     pub sources: usize,
@@ -66,7 +68,7 @@ impl<T: Float> ConvolutionCall<'_, T> {
         lanes: usize,
         mut visit: impl FnMut(usize, usize, usize),
     ) {
-        let (functions, size) = (self.functions, self.sources / self.groups);
+        let (functions, size) = (self.filter.functions, self.sources / self.groups);
         for (column, target) in panel.targets.clone().enumerate() {
             for (own, source) in
                 (target / (self.targets / self.groups) * size..).take(size).enumerate()
@@ -81,7 +83,8 @@ impl<T: Float> ConvolutionCall<'_, T> {
 
     fn panels(&self, lanes: usize) -> Vec<Panel> {
         let [sources, targets] = [self.sources, self.targets].map(|count| count / self.groups);
-        let (together, block, mut first) = (PANEL.div_ceil(targets), lanes * self.functions, 0);
+        let (together, block, mut first) =
+            (PANEL.div_ceil(targets), lanes * self.filter.functions, 0);
         let panel = |group: usize| {
             let end = self.groups.min(group + together);
             let sums = group * sources / lanes * block..(end * sources).div_ceil(lanes) * block;
@@ -121,7 +124,8 @@ impl<T: Float> ConvolutionCall<'_, T> {
         let mut bytes = PooledBytes::new(shares * size * size_of::<f64>());
         let partial: &mut [f64] = bytemuck::cast_slice_mut(bytes.bytes_mut());
         let (shared, output, source) = (&Shared::new(partial), &Shared::new(output), &*source);
-        let products = centres * dense + self.neighbours.pair_count() * self.functions * padded;
+        let products =
+            centres * dense + self.neighbours.pair_count() * self.filter.functions * padded;
         for_each_task([1, shares], items.saturating_mul(products) / 32, |scratch, _, share| {
             // SAFETY: each share has its own sums.
             let gradient = unsafe { shared.part(share * size, size) };
@@ -130,9 +134,9 @@ impl<T: Float> ConvolutionCall<'_, T> {
             for tile in (share..tiles).step_by(shares) {
                 let (item, first) =
                     (tile / centres.div_ceil(CENTRES), tile % centres.div_ceil(CENTRES) * CENTRES);
-                let Self { neighbours, filter, functions, .. } = self;
+                let Self { neighbours, filter, .. } = self;
                 let source = &source[item * samples * padded..][..samples * padded];
-                let gather = Gather { neighbours, filter, functions, source, padded };
+                let gather = Gather { neighbours, filter, source, padded };
                 let centres = first..centres.min(first + CENTRES);
                 arch.dispatch(TileTask {
                     call: self,
@@ -152,7 +156,8 @@ impl<T: Float> ConvolutionCall<'_, T> {
         let (total, rest) = partial.split_at_mut(size);
         rest.chunks_exact(size)
             .for_each(|share| total.iter_mut().zip(share).for_each(|(total, part)| *total += part));
-        let mut found = vec![0.0; self.targets * self.sources / self.groups * self.functions];
+        let mut found =
+            vec![0.0; self.targets * self.sources / self.groups * self.filter.functions];
         for panel in &panels {
             self.for_each_weight(panel, lanes, |row, column, index| {
                 found[index] = total[panel.first + row * panel.targets.len() + column]
@@ -165,7 +170,7 @@ impl<T: Float> ConvolutionCall<'_, T> {
 #[derive(Default)]
 struct Scratch {
     sums: Vec<Lanes>,
-    starts: Vec<usize>,
+    starts: Starts,
     partner: Tile,
     result: Tile,
 }
@@ -190,21 +195,28 @@ impl<T: Float> WithSimd for TileTask<'_, T> {
             call, gather, centres, scratch: Scratch { sums, starts, partner, result }, ..
         } = self;
         let (size, count, rings) =
-            (gather.padded * call.functions, centres.len(), &call.neighbours.rings);
+            (gather.padded * call.filter.functions, centres.len(), &call.neighbours.rings);
         // An odd number of cache lines, so that a column does not fall into a few sets of the cache.
         let lines = (size * size_of::<T>()).div_ceil(size_of::<Lanes>()) | 1;
         sums.resize(CENTRES * lines, Lanes::ZERO);
         let (sums, stride): (&mut [T], _) =
             (bytemuck::cast_slice_mut(sums), lines * size_of::<Lanes>() / size_of::<T>());
+        let place = |target: usize| {
+            (self.item * call.targets + target) * call.neighbours.samples[0] + centres.start
+        };
+        for target in 0..call.targets {
+            let tensors =
+                [(self.output.as_ptr(), call.weights), (call.partner.as_ptr(), call.partner)];
+            for (tensor, _) in tensors.into_iter().filter(|(_, wanted)| !wanted.is_empty()) {
+                prefetch_run(tensor.wrapping_add(place(target)), count);
+            }
+        }
         let mut ring = rings.partition_point(|ring| ring.start + ring.length <= centres.start);
         for (centre, sums) in centres.clone().zip(sums.chunks_exact_mut(stride)) {
             ring += usize::from(centre == rings[ring].start + rings[ring].length);
             gather.centre(simd, &rings[ring], centre - rings[ring].start, starts, sums);
         }
 
-        let place = |target: usize| {
-            (self.item * call.targets + target) * call.neighbours.samples[0] + centres.start
-        };
         for panel in self.panels {
             let (sums, columns) = (
                 Matrix::strided(&sums[panel.sums.start..], [count, panel.sums.len()], stride),

@@ -2,19 +2,19 @@
 
 use pulp::{Arch, Simd, WithSimd};
 
+use super::filter::{FUNCTIONS, PackedFilter, Pass};
 use crate::ops::{
     Neighbours,
     cpu::{
         Float,
-        memory::Shared,
+        memory::{Shared, prefetch},
         vectors::{load, store, width},
         workers::for_each_range,
     },
     linear::neighbours::Centres,
 };
 
-/// Basis functions in registers at once, and the most registers of channels for each.
-const FUNCTIONS: usize = 3;
+/// The most registers of channels for each function.
 const VECTORS: usize = 4;
 /// Neighbours in one running sum. Near a pole there are thousands, which would round badly.
 const RUN: usize = 256;
@@ -30,6 +30,12 @@ pub(super) fn lanes<T: Float>(arch: Arch) -> usize {
         }
     }
     arch.dispatch(Width::<T>(std::marker::PhantomData))
+}
+
+/// Asks for a run of values. A tile takes one from each channel, which is too many for the hardware.
+#[inline(always)]
+pub(super) fn prefetch_run<T>(first: *const T, count: usize) {
+    (0..count).step_by(64 / size_of::<T>()).for_each(|at| prefetch(first.wrapping_add(at)));
 }
 
 /// `[items, channels, samples]` to `[items, samples, padded]`, with zeros after the channels.
@@ -52,6 +58,7 @@ pub(super) fn channels_last<T: Float>(
             }
             for channel in 0..channels {
                 let values = &from[(item * channels + channel) * samples + first..][..count];
+                prefetch_run(values.as_ptr().wrapping_add(BLOCK), BLOCK);
                 for (row, &value) in rows.chunks_exact_mut(padded).zip(values) {
                     row[channel] = value;
                 }
@@ -60,53 +67,100 @@ pub(super) fn channels_last<T: Float>(
     });
 }
 
+/// Where one centre's neighbours start in the source, alone and in pairs.
+#[derive(Default)]
+pub(super) struct Starts {
+    singles: Vec<[usize; 1]>,
+    pairs: Vec<[usize; 2]>,
+}
+
 /// One item's source, with its channels last.
 #[derive(Clone, Copy)]
 pub(super) struct Gather<'a, T> {
     pub neighbours: &'a Neighbours,
-    /// `[entries, functions]`.
-    pub filter: &'a [T],
-    pub functions: usize,
+    pub filter: &'a PackedFilter<T>,
     pub source: &'a [T],
     pub padded: usize,
 }
 
+/// Some terms of one centre, with their `[terms, functions]`.
+#[derive(Clone, Copy)]
+struct Run<'a, T, const SIDES: usize> {
+    starts: &'a [[usize; SIDES]],
+    factors: &'a [T],
+    /// Whether earlier terms are in the sums.
+    adds: bool,
+}
+
 impl<T: Float> Gather<'_, T> {
-    /// Writes `sums` as `[registers of channels, functions, lanes]`. `starts` is scratch.
+    /// Writes `sums` as `[registers of channels, functions, lanes]`.
     #[inline(always)]
     pub fn centre<S: Simd>(
         self,
         simd: S,
         ring: &Centres,
         column: usize,
-        starts: &mut Vec<usize>,
+        Starts { singles, pairs }: &mut Starts,
         sums: &mut [T],
     ) {
-        starts.clear();
+        singles.clear();
         for (link, arc) in self.neighbours.arcs(ring, column) {
             assert!(
                 (link.start + link.length) * self.padded <= self.source.len()
                     && arc.len() <= link.length
             );
-            let first = arc.start.rem_euclid(link.length as isize) as usize;
+            let first = if (0..link.length as isize).contains(&arc.start) {
+                arc.start
+            } else {
+                arc.start.rem_euclid(link.length as isize)
+            } as usize;
             let before = arc.len().min(link.length - first);
             for (first, count) in [(link.start + first, before), (link.start, arc.len() - before)] {
-                starts.extend((first..first + count).map(|sample| sample * self.padded));
+                singles.extend((first..first + count).map(|sample| [sample * self.padded]));
             }
+            // The centres after this one reach a little further.
+            prefetch_run(
+                self.source.as_ptr().wrapping_add((link.start + first + before + 2) * self.padded),
+                self.padded,
+            );
         }
-        if starts.is_empty() {
+        if singles.is_empty() {
             return sums.fill(T::zero());
         }
-        let filter = &self.filter[self.neighbours.entries[ring.class(column)] * self.functions..];
-        let vectors = self.padded / width::<S, T>();
-        for (run, starts) in starts.chunks(RUN).enumerate() {
-            let filter = &filter[run * RUN * self.functions..][..starts.len() * self.functions];
+        let class = &self.filter.classes[ring.class(column)];
+        let factors = &self.filter.values[class.first..];
+        let Some((mirrored, passes)) = &class.mirrored else {
+            return self.runs(simd, singles, factors, &self.filter.plain, sums);
+        };
+        pairs.clear();
+        pairs.extend(
+            mirrored.iter().map(|&[a, b]| [singles[a as usize][0], singles[b as usize][0]]),
+        );
+        self.runs(simd, pairs, factors, passes, sums);
+    }
+
+    #[inline(always)]
+    fn runs<S: Simd, const SIDES: usize>(
+        self,
+        simd: S,
+        starts: &[[usize; SIDES]],
+        factors: &[T],
+        passes: &[Pass],
+        sums: &mut [T],
+    ) {
+        let (vectors, functions) = (self.padded / width::<S, T>(), self.filter.functions);
+        for (index, starts) in starts.chunks(RUN).enumerate() {
+            let run = Run {
+                starts,
+                factors: &factors[index * RUN * functions..][..starts.len() * functions],
+                adds: index > 0,
+            };
             let mut first = 0;
             while first < vectors {
                 first += match vectors - first {
-                    1 => self.block::<S, 1>(simd, starts, filter, first, run > 0, sums),
-                    2 | 3 => self.block::<S, 2>(simd, starts, filter, first, run > 0, sums),
-                    _ => self.block::<S, VECTORS>(simd, starts, filter, first, run > 0, sums),
+                    1 => self.block::<S, SIDES, 1>(simd, run, passes, first, sums),
+                    2 | 3 => self.block::<S, SIDES, 2>(simd, run, passes, first, sums),
+                    _ => self.block::<S, SIDES, VECTORS>(simd, run, passes, first, sums),
                 };
             }
         }
@@ -114,47 +168,27 @@ impl<T: Float> Gather<'_, T> {
 
     /// Takes `COUNT` registers of channels from `first` on, and returns that count.
     #[inline(always)]
-    fn block<S: Simd, const COUNT: usize>(
+    fn block<S: Simd, const SIDES: usize, const COUNT: usize>(
         self,
         simd: S,
-        starts: &[usize],
-        filter: &[T],
+        run: Run<T, SIDES>,
+        passes: &[Pass],
         first: usize,
-        adds: bool,
         sums: &mut [T],
     ) -> usize {
-        let (lanes, functions) = (width::<S, T>(), self.functions);
-        assert!((first + COUNT) * lanes <= self.padded && filter.len() == starts.len() * functions);
-        for lowest in (0..functions).step_by(FUNCTIONS) {
-            // Past the last function, that one is computed again and dropped.
-            let which = [lowest, (lowest + 1).min(functions - 1), (lowest + 2).min(functions - 1)];
-            let mut totals = [[T::splat(simd, T::zero()); COUNT]; FUNCTIONS];
-            for (at, &start) in starts.iter().enumerate() {
-                let mut factors = [totals[0][0]; FUNCTIONS];
-                for (factor, function) in factors.iter_mut().zip(which) {
-                    // SAFETY: the filter has every function for each neighbour.
-                    *factor =
-                        T::splat(simd, unsafe { *filter.get_unchecked(at * functions + function) });
-                }
-                for vector in 0..COUNT {
-                    // SAFETY: `centre` has checked that each start begins a whole row of the source.
-                    let values = unsafe {
-                        self.source
-                            .as_ptr()
-                            .add(start + (first + vector) * lanes)
-                            .cast::<T::Vector<S>>()
-                            .read_unaligned()
-                    };
-                    for (totals, factor) in totals.iter_mut().zip(factors) {
-                        totals[vector] = T::times_plus(simd, factor, values, totals[vector]);
-                    }
-                }
-            }
+        let (lanes, functions) = (width::<S, T>(), self.filter.functions);
+        assert!((first + COUNT) * lanes <= self.padded);
+        for pass in passes {
+            let totals = if SIDES == 2 && pass.is_odd {
+                self.totals::<S, SIDES, COUNT, true>(simd, run, pass, first)
+            } else {
+                self.totals::<S, SIDES, COUNT, false>(simd, run, pass, first)
+            };
             for (offset, totals) in totals.into_iter().enumerate() {
                 for (vector, mut total) in totals.into_iter().enumerate() {
-                    if lowest + offset < functions {
-                        let at = ((first + vector) * functions + lowest + offset) * lanes;
-                        if adds {
+                    if offset < pass.count {
+                        let at = ((first + vector) * functions + pass.functions[offset]) * lanes;
+                        if run.adds {
                             total = T::plus(simd, total, load::<S, T>(sums, at));
                         }
                         store::<S, T>(sums, at, total);
@@ -163,5 +197,47 @@ impl<T: Float> Gather<'_, T> {
             }
         }
         COUNT
+    }
+
+    #[inline(always)]
+    fn totals<S: Simd, const SIDES: usize, const COUNT: usize, const ODD: bool>(
+        self,
+        simd: S,
+        run: Run<T, SIDES>,
+        pass: &Pass,
+        first: usize,
+    ) -> [[T::Vector<S>; COUNT]; FUNCTIONS] {
+        let (zero, source) =
+            (T::splat(simd, T::zero()), self.source.as_ptr().wrapping_add(first * width::<S, T>()));
+        let (mut totals, mut own) = ([[zero; COUNT]; FUNCTIONS], run.factors.as_ptr());
+        for starts in run.starts {
+            let mut factors = [zero; FUNCTIONS];
+            for (factor, function) in factors.iter_mut().zip(pass.functions) {
+                // SAFETY: a run has every function for each term, and a pass names only those.
+                *factor = T::splat(simd, unsafe { *own.add(function) });
+            }
+            own = own.wrapping_add(self.filter.functions);
+            for vector in 0..COUNT {
+                let [near, far] =
+                    [source.wrapping_add(starts[0]), source.wrapping_add(starts[SIDES - 1])];
+                // SAFETY: `centre` has checked that each start begins a whole row, and `block` that
+                // these registers lie within one.
+                let (near, far) = unsafe {
+                    (
+                        near.cast::<T::Vector<S>>().add(vector).read_unaligned(),
+                        far.cast::<T::Vector<S>>().add(vector).read_unaligned(),
+                    )
+                };
+                let values = match (SIDES, ODD) {
+                    (1, _) => near,
+                    (_, true) => T::minus(simd, near, far),
+                    (_, false) => T::plus(simd, near, far),
+                };
+                for (totals, factor) in totals.iter_mut().zip(factors) {
+                    totals[vector] = T::times_plus(simd, factor, values, totals[vector]);
+                }
+            }
+        }
+        totals
     }
 }

@@ -8,6 +8,7 @@
 //! the input's gradient, and times the input it is the weights' gradient. So nothing is scattered.
 
 mod call;
+mod filter;
 mod gather;
 
-pub(crate) use self::call::ConvolutionCall;
+pub(crate) use self::{call::ConvolutionCall, filter::PackedFilter};

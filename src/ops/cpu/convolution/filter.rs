@@ -1,0 +1,104 @@
+//! A sampled filter, as the CPU's kernel takes it.
+//!
+//! Where a centre's neighbours lie evenly east and west of it, most bases are even or odd between the
+//! two sides. Then the sum or the difference of two samples takes one product, which halves the work.
+
+use crate::ops::{Neighbours, cpu::Float};
+
+/// Basis functions in registers at once.
+pub(super) const FUNCTIONS: usize = 3;
+
+/// Some functions of one parity. The last stands in for any that are missing.
+#[derive(Clone, Copy)]
+pub(super) struct Pass {
+    pub functions: [usize; FUNCTIONS],
+    pub count: usize,
+    pub is_odd: bool,
+}
+
+/// How one class of centres is summed.
+pub(super) struct Class {
+    /// Where its `[terms, functions]` start. A term is a neighbour, or a pair of them.
+    pub first: usize,
+    /// Which neighbours are mirror images, unless the class has no such symmetry.
+    pub mirrored: Option<(Vec<[u32; 2]>, Vec<Pass>)>,
+}
+
+pub(crate) struct PackedFilter<T> {
+    pub(super) functions: usize,
+    pub(super) values: Vec<T>,
+    pub(super) classes: Vec<Class>,
+    /// For a class that is not mirrored.
+    pub(super) plain: Vec<Pass>,
+}
+
+fn passes(functions: &[usize], is_odd: bool) -> impl Iterator<Item = Pass> {
+    functions.chunks(FUNCTIONS).map(move |own| Pass {
+        functions: std::array::from_fn(|at| own[at.min(own.len() - 1)]),
+        count: own.len(),
+        is_odd,
+    })
+}
+
+/// The neighbours of a class two by two, from the ends of each arc. One on the meridian is its own image.
+fn mirror_pairs(table: &Neighbours, [ring, column]: [usize; 2]) -> Vec<[u32; 2]> {
+    let (mut pairs, mut first) = (Vec::new(), 0);
+    for (link, arc) in table.arcs(&table.rings[ring], column) {
+        let (count, mut low) = (arc.len() as u32, first);
+        // A whole ring of even length starts opposite the centre.
+        if arc.len() == link.length && count.is_multiple_of(2) {
+            pairs.push([low; 2]);
+            low += 1;
+        }
+        first += count;
+        pairs.extend((0..(first - low).div_ceil(2)).map(|step| [low + step, first - 1 - step]));
+    }
+    pairs
+}
+
+impl<T: Float> PackedFilter<T> {
+    /// `values` is `[entries, functions]`.
+    pub fn new(table: &Neighbours, functions: usize, values: &[f64]) -> Self {
+        let all: Vec<_> = (0..functions).collect();
+        let mut packed = Self {
+            functions,
+            values: Vec::new(),
+            classes: Vec::new(),
+            plain: passes(&all, false).collect(),
+        };
+        let rounding = if size_of::<T>() == 4 { 1e-8 } else { 1e-13 };
+        for (class, ends) in table.classes().zip(table.entries.windows(2)) {
+            let (own, pairs, first) = (
+                &values[ends[0] * functions..ends[1] * functions],
+                mirror_pairs(table, class),
+                packed.values.len(),
+            );
+            let both =
+                |pair: &[u32; 2], k: usize| pair.map(|entry| own[entry as usize * functions + k]);
+            let has_parity = |k: usize, sign: f64| {
+                let peak = own
+                    .iter()
+                    .skip(k)
+                    .step_by(functions)
+                    .fold(0.0, |peak: f64, value| peak.max(value.abs()));
+                pairs
+                    .iter()
+                    .map(|pair| both(pair, k))
+                    .all(|[a, b]| (a - sign * b).abs() <= rounding * peak)
+            };
+            let (even, odd): (Vec<_>, Vec<_>) = all.iter().partition(|&&k| has_parity(k, 1.0));
+            if !odd.iter().all(|&k| has_parity(k, -1.0)) {
+                packed.values.extend(own.iter().map(|&value| T::round_from(value)));
+                packed.classes.push(Class { first, mirrored: None });
+                continue;
+            }
+            for pair in &pairs {
+                let share = if pair[0] == pair[1] { 0.5 } else { 1.0 };
+                packed.values.extend(all.iter().map(|&k| T::round_from(share * both(pair, k)[0])));
+            }
+            let passes = passes(&even, false).chain(passes(&odd, true)).collect();
+            packed.classes.push(Class { first, mirrored: Some((pairs, passes)) });
+        }
+        packed
+    }
+}
