@@ -33,7 +33,7 @@ struct Options {
     /// A NetCDF file with 132 months of UWND and VWND.
     #[arg(long, value_name = "FILE")]
     data: PathBuf,
-    #[arg(long, default_value_t = 40)]
+    #[arg(long, default_value_t = 30)]
     epochs: usize,
     #[arg(long, default_value_t = 1)]
     seed: u64,

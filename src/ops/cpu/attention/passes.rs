@@ -1,25 +1,22 @@
 //! The three passes of attention, for one block of centres at a time.
-//!
-//! With the scores s, the forward pass keeps each query's largest score and the reciprocal of its sum,
-//! from which a share P = exp(s − peak) / sum is found again. With D = gradient · output, a score's
-//! gradient is P · (gradient · value − D).
 
 use pulp::{Arch, Simd, WithSimd};
 
-use super::reach::{BLOCK, CHUNK, PITCH, Reach};
+use super::{
+    block::{Block, lanes_mut},
+    reach::{BLOCK, CHUNK, PITCH, Reach},
+    shifted,
+    softmax::{STATISTICS, slopes, softmax},
+};
 use crate::ops::{
     Neighbours,
     cpu::{
         Float,
-        activation::decay,
         matrix::{Matrix, Tile, multiply},
-        memory::{Shared, prefetch},
+        memory::Shared,
         workers::for_each_task,
     },
 };
-
-/// A query's peak, the reciprocal of its sum, and D.
-const STATISTICS: usize = 3;
 
 /// One call of the op. Tensors are `[items, heads, depth, samples]`.
 #[derive(Clone, Copy)]
@@ -116,75 +113,9 @@ impl<T: Float> AttentionCall<'_, T> {
     }
 }
 
-/// Some centres of one head, which is counted through all items.
-#[derive(Clone, Copy)]
-struct Block {
-    head: usize,
-    first: usize,
-    count: usize,
-    /// In a whole plane.
-    samples: usize,
-}
-
-impl Block {
-    /// Its centres in one plane of a tensor of this `depth`, with zeros in the spare lanes.
-    #[inline(always)]
-    fn read<T: Float>(self, tensor: &[T], depth: usize, plane: usize) -> [T; BLOCK] {
-        let from = &tensor[(self.head * depth + plane) * self.samples + self.first..][..self.count];
-        prefetch(from.as_ptr().wrapping_add(3 * BLOCK));
-        from.try_into().unwrap_or_else(|_| {
-            std::array::from_fn(|lane| from.get(lane).copied().unwrap_or(T::zero()))
-        })
-    }
-
-    #[inline(always)]
-    fn fill<T: Float>(self, tile: &mut Tile, tensor: &[T], depth: usize, factor: T) {
-        tile.reset::<T>(depth, BLOCK);
-        for plane in 0..depth {
-            let (values, row) = (self.read(tensor, depth, plane), lanes_mut::<T>(tile, plane));
-            for lane in 0..BLOCK {
-                row[lane] = values[lane] * factor;
-            }
-        }
-    }
-
-    #[inline(always)]
-    fn write<T: Float>(self, tensor: &Shared<T>, rows: &[[T; BLOCK]], factors: [T; BLOCK]) {
-        for (plane, row) in rows.iter().enumerate() {
-            // SAFETY: each block of each head is in one task.
-            let to = unsafe {
-                tensor
-                    .part((self.head * rows.len() + plane) * self.samples + self.first, self.count)
-            };
-            prefetch(to.as_ptr().wrapping_add(3 * BLOCK));
-            let mut values = *row;
-            for lane in 0..BLOCK {
-                values[lane] = values[lane] * factors[lane];
-            }
-            match to.first_chunk_mut() {
-                Some(whole) => *whole = values,
-                None => to.copy_from_slice(&values[..self.count]),
-            }
-        }
-    }
-}
-
+/// Sets `totals` to themselves times `kept`, plus `result`.
 #[inline(always)]
-fn lanes_mut<T: Float>(tile: &mut Tile, row: usize) -> &mut [T; BLOCK] {
-    tile.row_mut(row).first_chunk_mut().expect("a row is a block")
-}
-
-/// Sets `totals` to themselves times `kept`, plus `copy` · `tile`.
-#[inline(always)]
-fn accumulate<S: Simd, T: Float>(
-    simd: S,
-    copy: Matrix<T>,
-    tile: &Tile,
-    kept: [T; BLOCK],
-    result: &mut Tile,
-    totals: &mut [[T; BLOCK]],
-) {
-    multiply(simd, copy, tile, result);
+fn accumulate<T: Float>(kept: [T; BLOCK], result: &mut Tile, totals: &mut [[T; BLOCK]]) {
     for (plane, totals) in totals.iter_mut().enumerate() {
         let part = *lanes_mut::<T>(result, plane);
         for lane in 0..BLOCK {
@@ -276,28 +207,44 @@ impl<T: Float> WithSimd for BlockTask<'_, T> {
             if side == 1 {
                 reach.copy(chunk, &kept[of_head(STATISTICS)], samples, &mut scratch.statistics);
             }
-            let copies = [0, 1]
-                .map(|kind| Matrix::strided(&copies[kind], [depths[kind], masks.len()], PITCH));
+            let offsets = &reach.offsets[..];
+            let matrix =
+                |kind: usize| Matrix::strided(&copies[kind], [depths[kind], masks.len()], PITCH);
+            let planes = |kind: usize| &copies[kind].as_chunks().0[..depths[kind]];
             for kind in 0..factors {
-                multiply(simd, copies[kind].transposed(), &own[kind], &mut products[kind]);
+                if offsets.is_empty() {
+                    multiply(simd, matrix(kind).transposed(), &own[kind], &mut products[kind]);
+                } else {
+                    shifted::over_planes(
+                        simd,
+                        planes(kind),
+                        offsets,
+                        &own[kind],
+                        &mut products[kind],
+                    );
+                }
             }
             let mut kept = ones;
             if factors == 1 {
                 kept = softmax::<S, T>(&mut products[0], masks, &mut statistics);
             } else {
-                let of_samples = (side == 1).then_some(&scratch.statistics[..]);
+                let of_samples = (side == 1).then_some((scratch.statistics.as_chunks().0, offsets));
                 slopes::<S, T>(products, masks, statistics, of_samples);
             }
             // Shares weigh values, or gradients. The slopes of the scores weigh keys, or queries.
             for kind in 2 - factors..if factors == 2 && side == 0 { 1 } else { 2 } {
-                accumulate(
-                    simd,
-                    copies[kind],
-                    &products[1 - kind],
-                    kept,
-                    result,
-                    &mut totals[kind],
-                );
+                if offsets.is_empty() {
+                    multiply(simd, matrix(kind), &products[1 - kind], result);
+                } else {
+                    shifted::over_neighbours(
+                        simd,
+                        planes(kind),
+                        offsets,
+                        &products[1 - kind],
+                        result,
+                    );
+                }
+                accumulate(kept, result, &mut totals[kind]);
             }
         }
 
@@ -313,63 +260,5 @@ impl<T: Float> WithSimd for BlockTask<'_, T> {
                 }
             }
         }
-    }
-}
-
-/// Turns scores into shares of the new peak, and adds them to the sums. Returns what is left of an
-/// earlier share.
-#[inline(always)]
-fn softmax<S: Simd, T: Float>(
-    scores: &mut Tile,
-    masks: &[[T; BLOCK]],
-    [peaks, sums, _]: &mut [[T; BLOCK]; STATISTICS],
-) -> [T; BLOCK] {
-    let (mut highest, mut added) = (*peaks, [T::zero(); BLOCK]);
-    for (row, mask) in masks.iter().enumerate() {
-        let (mask, row) = (*mask, lanes_mut::<T>(scores, row));
-        for lane in 0..BLOCK {
-            row[lane] = row[lane] + mask[lane];
-            highest[lane] = if row[lane] > highest[lane] { row[lane] } else { highest[lane] };
-        }
-    }
-    for row in 0..masks.len() {
-        let row = lanes_mut::<T>(scores, row);
-        for lane in 0..BLOCK {
-            row[lane] = decay::<S, T>(row[lane] - highest[lane]);
-            added[lane] = added[lane] + row[lane];
-        }
-    }
-    let mut kept = *peaks;
-    for lane in 0..BLOCK {
-        kept[lane] = decay::<S, T>(kept[lane] - highest[lane]);
-        sums[lane] = sums[lane] * kept[lane] + added[lane];
-    }
-    *peaks = highest;
-    kept
-}
-
-/// Turns scores into shares, and gradient · value into the slopes of the scores.
-///
-/// The statistics are those of the centres, unless the samples are the queries and have their own.
-#[inline(always)]
-fn slopes<S: Simd, T: Float>(
-    [scores, dots]: &mut [Tile; 2],
-    masks: &[[T; BLOCK]],
-    mut statistics: [[T; BLOCK]; STATISTICS],
-    of_samples: Option<&[T]>,
-) {
-    for (row, &mask) in masks.iter().enumerate() {
-        if let Some(own) = of_samples {
-            statistics =
-                [[own[row]; BLOCK], [own[PITCH + row]; BLOCK], [own[2 * PITCH + row]; BLOCK]];
-        }
-        let [peaks, reciprocals, means] = statistics;
-        let (mut shares, mut slopes) = (*lanes_mut::<T>(scores, row), *lanes_mut::<T>(dots, row));
-        for lane in 0..BLOCK {
-            shares[lane] =
-                decay::<S, T>(shares[lane] + mask[lane] - peaks[lane]) * reciprocals[lane];
-            slopes[lane] = (slopes[lane] - means[lane]) * shares[lane];
-        }
-        (*lanes_mut(scores, row), *lanes_mut(dots, row)) = (shares, slopes);
     }
 }

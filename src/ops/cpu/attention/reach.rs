@@ -11,7 +11,7 @@ use crate::ops::{
 /// Centres in the lanes. More share each sample better, but mask more of what they reach.
 pub(super) const BLOCK: usize = 16;
 /// Samples in one product. It bounds the tiles, and the terms of a running sum.
-pub(super) const CHUNK: usize = 128;
+pub(super) const CHUNK: usize = 256;
 const SHORT: usize = 32;
 /// The values in a row of a copy.
 pub(super) const PITCH: usize = CHUNK + SHORT + 16;
@@ -23,16 +23,66 @@ pub(super) struct Reach<T> {
     chunks: Vec<usize>,
     /// For each sample and centre, the logarithm of the pair's weight, or −∞ if they are no pair.
     pub masks: Vec<[T; BLOCK]>,
+    /// Unless it is empty, the masks are for neighbours and not for samples, and all are in one chunk.
+    /// This is where the first centre has each. The next centre has it one further on.
+    pub offsets: Vec<usize>,
     arcs: Vec<[Range<isize>; BLOCK]>,
 }
 
 impl<T> Default for Reach<T> {
     fn default() -> Self {
-        Self { runs: Vec::new(), chunks: Vec::new(), masks: Vec::new(), arcs: Vec::new() }
+        Self {
+            runs: Vec::new(),
+            chunks: Vec::new(),
+            masks: Vec::new(),
+            offsets: Vec::new(),
+            arcs: Vec::new(),
+        }
     }
 }
 
 impl<T: Float> Reach<T> {
+    /// Tells whether each centre's neighbours are those of the last moved by one, and few enough.
+    fn find_shifted(
+        &mut self,
+        table: &Neighbours,
+        ring: &Centres,
+        column: usize,
+        log_weight: impl Fn(usize) -> f64,
+    ) -> bool {
+        let Self { runs, chunks, masks, offsets, .. } = self;
+        offsets.clear();
+        let arcs = || table.arcs(ring, column).filter(|(_, arc)| !arc.is_empty());
+        let (count, pairs) = arcs().fold((0, 0), |(count, pairs), (_, arc)| {
+            (count + arc.len() + BLOCK - 1, pairs + arc.len())
+        });
+        // A shifted term costs about twice as much as one of a matrix product.
+        if ring.period > 1
+            || count > CHUNK
+            || 2 * pairs >= count
+            || arcs().any(|(link, _)| link.step != 1)
+        {
+            return false;
+        }
+        runs.clear();
+        masks.clear();
+        let mut at = 0;
+        for (link, arc) in arcs() {
+            offsets.extend(at..at + arc.len());
+            masks.resize(offsets.len(), [T::round_from(log_weight(link.ring)); BLOCK]);
+            let (end, mut column) =
+                (at + arc.len() + BLOCK - 1, arc.start.rem_euclid(link.length as isize) as usize);
+            while at < end {
+                let length = (end - at).min(link.length - column);
+                runs.push(link.start + column..link.start + column + length);
+                (at, column) = (at + length, 0);
+            }
+        }
+        chunks.clear();
+        chunks.extend([0, runs.len()]);
+        true
+    }
+
     /// `log_weight` takes a ring of the other grid.
     pub fn find(
         &mut self,
@@ -41,7 +91,10 @@ impl<T: Float> Reach<T> {
         columns: Range<usize>,
         log_weight: impl Fn(usize) -> f64,
     ) {
-        let Self { runs, chunks, masks, arcs } = self;
+        if self.find_shifted(table, ring, columns.start, &log_weight) {
+            return;
+        }
+        let Self { runs, chunks, masks, arcs, .. } = self;
         runs.clear();
         chunks.clear();
         masks.clear();

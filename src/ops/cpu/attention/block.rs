@@ -1,0 +1,66 @@
+//! A block of centres in the lanes: between its place in a tensor and the rows of a tile.
+
+use super::reach::BLOCK;
+use crate::ops::cpu::{
+    Float,
+    matrix::Tile,
+    memory::{Shared, prefetch},
+};
+
+/// Some centres of one head, which is counted through all items.
+#[derive(Clone, Copy)]
+pub(super) struct Block {
+    pub head: usize,
+    pub first: usize,
+    pub count: usize,
+    /// In a whole plane.
+    pub samples: usize,
+}
+
+impl Block {
+    /// Its centres in one plane of a tensor of this `depth`, with zeros in the spare lanes.
+    #[inline(always)]
+    pub fn read<T: Float>(self, tensor: &[T], depth: usize, plane: usize) -> [T; BLOCK] {
+        let from = &tensor[(self.head * depth + plane) * self.samples + self.first..][..self.count];
+        prefetch(from.as_ptr().wrapping_add(3 * BLOCK));
+        from.try_into().unwrap_or_else(|_| {
+            std::array::from_fn(|lane| from.get(lane).copied().unwrap_or(T::zero()))
+        })
+    }
+
+    #[inline(always)]
+    pub fn fill<T: Float>(self, tile: &mut Tile, tensor: &[T], depth: usize, factor: T) {
+        tile.reset::<T>(depth, BLOCK);
+        for plane in 0..depth {
+            let (values, row) = (self.read(tensor, depth, plane), lanes_mut::<T>(tile, plane));
+            for lane in 0..BLOCK {
+                row[lane] = values[lane] * factor;
+            }
+        }
+    }
+
+    #[inline(always)]
+    pub fn write<T: Float>(self, tensor: &Shared<T>, rows: &[[T; BLOCK]], factors: [T; BLOCK]) {
+        for (plane, row) in rows.iter().enumerate() {
+            // SAFETY: each block of each head is in one task.
+            let to = unsafe {
+                tensor
+                    .part((self.head * rows.len() + plane) * self.samples + self.first, self.count)
+            };
+            prefetch(to.as_ptr().wrapping_add(3 * BLOCK));
+            let mut values = *row;
+            for lane in 0..BLOCK {
+                values[lane] = values[lane] * factors[lane];
+            }
+            match to.first_chunk_mut() {
+                Some(whole) => *whole = values,
+                None => to.copy_from_slice(&values[..self.count]),
+            }
+        }
+    }
+}
+
+#[inline(always)]
+pub(super) fn lanes_mut<T: Float>(tile: &mut Tile, row: usize) -> &mut [T; BLOCK] {
+    tile.row_mut(row).first_chunk_mut().expect("a row is a block")
+}

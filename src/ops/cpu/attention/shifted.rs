@@ -1,0 +1,96 @@
+//! The two products of attention, where each lane reads a copy one sample further on than the last.
+
+#![expect(clippy::needless_range_loop, reason = "constant bounds, which unroll into registers")]
+
+use pulp::Simd;
+
+use super::reach::{BLOCK, PITCH};
+use crate::ops::cpu::{
+    Float,
+    matrix::Tile,
+    vectors::{load, store, width},
+};
+
+/// Rows of a result in registers, which hide the latency of a multiply-add.
+const ROWS: usize = 4;
+
+/// The block that starts at `offset`. The bound, which never binds, spares a check.
+#[inline(always)]
+pub(super) fn block<T>(row: &[T; PITCH], offset: usize) -> &[T] {
+    &row[offset.min(PITCH - BLOCK)..][..BLOCK]
+}
+
+/// Sets each of so many rows of `result` to the sum over the rows k of `tile` of that times `other`(row, k).
+#[inline(always)]
+fn product<'a, S: Simd, T: Float>(
+    simd: S,
+    rows: usize,
+    tile: &Tile,
+    other: impl Fn(usize, usize) -> &'a [T],
+    result: &mut Tile,
+) {
+    let ((values, pitch), lanes) = (tile.values::<T>(), width::<S, T>());
+    result.reset::<T>(rows, BLOCK);
+    for first in (0..rows).step_by(ROWS) {
+        let mut sums = [[T::splat(simd, T::zero()); BLOCK]; ROWS];
+        for (k, factors) in values.chunks_exact(pitch).enumerate() {
+            for row in 0..ROWS {
+                // Past the last row, that row is computed again and dropped.
+                let (factors, others) = (&factors[..BLOCK], other((first + row).min(rows - 1), k));
+                for at in 0..BLOCK / lanes {
+                    sums[row][at] = T::times_plus(
+                        simd,
+                        load::<S, T>(factors, at * lanes),
+                        load::<S, T>(others, at * lanes),
+                        sums[row][at],
+                    );
+                }
+            }
+        }
+        for row in 0..ROWS {
+            if first + row < rows {
+                for at in 0..BLOCK / lanes {
+                    store::<S, T>(result.row_mut(first + row), at * lanes, sums[row][at]);
+                }
+            }
+        }
+    }
+}
+
+/// For each neighbour, the sum over the planes of `own` times `copy`.
+#[inline(always)]
+pub(super) fn over_planes<S: Simd, T: Float>(
+    simd: S,
+    copy: &[[T; PITCH]],
+    offsets: &[usize],
+    own: &Tile,
+    result: &mut Tile,
+) {
+    product(
+        simd,
+        offsets.len(),
+        own,
+        #[inline(always)]
+        |neighbour, plane| block(&copy[plane], offsets[neighbour]),
+        result,
+    );
+}
+
+/// For each plane, the sum over the neighbours of `shares` times `copy`.
+#[inline(always)]
+pub(super) fn over_neighbours<S: Simd, T: Float>(
+    simd: S,
+    copy: &[[T; PITCH]],
+    offsets: &[usize],
+    shares: &Tile,
+    result: &mut Tile,
+) {
+    product(
+        simd,
+        copy.len(),
+        shares,
+        #[inline(always)]
+        |plane, neighbour| block(&copy[plane], offsets[neighbour]),
+        result,
+    );
+}
