@@ -81,7 +81,7 @@ def write(rows: list[Row], peaks: list[Row], scaling: str, docs: Path) -> None:
             f"Training in f32: {named('torch')} with {named('torch-harmonics')}",
             whole["torch-harmonics"],
         ),
-        table("The peak memory of those models, in MB", peaks),
+        table("The peak memory of a step, in MB", peaks),
         table(f"Whole tasks in f64: {named('ducc0')}", whole["ducc0"]),
         *(table(f"{named(peer)}: {TITLES[peer]}", own, True) for peer, own in bare.items() if own),
     ]

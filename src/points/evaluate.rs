@@ -10,8 +10,11 @@ use crate::{
     ops::{self, Direction, Place, Recording, Sites},
     stages::Torus,
     transform::{Floats, check_shape},
-    util::limits,
 };
+
+/// The fewest points to take at once. Fresh memory for many more would cost more than their sums. Each
+/// share repeats the transform, so a large grid takes larger ones.
+const SHARE: usize = 1 << 20;
 
 fn read<const D: usize>(points: &Tensor<D>) -> Vec<f64> {
     if points.dims().contains(&0) {
@@ -56,7 +59,7 @@ impl<K: FieldKind> Sht<K> {
         points: Tensor<P>,
     ) -> K::Field<D> {
         self.check_points(&coefficients, &points);
-        self.evaluate_within(coefficients, points, None, &PointsConfig::new())
+        self.evaluate_within(coefficients, points, &PointsConfig::new())
     }
 
     /// As [`evaluate`](Self::evaluate), within a tolerance, and for points on the sphere only.
@@ -76,9 +79,8 @@ impl<K: FieldKind> Sht<K> {
     ) -> Result<K::Field<D>, Error> {
         self.check_points(&coefficients, &points);
         config.check()?;
-        let angles = read(&points);
-        positions::check(angles.as_chunks().0)?;
-        Ok(self.evaluate_within(coefficients, points, Some(angles), config))
+        positions::check(read(&points).as_chunks().0)?;
+        Ok(self.evaluate_within(coefficients, points, config))
     }
 
     #[track_caller]
@@ -95,12 +97,10 @@ impl<K: FieldKind> Sht<K> {
         );
     }
 
-    /// `angles` are those of `points`, if they have been read.
     fn evaluate_within<const D: usize, const P: usize>(
         &self,
         coefficients: ComplexTensor<D>,
         points: Tensor<P>,
-        angles: Option<Vec<f64>>,
         config: &PointsConfig,
     ) -> K::Field<D> {
         let (own, count) = (coefficients.dims(), points.dims()[P - 2]);
@@ -116,8 +116,7 @@ impl<K: FieldKind> Sht<K> {
             let floats = floats.reshape([groups, fields, own[D - 2], 2 * own[D - 1]]);
             let points = points.reshape([groups, count, 2]);
             let fast = self.prefers_the_grid([groups, fields, count]);
-            let found =
-                fast.then(|| self.through_the_grid(&floats, &points, angles, config)).flatten();
+            let found = fast.then(|| self.through_the_grid(&floats, &points, config)).flatten();
             let direct = || {
                 let dtype = ops::wider(floats.dtype(), points.dtype());
                 self.point_sums().evaluate(floats, ops::cast(points, dtype))
@@ -135,7 +134,7 @@ impl<K: FieldKind> Sht<K> {
         let products = fields * orders * (0.1 * degrees * (degrees + points) + 10.0 * points);
         let direct = groups * (products + points * (1_000.0 + 30.0 * degrees));
         let fast = groups * (20_000.0 + fields * (3.0 * samples + 30.0 * points));
-        fast < direct && sizes[2] <= limits::POINTS
+        fast < direct
     }
 
     /// `None` on a server, and on a GPU whose buffers are too small.
@@ -143,29 +142,45 @@ impl<K: FieldKind> Sht<K> {
         &self,
         coefficients: &Tensor<4>,
         points: &Tensor<3>,
-        angles: Option<Vec<f64>>,
         config: &PointsConfig,
     ) -> Option<Tensor<3>> {
         let ([groups, fields, rows, floats], count) = (coefficients.dims(), points.dims()[1]);
         let (local, dtype) = (Place::expect(&coefficients.device()).local()?, coefficients.dtype());
-        let (torus, angles) =
-            (self.torus(config.window(dtype)), angles.unwrap_or_else(|| read(points)));
-        let mut parts = Vec::new();
-        for (group, angles) in angles.as_chunks().0.chunks(count).enumerate() {
-            let folded = positions::fold(angles);
-            let sites = Sites::new(Torus::grid(&self.plan.spec.theta), &folded.points);
-            let gridded = Gridded::new(torus.clone(), Arc::new(sites));
-            gridded.at_once(&local, dtype).ok()?;
-            let (mut own, mut places) = (coefficients.clone(), points.clone());
-            if groups > 1 {
-                (own, places) = (own.narrow(0, group, 1), places.narrow(0, group, 1));
-            }
-            let own = own.reshape([fields, 1, rows, floats]);
-            let values = differentiable(gridded, own, places, folded.signs, self.spin() % 2 != 0);
-            parts.push(values.reshape([1, fields as i64, -1]));
-        }
-        Some(if groups == 1 { parts.remove(0) } else { Tensor::cat(parts, 0) })
+        let (torus, grid) = (self.torus(config.window(dtype)), Torus::grid(&self.plan.spec.theta));
+        let share = SHARE.max(2 * grid[0] * grid[1]);
+        let of_group = |group: usize| {
+            let own = part(coefficients.clone(), 0, group, 1).reshape([fields, 1, rows, floats]);
+            let of_share = |first: usize| {
+                let places =
+                    part(part(points.clone(), 0, group, 1), 1, first, share.min(count - first));
+                let angles = read(&places);
+                let folded = positions::fold(angles.as_chunks().0);
+                let gridded =
+                    Gridded::new(torus.clone(), Arc::new(Sites::new(grid, &folded.points)));
+                gridded.at_once(&local, dtype).ok()?;
+                let values = differentiable(
+                    gridded,
+                    own.clone(),
+                    places,
+                    folded.signs,
+                    self.spin() % 2 != 0,
+                );
+                Some(values.reshape([1, fields as i64, -1]))
+            };
+            Some(joined((0..count).step_by(share).map(of_share).collect::<Option<_>>()?, 2))
+        };
+        Some(joined((0..groups).map(of_group).collect::<Option<_>>()?, 0))
     }
+}
+
+/// As `narrow`, with no op if that is all.
+fn part<const D: usize>(x: Tensor<D>, axis: usize, first: usize, count: usize) -> Tensor<D> {
+    if count == x.dims()[axis] { x } else { x.narrow(axis, first, count) }
+}
+
+/// As `cat`, likewise.
+fn joined(mut parts: Vec<Tensor<3>>, axis: usize) -> Tensor<3> {
+    if parts.len() == 1 { parts.remove(0) } else { Tensor::cat(parts, axis) }
 }
 
 /// One set of points. Past a pole, θ runs backwards and a field of odd spin changes sign.

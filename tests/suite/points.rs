@@ -270,3 +270,19 @@ fn a_fit_recovers_a_batch_with_spin_in_f32() {
     );
     assert!(relative_error(&floats(fit.unwrap()), &floats(truth)) < 5e-5);
 }
+
+#[test]
+fn a_million_points_keep_their_order_and_their_gradients() {
+    let (sht, x) = (
+        ShtConfig::new(Grid::gl(3)).with_spin(1).init(&device()).unwrap(),
+        complex_noise([2, 3, 5], 1),
+    );
+    let all = as_tensor(&places((1 << 20) + 9)).cast(DType::F32);
+    let [found, expected] = [all.clone(), all.narrow(0, 1 << 20, 9)].map(|points| {
+        let (last, points) = (points.dims()[0] - 9, points.autodiff().require_grad());
+        let own = sht.evaluate(x.clone().cast(DType::F32), points.clone()).narrow(2, last, 9);
+        let slopes = points.grad(&own.clone().norm_sqr().sum().backward()).unwrap();
+        [floats(own), values(slopes.narrow(0, last, 9))].concat()
+    });
+    assert_close(&found, &expected, 1e-5, ());
+}

@@ -92,6 +92,34 @@ fn whole_plans_rotations_and_layouts_run_on_a_server() {
 }
 
 #[test]
+fn local_layers_and_points_give_the_same_on_a_server() {
+    use burn::module::Initializer;
+    use burn_harmonics::{PointsConfig, nn::*};
+
+    let (server, grid, weights) =
+        (Server::start(""), Grid::healpix_nested(2), Some(Initializer::Constant { value: 0.5 }));
+    let [found, expected] = [open(&server.address), Device::flex()].map(|device| {
+        let conv = DiscoConvConfig::new(grid.clone(), [2, 2], DiscoBasis::Zernike(2))
+            .with_initializer(weights.clone());
+        let attention =
+            SphereAttentionConfig::new(grid.clone(), [2, 2]).with_initializer(weights.clone());
+        let x = tensor(&random(96, 1), [1, 2, 1, 48], &device).autodiff().require_grad();
+        let y = attention
+            .init(&device)
+            .unwrap()
+            .forward(conv.init(&device).unwrap().forward(x.clone()));
+        let y = BilinearConfig::new(grid.clone(), Grid::gl(4)).init(&device).unwrap().forward(y);
+        let sht = ShtConfig::new(Grid::gl(4)).init_real(&device).unwrap();
+        let y = sht
+            .at_points(&[[0.3, 1.0], [2.0, 5.0]], &PointsConfig::new())
+            .unwrap()
+            .inverse(sht.forward(y));
+        [values(y.clone()), values(x.grad(&y.square().sum().backward()).unwrap())].concat()
+    });
+    assert_close(&found, &expected, 1e-12, ());
+}
+
+#[test]
 fn each_server_gets_only_its_share_and_neither_waits_for_the_other() {
     const L: usize = 128;
     let (servers, whole) = ([(); 2].map(|()| Server::start("")), 16 * L * (2 * L - 1));
