@@ -25,7 +25,7 @@ pub struct AmseLossConfig {
     pub transform: ShtConfig,
 }
 
-/// The adjusted mean squared error of Subich and others (2025):
+/// The adjusted mean squared error:
 /// Σₗ (√Pₗ − √Tₗ)² + 2 · max(Pₗ, Tₗ) · (1 − coherenceₗ).
 ///
 /// P and T are each degree's part of the mean square of the prediction and of the target. The plain

@@ -1,4 +1,4 @@
-//! The discrete-continuous (DISCO) convolution of Ocampo, Price and McEwen (2023).
+//! The discrete-continuous (DISCO) convolution: continuous filters, summed by a grid's quadrature.
 
 mod basis;
 mod filter;

@@ -39,7 +39,7 @@ impl Window {
         Self { taps: most.min(2 + 2 * wider) }
     }
 
-    /// β², as Beatty, Nishimura and Pauly (2005) choose it.
+    /// β². It ends the main lobe of the Fourier transform just before the first alias.
     fn shape(self) -> f64 {
         PI * PI * ((0.75 * self.taps as f64).powi(2) - 0.8)
     }
