@@ -13,10 +13,10 @@ use burn::{
     tensor::{DType, Device, Distribution, Tensor, TensorData, activation::relu},
 };
 use burn_harmonics::{
-    Calculus, ComplexTensor, Grid, PointsConfig, Polarisation, Rotation, ShtConfig,
+    Calculus, ComplexTensor, Grid, PointsConfig, Polarisation, Rotation, ShtConfig, WaveletConfig,
     nn::{
-        DiscoBasis, DiscoConvConfig, Reach, SfnoConfig, SphereAttentionConfig, SphereConv,
-        SphereConvConfig,
+        DiscoBasis, DiscoConvConfig, Reach, ScatteringConfig, SfnoConfig, SphereAttentionConfig,
+        SphereConv, SphereConvConfig,
     },
     torch::{Architecture, TorchModelConfig},
 };
@@ -87,6 +87,10 @@ enum Task {
     TorchSfno,
     /// The same with its LSNO.
     TorchLsno,
+    /// A real field to its wavelet maps with N = 3, and back, in f64.
+    Wavelets,
+    /// The distance between normalised scattering covariances with N = 3, and its gradient, in f64.
+    Scattering,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -224,6 +228,26 @@ fn work(options: &Options) -> Outcome<Box<dyn FnMut()>> {
             }
             let values = plan.inverse(coefficients);
             Box::new(move || drop(black_box(plan.inverse_adjoint(values.clone()))))
+        }
+        Task::Wavelets => {
+            let plan = WaveletConfig::new(ShtConfig::new(Grid::gl(l)), 3).init_real(&cpu)?;
+            let field = noise([batch, 1, l, 2 * l - 1], &cpu).cast(DType::F64);
+            Box::new(move || {
+                drop(black_box(plan.inverse::<5, 4>(plan.forward::<4, 5>(field.clone()))))
+            })
+        }
+        Task::Scattering => {
+            let scattering = ScatteringConfig::new(l, 3).init(&cpu)?;
+            let [start, target] = [(); 2]
+                .map(|()| noise([batch, 1, l, 2 * l], &cpu).cast(DType::F64).squeeze_dim::<3>(1));
+            let target = scattering.forward(ComplexTensor::from_interleaved(target));
+            let goal = target.normalised_by(&target);
+            Box::new(move || {
+                let floats = start.clone().autodiff().require_grad();
+                let found = scattering.forward(ComplexTensor::from_interleaved(floats.clone()));
+                let loss = found.normalised_by(&target).distance(&goal).sum();
+                black_box(floats.grad(&loss.backward()));
+            })
         }
         Task::Rotation => {
             let (rotation, floats) =

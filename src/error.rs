@@ -126,6 +126,27 @@ pub enum Error {
         budget: u64,
     },
 
+    /// The maps of a wavelet or a scattering transform would be too large.
+    #[error(
+        "the maps of one field would take {bytes} bytes, but the memory budget is {budget}: raise \
+         it, or use fewer directions, scales or degrees"
+    )]
+    #[non_exhaustive]
+    MapsOverBudget {
+        /// Their size in f64.
+        bytes: u64,
+        /// The most that the config allows.
+        budget: u64,
+    },
+
+    /// The options of a wavelet or a scattering transform leave it too few scales.
+    #[error("too few scales: {reason}")]
+    #[non_exhaustive]
+    NoScale {
+        /// The options, and what they give.
+        reason: String,
+    },
+
     /// A local layer's cutoff reaches no sample, or too many.
     #[error("a cutoff of {cutoff:.4} radians {reason}")]
     #[non_exhaustive]

@@ -4,8 +4,8 @@
 //! [`Sht::inverse`] on tensors. Gradients flow through both. [`WignerConfig`] does the same on
 //! SO(3), and [`Rotation`] turns coefficients. [`Calculus`] has derivatives and winds, and the
 //! plans have spectra, filters, regridding and values at any points. [`PointSht`] evaluates and
-//! fits at fixed scattered points. [`nn`] has layers for
-//! spherical CNNs and neural operators. [`Sht::sharded`] spreads a transform over several
+//! fits at fixed scattered points, and [`Wavelets`] splits a field by scale and direction. [`nn`] has
+//! layers for spherical CNNs and neural operators, and scattering covariances. [`Sht::sharded`] spreads a transform over several
 //! devices. The features `io`, `plot`, `remote` and `torch` add files, pictures, servers and
 //! the models of torch-harmonics.
 //!
@@ -62,6 +62,7 @@ mod stages;
 pub mod torch;
 mod transform;
 mod util;
+mod wavelets;
 
 pub use num_complex;
 
@@ -83,6 +84,7 @@ pub use self::{
         ComplexField, FieldKind, RealField, RealSht, RealWigner, Sht, ShtConfig, Wigner,
         WignerConfig,
     },
+    wavelets::{RealWavelets, Tiling, WaveletConfig, WaveletMaps, WaveletScale, Wavelets},
 };
 
 /// Runs the examples of the manual as doctests.

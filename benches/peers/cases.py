@@ -17,9 +17,12 @@ TASKS = {
     "evaluate": "`evaluate`",
     "at-points": "Fixed points",
     "from-points": "Fixed points, adjoint",
+    "wavelets": "Wavelet round trip",
+    "scattering": "Scattering step",
 }
 THEIRS = ("torch-sfno", "torch-lsno")
 LOCAL = ("disco", "attention")
+BY_SCALE = {"wavelets": "s2wav", "scattering": "s2scat"}
 AT_POINTS = ("evaluate", "at-points", "from-points")
 
 
@@ -77,7 +80,7 @@ class Case:
         )
         parts = [
             TASKS[self.task or ""],
-            "" if self.task in ("rotation", *AT_POINTS) else grid,
+            "" if self.task in ("rotation", *AT_POINTS, *BY_SCALE) else grid,
             f"cutoff {self.cutoff}" if self.task in LOCAL else f"L = {self.band_limit}",
             f"{self.heads} heads" if self.heads > 1 else "",
         ]
@@ -121,6 +124,7 @@ def whole(
     task: str, grid: str, rows: int, size: int, width: int, batch: int, awkward: bool = False
 ) -> Case:
     peer = "torch-harmonics" if task in ("sfno", "convs", "step", *THEIRS) else "ducc0"
+    peer = BY_SCALE.get(task, peer)
     return Case(peer, grid, size, batch=batch, awkward=awkward, task=task, rows=rows, width=width)
 
 
@@ -161,6 +165,8 @@ CASES = [
     whole("rotation", "gl", 601, 601, 1, 1, awkward=True),
     *(whole(task, "gl", size, size, 1, 1) for size in [128, 512] for task in AT_POINTS),
     *(whole(task, "gl", 301, 301, 1, 1, awkward=True) for task in AT_POINTS),
+    whole("wavelets", "gl", 256, 256, 1, 1),
+    whole("scattering", "gl", 64, 64, 1, 1),
     *(
         Case("ducc0", grid, size, spin)
         for spin in [None, 2]

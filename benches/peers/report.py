@@ -6,7 +6,7 @@ from importlib.metadata import version
 from pathlib import Path
 from statistics import geometric_mean
 
-from cases import TASKS, Case
+from cases import BY_SCALE, TASKS, Case
 
 TITLES = {
     "ducc0": "one f64 field, round trip",
@@ -83,6 +83,10 @@ def write(rows: list[Row], peaks: list[Row], scaling: str, docs: Path) -> None:
         ),
         table("The peak memory of a step, in MB", peaks),
         table(f"Whole tasks in f64: {named('ducc0')}", whole["ducc0"]),
+        table(
+            f"Three directions in f64: {named('s2wav')} and {named('s2scat')}",
+            [row for row in rows if row.case.task in BY_SCALE],
+        ),
         *(table(f"{named(peer)}: {TITLES[peer]}", own, True) for peer, own in bare.items() if own),
     ]
     tables = "\n\n".join(parts)

@@ -33,7 +33,10 @@ def enter_environment() -> None:
     python, requirements = ENVIRONMENT / "bin" / "python", HERE / "requirements.txt"
     if not python.exists():
         venv.create(ENVIRONMENT, with_pip=True)
-    subprocess.run([python, "-m", "pip", "install", "--quiet", "-r", requirements], check=True)
+    install = [str(python), "-m", "pip", "install", "--quiet"]
+    subprocess.run([*install, "-r", requirements], check=True)
+    # These two ask for versions of their dependencies that the other peers do not allow.
+    subprocess.run([*install, "--no-deps", "s2wav==1.0.4", "s2scat==0.0.3"], check=True)
     os.execv(python, [str(python), *sys.argv])
 
 

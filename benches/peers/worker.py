@@ -12,9 +12,10 @@ import time
 from pathlib import Path
 from typing import Any
 
+import by_scale
 import numpy as np
 import whole_tasks
-from cases import Case
+from cases import BY_SCALE, Case
 from whole_tasks import THREADS, Work
 
 SECONDS = 0.3
@@ -147,8 +148,10 @@ def main() -> None:
         "SHTns": shtns_modes,
         "torch-harmonics": torch_modes,
         "s2fft": s2fft_modes,
+        "s2wav": by_scale.s2wav_modes,
+        "s2scat": by_scale.s2scat_modes,
     }[case.peer]
-    modes = (bare if case.task in (None, "step") else whole_tasks.modes)(case)
+    modes = (bare if case.task in (None, "step", *BY_SCALE) else whole_tasks.modes)(case)
     for work in modes:
         work()
     fastest = min(modes, key=best) if len(modes) > 1 else modes[0]

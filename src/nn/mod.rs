@@ -1,4 +1,4 @@
-//! Burn modules for spherical CNNs and neural operators. Depends on `spectral` and the layers below.
+//! Burn modules for spherical CNNs and neural operators. Depends on `wavelets`, `spectral` and the layers below.
 //!
 //! | signal | tensor | layers |
 //! |---|---|---|
@@ -9,6 +9,7 @@
 //!
 //! [`AreaNorm`], [`AreaMean`] and [`AreaLoss`] take real signals on the sphere or on SO(3).
 //! [`CrpsLoss`], [`SpectralCrpsLoss`], [`AmseLoss`], [`ForecastScores`] and [`SphereNoise`] serve forecasts.
+//! [`Scattering`] gives the statistics of a texture, from its coefficients.
 //!
 //! Each layer is built by its config's `init`, on any grid. Layers whose transforms have the same
 //! options share one plan, and no table of a plan is a parameter or enters a record. A layer computes
@@ -43,6 +44,7 @@ mod loss;
 mod noise;
 mod pointwise;
 mod resample;
+mod scattering;
 mod scores;
 mod sfno;
 mod so3;
@@ -65,6 +67,7 @@ pub use self::{
     noise::{SphereNoise, SphereNoiseConfig},
     pointwise::{Pointwise, PointwiseConfig},
     resample::{Resample, ResampleConfig},
+    scattering::{Covariances, Scattering, ScatteringConfig},
     scores::{ForecastScores, ForecastScoresConfig},
     sfno::{Sfno, SfnoBlock, SfnoBlockConfig, SfnoConfig},
     so3::{So3Conv, So3ConvConfig, So3Lift, So3LiftConfig},

@@ -35,22 +35,22 @@ pub(crate) use self::{
     cpu::{Components, Interleave, Lease, MixingSide, Nonlinearity, RealFields, prefetch},
     direction::Direction,
     fused::{
-        DegreeFactors, Integral, Mask, Mixing, Norm, broadcast, join_halves, join_pair, long_sum,
-        matmul, pointwise, rotate_on_cpu, split_pair,
+        BandFilter, DegreeFactors, Gram, Integral, Mask, Mixing, Norm, Steering, broadcast,
+        join_halves, join_pair, long_sum, matmul, pointwise, resize, rotate_on_cpu, split_pair,
     },
     kernel::{CpuOp, LocalOp, OnCpu, OnLocal, apply_anywhere, apply_locally, apply_on_cpu},
     linear::{
         Contraction, DegreeScale, Fourier, GammaSeries, Interpolation, MOST_TAPS, Neighbourhood,
-        Neighbours, Pair, Permutation, Pieces, Quadrature, Reorder, RowFactor, SINGLE_TAPS,
-        Samples, Segment, Sites, Sparse, ThetaResample, ThetaSpec, Triangle, WeightedFourier,
-        WeightedSum, WignerDelta, Window,
+        Neighbours, Pair, Permutation, PhaseSum, Pieces, Quadrature, Reorder, RowFactor,
+        SINGLE_TAPS, Samples, Segment, Sites, Sparse, ThetaResample, ThetaSpec, Triangle,
+        WeightedFourier, WeightedSum, WignerDelta, Window,
     },
     local::{Attention, Convolution, sparse_product},
     place::{Cpu, Local, Place, is_remote, name_of},
     precision::{cast, full_precision, in_full_precision, wider},
     recording::Recording,
     tensor_theta::{TensorTheta, precompute_floats},
-    transpose::{reshape_empty, with_transpose},
+    transpose::{reshape_empty, with_transpose, zeros_from},
 };
 #[cfg(feature = "remote")]
 pub(crate) use self::{

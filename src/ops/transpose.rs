@@ -27,6 +27,14 @@ pub(crate) fn reshape_empty<const D: usize, const D2: usize>(
     input: Tensor<D>,
     shape: [usize; D2],
 ) -> Tensor<D2> {
+    zeros_from(input, shape)
+}
+
+/// The linear map that is zero: zeros of this shape, in the autodiff graph of `input`.
+pub(crate) fn zeros_from<const D: usize, const D2: usize>(
+    input: Tensor<D>,
+    shape: [usize; D2],
+) -> Tensor<D2> {
     let (mut recording, own) = (Recording::default(), input.dims());
     let (input, slot) = recording.input(input);
     recording.finish(zeros_beside(&input, shape), move |gradient, inputs| {

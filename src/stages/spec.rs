@@ -100,6 +100,10 @@ impl TransformSpec {
         }
         let [rows, columns] = self.grid.shape();
         let is_real = self.gamma.map_or(self.theta.real, |gamma| gamma.real);
-        [self.gamma.map_or(1, |gamma| gamma.angles), rows, if is_real { 1 } else { 2 } * columns]
+        [
+            self.gamma.map_or(self.theta.spins.len(), |gamma| gamma.angles),
+            rows,
+            if is_real { 1 } else { 2 } * columns,
+        ]
     }
 }

@@ -159,8 +159,13 @@ impl ShtConfig {
         Ok(self.spec(false)?.precompute_bytes())
     }
 
+    /// The same options on a grid where analysis is to be exact.
+    pub(crate) fn on_exact_grid(&self, grid: Grid) -> Self {
+        Self { grid, plain_analysis: false, ..self.clone() }
+    }
+
     pub(super) fn check_analysis(&self) -> Result<(), Error> {
-        let reason = "a layer analyses its input, so that cannot be for synthesis only".into();
+        let reason = "the input is analysed, so its transform cannot be for synthesis only".into();
         if self.synthesis_only { Err(Error::InvalidGrid { reason }) } else { Ok(()) }
     }
 
@@ -191,6 +196,20 @@ impl ShtConfig {
             may_store: self.method == Method::Auto,
             is_piece: false,
         })
+    }
+
+    /// With a plane for each of these spins, in the place of the config's own.
+    pub(super) fn spec_of_spins(&self, spins: &[i32], real: bool) -> Result<TransformSpec, Error> {
+        let widest = spins.iter().max_by_key(|spin| spin.unsigned_abs());
+        let (Some(&widest), true) = (widest, spins.is_sorted_by(|a, b| a > b)) else {
+            let reason = "a plan's spins must be one or more, in falling order".into();
+            return Err(Error::InvalidOptions { reason });
+        };
+        let mut spec = self.clone().with_spin(widest).spec(real)?;
+        spec.theta.spins = spins.to_vec();
+        let entries = spec.below().iter().product::<usize>().max(spec.above().iter().product()) / 2;
+        check_range("the number of entries in one signal", entries, 0, limits::SAMPLES)?;
+        Ok(spec)
     }
 
     fn theta_spec(&self, real: bool) -> Result<ThetaSpec, Error> {

@@ -1,6 +1,6 @@
 //! What the spherical and the Wigner plans share: four linear maps on a batch of items, on any device.
 
-use std::sync::{Arc, Mutex, PoisonError, Weak};
+use std::{convert::Infallible, sync::Arc};
 
 use burn::tensor::{DType, Device, Tensor};
 
@@ -14,6 +14,7 @@ use crate::{
     Error,
     ops::{Direction, Lease, Local, Needs, Place},
     stages::{self, Item, Map, Maps, Routes, TransformSpec},
+    util::Registry,
 };
 
 pub(crate) struct Plan {
@@ -59,15 +60,9 @@ impl Plan {
 
     /// An equal plan from an earlier call if one is still alive, or else this one.
     pub(super) fn shared(self) -> Arc<Self> {
-        static PLANS: Mutex<Vec<Weak<Plan>>> = Mutex::new(Vec::new());
-        let mut plans = PLANS.lock().unwrap_or_else(PoisonError::into_inner);
-        plans.retain(|plan| plan.strong_count() > 0);
-        let found = plans.iter().filter_map(Weak::upgrade).find(|plan| plan.spec == self.spec);
-        found.unwrap_or_else(|| {
-            let plan = Arc::new(self);
-            plans.push(Arc::downgrade(&plan));
-            plan
-        })
+        static PLANS: Registry<TransformSpec, Plan> = Registry::new();
+        let Ok(plan) = PLANS.get_or_build(self.spec.clone(), || Ok::<_, Infallible>(self));
+        plan
     }
 
     /// One item of a map's input, then of its output.

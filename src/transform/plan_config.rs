@@ -20,6 +20,11 @@ pub(crate) struct PlanConfig {
 pub(crate) enum Transform {
     Sphere(ShtConfig),
     Wigner(WignerConfig),
+    /// A plane for each of these spins, in falling order.
+    Spins {
+        sphere: ShtConfig,
+        spins: Vec<i32>,
+    },
 }
 
 impl PlanConfig {
@@ -28,6 +33,7 @@ impl PlanConfig {
         let (mut spec, sphere) = match &self.transform {
             Transform::Sphere(config) => (config.spec(self.real)?, config),
             Transform::Wigner(config) => (config.spec(self.real)?, &config.sphere),
+            Transform::Spins { sphere, spins } => (sphere.spec_of_spins(spins, self.real)?, sphere),
         };
         if let Some(Range { start, end }) = self.orders {
             let refuse = |reason| Err(Error::NotShardable { reason });
@@ -50,6 +56,9 @@ impl PlanConfig {
         let transform = match self.transform.clone() {
             Transform::Sphere(config) => Transform::Sphere(config.with_lowest_degree(0)),
             Transform::Wigner(config) => Transform::Wigner(config.with_lowest_degree(0)),
+            Transform::Spins { sphere, spins } => {
+                Transform::Spins { sphere: sphere.with_lowest_degree(0), spins }
+            }
         };
         Self { transform, ..self.clone() }
     }

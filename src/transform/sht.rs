@@ -14,7 +14,7 @@ use super::{
 };
 use crate::{
     ComplexTensor, Error, Grid, Method,
-    ops::{DegreeFactors, Integral, Mask, ThetaSpec, Window},
+    ops::{DegreeFactors, Integral, Mask, ThetaSpec, Triangle, Window},
     stages::{Map, Torus},
     util::{Constant, Lazy, parameterless},
 };
@@ -88,6 +88,20 @@ impl ShtConfig {
     ) -> Result<Sht<K>, Error> {
         self.check_analysis()?;
         self.shared(device)
+    }
+
+    /// A shared plan for planes of these spins, which each hold the entries of `band`.
+    pub(crate) fn shared_planes(
+        &self,
+        band: Triangle,
+        spins: Vec<i32>,
+        device: &Device,
+    ) -> Result<Arc<Plan>, Error> {
+        let sphere = (self.clone().with_band_limit(band.degrees))
+            .with_order_limit(band.orders)
+            .with_lowest_degree(band.lowest_degree);
+        let transform = Transform::Spins { sphere, spins };
+        Ok(Plan::new(PlanConfig { transform, real: band.real, orders: None }, device)?.shared())
     }
 
     fn plan(&self, real: bool, device: &Device) -> Result<Plan, Error> {

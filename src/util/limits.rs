@@ -18,5 +18,9 @@ pub(crate) const ITERATIONS: usize = 1_000;
 pub(crate) const SHARDS: usize = 1_024;
 /// Far past any trained layer, and low enough that products of two counts cannot overflow.
 pub(crate) const CHANNELS: usize = 1 << 20;
+/// Far past any use of wavelets, each scale of which has plans of its own.
+pub(crate) const SCALES: usize = 1_024;
+/// Keeps every index into one field's scattering covariances, and their sums, within 32 signed bits.
+pub(crate) const STATISTICS: usize = 1 << 29;
 /// Keeps every index into one layer's weights within 32 signed bits.
 pub(crate) const WEIGHTS: usize = i32::MAX as usize;

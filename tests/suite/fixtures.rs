@@ -5,7 +5,7 @@ use burn_harmonics::{
 };
 use serde::Deserialize;
 
-use crate::support::{Map, Plan, assert_close, device, tensor};
+use crate::support::{Map, Plan, assert_close, check::peer_noise as noise, device, tensor};
 
 #[derive(Deserialize)]
 struct Peers {
@@ -53,12 +53,6 @@ struct Pixels {
 
 fn peers() -> Peers {
     serde_json::from_str(include_str!("../fixtures/peers.json")).unwrap()
-}
-
-/// The inputs that the script gave the peers.
-fn noise(shape: [usize; 3]) -> Vec<f64> {
-    let value = |index: u64| (((index * 7919 + 13) % 100_003).pow(2) % 1009) as f64 / 504.5 - 1.0;
-    (0..shape.iter().product::<usize>() as u64).map(value).collect()
 }
 
 fn check(peer: &str, count: usize) {

@@ -27,6 +27,7 @@ mod refusals;
 mod reuse;
 mod rotations;
 mod scattered;
+mod scattering;
 #[cfg(feature = "remote")]
 mod servers;
 mod shallow_water;
@@ -37,4 +38,5 @@ mod support;
 mod sweep;
 mod tensors;
 mod torch;
+mod wavelets;
 mod wigner;

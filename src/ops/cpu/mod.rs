@@ -3,12 +3,14 @@
 mod activation;
 mod allocator;
 mod attention;
+mod band;
 mod contract;
 mod convolution;
 mod degrees;
 mod float;
 mod fourier;
 mod gamma_series;
+mod gram;
 mod half_turn;
 mod halves;
 mod interpolation;
@@ -18,6 +20,7 @@ mod mixing;
 mod norm;
 mod pairs;
 mod parts;
+mod phase_sum;
 mod pointwise;
 mod pool;
 mod reorder;
@@ -47,6 +50,7 @@ pub(super) use self::{
     contract::CpuKernel,
     convolution::{ConvolutionCall, PackedFilter},
     float::{Float, PerFloat},
+    gram::GramCall,
     matrix::Matrix,
     mixing::MixingCall,
     norm::NormCall,

@@ -5,7 +5,9 @@
 //! tests hold the two forms equal in value and gradient. The composed forms of `pairs` and
 //! `rotation` need complex tensors, so they are with their callers.
 
+mod band;
 mod degrees;
+mod gram;
 mod halves;
 mod integral;
 mod mixing;
@@ -14,6 +16,7 @@ mod pairs;
 mod pointwise;
 mod product;
 mod rotation;
+mod steering;
 mod sums;
 #[cfg(test)]
 mod tests;
@@ -23,7 +26,9 @@ pub(super) use self::pointwise::sample_products;
 #[cfg(feature = "remote")]
 pub(crate) use self::product::contract;
 pub(crate) use self::{
+    band::{BandFilter, resize},
     degrees::{DegreeFactors, Mask},
+    gram::Gram,
     halves::join_halves,
     integral::Integral,
     mixing::Mixing,
@@ -32,5 +37,6 @@ pub(crate) use self::{
     pointwise::pointwise,
     product::matmul,
     rotation::rotate_on_cpu,
+    steering::Steering,
     sums::{broadcast, long_sum},
 };

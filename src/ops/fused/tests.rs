@@ -2,10 +2,13 @@
 
 use burn::tensor::{DType, Tensor};
 
-use super::{DegreeFactors, Integral, Mask, Mixing, Norm, long_sum, pointwise, sums::tree_sum};
+use super::{
+    BandFilter, DegreeFactors, Gram, Integral, Mask, Mixing, Norm, Steering, long_sum, pointwise,
+    sums::tree_sum,
+};
 use crate::{
     Grid, Ring,
-    ops::{Components, MixingSide, Nonlinearity, Triangle},
+    ops::{Components, Direction, MixingSide, Nonlinearity, PhaseSum, Triangle},
     util::testing::{assert_same, noise},
 };
 
@@ -189,4 +192,71 @@ fn factors_agree_even_beyond_the_range_of_f32() {
 fn joined_halves_agree_over_several_tasks() {
     use super::halves::{composed, join_halves};
     assert_same([noise([2, 6, 111, 110])], |[x]| join_halves(x), |[x]| composed(x), ());
+}
+
+#[test]
+fn bands_agree_for_each_kind_of_field_and_plane() {
+    for (is_field_real, real, planes) in [(true, true, 1), (true, false, 2), (false, false, 3)] {
+        for (degrees, orders) in [(1, 1), (6, 1), (6, 4), (95, 95)] {
+            let band = Triangle { degrees, orders, lowest_degree: degrees / 3, real };
+            let factors = noise([planes * degrees]).try_into_vec_as().unwrap();
+            let filter = BandFilter::new(band, is_field_real, factors);
+            let field =
+                Triangle { degrees: degrees + 3, orders: orders + 2, real: is_field_real, ..band };
+            assert_same(
+                [noise([2, 1, field.degrees, 2 * field.columns()])],
+                |[x]| filter.spread(x),
+                |[x]| filter.composed_spread(x),
+                (band, field),
+            );
+            assert_same(
+                [noise([2, planes, degrees, 2 * band.columns()])],
+                |[x]| filter.gather(x, 0.7),
+                |[x]| filter.composed_gather(x, 0.7),
+                (band, field),
+            );
+        }
+    }
+}
+
+#[test]
+fn steering_agrees_over_several_tasks() {
+    for (real, planes, count, [rows, columns]) in
+        [(true, 1, 5, [37, 51]), (true, 6, 23, [1, 1]), (false, 3, 5, [3, 601])]
+    {
+        let floats: Vec<f64> = noise([count, 2 * planes]).try_into_vec_as().unwrap();
+        let phases = bytemuck::cast_slice(&floats).into();
+        let op = PhaseSum { phases, planes, points: rows * columns, real };
+        let (maps, steering) = ([2, count, rows, op.width() * columns], Steering::new(op));
+        let below = || noise([2, planes, rows, 2 * columns]);
+        let composed = |x, addend, direction| steering.composed(x, addend, direction);
+        assert_same(
+            [below()],
+            |[x]| steering.up(x, None),
+            |[x]| composed(x, None, Direction::Up),
+            maps,
+        );
+        assert_same(
+            [noise(maps)],
+            |[x]| steering.down(x),
+            |[x]| composed(x, None, Direction::Down),
+            maps,
+        );
+        if real {
+            assert_same(
+                [below(), noise([2, 1, rows, columns])],
+                |[x, addend]| steering.up(x, Some(addend)),
+                |[x, addend]| composed(x, Some(addend), Direction::Up),
+                maps,
+            );
+        }
+    }
+}
+
+#[test]
+fn products_of_maps_agree_over_several_tiles() {
+    for shape in [[1, 1, 1, 1], [2, 7, 3, 2_501], [1, 31, 5, 8], [3, 1, 1, 20_003]] {
+        let gram = Gram::new((noise([shape[3]]) + 1.5).try_into_vec_as().unwrap());
+        assert_same([noise(shape)], |[x]| gram.apply(x), |[x]| gram.composed(x), shape);
+    }
 }

@@ -2,6 +2,7 @@
 //!
 //! An op maps one item to another, and a tensor holds any number of items, one after another.
 
+mod band;
 pub(super) mod contraction;
 mod degrees;
 mod fourier;
@@ -20,6 +21,7 @@ pub(super) mod wigner_delta;
 mod window;
 
 pub(crate) use self::{
+    band::{BandScale, PhaseSum},
     contraction::Contraction,
     degrees::{DegreeScale, Triangle},
     fourier::{Fourier, RowFactor, Samples, WeightedFourier},

@@ -15,6 +15,12 @@ pub fn noise<const D: usize>(shape: [usize; D], seed: u64) -> Tensor<D> {
     tensor(&random(shape.iter().product(), seed), shape, &device())
 }
 
+/// The inputs that the scripts in `tests/fixtures` gave the peers.
+pub fn peer_noise<const D: usize>(shape: [usize; D]) -> Vec<f64> {
+    let value = |index: u64| (((index * 7919 + 13) % 100_003).pow(2) % 1009) as f64 / 504.5 - 1.0;
+    (0..shape.iter().product::<usize>() as u64).map(value).collect()
+}
+
 pub fn floats<const D: usize>(values: ComplexTensor<D>) -> Vec<f64> {
     super::values(values.into_interleaved())
 }

@@ -1,0 +1,209 @@
+//! The two layers of wavelets, and the sums over their maps.
+
+use std::{fmt, sync::Arc};
+
+use burn::{
+    config::Config,
+    tensor::{Device, Tensor},
+};
+
+use super::{covariances::Covariances, layout::Layout};
+use crate::{
+    ComplexTensor, Error, Grid, ShtConfig, Tiling,
+    error::check_range,
+    nn::checks::{check_input, on_batch},
+    ops::{self, Gram, Mask, Triangle},
+    stages::Map,
+    transform::Plan,
+    util::{limits, parameterless},
+    wavelets::{Band, Filter, MEMORY_BUDGET, Scales, check_memory},
+};
+
+/// What the tables and the tensors of one statistic take, in floats of f64.
+const FLOATS_IN_A_STATISTIC: f64 = 16.0;
+
+/// Describes a [`Scattering`].
+#[derive(Config, Debug)]
+#[non_exhaustive]
+pub struct ScatteringConfig {
+    /// L, that of the coefficients.
+    pub band_limit: usize,
+    /// N, from 1 to L. Each scale has 2N − 1 orientations.
+    pub azimuthal_limit: usize,
+    /// J₀. At least two scales must lie from it to ⌈log₂ L⌉.
+    #[config(default = 0)]
+    pub lowest_scale: usize,
+    /// How the filters are integrated. [`Tiling::Trapezoid`] gives the numbers of s2scat.
+    #[config(default = "Tiling::Exact")]
+    pub tiling: Tiling,
+    /// The most bytes that one field's maps and statistics may take in f64. `None` is 8 GiB.
+    #[config(default = "None")]
+    pub memory_budget: Option<u64>,
+}
+
+/// The scattering covariances of real fields, as in s2scat.
+///
+/// Wʲₐ is the map of [`Wavelets`](crate::Wavelets) at scale j and orientation a, with λ = 2 and on the
+/// Gaussian grid of that scale. For j₁ < j₂, X(j₁, b; j₂, a) is the map at scale j₁ and orientation b
+/// of |W^j₂ₐ|. With ⟨·⟩ for the integral over the sphere:
+///
+/// - S1 = ⟨|Wʲₐ|⟩ / 4π and P00 = ⟨|Wʲₐ|²⟩ / 4π
+/// - C01 = ⟨W^j₁_b · X(j₁, b; j₂, a)⟩
+/// - C11 = ⟨X(j₁, b; j₂, a) · X(j₁, b; j₃, a′)⟩
+///
+/// The gradient of the modulus at zero is zero. The module has no parameters. It takes coefficients, so
+/// a [`RealSht`](crate::RealSht) before it serves any grid.
+///
+/// ```
+/// # use burn::tensor::{Device, Tensor};
+/// # use burn_harmonics::{Grid, ShtConfig, nn::*};
+/// # let device = Device::flex();
+/// let sht = ShtConfig::new(Grid::healpix(4)).with_band_limit(8).init_real(&device)?;
+/// let scattering = ScatteringConfig::new(8, 2).init(&device)?;
+/// let covariances = scattering.forward(sht.forward(Tensor::ones([5, 1, 192], &device)));
+/// assert_eq!((covariances.s1().dims(), covariances.c11().dims()), ([5, 4, 3], [5, 378]));
+/// # Ok::<(), burn_harmonics::Error>(())
+/// ```
+#[derive(Clone)]
+#[doc(alias = "scatter")]
+pub struct Scattering {
+    band_limit: usize,
+    ignored: Mask,
+    variance: Gram,
+    /// From the coarsest scale to the finest.
+    levels: Arc<[Level]>,
+    layout: Arc<Layout>,
+}
+
+/// One scale.
+struct Level {
+    first: Band,
+    /// Analyses the modulus, as far as the next coarser scale reaches.
+    modulus: Arc<Plan>,
+    /// The finest scale has none.
+    second: Option<Band>,
+    /// On the grid of the second layer, or else of the first.
+    products: Gram,
+}
+
+/// Coefficients with every order.
+fn triangle(degrees: usize) -> Triangle {
+    Triangle { degrees, orders: degrees, lowest_degree: 0, real: true }
+}
+
+impl ScatteringConfig {
+    /// Builds the module.
+    ///
+    /// # Errors
+    /// If an option is out of its range, there are fewer than two scales, the memory budget would be
+    /// passed, or the transforms cannot run on `device`.
+    pub fn init(&self, device: &Device) -> Result<Scattering, Error> {
+        let (l, limit) = (self.band_limit, self.azimuthal_limit);
+        check_range("the band-limit", l, 1, limits::BAND_LIMIT)?;
+        let scales = Scales::new(l, 2.0, self.lowest_scale, 2)?;
+        scales.check_directions(limit)?;
+        let (count, orientations) = (scales.all().count(), 2 * limit - 1);
+        self.check_size(&scales, orientations)?;
+
+        let (mut levels, mut reach) = (Vec::new(), 1);
+        for kernel in scales.kernels(self.tiling).1 {
+            let band = |grid: &Grid| {
+                let filter = Filter::wavelet(&kernel, limit, orientations, true);
+                Band::new(filter, &ShtConfig::new(grid.clone()), l, device)
+            };
+            // A modulus has no band-limit, so its grid is part of the definition.
+            let grid = Grid::gl(kernel.len());
+            let modulus =
+                ShtConfig::new(grid.clone()).shared_planes(triangle(reach), vec![0], device)?;
+            reach = kernel.iter().rposition(|&value| value != 0.0).map_or(1, |last| last + 1);
+            // Any grid sums a product of two maps exactly, and an even one has faster FFTs.
+            let even = (levels.len() + 1 < count).then(|| Grid::gauss_legendre(reach, 2 * reach));
+            levels.push(Level {
+                first: band(&grid)?,
+                modulus,
+                second: even.as_ref().map(band).transpose()?,
+                products: Gram::new(even.as_ref().unwrap_or(&grid).weights()?),
+            });
+        }
+        let weight = |float: usize| match (float / (2 * l), float % (2 * l)) {
+            (0, _) => 0.0,
+            (_, 0 | 1) => 1.0,
+            _ => 2.0,
+        };
+        Ok(Scattering {
+            band_limit: l,
+            ignored: Mask::new(triangle(l)),
+            variance: Gram::new((0..2 * l * l).map(weight).collect()),
+            levels: levels.into(),
+            layout: Layout::new(count, orientations).into(),
+        })
+    }
+
+    fn check_size(&self, scales: &Scales, orientations: usize) -> Result<(), Error> {
+        let k = orientations as f64;
+        let statistics: f64 = Layout::counts(scales.all().count(), orientations).iter().sum();
+        // A scale has its maps and their modulus, and maps of each finer scale's orientations.
+        let maps = scales.all().rev().enumerate().map(|(finer, scale)| {
+            2.0 * (scales.band_limit(scale) as f64).powi(2) * k * (3.0 + finer as f64 * k)
+        });
+        let floats = maps.sum::<f64>() + FLOATS_IN_A_STATISTIC * statistics;
+        check_memory(floats, self.memory_budget.unwrap_or(MEMORY_BUDGET))?;
+        check_range("the number of statistics", statistics as usize, 1, limits::STATISTICS)
+    }
+}
+
+impl Scattering {
+    /// The statistics of the real fields whose coefficients are `[batch, L, L]`.
+    #[track_caller]
+    pub fn forward(&self, coefficients: ComplexTensor<3>) -> Covariances {
+        let l = self.band_limit;
+        check_input(&coefficients.dims(), &[l, l]);
+        let shapes: [&[usize]; 2] = [&[l, 2 * l], &[self.layout.total()]];
+        let values = on_batch(coefficients.into_interleaved(), shapes, |floats| {
+            let sums = self.sums(self.ignored.apply(floats.unsqueeze_dim(1), None));
+            ops::sparse_product(&self.layout.order, sums).flatten(1, 3)
+        });
+        Covariances::new(values, self.layout.clone())
+    }
+
+    /// From `[batch, 1, L, 2L]` to the `[batch, 1, 1, sums]` that [`Layout`] describes.
+    fn sums(&self, field: Tensor<4>) -> Tensor<4> {
+        let (batch, k) = (field.dims()[0], self.layout.orientations);
+        let flat = |x: Tensor<4>| x.reshape([batch as i64, 1, 1, -1]);
+        let mut sums = vec![self.variance.apply(flat(field.clone()))];
+        // The coefficients of the moduli of all finer scales, and then of the field.
+        let mut stack = field.clone();
+        for level in self.levels.iter().rev() {
+            let maps = level.first.maps(field.clone());
+            let ([_, count, degrees, floats], [.., rows, columns]) = (stack.dims(), maps.dims());
+            let factors = level.second.as_ref().map_or_else(
+                || maps.clone(),
+                |band| band.maps(stack.clone().reshape([batch * count, 1, degrees, floats])),
+            );
+            let factors = factors.reshape([batch as i64, count as i64, k as i64, -1]);
+            sums.push(flat(level.products.apply(factors)));
+            let moduli = maps.reshape([batch * k, 1, rows, columns]).abs();
+            let moduli = level.modulus.apply_to_items(Map::Forward, moduli);
+            let reach = moduli.dims()[2];
+            let parts = vec![
+                moduli.reshape([batch, k, reach, 2 * reach]),
+                ops::resize(stack, triangle(reach)),
+            ];
+            stack = Tensor::cat(parts, 1);
+        }
+        sums.push(flat(stack.narrow(3, 0, 1).abs()));
+        Tensor::cat(sums, 3)
+    }
+}
+
+impl fmt::Debug for Scattering {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Scattering")
+            .field("band_limit", &self.band_limit)
+            .field("scales", &self.layout.scales)
+            .field("orientations", &self.layout.orientations)
+            .finish_non_exhaustive()
+    }
+}
+
+parameterless!(Scattering);

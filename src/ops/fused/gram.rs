@@ -1,0 +1,61 @@
+//! G(i, j) = Σ weight · xᵢ · xⱼ over the samples, for every pair of maps in a group.
+
+use std::sync::Arc;
+
+use burn::tensor::Tensor;
+use pulp::Arch;
+
+use super::pointwise::sample_products;
+use crate::{
+    ops::{
+        Cpu, HostInput, HostOutput, backends::flex::with_float, cpu::GramCall, recording::Recording,
+    },
+    util::Constant,
+};
+
+/// The weight of each sample.
+#[derive(Clone, Debug)]
+pub(crate) struct Gram {
+    weights: Arc<[f64]>,
+    table: Constant,
+}
+
+impl Gram {
+    pub fn new(weights: Vec<f64>) -> Self {
+        let weights: Arc<[f64]> = weights.into();
+        let values = weights.clone();
+        Self { table: Constant::new([1, 1, weights.len()], move || values.to_vec()), weights }
+    }
+
+    /// `[batch, maps, groups, samples]` to `[batch, groups, maps, maps]`, in f32 or f64.
+    pub fn apply(&self, x: Tensor<4>) -> Tensor<4> {
+        let Some(cpu) = Cpu::of(&x.device()) else { return self.composed(x) };
+        let (shape @ [batch, maps, groups, _], dtype) = (x.dims(), x.dtype());
+        let (mut recording, weights) = (Recording::default(), self.weights.clone());
+        let (x, slot) = recording.input(x);
+        let x = HostInput::new(cpu, x);
+        let mut output = HostOutput::new(cpu, [batch, groups, maps, maps], dtype);
+        with_float!(dtype, T => {
+            let call = GramCall::<T> { weights: &weights, maps, groups, input: x.values() };
+            call.forward(Arch::new(), output.values());
+        });
+        recording.finish(output.finish(), move |gradient, inputs| {
+            inputs.set(slot, || {
+                let gradient = HostInput::new(cpu, gradient);
+                let mut found = HostOutput::new(cpu, shape, dtype);
+                with_float!(dtype, T => {
+                    let call = GramCall::<T> { weights: &weights, maps, groups, input: x.values() };
+                    call.backward(Arch::new(), gradient.values(), found.values());
+                });
+                found.finish()
+            });
+        })
+    }
+
+    pub(super) fn composed(&self, x: Tensor<4>) -> Tensor<4> {
+        let [batch, maps, groups, samples] = x.dims();
+        let x = x.swap_dims(1, 2).reshape([batch * groups, maps, samples]);
+        let weighted = self.table.beside(&x).squeeze_dim::<3>(0) * x.clone();
+        sample_products(weighted, x).reshape([batch, groups, maps, maps])
+    }
+}

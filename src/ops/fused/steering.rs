@@ -1,0 +1,103 @@
+//! Between the complex planes of a directional filter and its orientations.
+
+use burn::tensor::Tensor;
+use pulp::Arch;
+
+use super::{
+    product::matmul,
+    sums::{broadcast, long_sum},
+};
+use crate::{
+    ops::{
+        Cpu, Direction, HostInput, HostOutput, PhaseSum, backends::flex::with_float,
+        recording::Recording, with_transpose,
+    },
+    util::Constant,
+};
+
+/// A [`PhaseSum`] on `[items, planes or orientations, rows, floats]`, in f32 or f64.
+#[derive(Clone, Debug)]
+pub(crate) struct Steering {
+    op: PhaseSum,
+    matrix: Constant,
+}
+
+impl Steering {
+    pub fn new(op: PhaseSum) -> Self {
+        let (own, shape) = (op.clone(), [1, op.orientations() * op.width(), 2 * op.planes]);
+        Self { op, matrix: Constant::new(shape, move || own.matrix()) }
+    }
+
+    /// The orientations. If they are real, one real plane may be added to each.
+    pub fn up(&self, planes: Tensor<4>, addend: Option<Tensor<4>>) -> Tensor<4> {
+        let Some(cpu) = Cpu::of(&planes.device()) else {
+            return self.composed(planes, addend, Direction::Up);
+        };
+        let (mut recording, op) = (Recording::default(), self.op.clone());
+        let (own, shape) = (planes.dims(), self.shape(planes.dims(), Direction::Up));
+        let (planes, planes_slot) = recording.input(planes);
+        let (addend, addend_slot) = addend.map(|addend| recording.input(addend)).unzip();
+        let output = run(cpu, &op, Direction::Up, (planes, addend), shape);
+        recording.finish(output, move |gradient, inputs| {
+            if let Some(slot) = addend_slot {
+                inputs.set(slot, || long_sum(gradient.clone(), 1));
+            }
+            inputs.set(planes_slot, || run(cpu, &op, Direction::Down, (gradient, None), own));
+        })
+    }
+
+    /// The transpose, for the planes.
+    pub fn down(&self, maps: Tensor<4>) -> Tensor<4> {
+        let Some(cpu) = Cpu::of(&maps.device()) else {
+            return self.composed(maps, None, Direction::Down);
+        };
+        let (op, shape) = (self.op.clone(), self.shape(maps.dims(), Direction::Down));
+        with_transpose(maps, Direction::Down, shape, move |input, direction, shape| {
+            run(cpu, &op, direction, (input, None), shape)
+        })
+    }
+
+    /// That of the result, from that of the input.
+    fn shape(&self, [items, _, rows, _]: [usize; 4], direction: Direction) -> [usize; 4] {
+        let (op, columns) = (&self.op, self.op.points / rows);
+        match direction {
+            Direction::Up => [items, op.orientations(), rows, op.width() * columns],
+            Direction::Down => [items, op.planes, rows, 2 * columns],
+        }
+    }
+
+    pub(super) fn composed(
+        &self,
+        x: Tensor<4>,
+        addend: Option<Tensor<4>>,
+        direction: Direction,
+    ) -> Tensor<4> {
+        let ([items, count, ..], points) = (x.dims(), self.op.points);
+        let (shape, up) = (self.shape(x.dims(), direction), self.matrix.beside(&x));
+        let (matrix, [from, to]) = match direction {
+            Direction::Up => (up, [2, self.op.width()]),
+            Direction::Down => (up.transpose(), [self.op.width(), 2]),
+        };
+        let terms = x.reshape([items, count, points, from]).transpose();
+        let sums = matmul(matrix, terms.reshape([1, items, count * from, points]));
+        let sums = sums.reshape([items, shape[1], to, points]).transpose().reshape(shape);
+        if let Some(addend) = addend { sums + broadcast(addend, 1, shape[1]) } else { sums }
+    }
+}
+
+fn run(
+    cpu: Cpu,
+    op: &PhaseSum,
+    direction: Direction,
+    (input, addend): (Tensor<4>, Option<Tensor<4>>),
+    shape: [usize; 4],
+) -> Tensor<4> {
+    let (dtype, input) = (input.dtype(), HostInput::new(cpu, input));
+    let addend = addend.map(|addend| HostInput::new(cpu, addend));
+    let mut output = HostOutput::new(cpu, shape, dtype);
+    with_float!(dtype, T => {
+        let inputs = (input.values(), addend.as_ref().map(HostInput::values));
+        op.run::<T>(Arch::new(), direction, inputs, output.values());
+    });
+    output.finish()
+}
