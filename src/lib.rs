@@ -6,7 +6,7 @@
 //! plans have spectra, filters, regridding and values at any points. [`PointSht`] evaluates and
 //! fits at fixed scattered points, and [`Wavelets`] splits a field by scale and direction. [`nn`] has
 //! layers for spherical CNNs and neural operators, and scattering covariances. [`Sht::sharded`] spreads a transform over several
-//! devices. The features `io`, `plot`, `remote` and `torch` add files, pictures, servers and
+//! devices, and [`DeviceCheck`] tests one. The features `io`, `plot`, `remote` and `torch` add files, pictures, servers and
 //! the models of torch-harmonics.
 //!
 //! ```
@@ -40,6 +40,7 @@
 
 #![warn(missing_docs, clippy::undocumented_unsafe_blocks)]
 
+mod check;
 mod complex;
 mod distributed;
 mod error;
@@ -71,6 +72,7 @@ pub use self::distributed::remote;
 #[cfg(any(feature = "io", feature = "plot"))]
 pub use self::file::FileError;
 pub use self::{
+    check::{DeviceCheck, DeviceReport, KernelReport},
     complex::ComplexTensor,
     error::Error,
     grid::{Grid, LatLonGrid, Ring},

@@ -1,4 +1,4 @@
-"""The wavelet and scattering tasks in s2wav and s2scat: compiled, with stored kernels and without."""
+"""The wavelet and scattering tasks in s2wav and s2scat, with stored kernels and without."""
 
 from typing import Any
 
@@ -16,6 +16,17 @@ def in_f64() -> Any:
     return jax
 
 
+def wigner_kernel(size: int, limit: int, real: bool, sampling: str, _: None, forward: bool) -> Any:
+    """s2wav's stored kernel, from s2fft's spin kernels. Its own way takes half an hour here."""
+    from s2fft.precompute_transforms.construct import spin_spherical_kernel_jax as kernel
+
+    planes = np.stack([kernel(size, -n, False, sampling, None, forward) for n in range(limit)])
+    norms = (2 * np.arange(size)[:, None] + 1) / (4 * np.pi)
+    factors = 2 * np.pi / (2 * limit - 1) if forward else norms / (2 * np.pi)
+    assert real
+    return planes * factors / np.sqrt(norms)
+
+
 def s2wav_modes(case: Case) -> list[Work]:
     jax, size = in_f64(), case.band_limit
     import s2wav
@@ -31,9 +42,12 @@ def s2wav_modes(case: Case) -> list[Work]:
 
         tables = [tabulate(forward=way, **common) for way in [False, True]]
         compiled, inputs = jax.jit(round_trip), jax.device_put((field, filters, tables))
+        once = compiled(*inputs)
+        assert abs(compiled(once, *inputs[1:]) - once).max() < 1e-9 < 0.1 < abs(once).max()
         return lambda: compiled(*inputs).block_until_ready()
 
     construct = s2wav.transforms.construct
+    construct.wigner_kernel_jax = wigner_kernel
     stored = s2wav.analysis_precomp_jax, s2wav.synthesis_precomp_jax
     return [
         mode(*stored, construct.generate_full_precomputes),

@@ -1,7 +1,7 @@
 //! Makes a new planet from white noise, with the scattering covariances of Earth's relief.
 //!
-//! A Gaussian field with Earth's spectrum has no flat sea floors and no rare high ranges. The
-//! covariances see those, so gradient descent on them brings them back. Run it with
+//! A Gaussian field with Earth's spectrum is equally rough everywhere. The covariances see that
+//! roughness clusters, in ranges and trenches, so gradient descent on them brings that back. Run it with
 //! `cargo run --release --example emulate`. The relief is NOAA's ETOPO: see `examples/data/README.md`.
 
 #[path = "../support/mod.rs"]
@@ -41,7 +41,7 @@ struct Options {
     #[arg(long, default_value_t = 1000)]
     steps: usize,
     /// Adam's first rate, in units of each degree's own size.
-    #[arg(long, default_value_t = 0.1)]
+    #[arg(long, default_value_t = 0.2)]
     rate: f64,
     #[arg(long, default_value_t = 1)]
     seed: u64,
@@ -72,7 +72,9 @@ fn emulate(
     let coefficients =
         |field: &Field| ComplexTensor::from_interleaved(field.floats.val() * units.clone());
 
-    let (mut optimiser, bar) = (AdamConfig::new().init(), progress("emulating", options.steps));
+    // The first gradients are huge, and a long memory of them would stall the rest.
+    let mut optimiser = AdamConfig::new().with_beta_2(0.95).with_epsilon(1e-12).init();
+    let bar = progress("emulating", options.steps);
     for step in bar.wrap_iter(0..=options.steps) {
         let loss = scattering.forward(coefficients(&field)).normalised_by(&target).distance(&goal);
         if step % options.steps.div_ceil(REPORTS).max(1) == 0 || step == options.steps {

@@ -7,7 +7,7 @@ use num_complex::Complex;
 
 use crate::{
     ops::{self, Cpu, Interleave},
-    util::Constant,
+    util::{Constant, block_on},
 };
 
 /// A tensor of complex numbers, held as one real tensor whose last axis alternates re and im.
@@ -137,7 +137,14 @@ impl<const D: usize> ComplexTensor<D> {
 
     /// The values in row-major order, converted to `T`. This waits for the device.
     pub fn to_values<T: Element>(&self) -> Vec<Complex<T>> {
-        let data = self.0.clone().into_data_as::<T>();
+        block_on(self.to_values_async())
+    }
+
+    /// As [`to_values`](Self::to_values), for a browser.
+    pub async fn to_values_async<T: Element>(&self) -> Vec<Complex<T>> {
+        let data = self.0.clone().into_data_async().await;
+        let data =
+            data.unwrap_or_else(|error| panic!("cannot read a tensor: {error}")).convert::<T>();
         let floats = data.as_slice::<T>().expect("the data has just been converted");
         floats.chunks_exact(2).map(|parts| Complex::new(parts[0], parts[1])).collect()
     }

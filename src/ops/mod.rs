@@ -32,11 +32,15 @@ mod transpose;
 pub(crate) use self::{
     backends::flex::{HostInput, HostOutput},
     capacity::Needs,
-    cpu::{Components, Interleave, Lease, MixingSide, Nonlinearity, RealFields, prefetch},
+    cpu::{
+        Components, Interleave, Lease, MixingSide, Nonlinearity, OverlapBand, RealFields,
+        instruction_set, prefetch, side_by_side,
+    },
     direction::Direction,
     fused::{
-        BandFilter, DegreeFactors, Gram, Integral, Mask, Mixing, Norm, Steering, broadcast,
-        join_halves, join_pair, long_sum, matmul, pointwise, resize, rotate_on_cpu, split_pair,
+        BandFilter, DegreeFactors, Gram, Integral, Mask, Mixing, Norm, Overlaps, Steering,
+        broadcast, join_halves, join_pair, long_sum, matmul, pointwise, resize, rotate_on_cpu,
+        split_pair, times_sign,
     },
     kernel::{CpuOp, LocalOp, OnCpu, OnLocal, apply_anywhere, apply_locally, apply_on_cpu},
     linear::{

@@ -1,27 +1,21 @@
 //! Values at points that may change from call to call, with gradients for the positions too.
 
-use std::sync::Arc;
+use std::{borrow::Cow, sync::Arc};
 
 use burn::tensor::{Tensor, TensorData};
 
 use super::{config::PointsConfig, gridded::Gridded, positions};
 use crate::{
     ComplexTensor, Error, FieldKind, Sht,
-    ops::{self, Direction, Place, Recording, Sites},
+    ops::{self, Cpu, Direction, Place, Recording, Sites},
     stages::Torus,
     transform::{Floats, check_shape},
+    util::{block_on, expect_floats},
 };
 
 /// The fewest points to take at once. Fresh memory for many more would cost more than their sums. Each
 /// share repeats the transform, so a large grid takes larger ones.
 const SHARE: usize = 1 << 20;
-
-fn read<const D: usize>(points: &Tensor<D>) -> Vec<f64> {
-    if points.dims().contains(&0) {
-        return Vec::new();
-    }
-    points.clone().without_autodiff().try_into_vec_as().expect("floats convert to f64")
-}
 
 impl<K: FieldKind> Sht<K> {
     /// Synthesis at any points, to the rounding of the type: `[.., L, columns]` to `[.., 1, points]`.
@@ -35,7 +29,8 @@ impl<K: FieldKind> Sht<K> {
     ///
     /// A few points take a direct sum. More take a non-uniform FFT, which costs about one transform
     /// on a grid of 2L × 4M, and then a constant for each point. It sorts the points on the host, so
-    /// for fixed ones [`at_points`](Self::at_points) is faster. A server always takes the direct sum.
+    /// for fixed ones [`at_points`](Self::at_points) is faster. A server always takes the direct sum,
+    /// and so does a browser's GPU, except in [`try_evaluate_async`](Self::try_evaluate_async).
     ///
     /// ```
     /// # use burn::tensor::{Device, Tensor};
@@ -59,7 +54,7 @@ impl<K: FieldKind> Sht<K> {
         points: Tensor<P>,
     ) -> K::Field<D> {
         self.check_points(&coefficients, &points);
-        self.evaluate_within(coefficients, points, &PointsConfig::new())
+        self.evaluate_within(coefficients, points, None, &PointsConfig::new())
     }
 
     /// As [`evaluate`](Self::evaluate), within a tolerance, and for points on the sphere only.
@@ -77,10 +72,24 @@ impl<K: FieldKind> Sht<K> {
         points: Tensor<P>,
         config: &PointsConfig,
     ) -> Result<K::Field<D>, Error> {
+        block_on(self.try_evaluate_async(coefficients, points, config))
+    }
+
+    /// As [`try_evaluate`](Self::try_evaluate), for a browser.
+    #[track_caller]
+    pub fn try_evaluate_async<const D: usize, const P: usize>(
+        &self,
+        coefficients: ComplexTensor<D>,
+        points: Tensor<P>,
+        config: &PointsConfig,
+    ) -> impl Future<Output = Result<K::Field<D>, Error>> {
         self.check_points(&coefficients, &points);
-        config.check()?;
-        positions::check(read(&points).as_chunks().0)?;
-        Ok(self.evaluate_within(coefficients, points, config))
+        async move {
+            config.check()?;
+            let angles = expect_floats(points.clone()).await;
+            positions::check(angles.as_chunks().0)?;
+            Ok(self.evaluate_within(coefficients, points, Some(&angles), config))
+        }
     }
 
     #[track_caller]
@@ -97,10 +106,12 @@ impl<K: FieldKind> Sht<K> {
         );
     }
 
+    /// `angles` are the values of `points`, if they have been read.
     fn evaluate_within<const D: usize, const P: usize>(
         &self,
         coefficients: ComplexTensor<D>,
         points: Tensor<P>,
+        angles: Option<&[f64]>,
         config: &PointsConfig,
     ) -> K::Field<D> {
         let (own, count) = (coefficients.dims(), points.dims()[P - 2]);
@@ -115,8 +126,11 @@ impl<K: FieldKind> Sht<K> {
         Floats::from_floats(ops::in_full_precision(floats, |floats| {
             let floats = floats.reshape([groups, fields, own[D - 2], 2 * own[D - 1]]);
             let points = points.reshape([groups, count, 2]);
-            let fast = self.prefers_the_grid([groups, fields, count]);
-            let found = fast.then(|| self.through_the_grid(&floats, &points, config)).flatten();
+            let can_wait = !cfg!(target_family = "wasm") || Cpu::of(&points.device()).is_some();
+            let fast =
+                (can_wait || angles.is_some()) && self.prefers_the_grid([groups, fields, count]);
+            let found =
+                fast.then(|| self.through_the_grid(&floats, &points, angles, config)).flatten();
             let direct = || {
                 let dtype = ops::wider(floats.dtype(), points.dtype());
                 self.point_sums().evaluate(floats, ops::cast(points, dtype))
@@ -142,6 +156,7 @@ impl<K: FieldKind> Sht<K> {
         &self,
         coefficients: &Tensor<4>,
         points: &Tensor<3>,
+        angles: Option<&[f64]>,
         config: &PointsConfig,
     ) -> Option<Tensor<3>> {
         let ([groups, fields, rows, floats], count) = (coefficients.dims(), points.dims()[1]);
@@ -153,7 +168,10 @@ impl<K: FieldKind> Sht<K> {
             let of_share = |first: usize| {
                 let places =
                     part(part(points.clone(), 0, group, 1), 1, first, share.min(count - first));
-                let angles = read(&places);
+                let angles: Cow<[f64]> = match angles {
+                    Some(all) => all[2 * (group * count + first)..][..2 * places.dims()[1]].into(),
+                    None => block_on(expect_floats(places.clone())).into(),
+                };
                 let folded = positions::fold(angles.as_chunks().0);
                 let gridded =
                     Gridded::new(torus.clone(), Arc::new(Sites::new(grid, &folded.points)));

@@ -4,11 +4,14 @@ use std::f64::consts::PI;
 
 use burn::tensor::{Bool, Tensor};
 
-use super::fit::{LeastSquaresConfig, Observation, check_broadcast, fit};
+use super::{
+    fit::{Observation, check_broadcast, fit},
+    fit_config::LeastSquaresConfig,
+};
 use crate::{
     ComplexTensor, Error, FieldKind, Sht,
     transform::{Floats, check_shape},
-    util::Constant,
+    util::{Constant, block_on},
 };
 
 struct OnGrid<K: FieldKind> {
@@ -56,6 +59,20 @@ impl<K: FieldKind> Sht<K> {
         mask: Option<Tensor<D, Bool>>,
         config: &LeastSquaresConfig,
     ) -> Result<ComplexTensor<D>, Error> {
+        block_on(self.least_squares_async(field, mask, config))
+    }
+
+    /// As [`least_squares`](Self::least_squares), for a browser.
+    ///
+    /// Burn's backward pass cannot be awaited, so on a browser's GPU the fit has no gradient, and
+    /// asking for one panics.
+    #[track_caller]
+    pub fn least_squares_async<const D: usize>(
+        &self,
+        field: K::Field<D>,
+        mask: Option<Tensor<D, Bool>>,
+        config: &LeastSquaresConfig,
+    ) -> impl Future<Output = Result<ComplexTensor<D>, Error>> {
         let width = <K::Field<D> as Floats<D>>::WIDTH;
         let (floats, [rows, columns]) = (field.into_floats(), self.field_shape());
         let mut shape = floats.dims();
@@ -70,12 +87,10 @@ impl<K: FieldKind> Sht<K> {
             let mask = mask.expand([items, rows, columns, width]);
             mask.reshape([items, 1, rows, width * columns]).without_autodiff()
         });
-        fit(
-            self,
-            floats,
-            OnGrid { sht: self.clone(), roots: self.root_areas(width)?, mask },
-            config,
-        )
+        async move {
+            let observation = OnGrid { sht: self.clone(), roots: self.root_areas(width)?, mask };
+            fit(self, floats, observation, config).await
+        }
     }
 
     /// The root of each sample's area, for each of its `width` floats. The areas sum to 4π.

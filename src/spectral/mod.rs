@@ -5,6 +5,7 @@ mod conjugate_gradients;
 mod convention;
 mod filters;
 mod fit;
+mod fit_config;
 mod integrals;
 mod least_squares;
 mod point_fit;
@@ -20,7 +21,7 @@ pub use self::{
     calculus::Calculus,
     convention::{Convention, Normalisation},
     filters::gaussian_beam,
-    fit::LeastSquaresConfig,
+    fit_config::LeastSquaresConfig,
     polarisation::Polarisation,
     rotation::Rotation,
 };

@@ -4,10 +4,14 @@ use std::f64::consts::PI;
 
 use burn::tensor::{Tensor, TensorData};
 
-use super::fit::{LeastSquaresConfig, Observation, check_broadcast, fit};
+use super::{
+    fit::{Observation, check_broadcast, fit},
+    fit_config::LeastSquaresConfig,
+};
 use crate::{
     ComplexTensor, Error, FieldKind, PointSht, ops,
     transform::{Floats, check_shape},
+    util::{block_on, expect_floats},
 };
 
 struct AtPoints<K: FieldKind> {
@@ -76,24 +80,41 @@ impl<K: FieldKind> PointSht<K> {
         weights: Option<Tensor<D>>,
         config: &LeastSquaresConfig,
     ) -> Result<ComplexTensor<D>, Error> {
+        block_on(self.least_squares_async(values, weights, config))
+    }
+
+    /// As [`least_squares`](Self::least_squares), for a browser. It has the limit of
+    /// [`Sht::least_squares_async`](crate::Sht::least_squares_async).
+    #[track_caller]
+    pub fn least_squares_async<const D: usize>(
+        &self,
+        values: K::Field<D>,
+        weights: Option<Tensor<D>>,
+        config: &LeastSquaresConfig,
+    ) -> impl Future<Output = Result<ComplexTensor<D>, Error>> {
         let (width, floats) = (<K::Field<D> as Floats<D>>::WIDTH, values.into_floats());
         let (mut shape, count) = (floats.dims(), self.field_shape()[1]);
         shape[D - 1] /= width;
         check_shape("values", &self.field_shape(), &shape, self);
-        let (items, mut observation) =
-            (shape[..D - 2].iter().product(), AtPoints { plan: self.clone(), roots: None });
-        if let Some(weights) = weights.filter(|_| items > 0) {
-            let mut own = weights.dims();
-            check_broadcast("a tensor of weights", own, shape);
-            own[D - 1] = count;
-            let weights = weights.without_autodiff().expand(own).try_into_vec_as::<f64>();
-            let roots = roots(&weights.expect("floats convert to f64"), count, width)?;
-            own[D - 1] *= width;
-            let target = (&floats.device().without_autodiff(), ops::full_precision(floats.dtype()));
-            let roots = Tensor::<D>::from_data(TensorData::new(roots, own), target);
-            observation.roots =
-                Some(roots.expand(floats.dims()).reshape([items, 1, 1, width * count]));
+        let items = shape[..D - 2].iter().product();
+        let weights = weights.filter(|_| items > 0);
+        if let Some(weights) = &weights {
+            check_broadcast("a tensor of weights", weights.dims(), shape);
         }
-        fit(&self.sht, floats, observation, config)
+        async move {
+            let mut observation = AtPoints { plan: self.clone(), roots: None };
+            if let Some(weights) = weights {
+                let mut own = weights.dims();
+                own[D - 1] = count;
+                let roots = roots(&expect_floats(weights.expand(own)).await, count, width)?;
+                own[D - 1] *= width;
+                let target =
+                    (&floats.device().without_autodiff(), ops::full_precision(floats.dtype()));
+                let roots = Tensor::<D>::from_data(TensorData::new(roots, own), target);
+                observation.roots =
+                    Some(roots.expand(floats.dims()).reshape([items, 1, 1, width * count]));
+            }
+            fit(&self.sht, floats, observation, config).await
+        }
     }
 }

@@ -9,15 +9,9 @@ use burn::tensor::{Tensor, TensorData};
 use num_complex::Complex64;
 use rayon::prelude::*;
 
-use crate::{ComplexTensor, FieldKind, Sht, ops, ops::elementary::root, transform::check_shape};
-
-/// Steele, Lea and Flood's SplitMix64: entry `index` of the sequence that `seed` starts.
-fn mix(seed: u64, index: u64) -> u64 {
-    let z = seed.wrapping_add(index.wrapping_add(1).wrapping_mul(0x9e37_79b9_7f4a_7c15));
-    let z = (z ^ (z >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-    let z = (z ^ (z >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
-    z ^ (z >> 31)
-}
+use crate::{
+    ComplexTensor, FieldKind, Sht, ops, ops::elementary::root, transform::check_shape, util::mix,
+};
 
 /// Two independent standard normal values, by Box and Muller's method.
 fn normal(seed: u64, index: u64) -> Complex64 {

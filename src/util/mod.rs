@@ -3,18 +3,22 @@
 #[cfg(any(test, feature = "remote"))]
 pub(crate) mod cache;
 mod constant;
+mod hash;
 mod lazy;
 pub(crate) mod limits;
 mod module;
 mod padding;
+mod read;
 mod registry;
 #[cfg(test)]
 pub(crate) mod testing;
 
 pub(crate) use self::{
     constant::Constant,
+    hash::mix,
     lazy::{Lazy, LazyMap},
     module::parameterless,
     padding::{Ends, pad_or_crop},
+    read::{block_on, expect_floats, read_floats},
     registry::Registry,
 };

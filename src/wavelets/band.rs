@@ -7,7 +7,7 @@ use burn::tensor::{Device, Tensor};
 use super::filter::{Filter, Plane};
 use crate::{
     Error, ShtConfig,
-    ops::{self, BandFilter, PhaseSum, Steering, Triangle},
+    ops::{self, BandFilter, Cpu, PhaseSum, Steering, Triangle},
     stages::Map,
     transform::Plan,
 };
@@ -22,7 +22,7 @@ struct Planes {
 impl Planes {
     /// `planes` is not empty.
     fn new(
-        planes: &[Plane],
+        planes: &[&Plane],
         is_field_real: bool,
         sphere: &ShtConfig,
         order_limit: usize,
@@ -45,10 +45,6 @@ impl Planes {
     fn up(&self, coefficients: Tensor<4>) -> Tensor<4> {
         self.plan.apply_to_items(Map::Inverse, self.filter.spread(coefficients))
     }
-
-    fn down(&self, planes: Tensor<4>, weight: f64) -> Tensor<4> {
-        self.filter.gather(self.plan.apply_to_items(Map::Forward, planes), weight)
-    }
 }
 
 /// Tensors are `[items, 1, degrees, floats]` and `[items, orientations, rows, floats]`.
@@ -65,16 +61,16 @@ pub(crate) struct Band {
 impl Band {
     /// The maps lie on the grid of `sphere`, whose other options serve each transform.
     pub fn new(
-        filter: Filter,
+        filter: &Filter,
         sphere: &ShtConfig,
         order_limit: usize,
         device: &Device,
     ) -> Result<Self, Error> {
-        let Filter { planes, orientations, weight, real } = filter;
+        let &Filter { ref planes, orientations, weight, real } = filter;
         let [rows, columns] = sphere.grid().shape();
-        let is_zonal = |plane: &Plane| orientations == 1 || (real && plane.spin == 0);
-        let (zonal, steered): (Vec<_>, Vec<_>) = planes.into_iter().partition(is_zonal);
-        let build = |planes: &[Plane]| {
+        let is_zonal = |plane: &&Plane| orientations == 1 || (real && plane.spin == 0);
+        let (zonal, steered): (Vec<_>, Vec<_>) = planes.iter().partition(is_zonal);
+        let build = |planes: &[&Plane]| {
             let own = || Planes::new(planes, real, sphere, order_limit, device);
             (!planes.is_empty()).then(own).transpose()
         };
@@ -112,13 +108,25 @@ impl Band {
 
     /// What these maps add to a field's coefficients, in parts that each have their own size.
     pub fn coefficients(&self, maps: Tensor<4>) -> impl Iterator<Item = Tensor<4>> {
-        let zonal = self.zonal.as_ref().map(|planes| {
-            let sum =
-                if self.shape[0] == 1 { maps.clone() } else { ops::long_sum(maps.clone(), 1) };
-            planes.down(sum, self.weight)
+        self.planes_of(maps).map(|(Planes { filter, plan }, planes)| {
+            filter.gather(plan.apply_to_items(Map::Forward, planes), self.weight)
+        })
+    }
+
+    /// The transpose of [`maps`](Self::maps), for a field with this many degrees and every order.
+    /// `None` if the band is empty.
+    pub fn maps_adjoint(&self, cpu: Cpu, maps: Tensor<4>, degrees: usize) -> Option<Tensor<4>> {
+        let terms = self.planes_of(maps).map(|(Planes { filter, plan }, planes)| {
+            filter.spread_adjoint(cpu, plan.apply_to_items(Map::InverseAdjoint, planes), degrees)
         });
-        let steered = (self.steered.as_ref())
-            .map(|(planes, steering)| planes.down(steering.down(maps), self.weight));
+        terms.reduce(Tensor::add)
+    }
+
+    /// The transpose of the sum with phases.
+    fn planes_of(&self, maps: Tensor<4>) -> impl Iterator<Item = (&Planes, Tensor<4>)> {
+        let sum = || if self.shape[0] == 1 { maps.clone() } else { ops::long_sum(maps.clone(), 1) };
+        let zonal = self.zonal.as_ref().map(|planes| (planes, sum()));
+        let steered = self.steered.as_ref().map(|(planes, steering)| (planes, steering.down(maps)));
         zonal.into_iter().chain(steered)
     }
 }

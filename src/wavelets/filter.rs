@@ -8,6 +8,8 @@ use std::f64::consts::TAU;
 
 use num_complex::Complex64;
 
+use crate::ops::OverlapBand;
+
 /// One order n of a filter.
 pub(super) struct Plane {
     pub spin: i32,
@@ -59,6 +61,12 @@ impl Filter {
         };
         let planes = orders.into_iter().zip(factors).map(plane).collect();
         Self::new(planes, orientations, TAU / orientations as f64, real)
+    }
+
+    /// A real field's wavelet, for the kernel that integrates products of its maps.
+    pub fn for_overlaps(&self) -> OverlapBand {
+        let widest = self.planes.last().map_or(0, |plane| plane.spin.unsigned_abs() as usize);
+        OverlapBand::new(widest, self.planes.iter().map(|plane| plane.factors.clone()).collect())
     }
 
     fn new(mut planes: Vec<Plane>, orientations: usize, weight: f64, real: bool) -> Self {

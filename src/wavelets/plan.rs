@@ -101,7 +101,7 @@ impl WaveletConfig {
             } else {
                 Filter::wavelet(&kernel, self.azimuthal_limit, orientations, K::REAL)
             };
-            let band = Band::new(filter, &sphere, sht.order_limit(), device)?;
+            let band = Band::new(&filter, &sphere, sht.order_limit(), device)?;
             Ok(WaveletScale {
                 band,
                 grid: sphere.grid().clone(),

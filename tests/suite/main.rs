@@ -3,6 +3,7 @@
 mod calculus;
 mod complex;
 mod composed;
+mod device_check;
 mod direct_sums;
 mod equivariance;
 mod fixtures;

@@ -48,8 +48,8 @@ fn run(Command { verb, common }: Command) -> Outcome {
     if let Some(threads) = common.threads {
         rayon::ThreadPoolBuilder::new().num_threads(threads.into()).build_global()?;
     }
-    // In a server, such a panic must end one session and not the process.
-    if !matches!(verb, Verb::Serve(_)) {
+    // In a server, such a panic must end one session and not the process. A check reports it.
+    if !matches!(verb, Verb::Serve(_) | Verb::Check(_)) {
         report_device_failures();
     }
     match verb {
@@ -62,6 +62,7 @@ fn run(Command { verb, common }: Command) -> Outcome {
         Verb::Smooth(options) => verbs::smooth::run(&options, &common),
         Verb::Plot(options) => verbs::plot::run(&options, &common),
         Verb::Bench(options) => verbs::bench::run(&options, &common),
+        Verb::Check(options) => verbs::check::run(&options, &common),
         #[cfg(feature = "remote")]
         Verb::Serve(options) => verbs::serve::run(&options, &common),
         #[cfg(not(feature = "remote"))]

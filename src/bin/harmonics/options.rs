@@ -25,6 +25,7 @@ const EXAMPLES: &str = "Examples:
   harmonics evaluate flm.npy cities.csv values.csv
   harmonics plot smooth.fits sky.png
   harmonics bench --sampling mw -L 256 --spin -2 --json
+  harmonics check --device wgpu
   harmonics serve --listen 127.0.0.1:3000 --threads 4
   harmonics smooth sky.fits smooth.fits --fwhm 1deg --device cpu,ws://127.0.0.1:3000";
 
@@ -67,6 +68,9 @@ pub enum Verb {
     /// Time a transform.
     #[command(after_help = EXAMPLES)]
     Bench(Bench),
+    /// Run every kernel on a device, and compare values and gradients with the CPU's in f64.
+    #[command(after_help = EXAMPLES)]
+    Check(Check),
     /// Run transforms for other processes and machines, until Ctrl+C.
     #[command(after_help = EXAMPLES)]
     Serve(Serve),
@@ -88,7 +92,7 @@ pub struct Common {
     /// Holds a server's token. The default is the environment variable HARMONICS_TOKEN.
     #[arg(long, global = true, value_name = "FILE")]
     pub token_file: Option<PathBuf>,
-    /// The default is the input's, or f64 for integers and for bench.
+    /// The default is the input's, or f64 for integers and for bench. check takes both.
     #[arg(long, global = true)]
     pub precision: Option<Precision>,
     /// The default is one for each core.
@@ -345,6 +349,13 @@ pub enum Figure {
     Backward,
     /// Forward, inverse, a sum of squares, and backward to the input.
     Step,
+}
+
+#[derive(Args)]
+pub struct Check {
+    /// Print one line of JSON for each device, to attach to a bug report.
+    #[arg(long)]
+    pub json: bool,
 }
 
 #[derive(Args)]

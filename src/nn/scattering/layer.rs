@@ -7,20 +7,26 @@ use burn::{
     tensor::{Device, Tensor},
 };
 
-use super::{covariances::Covariances, layout::Layout};
+use super::{
+    covariances::Covariances,
+    fused,
+    layout::Layout,
+    level::{Level, composed, triangle},
+};
 use crate::{
     ComplexTensor, Error, Grid, ShtConfig, Tiling,
     error::check_range,
     nn::checks::{check_input, on_batch},
-    ops::{self, Gram, Mask, Triangle},
-    stages::Map,
-    transform::Plan,
+    ops::{self, Cpu, Gram, Mask, OverlapBand, Overlaps},
     util::{limits, parameterless},
     wavelets::{Band, Filter, MEMORY_BUDGET, Scales, check_memory},
 };
 
 /// What the tables and the tensors of one statistic take, in floats of f64.
 const FLOATS_IN_A_STATISTIC: f64 = 16.0;
+
+/// The most floats in the matrices of the fused form: 128 MiB of f64, which holds L = 256 at N = 3.
+const MOST_STORED: usize = 16 << 20;
 
 /// Describes a [`Scattering`].
 #[derive(Config, Debug)]
@@ -72,23 +78,9 @@ pub struct Scattering {
     variance: Gram,
     /// From the coarsest scale to the finest.
     levels: Arc<[Level]>,
+    /// For the CPU, unless its matrices would be too large.
+    overlaps: Option<Arc<Overlaps>>,
     layout: Arc<Layout>,
-}
-
-/// One scale.
-struct Level {
-    first: Band,
-    /// Analyses the modulus, as far as the next coarser scale reaches.
-    modulus: Arc<Plan>,
-    /// The finest scale has none.
-    second: Option<Band>,
-    /// On the grid of the second layer, or else of the first.
-    products: Gram,
-}
-
-/// Coefficients with every order.
-fn triangle(degrees: usize) -> Triangle {
-    Triangle { degrees, orders: degrees, lowest_degree: 0, real: true }
 }
 
 impl ScatteringConfig {
@@ -105,12 +97,11 @@ impl ScatteringConfig {
         let (count, orientations) = (scales.all().count(), 2 * limit - 1);
         self.check_size(&scales, orientations)?;
 
-        let (mut levels, mut reach) = (Vec::new(), 1);
+        let (mut levels, mut bands, mut reach) = (Vec::new(), Vec::new(), 1);
         for kernel in scales.kernels(self.tiling).1 {
-            let band = |grid: &Grid| {
-                let filter = Filter::wavelet(&kernel, limit, orientations, true);
-                Band::new(filter, &ShtConfig::new(grid.clone()), l, device)
-            };
+            let filter = Filter::wavelet(&kernel, limit, orientations, true);
+            let band = |grid: &Grid| Band::new(&filter, &ShtConfig::new(grid.clone()), l, device);
+            bands.push(filter.for_overlaps());
             // A modulus has no band-limit, so its grid is part of the definition.
             let grid = Grid::gl(kernel.len());
             let modulus =
@@ -130,7 +121,9 @@ impl ScatteringConfig {
             (_, 0 | 1) => 1.0,
             _ => 2.0,
         };
+        let stored = bands.iter().map(OverlapBand::floats).fold(0, usize::saturating_add);
         Ok(Scattering {
+            overlaps: (stored <= MOST_STORED).then(|| Overlaps::new(bands, orientations)),
             band_limit: l,
             ignored: Mask::new(triangle(l)),
             variance: Gram::new((0..2 * l * l).map(weight).collect()),
@@ -168,31 +161,14 @@ impl Scattering {
 
     /// From `[batch, 1, L, 2L]` to the `[batch, 1, 1, sums]` that [`Layout`] describes.
     fn sums(&self, field: Tensor<4>) -> Tensor<4> {
-        let (batch, k) = (field.dims()[0], self.layout.orientations);
-        let flat = |x: Tensor<4>| x.reshape([batch as i64, 1, 1, -1]);
-        let mut sums = vec![self.variance.apply(flat(field.clone()))];
-        // The coefficients of the moduli of all finer scales, and then of the field.
-        let mut stack = field.clone();
-        for level in self.levels.iter().rev() {
-            let maps = level.first.maps(field.clone());
-            let ([_, count, degrees, floats], [.., rows, columns]) = (stack.dims(), maps.dims());
-            let factors = level.second.as_ref().map_or_else(
-                || maps.clone(),
-                |band| band.maps(stack.clone().reshape([batch * count, 1, degrees, floats])),
-            );
-            let factors = factors.reshape([batch as i64, count as i64, k as i64, -1]);
-            sums.push(flat(level.products.apply(factors)));
-            let moduli = maps.reshape([batch * k, 1, rows, columns]).abs();
-            let moduli = level.modulus.apply_to_items(Map::Forward, moduli);
-            let reach = moduli.dims()[2];
-            let parts = vec![
-                moduli.reshape([batch, k, reach, 2 * reach]),
-                ops::resize(stack, triangle(reach)),
-            ];
-            stack = Tensor::cat(parts, 1);
-        }
-        sums.push(flat(stack.narrow(3, 0, 1).abs()));
-        Tensor::cat(sums, 3)
+        let variance = self.variance.apply(field.clone().reshape([0, 1, 1, -1]));
+        let rest = match Cpu::of(&field.device()).zip(self.overlaps.clone()) {
+            Some((cpu, overlaps)) => {
+                fused::sums(cpu, self.levels.clone(), overlaps, self.layout.orientations, field)
+            }
+            None => composed(&self.levels, field),
+        };
+        Tensor::cat(vec![variance, rest], 3)
     }
 }
 
@@ -207,3 +183,35 @@ impl fmt::Debug for Scattering {
 }
 
 parameterless!(Scattering);
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::util::testing::{assert_same, noise};
+
+    #[test]
+    fn the_fused_form_equals_the_composed_one() {
+        // An empty finest scale, more directions than a scale has, and scales that share the threads.
+        for [batch, l, limit, lowest] in [
+            [1, 2, 1, 0],
+            [2, 17, 2, 0],
+            [1, 21, 3, 1],
+            [3, 8, 6, 0],
+            [1, 12, 1, 0],
+            [30, 20, 3, 4],
+        ] {
+            let config = ScatteringConfig::new(l, limit).with_lowest_scale(lowest);
+            let fused = config.init(&Device::flex()).unwrap();
+            let composed = Scattering { overlaps: None, ..fused.clone() };
+            assert!(fused.overlaps.is_some());
+            let run =
+                |own: &Scattering, x| own.forward(ComplexTensor::from_interleaved(x)).values();
+            assert_same(
+                [noise([batch, l, 2 * l])],
+                |[x]| run(&fused, x),
+                |[x]| run(&composed, x),
+                config,
+            );
+        }
+    }
+}

@@ -17,7 +17,9 @@ mod interpolation;
 mod matrix;
 mod memory;
 mod mixing;
+mod modulus;
 mod norm;
+mod overlaps;
 mod pairs;
 mod parts;
 mod phase_sum;
@@ -42,8 +44,11 @@ pub(crate) use self::{
     activation::Nonlinearity,
     memory::prefetch,
     mixing::{Components, MixingSide},
+    overlaps::OverlapBand,
     pairs::{Interleave, PairKernel, RealFields},
     pool::Lease,
+    vectors::instruction_set,
+    workers::side_by_side,
 };
 pub(super) use self::{
     attention::AttentionCall,
@@ -53,7 +58,9 @@ pub(super) use self::{
     gram::GramCall,
     matrix::Matrix,
     mixing::MixingCall,
+    modulus::times_sign,
     norm::NormCall,
+    overlaps::{Fields, OverlapCall},
     pointwise::PointwiseCall,
     pool::PooledBytes,
     rotation::RotationCall,

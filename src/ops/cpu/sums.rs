@@ -131,11 +131,13 @@ impl CpuKernel for WeightedSum {
             );
         });
         for (output, sums) in
-            output.chunks_exact_mut(width).zip(sums.chunks_exact(pieces.len() * width))
+            output.chunks_exact_mut(width).zip(sums.chunks_exact_mut(pieces.len() * width))
         {
-            for (part, value) in output.iter_mut().enumerate() {
-                *value = T::round_from(sums[part..].iter().step_by(width).sum());
+            let (total, rest) = sums.split_at_mut(width);
+            for piece in rest.chunks_exact(width) {
+                total.iter_mut().zip(piece).for_each(|(total, part)| *total += part);
             }
+            output.iter_mut().zip(total).for_each(|(value, total)| *value = T::round_from(*total));
         }
     }
 }

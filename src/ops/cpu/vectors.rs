@@ -4,7 +4,7 @@
 //! shuffle. So on x86 the shuffles name their instructions, whose indices fold to constants.
 
 use bytemuck::{Pod, bytes_of, cast_slice, cast_slice_mut, pod_read_unaligned};
-use pulp::Simd;
+use pulp::{Arch, Simd};
 
 /// A type that fills registers.
 pub(crate) trait Lane: Pod {
@@ -54,6 +54,21 @@ macro_rules! lane {
 }
 lane!(f32, f32s, splat_f32s, mul_add_e_f32s, reduce_sum_f32s, plus add_f32s, minus sub_f32s, times mul_f32s);
 lane!(f64, f64s, splat_f64s, mul_add_e_f64s, reduce_sum_f64s, plus add_f64s, minus sub_f64s, times mul_f64s);
+
+/// What the kernels are dispatched to on this processor.
+pub(crate) fn instruction_set() -> &'static str {
+    #[allow(unreachable_patterns, reason = "the variants depend on the target")]
+    match Arch::new() {
+        Arch::Scalar => "scalar code",
+        #[cfg(target_arch = "x86_64")]
+        Arch::V3(_) => "AVX2",
+        #[cfg(target_arch = "x86_64")]
+        Arch::V4(_) => "AVX-512",
+        #[cfg(target_arch = "aarch64")]
+        Arch::Neon(_) => "NEON",
+        _ => "SIMD",
+    }
+}
 
 /// The values in one register.
 #[inline(always)]

@@ -1,9 +1,13 @@
 //! Gives numbered tasks to rayon's threads as they fall free.
 
 use std::{
+    cell::Cell,
     hint,
     ops::Range,
-    sync::atomic::{AtomicUsize, Ordering::Relaxed},
+    sync::{
+        Mutex, PoisonError,
+        atomic::{AtomicUsize, Ordering::Relaxed},
+    },
     time::{Duration, Instant},
 };
 
@@ -14,6 +18,32 @@ const WORTH_SHARING: usize = 40_000;
 const PATIENCE: Duration = Duration::from_micros(100);
 /// Floats in a task that only moves them. Fewer balance the threads better, and more stream better.
 const RANGE_FLOATS: usize = 1 << 15;
+
+thread_local! {
+    /// Whether this thread is in a job of [`side_by_side`], when the others have work of their own.
+    static IS_ALONE: Cell<bool> = const { Cell::new(false) };
+}
+
+/// `job`(i) for each i below `count`, started in that order. The kernels in a job keep to its thread.
+pub(crate) fn side_by_side<T: Send>(count: usize, job: impl Fn(usize) -> T + Sync) -> Vec<T> {
+    struct Restore(bool);
+
+    impl Drop for Restore {
+        fn drop(&mut self) {
+            IS_ALONE.set(self.0);
+        }
+    }
+
+    let found = Mutex::new(Vec::with_capacity(count));
+    for_each_task([1, count], usize::MAX, |(): &mut (), _, index| {
+        let _restore = Restore(IS_ALONE.replace(true));
+        let result = job(index);
+        found.lock().unwrap_or_else(PoisonError::into_inner).push((index, result));
+    });
+    let mut found = found.into_inner().unwrap_or_else(PoisonError::into_inner);
+    found.sort_unstable_by_key(|(index, _)| *index);
+    found.into_iter().map(|(_, result)| result).collect()
+}
 
 /// Runs `task(scratch, group, i)` for each group below `groups` and each i below `count`.
 ///
@@ -26,8 +56,8 @@ pub(super) fn for_each_task<S: Default>(
     nanoseconds: usize,
     task: impl Fn(&mut S, usize, usize) + Sync,
 ) {
-    let threads =
-        rayon::current_num_threads().min(groups * count).min(1 + nanoseconds / WORTH_SHARING);
+    let free = if IS_ALONE.get() { 1 } else { rayon::current_num_threads() };
+    let threads = free.min(groups * count).min(1 + nanoseconds / WORTH_SHARING);
     let shares = threads.min(groups);
     let start = |share: usize| share * groups / shares * count;
     let queues: Vec<_> = (0..shares).map(|share| Counter(start(share).into())).collect();

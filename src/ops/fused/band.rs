@@ -48,6 +48,14 @@ impl BandFilter {
         apply_on_cpu(cpu, Arc::new(CpuOp::new(op)), field, Direction::Up, shape)
     }
 
+    /// The transpose of [`spread`](Self::spread), for a field with this many degrees and every order.
+    pub fn spread_adjoint(&self, cpu: Cpu, planes: Tensor<4>, degrees: usize) -> Tensor<4> {
+        let field = Triangle { degrees, orders: degrees, ..self.op.field };
+        let shape = [planes.dims()[0], 1, degrees, 2 * field.columns()];
+        let op = CpuOp::new(BandScale { field, ..self.op.clone() });
+        apply_on_cpu(cpu, Arc::new(op), planes, Direction::Down, shape)
+    }
+
     /// `weight` · Σ factor · plane, in the size of the band. A real field takes each plane's mean
     /// with its mirror image.
     pub fn gather(&self, planes: Tensor<4>, weight: f64) -> Tensor<4> {

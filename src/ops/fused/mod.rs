@@ -12,6 +12,7 @@ mod halves;
 mod integral;
 mod mixing;
 mod norm;
+mod overlaps;
 mod pairs;
 mod pointwise;
 mod product;
@@ -33,6 +34,7 @@ pub(crate) use self::{
     integral::Integral,
     mixing::Mixing,
     norm::Norm,
+    overlaps::{Overlaps, times_sign},
     pairs::{join_pair, split_pair},
     pointwise::pointwise,
     product::matmul,

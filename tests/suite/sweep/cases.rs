@@ -6,7 +6,7 @@ use burn::{
 };
 use burn_harmonics::{
     Calculus, ComplexTensor, Convention, Grid, LeastSquaresConfig, Normalisation, Polarisation,
-    Rotation, ShtConfig, WignerConfig, layout, nn::*, num_complex::Complex64,
+    Rotation, ShtConfig, WaveletConfig, WignerConfig, layout, nn::*, num_complex::Complex64,
 };
 
 use super::measure::{Case, Family, Input, Operands};
@@ -164,7 +164,10 @@ impl Setting {
                     Convention::new(Normalisation::Schmidt).with_condon_shortley(false),
                     scaled(half, 0.01),
                 );
+                let wavelets = WaveletConfig::new(self.config(), 3).init_real(cpu).unwrap();
                 cases! { family, x;
+                    "Wavelets::forward", [wavelets], [field], Tensor::cat(wavelets.forward::<4, 5>(x.real(0)).scales.into_iter().map(Flat::flat).collect(), 0);
+                    "Wavelets::inverse", [wavelets], [warm(field)], wavelets.inverse::<5, 4>(wavelets.forward::<4, 5>(x.real(0)));
                     "forward", [sht], [warm(field)], sht.forward(x.real(0));
                     "inverse", [sht], [half], sht.inverse(x.complex(0));
                     "forward, spin", [spin], [complex_field], spin.forward(x.complex(0));

@@ -1,6 +1,7 @@
 //! One file for each verb.
 
 pub mod bench;
+pub mod check;
 pub mod evaluate;
 pub mod fit;
 pub mod forward;

@@ -1,0 +1,160 @@
+//! The calls that a check makes. Between them they launch every GPU kernel.
+
+use burn::tensor::Tensor;
+
+use super::trial::{Call, Trial};
+use crate::{
+    ComplexTensor, Error, Grid, Method, PointsConfig, Rotation, ShtConfig, WaveletConfig,
+    WignerConfig, layout,
+    nn::{
+        BilinearConfig, DiscoBasis, DiscoConvConfig, Reach, ScatteringConfig,
+        SphereAttentionConfig, SphereConvConfig,
+    },
+};
+
+/// The bound in f32 on a linear op, and on a layer, which chains several.
+const LINEAR: f64 = 5e-6;
+const LAYER: f64 = 1e-5;
+
+pub(super) struct Case {
+    pub kernel: &'static str,
+    pub work: &'static str,
+    pub bound_in_f32: f64,
+    pub call: Call,
+}
+
+impl Case {
+    pub fn new(
+        [kernel, work]: [&'static str; 2],
+        bound_in_f32: f64,
+        call: impl Fn(&mut Trial) -> Result<Tensor<1>, Error> + Send + Sync + 'static,
+    ) -> Self {
+        Self { kernel, work, bound_in_f32, call: Box::new(call) }
+    }
+
+    /// The analysis of a batch of real fields, or of complex ones if there is a spin.
+    fn analysis(
+        names: [&'static str; 2],
+        config: ShtConfig,
+        spin: Option<i32>,
+        batch: usize,
+    ) -> Self {
+        Self::new(names, LINEAR, move |trial| {
+            let [rows, columns] = config.grid().shape();
+            let shape = [batch, rows, columns];
+            Ok(flat(match spin {
+                None => config.init_real(&trial.device)?.forward(trial.real(shape)),
+                Some(spin) => config
+                    .clone()
+                    .with_spin(spin)
+                    .init(&trial.device)?
+                    .forward(trial.complex(shape)),
+            }))
+        })
+    }
+}
+
+fn flat<const D: usize>(values: ComplexTensor<D>) -> Tensor<1> {
+    values.into_interleaved().reshape([-1])
+}
+
+pub(super) fn all() -> Vec<Case> {
+    [transforms(), operators(), layers()].into_iter().flatten().collect()
+}
+
+fn transforms() -> Vec<Case> {
+    let gaussian = |rows, columns| ShtConfig::new(Grid::gauss_legendre(rows, columns));
+    let healpix = |grid| ShtConfig::new(grid).with_band_limit(19).with_iterations(0);
+    let lat_lon = ShtConfig::new(Grid::clenshaw_curtis(39, 77).with_longitude_offset(0.3));
+    let long =
+        ShtConfig::new(Grid::clenshaw_curtis(1_201, 7)).with_band_limit(1_200).with_order_limit(3);
+    let stored = gaussian(21, 43).with_method(Method::Precompute);
+    let cases = [
+        (["FFT", "real rings of 2·3·5·7 samples"], gaussian(5, 210), None, 3),
+        (["FFT", "complex rings of 101 samples"], gaussian(5, 101), Some(0), 1),
+        (["FFT", "HEALPix, nside 7"], healpix(Grid::healpix(7)), None, 2),
+        (["FFT", "real rings of 8,191 samples"], gaussian(3, 8_191), None, 1),
+        (["FFT", "complex rings of 16,384 samples"], gaussian(2, 16_384), Some(0), 1),
+        (["θ recursion", "real, L = 141"], gaussian(141, 288), None, 1),
+        (["θ recursion", "spin 2, L = 37, 3 fields"], gaussian(37, 75), Some(2), 3),
+        (["θ recursion", "spin −11, L = 37, 7 fields"], gaussian(37, 75), Some(-11), 7),
+        (["resampling", "lat–lon 39 × 77"], lat_lon.clone(), None, 1),
+        (["resampling", "MW, spin 1, L = 23"], ShtConfig::new(Grid::mw(23)), Some(1), 2),
+        (["resampling", "lat–lon, 1,201 rings"], long, None, 1),
+        (["stored θ stage", "lat–lon 39 × 77, 9 fields"], lat_lon, None, 9),
+        (
+            ["stored θ stage", "HEALPix, spin −3, 35 fields"],
+            healpix(Grid::healpix(7)),
+            Some(-3),
+            35,
+        ),
+        (["reorder", "NESTED, nside 8"], healpix(Grid::healpix_nested(8)), None, 2),
+        (["matrix product", "Method::Precompute, L = 21"], stored, None, 3),
+    ];
+    cases.map(|(names, config, spin, batch)| Case::analysis(names, config, spin, batch)).into()
+}
+
+fn operators() -> Vec<Case> {
+    let so3 = || WignerConfig::new(Grid::gl(9), 5).with_gamma_samples(11);
+    let sphere = || ShtConfig::new(Grid::gl(13));
+    vec![
+        Case::new(["reorder", "healpy's order, L = 37"], LINEAR, |trial| {
+            Ok(flat(layout::to_healpy::<3, 2>(trial.complex([3, 37, 37]))))
+        }),
+        Case::new(["series in γ", "real, N = 5, 11 angles"], LINEAR, move |trial| {
+            Ok(flat(so3().init_real(&trial.device)?.forward(trial.real([11, 9, 17]))))
+        }),
+        Case::new(["series in γ", "complex, N = 5, 11 angles"], LINEAR, move |trial| {
+            Ok(flat(so3().init(&trial.device)?.inverse(trial.complex([9, 9, 17]))))
+        }),
+        Case::new(["half turn", "rotation, L = 37"], LINEAR, |trial| {
+            let rotation = Rotation::new(37, &trial.device)?;
+            Ok(flat(rotation.rotate(trial.complex([2, 37, 73]), trial.real([3]) * 4.0)))
+        }),
+        Case::new(["matrix product", "complex, 67 × 131 by 131 × 5"], LINEAR, |trial| {
+            Ok(flat(trial.complex([3, 67, 131]).matmul(trial.complex([3, 131, 5]))))
+        }),
+        Case::new(["interpolation", "1,009 points, L = 13"], LINEAR, move |trial| {
+            let place = |k: u32| [(f64::from(k) / 504.0 - 1.0).acos(), f64::from(k) * 2.4];
+            let places: Vec<_> = (0..1_009).map(place).collect();
+            let plan =
+                sphere().init_real(&trial.device)?.at_points(&places, &PointsConfig::new())?;
+            Ok(plan.inverse(trial.complex([3, 13, 13])).reshape([-1]))
+        }),
+        Case::new(["Burn's own", "wavelets, N = 3, L = 13"], LINEAR, move |trial| {
+            let plan =
+                WaveletConfig::new(sphere(), 3).with_lowest_scale(3).init_real(&trial.device)?;
+            let maps = plan.forward::<2, 3>(trial.real([13, 25]));
+            Ok(Tensor::cat(maps.scales.into_iter().map(|own| own.reshape([-1])).collect(), 0))
+        }),
+    ]
+}
+
+fn layers() -> Vec<Case> {
+    let (grid, shape) = (|| Grid::clenshaw_curtis(13, 27), [2, 6, 13, 27]);
+    vec![
+        Case::new(["sparse product", "Bilinear, lat–lon to HEALPix"], LINEAR, move |trial| {
+            let layer = BilinearConfig::new(grid(), Grid::healpix(5)).init(&trial.device)?;
+            Ok(layer.forward(trial.real(shape)).reshape([-1]))
+        }),
+        Case::new(["local sums", "DiscoConv, 6 to 5 channels"], LAYER, move |trial| {
+            let config = DiscoConvConfig::new(grid(), [6, 5], DiscoBasis::Morlet([2, 2]));
+            let layer = config.with_cutoff(Some(0.7)).init(&trial.device)?;
+            Ok(trial.layer(layer).forward(trial.real(shape)).reshape([-1]))
+        }),
+        Case::new(["attention", "SphereAttention, 2 heads of 3"], LAYER, move |trial| {
+            let config = SphereAttentionConfig::new(grid(), [6, 6]).with_heads(2);
+            let layer = config.with_reach(Reach::Within(0.7)).init(&trial.device)?;
+            Ok(trial.layer(layer).forward(trial.real(shape)).reshape([-1]))
+        }),
+        Case::new(["Burn's own", "SphereConv, 6 to 5 channels"], LAYER, move |trial| {
+            let layer =
+                SphereConvConfig::new(ShtConfig::new(grid()), [6, 5]).init(&trial.device)?;
+            Ok(trial.layer(layer).forward(trial.real(shape)).reshape([-1]))
+        }),
+        Case::new(["Burn's own", "scattering, N = 2, L = 7"], LAYER, |trial| {
+            let layer = ScatteringConfig::new(7, 2).with_lowest_scale(2).init(&trial.device)?;
+            Ok(layer.forward(trial.complex([1, 7, 7])).values().reshape([-1]))
+        }),
+    ]
+}

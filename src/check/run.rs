@@ -1,0 +1,185 @@
+//! Runs the cases on a device and on the CPU, and compares them.
+
+use std::{
+    env::consts::{ARCH, OS},
+    panic::{AssertUnwindSafe, catch_unwind},
+};
+
+use burn::tensor::{DType, Device};
+
+use super::{
+    cases::{self, Case},
+    report::{DeviceReport, KernelReport},
+    trial::Trial,
+};
+use crate::{
+    Error,
+    ops::{Local, Needs, Place, name_of},
+    util::{block_on, read_floats},
+};
+
+const BOUND_IN_F64: f64 = 1e-12;
+
+/// Runs every kernel on a device, and holds its values and gradients to the CPU's in f64.
+///
+/// Few drivers have ever run this crate, so run this once on a new one. It takes seconds on a CPU,
+/// and on a GPU as long as the kernels take to compile. `harmonics check` is the same as a command.
+///
+/// ```no_run
+/// use burn::tensor::Device;
+/// use burn_harmonics::DeviceCheck;
+///
+/// let report = DeviceCheck::new().run(&Device::flex())?;
+/// assert!(report.passed(), "{report}");
+/// # Ok::<(), burn_harmonics::Error>(())
+/// ```
+#[derive(Clone, Debug, Default)]
+pub struct DeviceCheck {
+    only: Option<DType>,
+}
+
+impl DeviceCheck {
+    /// A check in f32, and in f64 if the device has that.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Checks one float type alone, which is f32 or f64.
+    #[must_use]
+    pub fn with_dtype(self, dtype: DType) -> Self {
+        Self { only: Some(dtype) }
+    }
+
+    /// Runs the check. A case that panics or is refused is a miss in the report, with its message.
+    ///
+    /// # Errors
+    /// If this crate has no kernels for the device, or the type that was asked for is not one of
+    /// the two that it has.
+    pub fn run(&self, device: &Device) -> Result<DeviceReport, Error> {
+        block_on(self.run_async(device))
+    }
+
+    /// As [`run`](Self::run), for a browser.
+    ///
+    /// # Errors
+    /// As for [`run`](Self::run).
+    pub async fn run_async(&self, device: &Device) -> Result<DeviceReport, Error> {
+        let place = Place::of(device)?;
+        let dtypes = match self.only {
+            None if device.supports_dtype(DType::F64) => vec![DType::F32, DType::F64],
+            None => vec![DType::F32],
+            Some(dtype @ (DType::F32 | DType::F64)) => {
+                place.capacity().items(Needs::default(), dtype)?;
+                vec![dtype]
+            }
+            Some(other) => {
+                let reason =
+                    format!("the kernels compute in f32 or f64, and not in {}", other.name());
+                return Err(Error::InvalidOptions { reason });
+            }
+        };
+        let mut kernels = Vec::new();
+        for case in cases::all() {
+            kernels.extend(compare(&case, device, &dtypes).await);
+        }
+        let adapter = match place.local() {
+            Some(Local::Cpu(_)) => format!("CPU with {}", crate::ops::instruction_set()),
+            #[cfg(gpu)]
+            Some(Local::Gpu(gpu)) => {
+                let name = device.identity().map_or_else(|| name_of(device), |own| own.name);
+                format!("{name}, through {}", gpu.client().name())
+            }
+            None => name_of(device),
+        };
+        let (version, platform) = (env!("CARGO_PKG_VERSION"), format!("{OS} {ARCH}").trim().into());
+        Ok(DeviceReport { version, platform, adapter, kernels })
+    }
+}
+
+/// The result and the gradients, or why there are none.
+async fn results(case: &Case, device: &Device, dtype: DType) -> Result<Vec<Vec<f64>>, String> {
+    let outcome = catch_unwind(AssertUnwindSafe(|| Trial::run(&case.call, device, dtype)));
+    let tensors = outcome.map_err(|payload| match payload.downcast::<String>() {
+        Ok(message) => *message,
+        Err(payload) => payload.downcast_ref::<&str>().map_or("a panic", |text| text).into(),
+    })?;
+    let mut all = Vec::new();
+    for tensor in tensors.map_err(|error| error.to_string())? {
+        all.push(read_floats(tensor).await?);
+    }
+    Ok(all)
+}
+
+async fn compare(case: &Case, device: &Device, dtypes: &[DType]) -> Vec<KernelReport> {
+    let (expected, mut reports) = (results(case, &Device::flex(), DType::F64).await, Vec::new());
+    for &dtype in dtypes {
+        let errors = match (&expected, results(case, device, dtype).await) {
+            (Err(failure), _) => Err(format!("on the CPU: {failure}")),
+            (_, Err(failure)) => Err(failure),
+            (Ok(expected), Ok(found)) if expected.len() < 2 || found.len() != expected.len() => {
+                Err("a gradient is missing".into())
+            }
+            (Ok(expected), Ok(found)) => {
+                let mut errors = found.iter().zip(expected).map(|(a, b)| relative_error(a, b));
+                Ok([errors.next().unwrap_or(f64::INFINITY), errors.fold(0.0, f64::max)])
+            }
+        };
+        let [value_error, gradient_error] = errors.clone().unwrap_or([f64::INFINITY; 2]);
+        reports.push(KernelReport {
+            kernel: case.kernel,
+            case: case.work,
+            precision: dtype.name(),
+            value_error,
+            gradient_error,
+            bound: if dtype == DType::F64 { BOUND_IN_F64 } else { case.bound_in_f32 },
+            failure: errors.err(),
+        });
+    }
+    reports
+}
+
+fn relative_error(found: &[f64], expected: &[f64]) -> f64 {
+    let misfit: f64 = found.iter().zip(expected).map(|(a, b)| (a - b).powi(2)).sum();
+    let error = (misfit / expected.iter().map(|value| value * value).sum::<f64>()).sqrt();
+    if error.is_nan() || found.len() != expected.len() { f64::INFINITY } else { error }
+}
+
+#[cfg(test)]
+mod tests {
+    use burn::tensor::{Tensor, s};
+
+    use super::*;
+
+    /// Squares its input. In f32, which stands for the device, `fault` has the last word.
+    fn report(fault: fn(Tensor<1>) -> Tensor<1>) -> DeviceReport {
+        let case = Case::new(["squares", "1,000 of them"], 5e-6, move |trial| {
+            let squares = trial.real([1_000]).square();
+            Ok(if trial.dtype == DType::F32 { fault(squares) } else { squares })
+        });
+        let kernels = block_on(compare(&case, &Device::flex(), &[DType::F32, DType::F64]));
+        assert!(kernels[1].passed());
+        DeviceReport { version: "", platform: String::new(), adapter: String::new(), kernels }
+    }
+
+    #[test]
+    fn a_result_that_is_off_in_any_way_is_a_miss() {
+        assert!(report(|x| x).passed());
+        type Fault = fn(Tensor<1>) -> Tensor<1>;
+        // Whether the value, and then the gradient, is still right.
+        let faults: [(Fault, [bool; 2]); 6] = [
+            (|x| x + 1e-5, [false, true]),
+            (|x| x.clone() + (x.clone() - x.detach()) * 1e-5, [true, false]),
+            (|x| x.slice_fill(s![999], 0.0), [false, false]),
+            (|x| x.clone() + x.detach().zeros_like().slice_fill(s![7], f32::NAN), [false, true]),
+            (|x| x.narrow(0, 0, 999), [false, false]),
+            (|_| panic!("no such shader"), [false, false]),
+        ];
+        for (fault, expected) in faults {
+            let report = report(fault);
+            let own = &report.kernels[0];
+            assert_eq!([own.value_error, own.gradient_error].map(|e| e <= own.bound), expected);
+            assert!(!report.passed() && report.to_string().contains("MISS"), "{report}");
+        }
+        assert!(report(faults[5].0).to_string().contains("MISS: no such shader"));
+    }
+}

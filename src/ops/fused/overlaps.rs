@@ -1,0 +1,75 @@
+//! The kernels of scattering on the CPU, on tensors outside autodiff.
+//!
+//! Their composed form needs transforms, so it is with their caller, which also records them.
+
+use std::sync::Arc;
+
+use burn::tensor::Tensor;
+use pulp::Arch;
+
+use crate::ops::{
+    Cpu, HostInput, HostOutput,
+    backends::flex::with_float,
+    cpu::{self, Fields, OverlapBand, OverlapCall, PerFloat},
+};
+
+/// The integrals of products of wavelet maps at every scale.
+pub(crate) struct Overlaps {
+    bands: Vec<OverlapBand>,
+    orientations: usize,
+    tables: PerFloat,
+}
+
+impl Overlaps {
+    pub fn new(bands: Vec<OverlapBand>, orientations: usize) -> Arc<Self> {
+        Arc::new(Self { bands, orientations, tables: PerFloat::default() })
+    }
+
+    /// The result as `[batch, 1, 1, sums]`, and a backward pass that gives each input's gradient.
+    ///
+    /// There is an input for each band, as [`OverlapCall`] describes.
+    pub fn apply(
+        self: Arc<Self>,
+        cpu: Cpu,
+        inputs: Vec<Tensor<4>>,
+    ) -> (Tensor<4>, impl Fn(Tensor<4>) -> Vec<Tensor<4>> + Send + Sync) {
+        let (batch, dtype) = (inputs[0].dims()[0], inputs[0].dtype());
+        let fields = |[_, count, degrees, _]: [usize; 4]| Fields { count, degrees };
+        let shapes: Vec<Fields> = inputs.iter().map(|input| fields(input.dims())).collect();
+        let inputs: Vec<_> = inputs.into_iter().map(|input| HostInput::new(cpu, input)).collect();
+        let call = self.call(batch, &shapes);
+        let mut output = HostOutput::new(cpu, [batch, 1, 1, call.size()], dtype);
+        let found = with_float!(dtype, T => {
+            let inputs: Vec<&[T]> = inputs.iter().map(HostInput::values).collect();
+            call.forward(Arch::new(), &inputs, output.values())
+        });
+        let backward = move |gradient: Tensor<4>| {
+            let zeros = |&Fields { count, degrees }: &Fields| {
+                let mut own = HostOutput::new(cpu, [batch, count, degrees, 2 * degrees], dtype);
+                own.values::<u8>().fill(0);
+                own
+            };
+            let (gradient, mut outputs) =
+                (HostInput::new(cpu, gradient), Vec::from_iter(shapes.iter().map(zeros)));
+            with_float!(dtype, T => {
+                let outputs = outputs.iter_mut().map(HostOutput::values).collect();
+                self.call(batch, &shapes).backward::<T>(Arch::new(), &found, gradient.values(), outputs);
+            });
+            outputs.into_iter().map(HostOutput::finish).collect()
+        };
+        (output.finish(), backward)
+    }
+
+    fn call<'a>(&'a self, batch: usize, inputs: &'a [Fields]) -> OverlapCall<'a> {
+        let Self { bands, orientations, tables } = self;
+        OverlapCall { bands, tables, orientations: *orientations, batch, inputs }
+    }
+}
+
+/// `factors` times the sign of `x`, which has their shape and type. The sign of zero is zero.
+pub(crate) fn times_sign(cpu: Cpu, factors: Tensor<4>, x: Tensor<4>) -> Tensor<4> {
+    let (dtype, mut output) = (x.dtype(), HostOutput::new(cpu, x.dims(), x.dtype()));
+    let [factors, x] = [factors, x].map(|own| HostInput::new(cpu, own));
+    with_float!(dtype, T => cpu::times_sign::<T>(Arch::new(), factors.values(), x.values(), output.values()));
+    output.finish()
+}

@@ -1,0 +1,68 @@
+//! The check of a device: as a command, and that it leaves out no kernel.
+
+use std::process::Command;
+
+#[test]
+fn the_command_gives_a_report_for_each_device() {
+    let run = |arguments: &str| {
+        Command::new(env!("CARGO_BIN_EXE_harmonics")).args(arguments.split(' ')).output().unwrap()
+    };
+    let output = run("check --json --precision f32 --device cpu,cpu");
+    assert!(output.status.success());
+    let text = String::from_utf8(output.stdout).unwrap();
+    let reports: Vec<serde_json::Value> =
+        text.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
+    assert!(reports.len() == 2 && reports[0] == reports[1]);
+    assert!(reports[0]["adapter"].as_str().unwrap().starts_with("CPU"));
+    let kernels = reports[0]["kernels"].as_array().unwrap();
+    assert!(kernels.len() > 20 && kernels.iter().all(|own| own["precision"] == "f32"));
+    // Rounding shows that the two sides are not the same computation.
+    assert!(kernels[0]["value_error"].as_f64().unwrap() > 1e-9);
+    assert_eq!(run("check --device rocm").status.success(), cfg!(feature = "rocm"));
+}
+
+#[cfg(gpu)]
+#[test]
+fn a_gpu_passes_and_every_kernel_is_launched() {
+    use std::{
+        collections::BTreeSet,
+        fs,
+        path::PathBuf,
+        sync::{Arc, Mutex},
+    };
+
+    use cubecl::logging::{LaunchObservation, LaunchObserver};
+
+    #[derive(Default)]
+    struct Names(Mutex<BTreeSet<String>>);
+
+    impl LaunchObserver for Names {
+        fn launched(&self, name: &'static str) {
+            self.0.lock().unwrap().insert(name.to_lowercase().replace('_', ""));
+        }
+    }
+
+    let names = Arc::new(Names::default());
+    let _observation = LaunchObservation::new(names.clone());
+    let report = burn_harmonics::DeviceCheck::new().run(&crate::support::device()).unwrap();
+    assert!(report.passed(), "{report}");
+
+    let mut paths =
+        vec![PathBuf::from(concat!(env!("CARGO_MANIFEST_DIR"), "/src/ops/gpu/kernels"))];
+    let (names, mut count) = (names.0.lock().unwrap(), 0);
+    while let Some(path) = paths.pop() {
+        if path.is_dir() {
+            paths.extend(fs::read_dir(path).unwrap().map(|entry| entry.unwrap().path()));
+            continue;
+        }
+        for rest in fs::read_to_string(&path).unwrap().split("#[cube(launch").skip(1) {
+            let name = rest.split("fn ").nth(1).unwrap().split(['<', '(']).next().unwrap();
+            let own = format!("::{}::", name.replace('_', ""));
+            let is_own =
+                |found: &String| found.starts_with("burnharmonics") && found.contains(&own);
+            assert!(names.iter().any(is_own), "{name} is not among {names:#?}");
+            count += 1;
+        }
+    }
+    assert!(count >= 17, "{count}");
+}
