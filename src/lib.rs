@@ -95,6 +95,7 @@ pub use self::{
 #[doc = include_str!("../docs/devices.md")]
 #[doc = include_str!("../docs/layers.md")]
 #[doc = include_str!("../docs/migration.md")]
+#[doc = include_str!("../docs/wavelets.md")]
 #[doc = include_str!("../docs/weather.md")]
 struct Manual;
 

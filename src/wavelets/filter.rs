@@ -81,6 +81,6 @@ fn binomial_shares(widest: usize) -> Vec<f64> {
     for n in (widest % 2..widest).step_by(2) {
         shares.push(shares[n / 2] * (widest - n) as f64 / (widest + n + 2) as f64);
     }
-    let total = 2.0 * shares.iter().sum::<f64>() - if widest % 2 == 0 { 1.0 } else { 0.0 };
+    let total = 2.0 * shares.iter().sum::<f64>() - if widest.is_multiple_of(2) { 1.0 } else { 0.0 };
     shares.into_iter().map(|share| share / total).collect()
 }

@@ -259,6 +259,21 @@ fn ignored_entries_empty_batches_and_half_precision_keep_the_conventions() {
 }
 
 #[test]
+fn stored_configs_open_as_they_were() {
+    let text = r#"{"sphere": {"grid": {"sampling": {"gl": {"band_limit": 9}}}}, "azimuthal_limit": 3,
+        "dilation": 1.7, "lowest_scale": 2, "full_resolution": true, "tiling": "trapezoid", "memory_budget": 5}"#;
+    let config = WaveletConfig::new(ShtConfig::new(Grid::gl(9)), 3)
+        .with_dilation(1.7)
+        .with_lowest_scale(2)
+        .with_full_resolution(true)
+        .with_tiling(Tiling::Trapezoid)
+        .with_memory_budget(5);
+    for text in [text.into(), serde_json::to_string(&config).unwrap()] {
+        assert_eq!(serde_json::from_str::<WaveletConfig>(&text).unwrap(), config);
+    }
+}
+
+#[test]
 fn bad_options_and_shapes_are_refused() {
     let config = |l: usize, limit: usize| WaveletConfig::new(ShtConfig::new(Grid::gl(l)), limit);
     let refusal = |config: WaveletConfig| config.init_real(&device()).unwrap_err();

@@ -78,8 +78,9 @@ impl OverlapBand {
             // For each order and each n, the weighted harmonic at each degree and ring.
             let mut harmonics: Vec<Vec<Tile>> =
                 orders.clone().map(|m| (0..=self.widest).map(|_| empty(m)).collect()).collect();
-            for plane in 0..=self.widest {
-                let (n, negative) = ((2 * plane).abs_diff(self.widest), 2 * plane < self.widest);
+            let planes = (0..=self.widest).map(|plane| (plane, (2 * plane).abs_diff(self.widest)));
+            for (plane, n) in planes {
+                let negative = 2 * plane < self.widest;
                 let (first_order, band_limit) = (orders.start, self.degrees);
                 let sweep = Sweep { form: Form::Difference, first_order, negative, n, band_limit };
                 let (groups, starts, joining) = (&groups, &starts, Joining::Together);
