@@ -9,9 +9,10 @@ use burn::{
     tensor::{DType, Device, Tensor},
 };
 use burn_harmonics::{
-    ComplexTensor, Grid, Rotation, ShtConfig,
+    ComplexTensor, Grid, Rotation, ShtConfig, WaveletConfig,
     io::{Array, Reader},
     layout,
+    nn::ScatteringConfig,
     remote::connect,
 };
 use burn_ir::{CustomOpIr, ScalarIr, TensorIr};
@@ -317,4 +318,21 @@ fn a_server_survives_impossible_parameters() {
     assert!(server.process.try_wait().unwrap().is_none());
     assert_eq!(ask(&bystander, &valid, [12, 12]).unwrap().len(), 12);
     assert_equal(&spin_three(9), &spin_three(9), &bystander);
+}
+
+#[test]
+fn wavelets_and_scattering_on_a_server_equal_those_here() {
+    let server = Server::start("");
+    let results = [open(&server.address), Device::flex()].map(|device| {
+        let wavelets =
+            WaveletConfig::new(ShtConfig::new(Grid::mw(6)), 5).init_real(&device).unwrap();
+        let scattering = ScatteringConfig::new(6, 2).init(&device).unwrap();
+        let field = tensor(&random(66, 1), [1, 6, 11], &device).autodiff().require_grad();
+        let coefficients =
+            wavelets.inverse_to_coefficients::<4, 3>(wavelets.forward::<3, 4>(field.clone()));
+        let statistics = scattering.forward(coefficients).values();
+        let gradient = field.grad(&statistics.clone().sum().backward()).unwrap();
+        [values(statistics), values(gradient)].concat()
+    });
+    assert_close(&results[0], &results[1], 1e-12, "on a server");
 }
