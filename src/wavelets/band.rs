@@ -1,10 +1,10 @@
 //! A filter with its transforms: between a field's coefficients and the maps of one scale.
 
-use std::sync::Arc;
+use std::{ops::Range, sync::Arc};
 
 use burn::tensor::{Device, Tensor};
 
-use super::filter::{Filter, Plane};
+use super::filter::{Filter, Plane, used_degrees};
 use crate::{
     Error, ShtConfig,
     ops::{self, BandFilter, Cpu, PhaseSum, Steering, Triangle},
@@ -28,10 +28,7 @@ impl Planes {
         order_limit: usize,
         device: &Device,
     ) -> Result<Self, Error> {
-        let is_used = |&degree: &usize| planes.iter().any(|plane| plane.factors[degree] != 0.0);
-        let mut used = (0..planes[0].factors.len()).filter(is_used);
-        let lowest_degree = used.next().unwrap_or(0);
-        let degrees = used.next_back().unwrap_or(lowest_degree) + 1;
+        let Range { start: lowest_degree, end: degrees } = used_degrees(planes.iter().copied());
         let real = is_field_real && planes[0].spin == 0;
         let band = Triangle { degrees, orders: order_limit.min(degrees), lowest_degree, real };
         let spins = planes.iter().map(|plane| plane.spin).collect();

@@ -4,7 +4,7 @@
 //! the coefficients κ(ℓ) · |ζ(ℓ, n)| · f(ℓ, m) / √2π, and it enters orientation γ with the phase
 //! conj ν · (−1)ⁿ e^(inγ).
 
-use std::f64::consts::TAU;
+use std::{f64::consts::TAU, ops::Range};
 
 use num_complex::Complex64;
 
@@ -17,6 +17,16 @@ pub(super) struct Plane {
     pub factors: Vec<f64>,
     /// One for each orientation.
     pub phases: Vec<Complex64>,
+}
+
+/// From the first degree that any of these planes has to the last. Empty if there is no plane.
+pub(super) fn used_degrees<'a>(planes: impl IntoIterator<Item = &'a Plane>) -> Range<usize> {
+    let of_plane = |Plane { factors, .. }: &Plane| {
+        let is_used = |&factor: &f64| factor != 0.0;
+        Some(factors.iter().position(is_used)?..factors.iter().rposition(is_used)? + 1)
+    };
+    let ranges = planes.into_iter().filter_map(of_plane);
+    ranges.reduce(|a, b| a.start.min(b.start)..a.end.max(b.end)).unwrap_or(0..0)
 }
 
 pub(crate) struct Filter {
@@ -63,10 +73,19 @@ impl Filter {
         Self::new(planes, orientations, TAU / orientations as f64, real)
     }
 
+    /// The degrees that it does not drop.
+    pub fn degrees(&self) -> Range<usize> {
+        used_degrees(&self.planes)
+    }
+
     /// A real field's wavelet, for the kernel that integrates products of its maps.
     pub fn for_overlaps(&self) -> OverlapBand {
         let widest = self.planes.last().map_or(0, |plane| plane.spin.unsigned_abs() as usize);
-        OverlapBand::new(widest, self.planes.iter().map(|plane| plane.factors.clone()).collect())
+        OverlapBand::new(
+            self.degrees(),
+            widest,
+            self.planes.iter().map(|plane| plane.factors.clone()).collect(),
+        )
     }
 
     fn new(mut planes: Vec<Plane>, orientations: usize, weight: f64, real: bool) -> Self {

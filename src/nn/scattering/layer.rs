@@ -106,7 +106,7 @@ impl ScatteringConfig {
             let grid = Grid::gl(kernel.len());
             let modulus =
                 ShtConfig::new(grid.clone()).shared_planes(triangle(reach), vec![0], device)?;
-            reach = kernel.iter().rposition(|&value| value != 0.0).map_or(1, |last| last + 1);
+            reach = filter.degrees().end.max(1);
             // Any grid sums a product of two maps exactly, and an even one has faster FFTs.
             let even = (levels.len() + 1 < count).then(|| Grid::gauss_legendre(reach, 2 * reach));
             levels.push(Level {

@@ -1,5 +1,7 @@
 //! The matrices of each band, from the Gaussian quadrature of products of spin harmonics.
 
+use std::ops::Range;
+
 use pulp::{Arch, Simd, WithSimd};
 use rayon::prelude::*;
 
@@ -35,13 +37,9 @@ pub(super) struct OrderTable<T> {
 }
 
 impl OverlapBand {
-    /// `factors` has the planes of a real field's filter, up to n = `widest`.
-    pub fn new(widest: usize, factors: Vec<Vec<f64>>) -> Self {
-        let size = factors.first().map_or(0, Vec::len);
-        let mut used = (0..size).filter(|&l| factors.iter().any(|plane| plane[l] != 0.0));
-        let lowest = used.next();
-        let degrees = used.next_back().or(lowest).map_or(0, |last| last + 1);
-        Self { lowest_degree: lowest.unwrap_or(0), degrees, widest, factors }
+    /// `factors` has the planes of a real field's filter, up to n = `widest`. Outside `degrees` they are 0.
+    pub fn new(degrees: Range<usize>, widest: usize, factors: Vec<Vec<f64>>) -> Self {
+        Self { lowest_degree: degrees.start, degrees: degrees.end, widest, factors }
     }
 
     /// The size of its matrices.
