@@ -1,6 +1,6 @@
-"""Fails if the public API has lost or changed anything since a release.
+"""Fails if the public API has lost or changed anything since any release.
 
-    python3 .ci/api.py [COMMIT]
+    python3 .ci/api.py [COMMIT...]
 
 It lists every public path, signature, field, variant and trait impl of both from rustdoc's JSON.
 Each line of the release must still be there. Run it before a release, since it takes minutes.
@@ -11,33 +11,23 @@ import os
 import subprocess
 import sys
 import tempfile
+import tomllib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 ROOT = Path(__file__).resolve().parent.parent
-RELEASE = "21f1f8f"
-FEATURES = "io,plot,remote"
+TARGET = Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target"))
+RELEASES = {"0.1.0": "21f1f8f"}
+FEATURES = {"io", "plot", "remote", "torch"}
 
 
 def rustdoc(manifest: Path) -> Any:
-    command = [
-        "cargo",
-        "rustdoc",
-        "--lib",
-        "--features",
-        FEATURES,
-        "--manifest-path",
-        str(manifest),
-    ]
-    command += [
-        "--target-dir",
-        str(ROOT / "target"),
-        "--",
-        "-Zunstable-options",
-        "--output-format=json",
-    ]
-    output = ROOT / "target" / "doc" / "burn_harmonics.json"
+    features = FEATURES & tomllib.loads(manifest.read_text(encoding="utf-8"))["features"].keys()
+    command = ["cargo", "rustdoc", "--lib", "--features", ",".join(sorted(features))]
+    command += ["--manifest-path", str(manifest), "--target-dir", str(TARGET)]
+    command += ["--", "-Zunstable-options", "--output-format=json"]
+    output = TARGET / "doc" / "burn_harmonics.json"
     output.unlink(missing_ok=True)
     # The format is unstable. Naming the crate leaves the builds of its dependencies as they are.
     subprocess.run(command, check=True, env=os.environ | {"RUSTC_BOOTSTRAP": "burn_harmonics"})
@@ -119,18 +109,23 @@ def listing(manifest: Path) -> set[str]:
     return set(api.lines(api.root))
 
 
-def main() -> None:
-    release = sys.argv[1] if len(sys.argv) > 1 else RELEASE
+def listing_at(commit: str) -> set[str]:
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", release], cwd=ROOT)
+        archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        released = listing(Path(folder) / "Cargo.toml")
-    current = listing(ROOT / "Cargo.toml")
-    lost, new = released - current, current - released
-    for line in sorted(lost):
-        print("lost:", line)
-    print(f"{release} has {len(released)} entries: {len(lost)} lost, {len(new)} new.")
-    sys.exit(1 if lost else 0)
+        return listing(Path(folder) / "Cargo.toml")
+
+
+def main() -> None:
+    current, losses = listing(ROOT / "Cargo.toml"), 0
+    for commit in sys.argv[1:] or RELEASES.values():
+        released = listing_at(commit)
+        lost, new = released - current, current - released
+        for line in sorted(lost):
+            print("lost:", line)
+        print(f"{commit} has {len(released)} entries: {len(lost)} lost, {len(new)} new.")
+        losses += len(lost)
+    sys.exit(1 if losses else 0)
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ use serde::Serialize;
 #[non_exhaustive]
 pub struct DeviceReport {
     /// The version of this crate.
-    pub version: &'static str,
+    pub version: String,
     /// The operating system and the processor's architecture.
     pub platform: String,
     /// The device: for a GPU, its name and its shader compiler.
@@ -24,11 +24,11 @@ pub struct DeviceReport {
 #[non_exhaustive]
 pub struct KernelReport {
     /// The kernel that the case is for. Others may run around it.
-    pub kernel: &'static str,
+    pub kernel: String,
     /// The work, in words.
-    pub case: &'static str,
+    pub case: String,
     /// "f32" or "f64".
-    pub precision: &'static str,
+    pub precision: String,
     /// The error of the result.
     pub value_error: f64,
     /// The largest error among the gradients.

@@ -91,7 +91,8 @@ impl DeviceCheck {
             }
             None => name_of(device),
         };
-        let (version, platform) = (env!("CARGO_PKG_VERSION"), format!("{OS} {ARCH}").trim().into());
+        let (version, platform) =
+            (env!("CARGO_PKG_VERSION").into(), format!("{OS} {ARCH}").trim().into());
         Ok(DeviceReport { version, platform, adapter, kernels })
     }
 }
@@ -126,9 +127,9 @@ async fn compare(case: &Case, device: &Device, dtypes: &[DType]) -> Vec<KernelRe
         };
         let [value_error, gradient_error] = errors.clone().unwrap_or([f64::INFINITY; 2]);
         reports.push(KernelReport {
-            kernel: case.kernel,
-            case: case.work,
-            precision: dtype.name(),
+            kernel: case.kernel.into(),
+            case: case.work.into(),
+            precision: dtype.name().into(),
             value_error,
             gradient_error,
             bound: if dtype == DType::F64 { BOUND_IN_F64 } else { case.bound_in_f32 },
@@ -158,7 +159,12 @@ mod tests {
         });
         let kernels = block_on(compare(&case, &Device::flex(), &[DType::F32, DType::F64]));
         assert!(kernels[1].passed());
-        DeviceReport { version: "", platform: String::new(), adapter: String::new(), kernels }
+        DeviceReport {
+            version: String::new(),
+            platform: String::new(),
+            adapter: String::new(),
+            kernels,
+        }
     }
 
     #[test]

@@ -64,7 +64,7 @@ pub struct SphereAttentionConfig {
     /// by 1 plus a learnt gain.
     #[config(default = false)]
     pub norm: bool,
-    /// Whether the four projections learn a bias. Otherwise theirs stay at zero.
+    /// Whether the four projections learn a bias.
     #[config(default = true)]
     pub bias: bool,
     /// Draws the weights of the projections, in the place of Xavier's uniform ones.
@@ -165,7 +165,7 @@ impl SphereAttentionConfig {
             self.initializer.clone().unwrap_or(Initializer::XavierUniform { gain: 1.0 });
         let projection = |channels| {
             let config = PointwiseConfig::new(channels).with_initializer(Some(initializer.clone()));
-            config.init(device).map(|layer| layer.biased(self.bias))
+            config.with_bias(self.bias).init(device)
         };
         let gain = || self.norm.then(|| per_channel(keys / heads, 0.0, device));
         Ok(SphereAttention {

@@ -25,6 +25,9 @@ use crate::{
 pub struct PointwiseConfig {
     /// The channels of the input, and of the output.
     pub channels: [usize; 2],
+    /// Whether it learns a constant for each output channel.
+    #[config(default = true)]
+    pub bias: bool,
     /// The root mean square of the output over that of the input, at the start.
     #[config(default = 1.0)]
     pub gain: f64,
@@ -48,11 +51,15 @@ pub struct Pointwise {
     /// `[1, outputs, inputs]`.
     pub weights: Param<Tensor<3>>,
     /// `[outputs]`.
-    pub bias: Param<Tensor<1>>,
+    pub bias: Option<Param<Tensor<1>>>,
     channels: [usize; 2],
 }
 
-one_line!(Pointwise, |layer| { "inputs": layer.channels[0], "outputs": layer.channels[1] });
+one_line!(Pointwise, |layer| {
+    "inputs": layer.channels[0],
+    "outputs": layer.channels[1],
+    "bias": layer.bias.is_some(),
+});
 
 impl PointwiseConfig {
     /// Builds the layer.
@@ -73,7 +80,7 @@ impl PointwiseConfig {
                 [1, outputs, inputs],
                 device,
             ),
-            bias: per_channel(outputs, 0.0, device),
+            bias: self.bias.then(|| per_channel(outputs, 0.0, device)),
             channels: self.channels,
         })
     }
@@ -84,11 +91,6 @@ impl Pointwise {
     #[track_caller]
     pub fn forward(&self, input: Tensor<4>) -> Tensor<4> {
         self.between(input, Nonlinearity::Identity, None)
-    }
-
-    /// Unless `has_bias`, the bias stays at zero and out of training.
-    pub(crate) fn biased(self, has_bias: bool) -> Self {
-        if has_bias { self } else { Self { bias: self.bias.set_require_grad(false), ..self } }
     }
 
     /// The layer after a nonlinearity, plus a tensor that is like its output.
@@ -107,7 +109,10 @@ impl Pointwise {
             }
             check_parameter("weights", &self.weights.dims(), &[1, outputs, inputs]);
             let weights = ops::cast(self.weights.val(), input.dtype()).squeeze_dim(0);
-            let bias = channel_values("a bias", &self.bias, outputs, input.dtype());
+            let bias = match &self.bias {
+                Some(bias) => channel_values("a bias", bias, outputs, input.dtype()),
+                None => Tensor::zeros([outputs], (&input.device(), input.dtype())),
+            };
             let addend = addend.map(|addend| {
                 assert!(
                     addend.dims() == shape,

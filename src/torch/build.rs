@@ -90,7 +90,7 @@ impl Builder<'_> {
         gain: f64,
         has_bias: bool,
     ) -> Result<Pointwise, Error> {
-        Ok(PointwiseConfig::new(channels).with_gain(gain).init(self.device)?.biased(has_bias))
+        PointwiseConfig::new(channels).with_bias(has_bias).with_gain(gain).init(self.device)
     }
 
     /// The cutoff grows with the shape, which is the option `name`, in units of π over `steps`.

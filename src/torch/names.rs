@@ -71,11 +71,11 @@ impl<'a> Entries<'a> {
         self.0.push(Entry { name, shape: shape.into(), is_complex: false, slot });
     }
 
-    fn pointwise(&mut self, name: &str, layer: &'a mut Pointwise, has_bias: bool) {
+    fn pointwise(&mut self, name: &str, layer: &'a mut Pointwise) {
         let [_, outputs, inputs] = layer.weights.lazy_shape().dims();
         self.add(format!("{name}.weight"), &[outputs, inputs, 1, 1], &mut layer.weights);
-        if has_bias {
-            self.add(format!("{name}.bias"), &[outputs], &mut layer.bias);
+        if let Some(bias) = &mut layer.bias {
+            self.add(format!("{name}.bias"), &[outputs], bias);
         }
     }
 
@@ -87,9 +87,9 @@ impl<'a> Entries<'a> {
         }
     }
 
-    fn end(&mut self, name: &str, end: &'a mut End, has_bias: bool) {
+    fn end(&mut self, name: &str, end: &'a mut End) {
         match end {
-            End::Pointwise(layer) => self.pointwise(&format!("{name}.0"), layer, has_bias),
+            End::Pointwise(layer) => self.pointwise(&format!("{name}.0"), layer),
             End::Local(layer) => self.local(&format!("{name}.conv"), layer),
         }
     }
@@ -126,8 +126,8 @@ impl<'a> Entries<'a> {
         if let Some(mlp) = mlp {
             // A dropout takes a place in PyTorch's sequence.
             let place = if mlp.dropout.is_some() { 3 } else { 2 };
-            self.pointwise(&format!("{name}.mlp.fwd.0"), &mut mlp.first, true);
-            self.pointwise(&format!("{name}.mlp.fwd.{place}"), &mut mlp.second, false);
+            self.pointwise(&format!("{name}.mlp.fwd.0"), &mut mlp.first);
+            self.pointwise(&format!("{name}.mlp.fwd.{place}"), &mut mlp.second);
         }
     }
 }
@@ -136,7 +136,7 @@ impl TorchModel {
     pub(super) fn entries(&mut self) -> Vec<Entry<'_>> {
         let (mut all, options) = (Entries::default(), &self.options);
         let scale = if matches!(self.encoder, End::Local(_)) { options.scale_factor } else { 1 };
-        all.end("encoder", &mut self.encoder, options.bias);
+        all.end("encoder", &mut self.encoder);
         if let Some(embedding) = &mut self.embedding {
             let [rows, columns] = options.img_size;
             let columns =
@@ -150,9 +150,9 @@ impl TorchModel {
         for (index, block) in self.blocks.iter_mut().enumerate() {
             all.block(&format!("blocks.{index}"), block);
         }
-        all.end("decoder", &mut self.decoder, options.bias);
+        all.end("decoder", &mut self.decoder);
         if let Some(projection) = &mut self.projection {
-            all.pointwise("residual_projection", projection, false);
+            all.pointwise("residual_projection", projection);
         }
         all.0
     }

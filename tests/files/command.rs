@@ -167,7 +167,8 @@ fn work_that_the_memory_cannot_hold_is_refused() {
     let (input, output) = (folder.put("flm.npy", &zeros), folder.path("out.npy"));
     for work in ["rotate --euler 1,2,3", "inverse --sampling dh"] {
         let run = std::process::Command::new("sh")
-            .args(["-c", "ulimit -d 300000 && exec \"$@\"", "sh", env!("CARGO_BIN_EXE_harmonics")])
+            .args(["-c", "ulimit -d 300000 && exec \"$@\"", "sh"])
+            .args(crate::program::words())
             .args(work.split(' ').chain(["--threads", "1"]))
             .args([&input, &output])
             .output()

@@ -9,4 +9,6 @@ mod netcdf;
 mod pictures;
 mod points;
 mod polarisation;
+#[path = "../suite/support/program.rs"]
+mod program;
 mod samples;

@@ -4,7 +4,7 @@ use std::{
     fs,
     io::Write,
     path::{Path, PathBuf},
-    process::{Command, Output},
+    process::Output,
 };
 
 use burn_harmonics::{Grid, io::Reader};
@@ -38,11 +38,7 @@ impl Folder {
 
     /// Runs the command here, with arguments split at spaces.
     pub fn run(&self, arguments: &str) -> Output {
-        Command::new(env!("CARGO_BIN_EXE_harmonics"))
-            .current_dir(&self.0)
-            .args(arguments.split(' '))
-            .output()
-            .unwrap()
+        crate::program::harmonics(arguments).current_dir(&self.0).output().unwrap()
     }
 
     /// Standard output, then standard error, of a run that must succeed.

@@ -1,12 +1,10 @@
 //! The check of a device: as a command, and that it leaves out no kernel.
 
-use std::process::Command;
+use crate::support::program::harmonics;
 
 #[test]
 fn the_command_gives_a_report_for_each_device() {
-    let run = |arguments: &str| {
-        Command::new(env!("CARGO_BIN_EXE_harmonics")).args(arguments.split(' ')).output().unwrap()
-    };
+    let run = |arguments| harmonics(arguments).output().unwrap();
     let output = run("check --json --precision f32 --device cpu,cpu");
     assert!(output.status.success());
     let text = String::from_utf8(output.stdout).unwrap();

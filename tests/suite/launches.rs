@@ -1,6 +1,6 @@
 //! The kernels that one pass launches, counted by the command in a process of its own.
 
-use std::process::Command;
+use crate::support::program::harmonics;
 
 #[test]
 fn a_pass_takes_at_most_four_launches_on_every_sampling() {
@@ -19,10 +19,7 @@ fn a_pass_takes_at_most_four_launches_on_every_sampling() {
         let arguments = format!(
             "bench --json --precision f32 --figures inverse --device {device} --sampling {case}"
         );
-        let output = Command::new(env!("CARGO_BIN_EXE_harmonics"))
-            .args(arguments.split(' '))
-            .output()
-            .unwrap();
+        let output = harmonics(&arguments).output().unwrap();
         let found: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
         let launches =
             ["forward_launches", "inverse_launches"].map(|key| found[key].as_u64().unwrap());

@@ -65,7 +65,7 @@ impl Case {
                 let mut own = config.init(&device).unwrap();
                 for projection in [&mut own.query, &mut own.key, &mut own.value, &mut own.output] {
                     self.set(&mut projection.weights);
-                    self.set(&mut projection.bias);
+                    self.set(projection.bias.as_mut().unwrap());
                 }
                 own.query_gain.iter_mut().chain(&mut own.key_gain).for_each(|gain| self.set(gain));
                 let [query, key, value] = [&config.output.unwrap(), &config.input, &config.input]
@@ -262,10 +262,7 @@ fn what_is_fixed_gets_no_gradient_even_after_a_record_is_loaded() {
     let gradients = output.clone().square().sum().backward();
     assert_eq!(values(output), expected);
     assert!(attention.value.weights.grad(&gradients).is_some());
-    assert!(
-        attention.value.bias.grad(&gradients).is_none()
-            && embedding.values.grad(&gradients).is_none()
-    );
+    assert!(attention.value.bias.is_none() && embedding.values.grad(&gradients).is_none());
 }
 
 #[test]

@@ -40,10 +40,12 @@ fn weights_that_are_set_by_hand_act_as_documented() {
 
     let mut layer = PointwiseConfig::new([2, 1]).init(&device()).unwrap();
     layer.weights = Param::from_tensor(Tensor::from_floats([[[2.0, -1.0]]], &device()));
-    layer.bias = Param::from_tensor(Tensor::from_floats([10.0], &device()));
+    layer.bias = Some(Param::from_tensor(Tensor::from_floats([10.0], &device())));
     let input = Tensor::<4>::from_floats([[[[1.0, 2.0]], [[3.0, 5.0]]]], &device());
     assert_eq!(values(layer.forward(input.clone())), [9.0, 9.0]);
-    layer.bias = Param::from_tensor(Tensor::zeros([3], &device()));
+    layer.bias = None;
+    assert_eq!(values(layer.forward(input.clone())), [-1.0, -1.0]);
+    layer.bias = Some(Param::from_tensor(Tensor::zeros([3], &device())));
     assert_eq!(panic_message(|| layer.forward(input)), "expected a bias of shape [1], found [3]");
 }
 
@@ -100,7 +102,7 @@ fn a_layer_prints_its_options_on_one_line() {
     let model =
         SfnoConfig::new(transform, [1, 1]).with_norm(true).init(&device()).unwrap().to_string();
     assert!(
-        model.contains("  encoder: Pointwise {inputs: 1, outputs: 32, params: 64}\n"),
+        model.contains("  encoder: Pointwise {inputs: 1, outputs: 32, bias: true, params: 64}\n"),
         "{model}"
     );
     assert!(

@@ -23,8 +23,10 @@ use crate::{
     support::{
         Map, Plan, assert_close,
         check::floats,
-        panic_message, random,
-        server::{Relay, Server, harmonics, listen, unused},
+        panic_message,
+        program::harmonics,
+        random,
+        server::{Relay, Server, listen, unused},
         tensor, values,
     },
 };

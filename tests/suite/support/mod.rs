@@ -2,6 +2,7 @@
 
 pub mod check;
 mod plan;
+pub mod program;
 pub mod reference;
 #[cfg(feature = "remote")]
 pub mod server;

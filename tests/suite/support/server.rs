@@ -13,12 +13,7 @@ use std::{
     thread,
 };
 
-/// The command, without any token that the environment holds.
-pub fn harmonics(arguments: &str) -> Command {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_harmonics"));
-    command.args(arguments.split_whitespace()).env_remove("HARMONICS_TOKEN");
-    command
-}
+use super::program::harmonics;
 
 /// Calls `open` until it gives an address that this process has not had before. The system hands
 /// out a freed port again, but Burn would then keep to the dead session that it had there.

@@ -1,4 +1,4 @@
-//! What users stored with release 0.1.0. Every later release must open these files as they are.
+//! The files of release 0.1.0.
 
 use burn::{
     config::Config,
@@ -10,10 +10,11 @@ use burn_harmonics::{
     WignerConfig, io::Reader, nn::*,
 };
 
+use super::{dipole, input};
 use crate::support::{assert_close, values};
 
 fn stored(name: &str) -> String {
-    format!("{}/tests/fixtures/release-0.1.0/{name}", env!("CARGO_MANIFEST_DIR"))
+    super::path("0.1.0", name)
 }
 
 /// One of each kind of config that the layers and the plans have.
@@ -89,8 +90,8 @@ impl Model {
         }
     }
 
-    fn forward(&self, device: &Device) -> Tensor<5> {
-        let x = Tensor::arange(0..60, device).float().cast(DType::F64).sin().reshape([1, 1, 6, 10]);
+    fn forward(&self) -> Tensor<5> {
+        let x = input([1, 1, 6, 10]);
         let x = self.conv.forward(self.block.forward(self.sfno.forward(x)));
         let x = ComplexTensor::from_real(self.resample.forward(x).unsqueeze_dim(1));
         let x = self.spin_relu.forward(self.spin_norm.forward(self.spin_conv.forward(x)));
@@ -118,7 +119,7 @@ fn every_stored_sampling_and_option_opens_unchanged() {
         new(Grid::healpix_nested(2)).with_iterations(1),
         new(Grid::from_rings([Ring::new(0.5, 3, 0.25, 2.0)])).with_band_limit(2),
     ];
-    let stored: Vec<&str> = include_str!("../fixtures/configs.jsonl").lines().collect();
+    let stored: Vec<&str> = include_str!("../../fixtures/configs.jsonl").lines().collect();
     assert_eq!(stored.len(), expected.len());
     for (line, config) in stored.iter().zip(expected) {
         assert_eq!(ShtConfig::load_binary(line.as_bytes()).unwrap(), config);
@@ -147,7 +148,7 @@ fn a_stored_model_gives_its_stored_output() {
     let (config, device) = (ModelConfig::load(stored("model.json")).unwrap(), Device::flex());
     let model = Model::new(&config, &device).try_load_file(stored("model.bpk")).unwrap();
     let expected = Reader::default().npy(stored("output.npy")).unwrap();
-    let found = model.forward(&device);
+    let found = model.forward();
     assert_eq!(expected.shape(), found.dims());
     assert_close(&values(found), &expected.into_data().try_into_vec_as().unwrap(), 1e-10, "output");
 }
@@ -160,9 +161,6 @@ fn stored_coefficients_give_their_field() {
     let coefficients =
         ComplexTensor::<2>::from_interleaved(Tensor::from_data(data, (&device, DType::F64)));
     let sht = ShtConfig::new(grid.clone()).with_band_limit(3).init(&device).unwrap();
-    let field = |[theta, phi]: [f64; 2]| {
-        [theta.sin() * (phi.cos() + 3.0 * phi.sin()) + 2.0 * theta.cos(), 0.0]
-    };
-    let expected: Vec<f64> = grid.coordinates().unwrap().into_iter().flat_map(field).collect();
+    let expected: Vec<f64> = dipole(&grid).into_iter().flat_map(|re| [re, 0.0]).collect();
     assert_close(&values(sht.inverse(coefficients).into_interleaved()), &expected, 1e-14, "field");
 }

@@ -1,0 +1,18 @@
+//! Starts `harmonics`, as cargo built it for the tests.
+
+use std::{env, process::Command};
+
+/// The start of a command line. A build for another processor needs its emulator before it.
+pub fn words() -> Vec<String> {
+    let runner = env::var("HARMONICS_TEST_RUNNER").ok();
+    runner.into_iter().chain([env!("CARGO_BIN_EXE_harmonics").into()]).collect()
+}
+
+/// The command with arguments split at spaces, and without any token that the environment holds.
+pub fn harmonics(arguments: &str) -> Command {
+    let words = words();
+    let mut command = Command::new(&words[0]);
+    command.args(&words[1..]).args(arguments.split(' ').filter(|word| !word.is_empty()));
+    command.env_remove("HARMONICS_TOKEN");
+    command
+}
