@@ -19,6 +19,16 @@ fn the_command_gives_a_report_for_each_device() {
     assert_eq!(run("check --device rocm").status.success(), cfg!(feature = "rocm"));
 }
 
+#[cfg(feature = "wgpu")]
+#[test]
+fn a_missing_adapter_is_an_error_of_one_line() {
+    // The adapter that exists may be named twice.
+    let output = harmonics("bench --sampling gl -L 2 --device wgpu,wgpu,wgpu:99").output().unwrap();
+    let message = String::from_utf8(output.stderr).unwrap();
+    assert_eq!((output.status.code(), message.lines().count()), (Some(1), 1), "{message}");
+    assert!(message.contains("--device wgpu:99 cannot be opened"), "{message}");
+}
+
 #[cfg(gpu)]
 #[test]
 fn a_gpu_passes_and_every_kernel_is_launched() {

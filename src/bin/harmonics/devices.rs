@@ -66,12 +66,8 @@ impl DeviceName {
         match self.backend {
             Backend::Cpu => Ok(Device::flex()),
             #[cfg(feature = "wgpu")]
-            Backend::Wgpu => {
-                use burn::tensor::DeviceKind;
-                Ok(Device::wgpu(
-                    self.index.map_or(DeviceKind::DefaultDevice, DeviceKind::DiscreteGpu),
-                ))
-            }
+            Backend::Wgpu => open_wgpu(self.index)
+                .map_err(|cause| format!("--device {self} cannot be opened: {cause}").into()),
             #[cfg(feature = "cuda")]
             Backend::Cuda => Ok(Device::cuda(self.index.unwrap_or(0))),
             #[cfg(feature = "rocm")]
@@ -87,6 +83,25 @@ impl DeviceName {
             }
         }
     }
+}
+
+/// `Device::wgpu` would panic at its first use if the adapter is missing. The way that gives an
+/// error works only once for each device.
+#[cfg(feature = "wgpu")]
+fn open_wgpu(index: Option<usize>) -> Outcome<Device> {
+    use std::{
+        collections::{BTreeMap, btree_map::Entry},
+        sync::{Mutex, PoisonError},
+    };
+
+    use burn::tensor::DeviceKind;
+
+    static OPEN: Mutex<BTreeMap<Option<usize>, Device>> = Mutex::new(BTreeMap::new());
+    let kind = index.map_or(DeviceKind::DefaultDevice, DeviceKind::DiscreteGpu);
+    Ok(match OPEN.lock().unwrap_or_else(PoisonError::into_inner).entry(index) {
+        Entry::Occupied(own) => own.get().clone(),
+        Entry::Vacant(own) => own.insert(Device::wgpu_options().device_kind(kind).init()?).clone(),
+    })
 }
 
 /// The token from the file or the environment, without the space around it.

@@ -1,0 +1,14 @@
+# How the scripts beside this one build and choose the tests for a GPU.
+
+# Tests on one device take turns at it, and spin while they wait.
+export RUST_TEST_THREADS=1
+# The shader compiler drops many errors, and a backtrace for each takes a tenth of its time.
+export RUST_LIB_BACKTRACE=0
+
+# These tests spend their time on compiling shaders, so optimising this crate costs more than it saves.
+gpu=(--locked --workspace --no-default-features --config profile.dev.package.burn-harmonics.opt-level=0)
+
+# The tests that touch neither a GPU nor a server, and those that `.ci/slow` runs.
+mapfile -t skipped <.ci/slow-gpu-tests
+skipped+=(ops::cpu ops::fused transform:: check::run nn::scattering shards::values shards::mw stored::)
+skipped=("${skipped[@]/#/--skip=}")
