@@ -5,8 +5,11 @@ export RUST_TEST_THREADS=1
 # The shader compiler drops many errors, and a backtrace for each takes a tenth of its time.
 export RUST_LIB_BACKTRACE=0
 
-# These tests spend their time on compiling shaders, so optimising this crate costs more than it saves.
+# These tests spend their time on compiling shaders. So the compilers are optimised, and this crate is not.
 gpu=(--locked --workspace --no-default-features --config profile.dev.package.burn-harmonics.opt-level=0)
+for compiler in pliron naga cubecl-opt; do
+    gpu+=(--config "profile.dev.package.$compiler.opt-level=1")
+done
 
 # The tests that touch neither a GPU nor a server, and those that `.ci/slow` runs.
 mapfile -t skipped <.ci/slow-gpu-tests

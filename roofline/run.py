@@ -6,6 +6,7 @@ It fails if a batch is behind torch-harmonics, or if a kernel spills.
 
 import argparse
 import ctypes
+import os
 import re
 import subprocess
 import sys
@@ -15,7 +16,7 @@ from collections import defaultdict
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
-ENVIRONMENT = ROOT / "target" / "nvidia"
+ENVIRONMENT = Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target")) / "nvidia"
 PACKAGES = [f"nvidia-cuda-{name}-cu12==12.9.*" for name in ["nvrtc", "nvcc", "runtime", "cccl"]]
 
 
