@@ -61,6 +61,10 @@ class Case:
         return self.task in ("sfno", "convs", *LOCAL, *THEIRS)
 
     @property
+    def has_memory_row(self) -> bool:
+        return self.is_model and self.task not in THEIRS and not self.awkward
+
+    @property
     def f32(self) -> bool:
         return self.step or self.peer == "PriceMcEwen"
 

@@ -152,11 +152,7 @@ def main() -> None:
         print(case.peer, rows[-1].line(), flush=True)
     if options.only is None:
         own = scaling.table(functools.partial(bench, commands["cli"].harmonics), options.turns)
-        peaks = [
-            Row(case, *memory(commands["cli"], case))
-            for case in cases
-            if case.is_model and not case.awkward
-        ]
+        peaks = [Row(c, *memory(commands["cli"], c)) for c in cases if c.has_memory_row]
         write(rows, peaks, own, ROOT / "docs")
 
 

@@ -128,7 +128,8 @@ def resident(name: str) -> float:
 
 def peak_megabytes(case: Case) -> float:
     # A tiny model first loads the libraries, which are not the step's own memory.
-    whole_tasks.modes(dataclasses.replace(case, rows=5, band_limit=2, width=2, batch=1))[0]()
+    tiny = dataclasses.replace(case, rows=5, band_limit=2, width=2, batch=1, heads=1)
+    whole_tasks.modes(tiny)[0]()
     before, step = resident("VmRSS:"), whole_tasks.modes(case)[0]
     for _ in range(4):
         step()
