@@ -18,7 +18,7 @@ from typing import Any
 
 ROOT = Path(__file__).resolve().parent.parent
 TARGET = Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target"))
-RELEASES = {"0.1.0": "21f1f8f"}
+RELEASES = {"0.1.0": "21f1f8f", "0.2.0": "58e93d4"}
 FEATURES = {"io", "plot", "remote", "torch"}
 
 
