@@ -2,14 +2,12 @@
 
 # Tests on one device take turns at it, and spin while they wait.
 export RUST_TEST_THREADS=1
-# The shader compiler drops many errors, and a backtrace for each takes a tenth of its time.
+# The SPIR-V compiler drops many errors, and a backtrace for each takes a tenth of its time.
 export RUST_LIB_BACKTRACE=0
 
-# These tests spend their time on compiling shaders. So the compilers are optimised, and this crate is not.
-gpu=(--locked --workspace --no-default-features --config profile.dev.package.burn-harmonics.opt-level=0)
-for compiler in pliron naga cubecl-opt; do
-    gpu+=(--config "profile.dev.package.$compiler.opt-level=1")
-done
+gpu=(--locked --workspace --no-default-features)
+# For tests that take less time to run unoptimised than to optimise.
+quick=(--config profile.dev.package.burn-harmonics.opt-level=0)
 
 # The tests that touch neither a GPU nor a server, and those that `.ci/slow` runs.
 mapfile -t skipped <.ci/slow-gpu-tests
