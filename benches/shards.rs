@@ -2,6 +2,8 @@
 //!
 //! Run it with `cargo bench --features remote --bench shards`. It reads CPU times from Linux's /proc.
 
+#[path = "../tests/suite/support/program.rs"]
+mod program;
 #[path = "../tests/suite/support/server.rs"]
 mod server;
 
