@@ -161,7 +161,8 @@ def main() -> None:
     if options.fixtures:
         return write_fixtures(ROOT / "tests" / "fixtures" / "torch")
     if options.program is None:
-        subprocess.run("cargo build --release --example from_torch".split(), cwd=ROOT, check=True)
+        command = "cargo build --release --example from_torch --target-dir target"
+        subprocess.run(command.split(), cwd=ROOT, check=True)
     program = options.program or ROOT / "target" / "release" / "examples" / "from_torch"
     worst = dict.fromkeys(BOUNDS, 0.0)
     with tempfile.TemporaryDirectory() as folder:
