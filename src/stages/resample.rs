@@ -43,10 +43,14 @@ fn inner_circle(spec: &ThetaSpec) -> Circle {
     Circle { points: 2 * smooth_size(spec.band_limit), staggered: true }
 }
 
-/// For each spin and column, whether m + s is odd.
-fn odd_columns(spec: &ThetaSpec) -> Vec<bool> {
-    let row = |&spin: &i32| spec.orders().map(move |m| (m + i64::from(spin)) % 2 != 0);
+/// For each spin and column, whether its m and s pass `test`.
+fn columns_where(spec: &ThetaSpec, test: fn(i64, i64) -> bool) -> Vec<bool> {
+    let row = |&spin: &i32| spec.orders().map(move |m| test(m, spin.into()));
     spec.spins.iter().flat_map(row).collect()
+}
+
+fn odd_columns(spec: &ThetaSpec) -> Vec<bool> {
+    columns_where(spec, |m, spin| (m + spin) % 2 != 0)
 }
 
 /// Interpolates from the inner grid to `outer`, which must resolve the band-limit.
@@ -59,6 +63,7 @@ pub(super) fn interpolation(spec: &ThetaSpec, outer: Circle) -> ThetaResample {
         window: None,
         runs: spec.runs().into_iter().map(Iterator::count).collect(),
         odd: odd_columns(spec),
+        polar: columns_where(spec, |m, spin| m.abs() == spin.abs()),
     }
 }
 

@@ -1,5 +1,7 @@
 //! Rounding error at sizes that a test can afford. The `accuracy` benchmark goes further.
 
+use std::f64::consts::TAU;
+
 use burn::tensor::{DType, Device};
 use burn_harmonics::{Grid, ShtConfig};
 
@@ -41,6 +43,26 @@ fn an_f32_round_trip_on_the_cpu_loses_under_one_part_in_a_million() {
         &Device::flex(),
     );
     assert!(error <= 1e-6, "{error:e}");
+}
+
+/// The gradient of a plain sum over a round trip. Between the two maps it peaks at the poles.
+#[test]
+fn a_peak_at_the_poles_does_not_spread_its_rounding_on_the_cpu() {
+    let cpu = Device::flex();
+    for grid in [Grid::clenshaw_curtis(721, 32), Grid::fejer(720, 32)] {
+        let ([rows, columns], config) = (grid.shape(), ShtConfig::new(grid).with_band_limit(720));
+        for spin in [0, 2] {
+            let plan = Plan::on(&cpu, config.clone().with_order_limit(16), Some(spin)).unwrap();
+            let wave = |column: usize| f64::from(spin) * TAU * column as f64 / columns as f64;
+            let field: Vec<_> = (0..rows * columns).flat_map(|i| [wave(i).cos(), 0.0]).collect();
+            let [found, expected] = [DType::F32, DType::F64].map(|dtype| {
+                let field = plan.input(Map::InverseAdjoint, &field, &cpu).cast(dtype);
+                values(plan.apply(Map::ForwardAdjoint, plan.apply(Map::InverseAdjoint, field)))
+            });
+            let error = relative_error(&found, &expected);
+            assert!(error <= 1e-6, "{error:e} in {plan:?}");
+        }
+    }
 }
 
 #[test]

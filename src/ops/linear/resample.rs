@@ -24,6 +24,8 @@ pub(crate) struct ThetaResample {
     pub runs: Vec<usize>,
     /// For each spin and column, whether it changes sign over the pole. It alternates along a run.
     pub odd: Vec<bool>,
+    /// For each spin and column, whether it can be other than zero at a pole.
+    pub polar: Vec<bool>,
 }
 
 /// The product with |sin θ| that makes a plain sum over the inner rings exact.

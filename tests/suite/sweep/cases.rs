@@ -12,6 +12,9 @@ use burn_harmonics::{
 use super::measure::{Case, Family, Input, Operands};
 
 const POINTS: usize = 200;
+/// The few samples of a coarse wavelet map share the gradient of the whole field, which must fit f16
+/// on its way. A power of two changes no error in f32.
+const COARSE_LOSS_SCALE: f64 = 1.0 / 1024.0;
 
 pub struct Setting {
     pub grid: Grid,
@@ -167,7 +170,7 @@ impl Setting {
                 let wavelets = WaveletConfig::new(self.config(), 3).init_real(cpu).unwrap();
                 cases! { family, x;
                     "Wavelets::forward", [wavelets], [field], Tensor::cat(wavelets.forward::<4, 5>(x.real(0)).scales.into_iter().map(Flat::flat).collect(), 0);
-                    "Wavelets::inverse", [wavelets], [warm(field)], wavelets.inverse::<5, 4>(wavelets.forward::<4, 5>(x.real(0)));
+                    "Wavelets::inverse", [wavelets], [warm(field)], wavelets.inverse::<5, 4>(wavelets.forward::<4, 5>(x.real(0))) * COARSE_LOSS_SCALE;
                     "forward", [sht], [warm(field)], sht.forward(x.real(0));
                     "inverse", [sht], [half], sht.inverse(x.complex(0));
                     "forward, spin", [spin], [complex_field], spin.forward(x.complex(0));

@@ -33,7 +33,9 @@ impl CpuKernel for ThetaResample {
             dense::apply(arch, self, matrices, direction, input, output);
         } else {
             let circles = tables.get_or_build::<T, _>(|| Circles::<T>::new(self));
-            series::apply(arch, self, circles, direction, input, output);
+            let wide = (self.quadrature.is_some() && size_of::<T>() < size_of::<f64>())
+                .then(|| tables.get_or_build::<f64, _>(|| Circles::<f64>::new(self)));
+            series::apply(arch, self, circles, wide, direction, input, output);
         }
     }
 }

@@ -32,7 +32,8 @@ impl<T: Float> FoldedMatrices<T> {
     /// Resamples each inner ring on its own, in f64.
     pub fn new(arch: Arch, op: &ThetaResample) -> Self {
         let (inner, outer) = (op.inner.rings(), op.outer.rings());
-        let both_parities = ThetaResample { runs: vec![2], odd: vec![false, true], ..*op };
+        let both_parities =
+            ThetaResample { runs: vec![2], odd: vec![false, true], polar: vec![false; 2], ..*op };
         let (mut units, mut images) = (vec![0.0; 4 * inner * inner], vec![0.0; 4 * inner * outer]);
         for ring in 0..inner {
             units[4 * ring * (inner + 1)..][..4].copy_from_slice(&[1.0, 0.0, 1.0, 0.0]);
@@ -41,6 +42,7 @@ impl<T: Float> FoldedMatrices<T> {
             arch,
             &both_parities,
             &Circles::new(op),
+            None,
             Direction::Up,
             &units,
             &mut images,

@@ -71,10 +71,15 @@ impl<T: Float> Circles<T> {
     }
 }
 
+/// The columns that reach a pole use `wide`, if it is given.
+///
+/// The gradient of a plain sum over the rings grows as 1 / sin θ in those, until the weights cancel
+/// that. An FFT in f32 would spread the rounding of that peak over every ring.
 pub(super) fn apply<T: Float>(
     arch: Arch,
     op: &ThetaResample,
     tables: &Circles<T>,
+    wide: Option<&Circles<f64>>,
     direction: Direction,
     input: &[T],
     output: &mut [T],
@@ -85,18 +90,14 @@ pub(super) fn apply<T: Float>(
     let planes = input.len() / (rings * columns);
     for_each_task([planes * blocks.len(), 1], 20 * input.len(), |scratch, task, _| {
         let (plane, block) = (task / blocks.len(), blocks[task % blocks.len()].clone());
-        let odd = op.odd[(plane * columns + block.start) % op.odd.len()];
-        arch.dispatch(ColumnsTask {
-            tables,
-            direction,
-            plane,
-            columns,
-            block,
-            odd,
-            input,
-            output,
-            scratch,
-        });
+        let first = (plane * columns + block.start) % op.odd.len();
+        let wide = wide.filter(|_| op.polar[first..][..block.len()].contains(&true));
+        let own = Columns { direction, plane, columns, block, odd: op.odd[first], input, output };
+        let (narrow_scratch, wide_scratch): &mut (Scratch<T>, Scratch<f64>) = scratch;
+        match wide {
+            Some(tables) => arch.dispatch(ColumnsTask { own, tables, scratch: wide_scratch }),
+            None => arch.dispatch(ColumnsTask { own, tables, scratch: narrow_scratch }),
+        }
     });
 }
 
@@ -113,8 +114,7 @@ impl<T> Default for Scratch<T> {
     }
 }
 
-struct ColumnsTask<'a, T> {
-    tables: &'a Circles<T>,
+struct Columns<'a, T> {
     direction: Direction,
     plane: usize,
     /// In a whole row.
@@ -124,24 +124,30 @@ struct ColumnsTask<'a, T> {
     odd: bool,
     input: &'a [Complex<T>],
     output: &'a Shared<'a, Complex<T>>,
-    scratch: &'a mut Scratch<T>,
 }
 
-impl<T: Float> WithSimd for ColumnsTask<'_, T> {
+/// It reads and writes `T`, and works in `W`.
+struct ColumnsTask<'a, T, W> {
+    own: Columns<'a, T>,
+    tables: &'a Circles<W>,
+    scratch: &'a mut Scratch<W>,
+}
+
+impl<T: Float, W: Float> WithSimd for ColumnsTask<'_, T, W> {
     type Output = ();
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, _: S) {
-        let Self { tables, plane, columns, odd, input, output, .. } = self;
-        let Scratch { lines, next, spare } = self.scratch;
-        let (up, last) = (self.direction == Direction::Up, tables.links.len());
+        let Self { own, tables, scratch: Scratch { lines, next, spare } } = self;
+        let Columns { direction, plane, columns, block, odd, input, output } = own;
+        let (up, last) = (direction == Direction::Up, tables.links.len());
         let stop = |hop: usize| &tables.stops[if up { hop } else { last - hop }];
-        let (first, width) = (self.block.start, self.block.len());
+        let (first, width) = (block.start, block.len());
         let lines = &mut lines[..width.div_ceil(2)];
-        let parity = T::round_from(if odd { -1.0 } else { 1.0 });
+        let parity = W::round_from(if odd { -1.0 } else { 1.0 });
         let start =
-            |stop: &Stop<T>, ring: usize| (plane * stop.weights.len() + ring) * columns + first;
-        let zero = Complex::new(T::zero(), T::zero());
+            |stop: &Stop<W>, ring: usize| (plane * stop.weights.len() + ring) * columns + first;
+        let zero = Complex::new(W::zero(), W::zero());
 
         let from = stop(0);
         for line in lines.iter_mut() {
@@ -153,7 +159,8 @@ impl<T: Float> WithSimd for ColumnsTask<'_, T> {
             let mirror = from.circle.mirror(ring);
             for (line, pair) in lines.iter_mut().zip(input[start(from, ring)..][..width].chunks(2))
             {
-                let (a, b) = (pair[0] * weight, pair.get(1).map_or(zero, |b| b * weight));
+                let read = |&value| convert::<T, W>(value) * weight;
+                let (a, b) = (read(&pair[0]), pair.get(1).map_or(zero, read));
                 line[ring] = a + b;
                 line[mirror] = line[mirror] + (a - b) * parity;
             }
@@ -189,13 +196,18 @@ impl<T: Float> WithSimd for ColumnsTask<'_, T> {
             let row = unsafe { output.part(start(to, ring), width) };
             for (line, pair) in lines.iter().zip(row.chunks_mut(2)) {
                 let (here, there) = (line[ring] * weight, line[mirror] * (weight * parity));
-                pair[0] = here + there;
+                pair[0] = convert(here + there);
                 if let Some(second) = pair.get_mut(1) {
-                    *second = here - there;
+                    *second = convert(here - there);
                 }
             }
         }
     }
+}
+
+#[inline(always)]
+fn convert<A: Float, B: Float>(value: Complex<A>) -> Complex<B> {
+    B::round_complex(A::widen(value))
 }
 
 #[inline(always)]

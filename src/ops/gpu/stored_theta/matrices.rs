@@ -169,7 +169,8 @@ impl StoredTheta {
                         let odd = (0..ORDERS).map(|lane| {
                             (first_order + lane + spin.unsigned_abs() as usize) % 2 == 1
                         });
-                        let op = ThetaResample { runs: vec![ORDERS], odd: odd.collect(), ..*op };
+                        let (runs, polar) = (vec![ORDERS], vec![false; ORDERS]);
+                        let op = ThetaResample { runs, odd: odd.collect(), polar, ..*op };
                         let mut values = vec![0.0; block.values.len() / block.rings * layout.rings];
                         op.run::<f64>(
                             &resampling,
