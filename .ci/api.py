@@ -17,7 +17,8 @@ from pathlib import Path
 from typing import Any
 
 ROOT = Path(__file__).resolve().parent.parent
-TARGET = Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target"))
+# Its own folder, since build scripts watch RUSTC_BOOTSTRAP and would start other builds afresh.
+TARGET = Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target")) / "api"
 RELEASES = {"0.1.0": "21f1f8f", "0.2.0": "58e93d4"}
 FEATURES = {"io", "plot", "remote", "torch"}
 
@@ -29,7 +30,7 @@ def rustdoc(manifest: Path) -> Any:
     command += ["--", "-Zunstable-options", "--output-format=json"]
     output = TARGET / "doc" / "burn_harmonics.json"
     output.unlink(missing_ok=True)
-    # The format is unstable. Naming the crate leaves the builds of its dependencies as they are.
+    # The format is unstable.
     subprocess.run(command, check=True, env=os.environ | {"RUSTC_BOOTSTRAP": "burn_harmonics"})
     return json.loads(output.read_text(encoding="utf-8"))
 
