@@ -69,8 +69,9 @@ impl<const D: usize> ComplexTensor<D> {
     }
 
     fn product(self, other: Self, times: fn(Tensor<D>, Tensor<D>) -> Tensor<D>) -> Self {
-        self.in_full_precision(|own| {
-            let ([a, b], [c, d]) = (own.parts(), other.widened().parts());
+        let (left, right) = self.promote(other);
+        left.in_full_precision(|left| {
+            let ([a, b], [c, d]) = (left.parts(), right.widened().parts());
             let re = times(a.clone(), c.clone()) - times(b.clone(), d.clone());
             Self::new(re, times(a, d) + times(b, c))
         })
@@ -80,10 +81,11 @@ impl<const D: usize> ComplexTensor<D> {
     #[track_caller]
     fn zip(self, other: Self, op: fn(Tensor<D>, Tensor<D>) -> Tensor<D>) -> Self {
         let (left, right) = (self.dims(), other.dims());
+        let (first, second) = ops::promote(self.0, other.0);
         Self(match (left[D - 1], right[D - 1]) {
-            (a, b) if a == b => op(self.0, other.0),
-            (1, b) => op(self.0.repeat_dim(D - 1, b), other.0),
-            (a, 1) => op(self.0, other.0.repeat_dim(D - 1, a)),
+            (a, b) if a == b => op(first, second),
+            (1, b) => op(first.repeat_dim(D - 1, b), second),
+            (a, 1) => op(first, second.repeat_dim(D - 1, a)),
             _ => panic!("shapes {left:?} and {right:?} do not broadcast"),
         })
     }
@@ -92,7 +94,8 @@ impl<const D: usize> ComplexTensor<D> {
     #[track_caller]
     fn zip_real(self, real: Tensor<D>, op: fn(Tensor<D>, Tensor<D>) -> Tensor<D>) -> Self {
         if real.dims()[D - 1] == 1 {
-            return Self(op(self.0, real));
+            let (floats, real) = ops::promote(self.0, real);
+            return Self(op(floats, real));
         }
         self.zip(Self::new(real.clone(), real), op)
     }
@@ -165,12 +168,13 @@ impl<const D: usize> Div for ComplexTensor<D> {
         if other.dims().contains(&0) {
             return self * other;
         }
-        self.in_full_precision(|own| {
+        let (dividend, other) = self.promote(other);
+        dividend.in_full_precision(|dividend| {
             // Any common factor cancels. This one keeps the squared modulus from leaving the range.
             let other = other.widened();
             let size = other.re().abs().max_pair(other.im().abs()).detach();
             let unit = other / size.clone();
-            own * unit.clone().conj() / unit.norm_sqr() / size
+            dividend * unit.clone().conj() / unit.norm_sqr() / size
         })
     }
 }

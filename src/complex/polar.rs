@@ -21,6 +21,7 @@ impl<const D: usize> ComplexTensor<D> {
     /// `modulus` · e^(i·`argument`). The two broadcast, and the result has the modulus's type.
     pub fn from_polar(modulus: Tensor<D>, argument: Tensor<D>) -> Self {
         if modulus.dims().contains(&0) || argument.dims().contains(&0) {
+            let argument = ops::cast(argument, modulus.dtype());
             return Self::from_real(modulus * argument);
         }
         Self(ops::in_full_precision(modulus, |modulus| {
@@ -72,7 +73,7 @@ impl<const D: usize> ComplexTensor<D> {
             let [a, b] = [&re, &im].map(|part| part.clone().without_autodiff().abs());
             // A sum keeps a NaN, which a maximum may drop.
             let is_zero = (a.clone() + b.clone()).equal_elem(0.0);
-            let largest = if re.dtype() == DType::F64 { f64::MAX } else { f32::MAX.into() };
+            let largest = ops::largest(re.dtype());
             let size = a.max_pair(b).clamp_max(largest).mask_fill(is_zero.clone(), 1.0);
             let re = re.mask_fill(is_zero.clone(), 1.0) / size.clone();
             let im = im.mask_fill(is_zero.clone(), 0.0) / size.clone();

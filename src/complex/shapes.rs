@@ -19,7 +19,7 @@ impl<const D: usize> ComplexTensor<D> {
         ComplexTensor(if count == 0 {
             ops::reshape_empty(self.0, shape)
         } else {
-            self.0.reshape(shape)
+            ops::reshape(self.0, shape)
         })
     }
 
@@ -41,7 +41,9 @@ impl<const D: usize> ComplexTensor<D> {
 
     /// Joins tensors along an axis.
     pub fn cat(tensors: Vec<Self>, axis: usize) -> Self {
-        Self(Tensor::cat(tensors.into_iter().map(Self::into_interleaved).collect(), axis))
+        let widest = tensors.iter().map(Self::dtype).reduce(ops::common_type);
+        let dtype = widest.expect("expected at least one tensor to join");
+        Self(Tensor::cat(tensors.into_iter().map(|tensor| tensor.cast(dtype).0).collect(), axis))
     }
 
     /// Joins tensors of one shape along a new axis.

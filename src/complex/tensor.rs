@@ -15,7 +15,7 @@ use crate::{
 /// It has `+`, `-`, `*` and `/` with another one, with Burn's broadcasting, and `*` and `/` with a
 /// real tensor or a number. Everything is differentiable. For any other Burn op, go through
 /// [`re`](Self::re) and [`im`](Self::im), or through [`into_interleaved`](Self::into_interleaved),
-/// which is free.
+/// which is free. Operands of different float types give the widest.
 ///
 /// To learn complex weights, keep the interleaved tensor in a `Param`.
 ///
@@ -45,14 +45,13 @@ impl<const D: usize> ComplexTensor<D> {
     pub(crate) fn from_parts([re, im]: [Tensor<D>; 2], how: Interleave) -> Self {
         let (shape, found) = (re.dims(), im.dims());
         assert!(shape == found, "expected imaginary parts of shape {shape:?}, found {found:?}");
+        let (re, im) = ops::promote(re, im);
         if shape.contains(&0) {
             return Self(ops::reshape_empty(re + im, interleaved(shape)));
         }
         match kernel_place(&re) {
-            Some(cpu) if re.dtype() == im.dtype() => {
-                Self(ops::join_pair(cpu, how, [re, im], interleaved(shape)))
-            }
-            _ => Self::composed_from_parts([re, im], how),
+            Some(cpu) => Self(ops::join_pair(cpu, how, [re, im], interleaved(shape))),
+            None => Self::composed_from_parts([re, im], how),
         }
     }
 
@@ -81,6 +80,12 @@ impl<const D: usize> ComplexTensor<D> {
         work: impl FnOnce(Self) -> ComplexTensor<D2>,
     ) -> ComplexTensor<D2> {
         ComplexTensor(ops::in_full_precision(self.0, |floats| work(Self(floats)).0))
+    }
+
+    /// Both in the wider of their types.
+    pub(crate) fn promote(self, other: Self) -> (Self, Self) {
+        let (first, second) = ops::promote(self.0, other.0);
+        (Self(first), Self(second))
     }
 
     /// In f32 if it has half precision.
@@ -219,7 +224,8 @@ impl<const D: usize> ComplexTensor<D> {
             return self;
         }
         let items = shape[..D - 2].iter().product();
-        Self(map(self.0.reshape([items, 1, shape[D - 2], shape[D - 1]])).reshape(shape))
+        let items = ops::reshape(self.0, [items, 1, shape[D - 2], shape[D - 1]]);
+        Self(ops::reshape(map(items), shape))
     }
 
     /// Multiplies the floats of each item by a table.

@@ -5,7 +5,7 @@ use std::f64::consts::PI;
 use burn::{
     config::Config,
     module::Module,
-    tensor::{Device, Tensor},
+    tensor::{Bool, Device, Tensor},
 };
 
 use super::{
@@ -13,9 +13,13 @@ use super::{
     loss::{check_target, mean},
 };
 use crate::{
-    Error, RealSht, ShtConfig,
+    ComplexTensor, Error, RealSht, ShtConfig,
     ops::{self, DegreeFactors, elementary::root},
 };
+
+/// A degree is absent if its amplitude is below this many rounding errors of its whole field. The
+/// analysis of a constant leaves one or two, and their pattern would give a huge, random gradient.
+const ROUNDING_ERRORS: f64 = 8.0;
 
 /// Describes an [`AmseLoss`].
 #[derive(Config, Debug)]
@@ -30,7 +34,8 @@ pub struct AmseLossConfig {
 ///
 /// P and T are each degree's part of the mean square of the prediction and of the target. The plain
 /// error has √(PT) for the maximum, and so falls when a model drops what it cannot place. The
-/// coherence counts as 0 where either is 0.
+/// coherence counts as 0 where either is 0. An amplitude that is only rounding counts as 0 too: below
+/// 1e-6 of the field's root mean square in f32, and 2e-15 in f64.
 ///
 /// ```
 /// # use burn::tensor::{Device, Tensor};
@@ -68,7 +73,7 @@ impl AmseLoss {
     /// The mean of [`forward_no_reduction`](Self::forward_no_reduction).
     #[track_caller]
     pub fn forward(&self, prediction: Tensor<4>, target: Tensor<4>) -> Tensor<1> {
-        ops::in_full_precision(prediction, |prediction| {
+        ops::both_in_full_precision(prediction, target, |prediction, target| {
             mean(self.forward_no_reduction(prediction, target))
         })
     }
@@ -77,30 +82,53 @@ impl AmseLoss {
     #[track_caller]
     pub fn forward_no_reduction(&self, prediction: Tensor<4>, target: Tensor<4>) -> Tensor<2> {
         check_target(&prediction, &target);
-        ops::in_full_precision(prediction, |prediction| {
-            let ([batch, channels, ..], dtype) = (prediction.dims(), prediction.dtype());
-            let both = [prediction, ops::cast(target, dtype)]
-                .map(|x| self.plan.scale(self.plan.forward(x), &self.weights));
+        ops::both_in_full_precision(prediction, target, |prediction, target| {
+            let [batch, channels, ..] = prediction.dims();
             if batch * channels == 0 {
-                return ops::reshape_empty(both[0].clone().into_interleaved(), [batch, channels]);
+                return ops::reshape_empty(
+                    self.plan.forward(prediction).into_interleaved(),
+                    [batch, channels],
+                );
             }
-            let powers = both.clone().map(|x| self.plan.power_spectrum::<4, 3>(x));
-            let is_zero = powers.clone().map(|power| power.equal_elem(0.0));
-            // The root has no slope at zero, so 1 stands in there.
-            let roots =
-                [0, 1].map(|at| root(powers[at].clone().mask_fill(is_zero[at].clone(), 1.0)));
-            let [a, b] = [0, 1].map(|at| roots[at].clone().mask_fill(is_zero[at].clone(), 0.0));
-            // 1 − coherence would cancel. Twice that is the distance between the two, each scaled to 1.
-            let floats = 2 * self.plan.order_limit();
-            let [p, t] = [0, 1].map(|at| {
-                let sizes = ops::broadcast(roots[at].clone().unsqueeze_dim::<4>(3), 3, floats);
-                crate::ComplexTensor::from_interleaved(both[at].clone().into_interleaved() / sizes)
-            });
-            let [first, second] = is_zero;
-            let apart =
-                self.plan.power_spectrum::<4, 3>(p - t).mask_fill(first.bool_or(second), 2.0);
-            let [p, t] = powers;
-            ops::long_sum((a - b).square() + p.max_pair(t) * apart, 2).squeeze_dim(2)
+            let predicted = self.split_degrees(prediction);
+            let observed = self.split_degrees(target);
+            // 1 − coherence would cancel. Twice that is the squared distance between the two patterns.
+            let distances =
+                self.plan.power_spectrum::<4, 3>(predicted.patterns - observed.patterns);
+            let distances =
+                distances.mask_fill(predicted.is_absent.bool_or(observed.is_absent), 2.0);
+            let larger = predicted.amplitudes.clone().max_pair(observed.amplitudes.clone());
+            let terms =
+                (predicted.amplitudes - observed.amplitudes).square() + larger.square() * distances;
+            ops::long_sum(terms, 2).squeeze_dim(2)
         })
     }
+
+    fn split_degrees(&self, field: Tensor<4>) -> Degrees {
+        let floats = self.plan.scale(self.plan.forward(field), &self.weights).into_interleaved();
+        let size = ops::magnitude(&floats, [3, 2]);
+        let floats = floats / size.clone();
+        let powers: Tensor<3> =
+            self.plan.power_spectrum(ComplexTensor::from_interleaved(floats.clone()));
+        let total = powers.clone().without_autodiff().sum_dim(2);
+        let floor = total * (ROUNDING_ERRORS * ops::epsilon(powers.dtype())).powi(2);
+        let is_absent = (powers.clone().without_autodiff() - floor).lower_equal_elem(0.0);
+        // An absent degree has no pattern, so 1 stands in as its divisor.
+        let roots = root(powers.mask_fill(is_absent.clone(), 1.0));
+        let divisors = ops::broadcast(roots.clone().unsqueeze_dim::<4>(3), 3, floats.dims()[3]);
+        Degrees {
+            amplitudes: roots.mask_fill(is_absent.clone(), 0.0) * size.squeeze_dim(3),
+            patterns: ComplexTensor::from_interleaved(floats / divisors),
+            is_absent,
+        }
+    }
+}
+
+/// Each degree of some fields, as an amplitude times a pattern.
+struct Degrees {
+    /// √Pₗ, as `[batch, channels, degrees]`.
+    amplitudes: Tensor<3>,
+    /// Coefficients with a power of 1 in each degree that is not absent.
+    patterns: ComplexTensor<4>,
+    is_absent: Tensor<3, Bool>,
 }

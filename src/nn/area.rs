@@ -187,7 +187,7 @@ impl AreaNorm {
                 groups: self.groups,
                 epsilon: self.epsilon,
             };
-            norm.apply(input.reshape(shape), gain, bias).reshape(found)
+            ops::reshape(norm.apply(ops::reshape(input, shape), gain, bias), found)
         })
     }
 

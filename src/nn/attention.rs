@@ -5,7 +5,7 @@ use std::f64::consts::PI;
 use burn::{
     config::Config,
     module::{Initializer, Module, Param},
-    tensor::{DType, Device, Tensor},
+    tensor::{Device, Tensor},
 };
 use serde::{Deserialize, Serialize};
 
@@ -19,7 +19,7 @@ use super::{
 use crate::{
     Error, Grid,
     error::{check_positive, check_range},
-    ops::{self, Attention, Neighbourhood, elementary::root},
+    ops::{self, Attention, Neighbourhood, Shrinking, elementary::root},
     util::Registry,
 };
 
@@ -77,7 +77,8 @@ pub struct SphereAttentionConfig {
 /// same sum without V, and then a projection.
 ///
 /// w is the quadrature weight, so the result does not favour the poles or depend on the resolution.
-/// Neither pass stores a score for each pair, except on a server.
+/// Neither pass stores a score for each pair, except on a server. Without `norm`, the scores must fit
+/// the type, which in f32 takes queries and keys below about 1e18.
 ///
 /// ```
 /// # use burn::tensor::{Device, Tensor};
@@ -155,6 +156,7 @@ impl SphereAttentionConfig {
                     rings: [output.grid.rings()?, input.weighted_rings()?],
                     cutoff,
                     pair_bytes: 0,
+                    class_bytes: 0,
                     budget,
                 };
                 let weights: Vec<_> = near.rings[1].iter().map(|ring| ring.weight).collect();
@@ -188,8 +190,10 @@ impl SphereAttentionConfig {
 #[track_caller]
 fn normalised(x: Tensor<4>, gain: Option<&Param<Tensor<1>>>) -> Tensor<4> {
     let (Some(gain), [_, _, depth, samples]) = (gain, x.dims()) else { return x };
-    let epsilon = if x.dtype() == DType::F64 { f64::EPSILON } else { f32::EPSILON.into() };
     let gain = channel_values("a gain", gain, depth, x.dtype()).reshape([1, 1, depth, 1]) + 1.0;
+    let shrinking = Shrinking::new(&x, [2]);
+    let epsilon = shrinking.epsilon(ops::epsilon(x.dtype()));
+    let x = x / shrinking.divisor;
     let size = root(x.clone().square().sum_dim(2) * (depth as f64).recip() + epsilon);
     x * (size.ones_like() / size) * ops::broadcast(gain, 3, samples)
 }
@@ -213,7 +217,8 @@ impl SphereAttention {
                 "expected a batch of {batch} like the queries', found shape {found:?}"
             );
         }
-        on_batch(query, [&to.shape(inputs), &to.shape(outputs)], |query| {
+        let dtype = [key.dtype(), value.dtype()].into_iter().fold(query.dtype(), ops::common_type);
+        on_batch(ops::cast(query, dtype), [&to.shape(inputs), &to.shape(outputs)], |query| {
             let dtype = query.dtype();
             let project = |layer: &Pointwise, side: &Side, x| {
                 side.enter(layer.forward(ops::cast(x, dtype)), self.heads)

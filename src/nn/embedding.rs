@@ -1,23 +1,33 @@
 //! Tells a model where each sample is.
 
+use std::fmt;
+
 use burn::{
     config::Config,
-    module::{Initializer, Module, Param},
-    tensor::{DType, Device, Tensor, TensorData},
+    module::{
+        Content, Devices, Initializer, Module, ModuleDisplay, ModuleDisplayDefault, ModuleMapper,
+        ModuleVisitor, Param,
+    },
+    store::{ModuleRecord, RecordError},
+    tensor::{Device, Tensor, TensorData},
 };
 use serde::{Deserialize, Serialize};
 
 use super::{
     checks::{check_channels, check_parameter, on_batch},
     display::one_line,
+    embedding_tables::{harmonics, sequence},
     local::{Side, Tables},
 };
 use crate::{
-    ComplexTensor, Error, Grid, ShtConfig,
+    Error, Grid,
     error::check_range,
     ops::{self, LocalOp, Sparse},
     util::limits,
 };
+
+/// The layer's name for Burn's visitors and mappers.
+const CONTAINER: &str = "Struct:PositionEmbedding";
 
 /// The values of a [`PositionEmbedding`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -25,6 +35,9 @@ use crate::{
 #[non_exhaustive]
 pub enum Embedding {
     /// Channel ℓ² + ℓ + m is Re Yₗₘ, or −Im Yₗ|ₘ| for m < 0, scaled to a peak of 1.
+    ///
+    /// A record holds the table, but loading keeps the one of the layer's own grid. Burn compares the
+    /// shapes in a model's record first, so that opens only on grids of one shape.
     Spectral,
     /// Sines and cosines of a sample's number, as in a language model. It ignores the geometry.
     Sequence,
@@ -32,6 +45,17 @@ pub enum Embedding {
     PerRing,
     /// Learnt for each sample, from zero.
     PerSample,
+    /// The values of `Spectral`, which a record does not hold. A model's record then opens on any grid.
+    PortableSpectral,
+}
+
+impl Embedding {
+    fn is_fixed(self) -> bool {
+        match self {
+            Self::Spectral | Self::PortableSpectral | Self::Sequence => true,
+            Self::PerRing | Self::PerSample => false,
+        }
+    }
 }
 
 /// Describes a [`PositionEmbedding`].
@@ -58,55 +82,108 @@ pub struct PositionEmbeddingConfig {
 /// assert!((heights.flatten(0, 3) - Tensor::<1>::from_floats([1.0, 0.0, -1.0], &device)).abs().max().into_scalar::<f32>() < 1e-6);
 /// # Ok::<(), burn_harmonics::Error>(())
 /// ```
-#[derive(Module, Debug)]
-#[module(custom_display)]
+#[derive(Clone, Debug)]
 pub struct PositionEmbedding {
-    /// `[channels, rows, columns]`, or `[channels, rings, 1]`. A fixed kind is not trained.
+    /// `[channels, rows, columns]`, or `[channels, rings, 1]`. A fixed kind gets no gradient, even
+    /// after `unfreeze`.
     pub values: Param<Tensor<3>>,
     side: Side,
     /// From the rings to their samples.
-    #[module(skip)]
     spread: Option<Tables<LocalOp<Sparse>>>,
-    #[module(skip)]
     kind: Embedding,
     shape: [usize; 3],
 }
 
 one_line!(PositionEmbedding, |layer| { "kind": format!("{:?}", layer.kind), "channels": layer.shape[0], "grid": layer.side.grid });
 
-fn harmonics(grid: &Grid, channels: usize) -> Result<Vec<f64>, Error> {
-    let (cpu, degrees) = (Device::flex(), (channels - 1).isqrt() + 1);
-    let sht = ShtConfig::new(grid.clone())
-        .with_band_limit(degrees)
-        .with_synthesis_only(true)
-        .init_real(&cpu)?;
-    let of_channel = |channel: usize| {
-        let (l, mut floats) = (channel.isqrt(), vec![0.0; 2 * degrees * degrees]);
-        floats
-            [2 * (l * degrees + channel.abs_diff(l * l + l)) + usize::from(channel < l * l + l)] =
-            1.0;
-        let floats = Tensor::<2>::from_data(
-            TensorData::new(floats, [degrees, 2 * degrees]),
-            (&cpu, DType::F64),
-        );
-        let values: Vec<f64> = sht
-            .inverse(ComplexTensor::from_interleaved(floats))
-            .try_into_vec_as()
-            .expect("they are f64");
-        // A harmonic that the grid cannot see stays at zero.
-        let peak = values.iter().fold(0.0, |peak: f64, value| peak.max(value.abs()));
-        values.into_iter().map(move |value| if peak > 1e-9 { value / peak } else { 0.0 })
-    };
-    Ok((0..channels).flat_map(of_channel).collect())
+/// Written by hand, because a fixed table is no parameter, yet records of some kinds hold it.
+impl Module for PositionEmbedding {
+    fn visit<V: ModuleVisitor>(&self, visitor: &mut V) {
+        if self.kind != Embedding::PortableSpectral {
+            visitor.enter_module("values", CONTAINER);
+            self.values.visit(visitor);
+            visitor.exit_module("values", CONTAINER);
+        }
+    }
+
+    fn map<M: ModuleMapper>(mut self, mapper: &mut M) -> Self {
+        if self.kind != Embedding::PortableSpectral {
+            mapper.enter_module("values", CONTAINER);
+            self.values = Module::map(self.values, mapper);
+            mapper.exit_module("values", CONTAINER);
+        }
+        self
+    }
+
+    fn try_load_record(self, record: ModuleRecord) -> Result<Self, RecordError> {
+        let record = match self.kind {
+            Embedding::PortableSpectral => {
+                return self.side.clone().try_load_record(record).map(|_| self);
+            }
+            // Without validation, Burn passes over a table of another shape.
+            Embedding::Spectral | Embedding::Sequence => record.validate(false),
+            Embedding::PerRing | Embedding::PerSample => record,
+        };
+        let Recorded { values } = Recorded { values: self.values }.try_load_record(record)?;
+        Ok(Self { values, ..self })
+    }
+
+    fn collect_devices(&self, devices: Devices) -> Devices {
+        self.values.collect_devices(devices)
+    }
+
+    fn to_device(self, device: &Device) -> Self {
+        Self { values: self.values.to_device(device), ..self }
+    }
+
+    fn fork(self, device: &Device) -> Self {
+        Self { values: self.values.fork(device), ..self }
+    }
+
+    fn materialize(self) -> Self {
+        Self { values: self.values.materialize(), ..self }
+    }
+
+    fn valid(&self) -> Self {
+        Self { values: self.values.valid(), ..self.clone() }
+    }
+
+    fn train(self) -> Self {
+        Self { values: self.values.train(), ..self }
+    }
 }
 
-fn sequence(channels: usize, samples: usize) -> Vec<f64> {
-    let of_channel = |k: usize| {
-        let (rate, wave) =
-            (1e-4_f64.powf(2.0 * k as f64 / channels as f64), [f64::sin, f64::cos][k % 2]);
-        (0..samples).map(move |sample| wave(rate * sample as f64))
-    };
-    (0..channels).flat_map(of_channel).collect()
+impl ModuleDisplayDefault for PositionEmbedding {
+    fn content(&self, content: Content) -> Option<Content> {
+        content.set_top_level_type("PositionEmbedding").add("values", &self.values).optional()
+    }
+
+    fn num_params(&self) -> usize {
+        Module::num_params(self)
+    }
+}
+
+impl fmt::Display for PositionEmbedding {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.format(Default::default()))
+    }
+}
+
+/// The layer's one tensor, under its name in a record.
+#[derive(Module, Debug)]
+struct Recorded {
+    values: Param<Tensor<3>>,
+}
+
+/// What a `Spectral` layer with the table `computed` makes of the table in a record.
+///
+/// A table of harmonics may be another grid's, so the layer keeps its own. Channel 0 tells such a
+/// table, since it is 1 on every grid. Any other was trained or set by hand, and is taken as it is.
+fn table_to_load(stored: Tensor<3>, computed: &Tensor<3>) -> Tensor<3> {
+    let computed = ops::cast(computed.clone().to_device(&stored.device()), stored.dtype());
+    let departure = (stored.clone().narrow(0, 0, 1) - 1.0).abs().max().reshape([1, 1, 1]);
+    let holds_harmonics = departure.lower_elem(1e-6).expand(stored.dims());
+    stored.mask_where(holds_harmonics, computed).detach()
 }
 
 impl PositionEmbeddingConfig {
@@ -137,7 +214,12 @@ impl PositionEmbeddingConfig {
                 .set_require_grad(false)
         };
         let values = match kind {
-            Embedding::Spectral => fixed(harmonics(&self.grid, channels)?),
+            Embedding::Spectral => {
+                let table = fixed(harmonics(&side, channels)?);
+                let computed = table.val();
+                table.load_mapper(move |stored| table_to_load(stored, &computed))
+            }
+            Embedding::PortableSpectral => fixed(harmonics(&side, channels)?),
             Embedding::Sequence => fixed(sequence(channels, samples)),
             Embedding::PerRing | Embedding::PerSample => Initializer::Zeros.init(shape, device),
         };
@@ -146,13 +228,21 @@ impl PositionEmbeddingConfig {
 }
 
 impl PositionEmbedding {
+    /// Has loading take any stored table, for a model whose checkpoints bring their own.
+    #[cfg(feature = "torch")]
+    pub(crate) fn with_tables_from_records(self) -> Self {
+        Self { values: self.values.load_mapper(|stored| stored), ..self }
+    }
+
     /// Keeps the shape, `[batch, channels, rows, columns]`.
     #[track_caller]
     pub fn forward(&self, input: Tensor<4>) -> Tensor<4> {
         let shape = self.side.shape(self.shape[0]);
         on_batch(input, [&shape; 2], |input| {
             check_parameter("values", &self.values.dims(), &self.shape);
-            let values = ops::cast(self.values.val(), input.dtype());
+            let values = self.values.val();
+            let values = if self.kind.is_fixed() { values.without_autodiff() } else { values };
+            let values = ops::cast(values, input.dtype());
             let Some(Tables(spread)) = &self.spread else { return input + values.unsqueeze() };
             input
                 + self.side.leave(ops::sparse_product(

@@ -11,7 +11,7 @@ use burn::{
 use super::{AreaMean, AreaMeanConfig, display::one_line, loss::mean};
 use crate::{Error, Grid, RealSht, ShtConfig, ops};
 
-/// Each member less the target, in full precision.
+/// Each member less the target. Both have one type.
 #[track_caller]
 pub(super) fn errors(ensemble: Tensor<5>, target: Tensor<4>, least: usize) -> Tensor<5> {
     let (shape @ [batch, members, channels, rows, columns], found) =
@@ -24,9 +24,7 @@ pub(super) fn errors(ensemble: Tensor<5>, target: Tensor<4>, least: usize) -> Te
         members >= least,
         "expected an ensemble of {least} or more members, found shape {shape:?}"
     );
-    let dtype = ops::full_precision(ensemble.dtype());
-    let ensemble = ops::cast(ensemble, dtype);
-    if shape.contains(&0) { ensemble } else { ensemble - ops::cast(target, dtype).unsqueeze_dim(1) }
+    if shape.contains(&0) { ensemble } else { ensemble - target.unsqueeze_dim(1) }
 }
 
 /// The score at each place, from the members' errors along axis 1.
@@ -94,7 +92,7 @@ impl CrpsLoss {
     /// The mean of [`forward_no_reduction`](Self::forward_no_reduction).
     #[track_caller]
     pub fn forward(&self, ensemble: Tensor<5>, target: Tensor<4>) -> Tensor<1> {
-        ops::in_full_precision(ensemble, |ensemble| {
+        ops::both_in_full_precision(ensemble, target, |ensemble, target| {
             mean(self.forward_no_reduction(ensemble, target))
         })
     }
@@ -103,7 +101,7 @@ impl CrpsLoss {
     /// columns]`, and the target is like one member.
     #[track_caller]
     pub fn forward_no_reduction(&self, ensemble: Tensor<5>, target: Tensor<4>) -> Tensor<2> {
-        ops::in_full_precision(ensemble, |ensemble| {
+        ops::both_in_full_precision(ensemble, target, |ensemble, target| {
             self.mean
                 .forward(score(errors(ensemble, target, 1 + usize::from(self.fair)), self.fair))
         })
@@ -159,7 +157,7 @@ impl SpectralCrpsLoss {
     /// The mean of [`forward_no_reduction`](Self::forward_no_reduction).
     #[track_caller]
     pub fn forward(&self, ensemble: Tensor<5>, target: Tensor<4>) -> Tensor<1> {
-        ops::in_full_precision(ensemble, |ensemble| {
+        ops::both_in_full_precision(ensemble, target, |ensemble, target| {
             mean(self.forward_no_reduction(ensemble, target))
         })
     }
@@ -167,7 +165,7 @@ impl SpectralCrpsLoss {
     /// The score of each field, from the shapes that [`CrpsLoss`] takes.
     #[track_caller]
     pub fn forward_no_reduction(&self, ensemble: Tensor<5>, target: Tensor<4>) -> Tensor<2> {
-        ops::in_full_precision(ensemble, |ensemble| {
+        ops::both_in_full_precision(ensemble, target, |ensemble, target| {
             let errors = self.plan.forward(errors(ensemble, target, 1 + usize::from(self.fair)));
             let scores = score(errors.into_interleaved(), self.fair);
             let [batch, channels, ..] = scores.dims();

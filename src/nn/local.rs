@@ -56,13 +56,14 @@ impl Side {
     /// A signal as `[batch, groups, channels in a group, samples]`, in ring order.
     pub fn enter(&self, x: Tensor<4>, groups: usize) -> Tensor<4> {
         let [batch, channels, rows, columns] = x.dims();
-        self.reorder(x, Direction::Down).reshape([batch, groups, channels / groups, rows * columns])
+        let shape = [batch, groups, channels / groups, rows * columns];
+        ops::reshape(self.reorder(x, Direction::Down), shape)
     }
 
     /// The inverse of [`enter`](Self::enter).
     pub fn leave(&self, x: Tensor<4>) -> Tensor<4> {
         let ([batch, groups, size, _], [rows, columns]) = (x.dims(), self.grid.shape());
-        self.reorder(x.reshape([batch, groups * size, rows, columns]), Direction::Up)
+        self.reorder(ops::reshape(x, [batch, groups * size, rows, columns]), Direction::Up)
     }
 
     /// Its rings, whose weights must be shares of an area.

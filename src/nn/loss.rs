@@ -82,7 +82,7 @@ impl AreaLoss {
     /// The mean of [`forward_no_reduction`](Self::forward_no_reduction).
     #[track_caller]
     pub fn forward<const D: usize>(&self, prediction: Tensor<D>, target: Tensor<D>) -> Tensor<1> {
-        ops::in_full_precision(prediction, |prediction| {
+        ops::both_in_full_precision(prediction, target, |prediction, target| {
             mean(self.forward_no_reduction(prediction, target))
         })
     }
@@ -94,7 +94,7 @@ impl AreaLoss {
         prediction: Tensor<D>,
         target: Tensor<D>,
     ) -> Tensor<2> {
-        let dtype = prediction.dtype();
+        let dtype = ops::common_type(prediction.dtype(), target.dtype());
         let error = difference(prediction, target);
         let penalties = match self.penalty {
             Penalty::Squared => error.square(),
@@ -174,7 +174,7 @@ impl SpectralLoss {
     /// The mean of [`forward_no_reduction`](Self::forward_no_reduction).
     #[track_caller]
     pub fn forward(&self, prediction: Tensor<4>, target: Tensor<4>) -> Tensor<1> {
-        ops::in_full_precision(prediction, |prediction| {
+        ops::both_in_full_precision(prediction, target, |prediction, target| {
             mean(self.forward_no_reduction(prediction, target))
         })
     }
@@ -182,7 +182,7 @@ impl SpectralLoss {
     /// The loss of each field, `[batch, channels]`, from two `[batch, channels, rows, columns]`.
     #[track_caller]
     pub fn forward_no_reduction(&self, prediction: Tensor<4>, target: Tensor<4>) -> Tensor<2> {
-        let dtype = prediction.dtype();
+        let dtype = ops::common_type(prediction.dtype(), target.dtype());
         let error =
             self.plan.scale(self.plan.forward(difference(prediction, target)), &self.weights);
         ops::cast(ops::long_sum(self.plan.power_spectrum::<4, 3>(error), 2).squeeze_dim(2), dtype)
@@ -207,6 +207,6 @@ pub(super) fn check_target<const D: usize>(prediction: &Tensor<D>, target: &Tens
 #[track_caller]
 pub(super) fn difference<const D: usize>(prediction: Tensor<D>, target: Tensor<D>) -> Tensor<D> {
     check_target(&prediction, &target);
-    let dtype = ops::full_precision(prediction.dtype());
+    let dtype = ops::wider(prediction.dtype(), target.dtype());
     ops::cast(prediction, dtype) - ops::cast(target, dtype)
 }

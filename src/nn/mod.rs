@@ -38,6 +38,7 @@ mod complex_conv;
 mod disco;
 mod display;
 mod embedding;
+mod embedding_tables;
 mod ensemble;
 mod local;
 mod loss;

@@ -2,12 +2,13 @@
 
 use burn::{
     config::Config,
-    tensor::{Device, Tensor, TensorData},
+    tensor::{DType, Device, GradientCheckpointingStrategy, Tensor, TensorData},
 };
 
 use crate::{
     ComplexTensor, Error, RealSht, ShtConfig,
     error::{check_not_negative, check_range},
+    ops,
     util::limits,
 };
 
@@ -42,7 +43,13 @@ pub struct SphereNoiseConfig {
 #[derive(Clone, Debug)]
 pub struct SphereNoise {
     plan: RealSht,
-    spectra: Tensor<3>,
+    /// √Cₗ, as `[1, channels, degrees, 1]`. Like `last` it is outside autodiff, whose graph would
+    /// otherwise grow with every step.
+    amplitudes: Tensor<4>,
+    batch: usize,
+    /// The steps get this type, and join autodiff if the device had a strategy for it.
+    dtype: DType,
+    strategy: Option<GradientCheckpointingStrategy>,
     correlation: f64,
     /// That of the next new field.
     seed: u64,
@@ -72,15 +79,25 @@ impl SphereNoiseConfig {
                 expected: "from 0 to 1",
             });
         }
-        let spectra = Tensor::<3>::from_data(
-            TensorData::new(self.spectra.concat(), [1, channels, degrees]),
-            device,
+        // f32 holds the root of a power of 1e-50 or of 1e40, but not the power.
+        let roots: Vec<f64> = self.spectra.iter().flatten().map(|power| power.sqrt()).collect();
+        let dtype = Tensor::<1>::empty([0], device).dtype();
+        if let Some(root) = roots.iter().find(|&&root| root > ops::largest(dtype)) {
+            let expected = "the square of a number that the device's float type holds";
+            return Err(Error::InvalidValue { name: "a power", value: root * root, expected });
+        }
+        let amplitudes = Tensor::<4>::from_data(
+            TensorData::new(roots, [1, channels, degrees, 1]),
+            (&device.clone().without_autodiff(), ops::full_precision(dtype)),
         );
         // Each step takes the next number, so nearby seeds must start far apart.
         let seed = seed.wrapping_mul(0xd1b5_4a32_d192_ed03);
         Ok(SphereNoise {
             plan,
-            spectra: spectra.expand([batch, channels, degrees]),
+            amplitudes,
+            batch,
+            dtype,
+            strategy: device.gradient_checkpointing_strategy(),
             correlation,
             seed,
             last: None,
@@ -92,14 +109,20 @@ impl Iterator for SphereNoise {
     type Item = Tensor<4>;
 
     fn next(&mut self) -> Option<Tensor<4>> {
-        let (mut now, kept) = (
-            self.plan.random_coefficients::<3, 4>(self.spectra.clone(), self.seed),
-            self.correlation,
-        );
+        let [_, channels, degrees, _] = self.amplitudes.dims();
+        let options = (&self.amplitudes.device(), self.amplitudes.dtype());
+        let white = Tensor::ones([self.batch, channels, degrees], options);
+        let mut now =
+            self.plan.random_coefficients::<3, 4>(white, self.seed) * self.amplitudes.clone();
         if let Some(last) = self.last.take() {
-            now = last * kept + now * (1.0 - kept * kept).sqrt();
+            now = last * self.correlation + now * (1.0 - self.correlation.powi(2)).sqrt();
         }
-        (self.seed, self.last) = (self.seed.wrapping_add(1), Some(now.clone()));
-        Some(self.plan.inverse(now))
+        self.seed = self.seed.wrapping_add(1);
+        self.last = Some(now.clone());
+        let step = ops::cast(self.plan.inverse(now), self.dtype);
+        Some(match self.strategy {
+            Some(strategy) => step.autodiff().with_gradient_checkpointing_strategy(strategy),
+            None => step,
+        })
     }
 }

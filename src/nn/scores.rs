@@ -6,7 +6,7 @@ use burn::{
     tensor::{Device, Tensor},
 };
 
-use super::{AreaMean, AreaMeanConfig, display::one_line, ensemble::errors, loss::difference};
+use super::{AreaMean, AreaMeanConfig, display::one_line, ensemble::errors, loss::check_target};
 use crate::{
     Error, Grid,
     ops::{self, elementary::root},
@@ -61,29 +61,54 @@ impl ForecastScores {
         target: Tensor<4>,
         climate: Tensor<4>,
     ) -> Tensor<2> {
-        let mut shape = climate.dims();
-        shape[0] = if shape[0] == 1 { prediction.dims()[0] } else { shape[0] };
-        ops::in_full_precision(prediction, |prediction| {
-            let (dtype, climate) = (prediction.dtype(), climate.expand(shape));
-            let [p, t] =
-                [prediction, ops::cast(target, dtype)].map(|x| difference(x, climate.clone()));
-            let [a, b] = [&p, &t].map(|x| root(self.mean.forward(x.clone().square())));
-            self.mean.forward(p * t) / (a * b)
+        check_target(&prediction, &target);
+        let shape @ [batch, channels, ..] = prediction.dims();
+        let found = climate.dims();
+        assert!(
+            found[1..] == shape[1..] && [1, batch].contains(&found[0]),
+            "expected a climate of shape {shape:?}, or with a batch of 1, found {found:?}"
+        );
+        let dtype = ops::common_type(prediction.dtype(), climate.dtype());
+        ops::both_in_full_precision(ops::cast(prediction, dtype), target, |prediction, target| {
+            if batch * channels == 0 {
+                return self.mean.forward(prediction);
+            }
+            let climate = ops::cast(climate, prediction.dtype());
+            let [predicted, observed] = [prediction, target].map(|field| {
+                let anomaly = field - climate.clone();
+                let size = ops::magnitude(&anomaly, [3, 2]);
+                anomaly / size
+            });
+            let norm = |anomaly: &Tensor<4>| root(self.mean.forward(anomaly.clone().square()));
+            let norms = norm(&predicted) * norm(&observed);
+            self.mean.forward(predicted * observed) / norms
         })
     }
 
     /// √((M + 1) / M · ⟨variance of the M members⟩ / ⟨(their mean − target)²⟩), as `[channels]`.
     ///
     /// Both means run over the batch too. It is 1 if the target behaves like one more member. The
-    /// shapes are those of [`CrpsLoss`](super::CrpsLoss), with two or more members.
+    /// shapes are those of [`CrpsLoss`](super::CrpsLoss), with two or more members. Equal members give 0,
+    /// and no gradient.
     #[track_caller]
     pub fn spread_over_skill(&self, ensemble: Tensor<5>, target: Tensor<4>) -> Tensor<1> {
-        ops::in_full_precision(ensemble, |ensemble| {
-            let (members, errors) = (ensemble.dims()[1] as f64, errors(ensemble, target, 2));
-            let bias = ops::long_sum(errors.clone(), 1) * members.recip();
-            let variance =
-                ops::long_sum((errors - bias.clone()).square(), 1) * (members - 1.0).recip();
-            let [spread, skill] = [variance, bias.square()]
+        ops::both_in_full_precision(ensemble, target, |ensemble, target| {
+            let [batch, members, channels, ..] = ensemble.dims();
+            let errors = errors(ensemble, target, 2);
+            if batch * channels == 0 {
+                // An empty batch has no spread and no skill, which is 0 / 0.
+                return ops::zeros_from(errors, [channels]) * f64::NAN;
+            }
+            let members = members as f64;
+            let size = ops::magnitude(&errors, [4, 3, 1, 0]);
+            let errors = errors / size;
+            // Measured from the first member, equal members have a variance of exactly zero.
+            let first = errors.clone().without_autodiff().narrow(1, 0, 1);
+            let offsets = errors - first.clone();
+            let mean_offset = ops::long_sum(offsets.clone(), 1) * members.recip();
+            let deviations = offsets - mean_offset.clone();
+            let variance = ops::long_sum(deviations.square(), 1) * (members - 1.0).recip();
+            let [spread, skill] = [variance, (mean_offset + first).square()]
                 .map(|x| ops::long_sum(self.mean.forward(x.squeeze_dim::<4>(1)), 0));
             root(spread / skill * (1.0 + members.recip())).squeeze_dim(0)
         })

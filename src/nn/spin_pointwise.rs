@@ -14,7 +14,11 @@ use super::{
     checks::{check_channels, check_input},
     display::one_line,
 };
-use crate::{ComplexTensor, Error, Grid, error::check_positive, ops, ops::elementary::root};
+use crate::{
+    ComplexTensor, Error, Grid,
+    error::check_positive,
+    ops::{self, Shrinking, elementary::root},
+};
 
 /// Describes a [`SpinRelu`].
 #[derive(Config, Debug)]
@@ -78,8 +82,12 @@ impl SpinRelu {
     #[track_caller]
     pub fn forward(&self, input: ComplexTensor<5>) -> ComplexTensor<5> {
         let [.., rows, columns] = input.dims();
-        rescale(input, self.sizes, [rows, columns], |squares| {
-            let modulus = root(squares + self.epsilon);
+        rescale(input, self.sizes, [rows, columns], |fields| {
+            // Beyond this bound the factor is 1 in any case, and within it the squares fit the type.
+            let bound = 0.5 * ops::largest(fields.dtype()).sqrt();
+            let bounded =
+                ComplexTensor::from_interleaved(fields.into_interleaved().clamp(-bound, bound));
+            let modulus = root(bounded.norm_sqr() + self.epsilon);
             let bias = channel_values("a bias", &self.bias, modulus.dims()[1], modulus.dtype());
             relu(at_every_sample(bias.unsqueeze(), modulus.dims()) / modulus + 1.0)
         })
@@ -152,22 +160,25 @@ impl SpinNorm {
     /// Keeps the shape, `[batch, spins, channels, rows, columns]`.
     #[track_caller]
     pub fn forward(&self, input: ComplexTensor<5>) -> ComplexTensor<5> {
-        rescale(input, self.sizes, self.mean.grid().shape(), |squares| {
-            let shape = squares.dims();
-            let size = root(self.mean.forward(squares) + self.epsilon);
+        rescale(input, self.sizes, self.mean.grid().shape(), |fields| {
+            let shape = fields.dims();
+            let shrinking = Shrinking::new(&fields.clone().into_interleaved(), [3, 2]);
+            let squares = (fields / shrinking.divisor.clone()).norm_sqr();
+            let size =
+                root(self.mean.forward(squares) + shrinking.epsilon(self.epsilon).flatten(1, 3));
             let gain = channel_values("a gain", &self.gain, shape[1], size.dtype());
-            at_every_sample(gain.unsqueeze() / size, shape)
+            at_every_sample(gain.unsqueeze() / size / shrinking.divisor.flatten(1, 3), shape)
         })
     }
 }
 
-/// Multiplies by real `factors` of the squared moduli, both `[batch, fields, rows, columns]`.
+/// Multiplies by real `factors` of the fields, both `[batch, fields, rows, columns]`.
 #[track_caller]
 fn rescale(
     input: ComplexTensor<5>,
     [spins, channels]: [usize; 2],
     [rows, columns]: [usize; 2],
-    factors: impl FnOnce(Tensor<4>) -> Tensor<4>,
+    factors: impl FnOnce(ComplexTensor<4>) -> Tensor<4>,
 ) -> ComplexTensor<5> {
     let shape = input.dims();
     check_input(&shape, &[spins, channels, rows, columns]);
@@ -177,7 +188,7 @@ fn rescale(
     let fields = input.reshape([shape[0], spins * channels, rows, columns]);
     let scaled = ops::in_full_precision(fields.into_interleaved(), |floats| {
         let fields = ComplexTensor::from_interleaved(floats);
-        (fields.clone() * factors(fields.norm_sqr())).into_interleaved()
+        (fields.clone() * factors(fields)).into_interleaved()
     });
     ComplexTensor::from_interleaved(scaled).reshape(shape)
 }

@@ -7,7 +7,10 @@ use std::f64::consts::{LN_2, TAU};
 
 use burn::tensor::{DType, Tensor};
 
-use super::place::Cpu;
+use super::{
+    place::{Cpu, Place},
+    recording::Recording,
+};
 
 /// An angle is split into a whole number of these parts of a turn, and a remainder. More parts
 /// shrink the remainder, but the product of two counts below half of this must be exact in f32.
@@ -103,11 +106,16 @@ pub(crate) fn exponential<const D: usize>(x: Tensor<D>) -> Tensor<D> {
     value * (tangent + 1.0)
 }
 
-/// The square root of positive values. The backward pass of Burn's own calls `pow`.
+/// The square root, with a slope of zero at zero. The backward pass of Burn's own calls `pow`.
 pub(crate) fn root<const D: usize>(x: Tensor<D>) -> Tensor<D> {
-    if !x.is_autodiff() {
+    // A complex tensor may be on a backend that this crate has no adapter for.
+    if !x.is_autodiff() || Place::of(&x.device()).is_err() {
         return x.sqrt();
     }
-    let value = x.clone().detach().sqrt();
-    (x.clone() - x.detach()) / (value.clone() * 2.0) + value
+    let value = x.clone().without_autodiff().sqrt();
+    let is_zero = value.clone().equal_elem(0.0);
+    let slope = (value.clone().recip() * 0.5).mask_fill(is_zero, 0.0);
+    let mut recording = Recording::default();
+    let (_, slot) = recording.input(x);
+    recording.finish(value, move |gradient, inputs| inputs.set(slot, || gradient * slope.clone()))
 }

@@ -23,6 +23,7 @@ mod linear;
 mod local;
 mod place;
 mod precision;
+mod range;
 mod recording;
 #[cfg(feature = "remote")]
 pub(crate) mod request;
@@ -51,10 +52,14 @@ pub(crate) use self::{
     },
     local::{Attention, Convolution, sparse_product},
     place::{Cpu, Local, Place, is_remote, name_of},
-    precision::{cast, full_precision, in_full_precision, wider},
-    recording::Recording,
+    precision::{
+        both_in_full_precision, cast, common_type, epsilon, full_precision, in_full_precision,
+        largest, promote, wider,
+    },
+    range::{Shrinking, magnitude},
+    recording::{Recording, Slot},
     tensor_theta::{TensorTheta, precompute_floats},
-    transpose::{reshape_empty, with_transpose, zeros_from},
+    transpose::{is_checkpointed, reshape, reshape_empty, with_transpose, zeros_from},
 };
 #[cfg(feature = "remote")]
 pub(crate) use self::{

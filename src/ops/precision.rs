@@ -1,4 +1,6 @@
 //! f16 and bf16 are for storage. Every op computes in f32 or f64, and rounds once at its end.
+//!
+//! A call that takes several fields gives its result in the widest of their types.
 
 use burn::tensor::{DType, Tensor};
 
@@ -28,4 +30,39 @@ pub(crate) fn in_full_precision<const D: usize, const D2: usize>(
 /// The type in which tensors of these two types are computed together.
 pub(crate) fn wider(first: DType, second: DType) -> DType {
     if first == DType::F64 { first } else { full_precision(second) }
+}
+
+/// The narrowest type that holds every value of both. For f16 beside bf16 that is f32.
+pub(crate) fn common_type(first: DType, second: DType) -> DType {
+    if first == second { first } else { wider(first, second) }
+}
+
+/// Both tensors in their [`common_type`].
+pub(crate) fn promote<const D: usize, const D2: usize>(
+    first: Tensor<D>,
+    second: Tensor<D2>,
+) -> (Tensor<D>, Tensor<D2>) {
+    let dtype = common_type(first.dtype(), second.dtype());
+    (cast(first, dtype), cast(second, dtype))
+}
+
+/// As [`in_full_precision`], for two fields. The result has their [`common_type`].
+pub(crate) fn both_in_full_precision<const D: usize, const D2: usize, const D3: usize>(
+    first: Tensor<D>,
+    second: Tensor<D2>,
+    work: impl FnOnce(Tensor<D>, Tensor<D2>) -> Tensor<D3>,
+) -> Tensor<D3> {
+    let dtype = common_type(first.dtype(), second.dtype());
+    let working_type = full_precision(dtype);
+    cast(work(cast(first, working_type), cast(second, working_type)), dtype)
+}
+
+/// The gap between 1 and the next number, in the type in which this one is computed.
+pub(crate) fn epsilon(dtype: DType) -> f64 {
+    if dtype == DType::F64 { f64::EPSILON } else { f32::EPSILON.into() }
+}
+
+/// The largest finite number of the type in which this one is computed.
+pub(crate) fn largest(dtype: DType) -> f64 {
+    if dtype == DType::F64 { f64::MAX } else { f32::MAX.into() }
 }

@@ -1,8 +1,8 @@
 //! The backward pass of every linear op: the same op in the other direction.
 
-use burn::tensor::Tensor;
+use burn::tensor::{GradientCheckpointingStrategy, Tensor};
 
-use super::{direction::Direction, recording::Recording};
+use super::{direction::Direction, place::Place, recording::Recording};
 
 /// Applies a linear map, and records its transpose as the backward pass. No tensor is saved.
 ///
@@ -17,6 +17,30 @@ pub(crate) fn with_transpose(
     let (input, slot) = recording.input(input);
     recording.finish(run(input, direction, shape), move |gradient, inputs| {
         inputs.set(slot, || run(gradient, direction.opposite(), own));
+    })
+}
+
+/// Whether the tensor's graph uses Burn's `gradient_checkpointing`.
+///
+/// Each of Burn's cheap ops, such as a reshape or a sum of two tensors, then keeps its input in case
+/// it must be computed again. Around a linear op that needs no input, that only wastes memory.
+pub(crate) fn is_checkpointed<const D: usize>(x: &Tensor<D>) -> bool {
+    x.gradient_checkpointing_strategy() == Some(GradientCheckpointingStrategy::Balanced)
+}
+
+/// As Burn's `reshape` to a shape that is not empty, but the graph never keeps the input.
+pub(crate) fn reshape<const D: usize, const D2: usize>(
+    input: Tensor<D>,
+    shape: [usize; D2],
+) -> Tensor<D2> {
+    if !is_checkpointed(&input) || Place::of(&input.device()).is_err() {
+        return input.reshape(shape);
+    }
+    let input_shape = input.dims();
+    let mut recording = Recording::default();
+    let (input, slot) = recording.input(input);
+    recording.finish(input.reshape(shape), move |gradient, inputs| {
+        inputs.set(slot, || gradient.reshape(input_shape));
     })
 }
 

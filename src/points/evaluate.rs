@@ -2,12 +2,12 @@
 
 use std::{borrow::Cow, sync::Arc};
 
-use burn::tensor::{Tensor, TensorData};
+use burn::tensor::Tensor;
 
-use super::{config::PointsConfig, gridded::Gridded, positions};
+use super::{config::PointsConfig, gridded::Gridded, positions, sets::PointSets};
 use crate::{
     ComplexTensor, Error, FieldKind, Sht,
-    ops::{self, Cpu, Direction, Place, Recording, Sites},
+    ops::{self, Cpu, Place, Sites},
     stages::Torus,
     transform::{Floats, check_shape},
     util::{block_on, expect_floats},
@@ -124,7 +124,7 @@ impl<K: FieldKind> Sht<K> {
         let [groups, fields] =
             [&own[..P - 2], &own[P - 2..D - 2]].map(|axes| axes.iter().product());
         Floats::from_floats(ops::in_full_precision(floats, |floats| {
-            let floats = floats.reshape([groups, fields, own[D - 2], 2 * own[D - 1]]);
+            let floats = ops::reshape(floats, [groups, fields, own[D - 2], 2 * own[D - 1]]);
             let points = points.reshape([groups, count, 2]);
             let can_wait = !cfg!(target_family = "wasm") || Cpu::of(&points.device()).is_some();
             let fast =
@@ -135,7 +135,7 @@ impl<K: FieldKind> Sht<K> {
                 let dtype = ops::wider(floats.dtype(), points.dtype());
                 self.point_sums().evaluate(floats, ops::cast(points, dtype))
             };
-            found.unwrap_or_else(direct).reshape(shape)
+            ops::reshape(found.unwrap_or_else(direct), shape)
         }))
     }
 
@@ -159,80 +159,26 @@ impl<K: FieldKind> Sht<K> {
         angles: Option<&[f64]>,
         config: &PointsConfig,
     ) -> Option<Tensor<3>> {
-        let ([groups, fields, rows, floats], count) = (coefficients.dims(), points.dims()[1]);
-        let (local, dtype) = (Place::expect(&coefficients.device()).local()?, coefficients.dtype());
-        let (torus, grid) = (self.torus(config.window(dtype)), Torus::grid(&self.plan.spec.theta));
-        let share = SHARE.max(2 * grid[0] * grid[1]);
-        let of_group = |group: usize| {
-            let own = part(coefficients.clone(), 0, group, 1).reshape([fields, 1, rows, floats]);
-            let of_share = |first: usize| {
-                let places =
-                    part(part(points.clone(), 0, group, 1), 1, first, share.min(count - first));
-                let angles: Cow<[f64]> = match angles {
-                    Some(all) => all[2 * (group * count + first)..][..2 * places.dims()[1]].into(),
-                    None => block_on(expect_floats(places.clone())).into(),
-                };
-                let folded = positions::fold(angles.as_chunks().0);
-                let gridded =
-                    Gridded::new(torus.clone(), Arc::new(Sites::new(grid, &folded.points)));
-                gridded.at_once(&local, dtype).ok()?;
-                let values = differentiable(
-                    gridded,
-                    own.clone(),
-                    places,
-                    folded.signs,
-                    self.spin() % 2 != 0,
-                );
-                Some(values.reshape([1, fields as i64, -1]))
-            };
-            Some(joined((0..count).step_by(share).map(of_share).collect::<Option<_>>()?, 2))
+        let local = Place::expect(&coefficients.device()).local()?;
+        let dtype = coefficients.dtype();
+        let torus = self.torus(config.window(dtype));
+        let grid = Torus::grid(&self.plan.spec.theta);
+        let count = points.dims()[1];
+        let angles: Cow<[f64]> = match angles {
+            Some(angles) => angles.into(),
+            None => block_on(expect_floats(points.clone())).into(),
         };
-        Some(joined((0..groups).map(of_group).collect::<Option<_>>()?, 0))
+        let share_size = SHARE.max(2 * grid[0] * grid[1]);
+        let mut sets = PointSets::new(coefficients.clone(), points.clone(), self.spin());
+        for (group, places) in angles.as_chunks().0.chunks(count).enumerate() {
+            for places in places.chunks(share_size) {
+                let folded = positions::fold(places);
+                let sites = Arc::new(Sites::new(grid, &folded.points));
+                let gridded = Gridded::new(torus.clone(), sites);
+                gridded.at_once(&local, dtype).ok()?;
+                sets.evaluate(group, gridded, &folded.signs);
+            }
+        }
+        Some(sets.finish())
     }
-}
-
-/// As `narrow`, with no op if that is all.
-fn part<const D: usize>(x: Tensor<D>, axis: usize, first: usize, count: usize) -> Tensor<D> {
-    if count == x.dims()[axis] { x } else { x.narrow(axis, first, count) }
-}
-
-/// As `cat`, likewise.
-fn joined(mut parts: Vec<Tensor<3>>, axis: usize) -> Tensor<3> {
-    if parts.len() == 1 { parts.remove(0) } else { Tensor::cat(parts, axis) }
-}
-
-/// One set of points. Past a pole, θ runs backwards and a field of odd spin changes sign.
-fn differentiable(
-    gridded: Gridded,
-    coefficients: Tensor<4>,
-    points: Tensor<3>,
-    signs: Vec<f64>,
-    is_odd: bool,
-) -> Tensor<4> {
-    let mut recording = Recording::default();
-    let (coefficients, coefficient_slot) = recording.input(coefficients);
-    let (points, point_slot) = recording.input(points);
-    let (shape, dtype) = (points.dims(), points.dtype());
-    let values = gridded.run(coefficients.clone(), Direction::Up);
-    let width = values.dims()[3] / shape[1];
-    let table = |each: fn(f64) -> [f64; 2], floats: usize| {
-        let table: Vec<f64> =
-            signs.iter().flat_map(|&sign| each(sign).into_iter().take(floats)).collect();
-        let data = TensorData::new(table, [1, 1, 1, floats * shape[1]]);
-        Tensor::<4>::from_data(data, (&values.device(), values.dtype()))
-    };
-    let on_values = (is_odd && !signs.is_empty()).then(|| table(|sign| [sign; 2], width));
-    let on_angles = (!signs.is_empty()).then(|| table(|sign| [sign, 1.0], 2));
-    let kept = point_slot.is_wanted().then_some(coefficients);
-    let signed =
-        |x: Tensor<4>, signs: &Option<Tensor<4>>| signs.iter().cloned().fold(x, Tensor::mul);
-    recording.finish(signed(values, &on_values), move |gradient, inputs| {
-        let gradient = signed(gradient, &on_values);
-        inputs.set(coefficient_slot, || gridded.run(gradient.clone(), Direction::Down));
-        let Some(coefficients) = kept.clone() else { return };
-        inputs.set(point_slot, || {
-            let found = gridded.position_gradient(coefficients, gradient).reshape([1, 1, 1, -1]);
-            ops::cast(signed(found, &on_angles).reshape(shape), dtype)
-        });
-    })
 }

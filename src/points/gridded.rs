@@ -40,6 +40,11 @@ impl Gridded {
         Self { torus, sites, to_points, width }
     }
 
+    /// The number of points.
+    pub fn count(&self) -> usize {
+        self.sites.count
+    }
+
     /// How many fields to take at once. Refuses a device that cannot take one.
     pub fn at_once(&self, local: &Local, dtype: DType) -> Result<usize, Error> {
         let needs = self.torus.route.needs().and(self.to_points.needs());

@@ -7,5 +7,6 @@ mod evaluate;
 mod gridded;
 mod plan;
 mod positions;
+mod sets;
 
 pub use self::{config::PointsConfig, plan::PointSht};

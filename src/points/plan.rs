@@ -2,7 +2,7 @@
 
 use std::{fmt, sync::Arc};
 
-use burn::tensor::{DType, Tensor};
+use burn::tensor::DType;
 
 use super::{config::PointsConfig, gridded::Gridded, positions};
 use crate::{
@@ -124,10 +124,10 @@ impl<K: FieldKind> PointSht<K> {
         }
         Out::from_floats(ops::in_full_precision(floats, |floats| {
             let gridded = self.by_type[usize::from(floats.dtype() == DType::F64)].clone();
-            let items: Tensor<4> = floats.reshape([fields, 1, from[0], from[1] * In::WIDTH]);
+            let items = ops::reshape(floats, [fields, 1, from[0], from[1] * In::WIDTH]);
             let run = move |x, direction, _| gridded.run(x, direction);
-            ops::with_transpose(items, direction, [fields, 1, rows, shape[D - 1]], run)
-                .reshape(shape)
+            let found = ops::with_transpose(items, direction, [fields, 1, rows, shape[D - 1]], run);
+            ops::reshape(found, shape)
         }))
     }
 }

@@ -8,7 +8,7 @@
 //! A penalty that depends on the degree is more rows of A, whose data are zero. Each degree is then
 //! scaled too, so that the norm of A stays near 1.
 
-use burn::tensor::{DType, Tensor};
+use burn::tensor::Tensor;
 
 use super::{
     conjugate_gradients::{Solution, Solver},
@@ -147,11 +147,36 @@ pub(super) async fn fit<K: FieldKind, const D: usize>(
     Ok(ComplexTensor::from_interleaved(ops::cast(found.reshape(shape), dtype)))
 }
 
-/// Panics unless a mask or weights broadcast against a field.
+/// Repeats fields along each leading axis where they have size 1 and a mask or weights have more.
+///
+/// `floats` has `width` floats for a sample. Panics unless the two shapes broadcast.
 #[track_caller]
-pub(super) fn check_broadcast<const D: usize>(name: &str, found: [usize; D], shape: [usize; D]) {
-    let fits = found.iter().zip(shape).all(|(&found, own)| found == own || found == 1);
-    assert!(fits, "{name} of shape {found:?} does not fit a field of shape {shape:?}");
+pub(super) fn broadcast_fields<const D: usize>(
+    floats: Tensor<D>,
+    width: usize,
+    name: &str,
+    other: [usize; D],
+) -> Tensor<D> {
+    let mut fields = floats.dims();
+    fields[D - 1] /= width;
+    let mut shape = floats.dims();
+    for axis in 0..D {
+        let repeats = axis < D - 2 && fields[axis] == 1;
+        assert!(
+            repeats || [1, fields[axis]].contains(&other[axis]),
+            "{name} of shape {other:?} does not fit a field of shape {fields:?}"
+        );
+        if repeats {
+            shape[axis] = other[axis];
+        }
+    }
+    if shape == floats.dims() {
+        floats
+    } else if shape.contains(&0) {
+        ops::reshape_empty(floats, shape)
+    } else {
+        floats.expand(shape)
+    }
 }
 
 /// The transposed problem. A backward pass has no way to return an error.
@@ -162,7 +187,7 @@ fn solve_backward(
     gradient: Tensor<4>,
 ) -> Tensor<4> {
     // Iterating on rounding errors would lead away from the solution.
-    let precision = if gradient.dtype() == DType::F64 { f64::EPSILON } else { f32::EPSILON.into() };
+    let precision = ops::epsilon(gradient.dtype());
     let solver = Solver {
         tolerance: forward.tolerance.max(8.0 * precision),
         iteration_limit: forward

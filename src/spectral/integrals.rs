@@ -25,7 +25,8 @@ impl<K: FieldKind> Sht<K> {
             return Floats::from_floats(ops::reshape_empty(floats, shape));
         }
         Floats::from_floats(ops::in_full_precision(floats, |floats| {
-            self.integral().apply(floats.reshape([1, items, rows * columns, width])).reshape(shape)
+            let samples = ops::reshape(floats, [1, items, rows * columns, width]);
+            ops::reshape(self.integral().apply(samples), shape)
         }))
     }
 }

@@ -5,7 +5,7 @@ use std::f64::consts::PI;
 use burn::tensor::{Bool, Tensor};
 
 use super::{
-    fit::{Observation, check_broadcast, fit},
+    fit::{Observation, broadcast_fields, fit},
     fit_config::LeastSquaresConfig,
 };
 use crate::{
@@ -38,8 +38,8 @@ impl<K: FieldKind> Observation for OnGrid<K> {
 impl<K: FieldKind> Sht<K> {
     /// The coefficients whose synthesis is nearest to `field`, by area, on the samples not masked.
     ///
-    /// `mask` is true where a sample is missing, and broadcasts against the field. Masked samples
-    /// may hold anything, and get a zero gradient. Where several fits are equally near, this is the
+    /// `mask` is true where a sample is missing, and broadcasts against the field, so one map with
+    /// three masks gives three fits. Masked samples may hold anything, and get a zero gradient. Where several fits are equally near, this is the
     /// smallest. The plan's own iterations are not used, and it may be for synthesis only.
     ///
     /// The backward pass is a fit of its own, with up to 25 times the iterations, and never fails.
@@ -74,14 +74,15 @@ impl<K: FieldKind> Sht<K> {
         config: &LeastSquaresConfig,
     ) -> impl Future<Output = Result<ComplexTensor<D>, Error>> {
         let width = <K::Field<D> as Floats<D>>::WIDTH;
-        let (floats, [rows, columns]) = (field.into_floats(), self.field_shape());
+        let (mut floats, [rows, columns]) = (field.into_floats(), self.field_shape());
         let mut shape = floats.dims();
         shape[D - 1] /= width;
         check_shape("a field", &[rows, columns], &shape, self);
-        let items = shape[..D - 2].iter().product();
         if let Some(mask) = &mask {
-            check_broadcast("a mask", mask.dims(), shape);
+            floats = broadcast_fields(floats, width, "a mask", mask.dims());
+            shape[..D - 2].copy_from_slice(&floats.dims()[..D - 2]);
         }
+        let items = shape[..D - 2].iter().product();
         let mask = mask.filter(|_| items > 0).map(|mask| {
             let mask = mask.expand(shape).reshape([items, rows, columns, 1]);
             let mask = mask.expand([items, rows, columns, width]);

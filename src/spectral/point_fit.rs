@@ -5,7 +5,7 @@ use std::f64::consts::PI;
 use burn::tensor::{Tensor, TensorData};
 
 use super::{
-    fit::{Observation, check_broadcast, fit},
+    fit::{Observation, broadcast_fields, fit},
     fit_config::LeastSquaresConfig,
 };
 use crate::{
@@ -92,15 +92,15 @@ impl<K: FieldKind> PointSht<K> {
         weights: Option<Tensor<D>>,
         config: &LeastSquaresConfig,
     ) -> impl Future<Output = Result<ComplexTensor<D>, Error>> {
-        let (width, floats) = (<K::Field<D> as Floats<D>>::WIDTH, values.into_floats());
+        let (width, mut floats) = (<K::Field<D> as Floats<D>>::WIDTH, values.into_floats());
         let (mut shape, count) = (floats.dims(), self.field_shape()[1]);
         shape[D - 1] /= width;
         check_shape("values", &self.field_shape(), &shape, self);
-        let items = shape[..D - 2].iter().product();
-        let weights = weights.filter(|_| items > 0);
         if let Some(weights) = &weights {
-            check_broadcast("a tensor of weights", weights.dims(), shape);
+            floats = broadcast_fields(floats, width, "a tensor of weights", weights.dims());
         }
+        let items = floats.dims()[..D - 2].iter().product();
+        let weights = weights.filter(|_| items > 0);
         async move {
             let mut observation = AtPoints { plan: self.clone(), roots: None };
             if let Some(weights) = weights {

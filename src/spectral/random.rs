@@ -61,9 +61,7 @@ impl<K: FieldKind> Sht<K> {
         let dtype = spectra.dtype();
         let spectra = ops::cast(spectra, ops::full_precision(dtype));
         let noise = Tensor::from_data(noise, (&spectra.device(), spectra.dtype()));
-        // The root has no derivative at zero.
-        let is_zero = spectra.clone().equal_elem(0.0);
-        let sizes = root(spectra.mask_fill(is_zero.clone(), 1.0)).mask_fill(is_zero, 0.0);
+        let sizes = root(spectra);
         self.clear(ComplexTensor::from_interleaved(noise * sizes.unsqueeze_dim(R))).cast(dtype)
     }
 }

@@ -148,12 +148,12 @@ impl Rotation {
         ComplexTensor::from_interleaved(ops::in_full_precision(floats, |floats| {
             let dtype = ops::wider(floats.dtype(), angles.dtype());
             let angles = expand(ops::cast(angles, dtype), angle_shape).reshape([groups, 3]);
-            let floats = expand(floats, shape).reshape([groups, items, l, shape[D - 1]]);
+            let floats = ops::reshape(expand(floats, shape), [groups, items, l, shape[D - 1]]);
             let turned = match Cpu::of(&floats.device()) {
                 Some(cpu) => ops::rotate_on_cpu(cpu, &self.delta, real, floats, angles),
                 None => self.composed(floats, angles, real),
             };
-            turned.reshape(shape)
+            ops::reshape(turned, shape)
         }))
     }
 

@@ -38,7 +38,7 @@ impl<K: FieldKind> Sht<K> {
         a: ComplexTensor<D>,
         b: ComplexTensor<D>,
     ) -> Tensor<D2> {
-        let dtype = a.dtype();
+        let dtype = ops::common_type(a.dtype(), b.dtype());
         // Each factor has the root of the count, so that a sum stays in range if its mean is.
         let roots = DegreeFactors::new(self.band_limit(), |l| (2.0 * l + 1.0).sqrt().recip());
         let [a, b] = [a, b]

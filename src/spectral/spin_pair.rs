@@ -3,7 +3,7 @@
 //! The components are the parts of one complex field. Its coefficients c are those of two real
 //! scalar fields, as c = a + ib with aₗₘ = (cₗₘ + (−1)ᵐ conj cₗ,₋ₘ) / 2, whatever the spin.
 
-use burn::tensor::{Device, Tensor};
+use burn::tensor::{DType, Device, Tensor};
 
 use crate::{
     ComplexTensor, Error, RealSht, Sht, ShtConfig,
@@ -20,6 +20,10 @@ pub(super) struct SpinPair {
     components: Interleave,
     /// (−1)ᵐ for m ≥ 0.
     signs: Constant,
+}
+
+fn result_type<const D: usize>(a: &ComplexTensor<D>, b: Option<&ComplexTensor<D>>) -> DType {
+    b.map_or(a.dtype(), |b| ops::common_type(a.dtype(), b.dtype()))
 }
 
 impl SpinPair {
@@ -51,7 +55,7 @@ impl SpinPair {
         components: [Tensor<D>; 2],
         factors: &DegreeFactors,
     ) -> [ComplexTensor<D>; 2] {
-        let dtype = components[0].dtype();
+        let dtype = ops::common_type(components[0].dtype(), components[1].dtype());
         let both =
             self.spin.forward(ComplexTensor::from_parts(components, self.components).widened());
         let mut shape = both.dims();
@@ -78,7 +82,7 @@ impl SpinPair {
         b: Option<ComplexTensor<D>>,
         factors: &DegreeFactors,
     ) -> [Tensor<D>; 2] {
-        let dtype = a.dtype();
+        let dtype = result_type(&a, b.as_ref());
         self.spin.inverse(self.join(a, b, factors)).cast(dtype).to_parts(self.components)
     }
 
@@ -91,7 +95,7 @@ impl SpinPair {
         factors: &DegreeFactors,
         points: Tensor<P>,
     ) -> [Tensor<D>; 2] {
-        let dtype = a.dtype();
+        let dtype = result_type(&a, b.as_ref());
         self.spin.evaluate(self.join(a, b, factors), points).cast(dtype).to_parts(self.components)
     }
 
@@ -109,7 +113,7 @@ impl SpinPair {
         };
         check_shape("coefficients", &self.scalar.coefficient_shape(), &shape, &self.scalar);
         assert!(shape == b.dims(), "expected two of shape {shape:?}, found {:?}", b.dims());
-        let b = b.cast(a.dtype());
+        let (a, b) = a.promote(b);
         shape[D - 1] = 2 * shape[D - 1] - 1;
         match Cpu::of(&a.device()) {
             _ if shape.contains(&0) => (a + b).reshape(shape),

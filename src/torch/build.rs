@@ -22,7 +22,7 @@ use crate::{
     Error, Grid, Ring,
     nn::{
         AreaNormConfig, BilinearConfig, ComplexConvConfig, DiscoBasis, DiscoConvConfig, Embedding,
-        Pointwise, PointwiseConfig, PositionEmbeddingConfig,
+        Pointwise, PointwiseConfig, PositionEmbedding, PositionEmbeddingConfig,
     },
     ops::Nonlinearity,
     util::limits,
@@ -245,6 +245,7 @@ impl TorchModelConfig {
             PositionEmbeddingConfig::new(embedded.grid.clone(), options.embed_dim)
                 .with_kind(kind)
                 .init(device)
+                .map(PositionEmbedding::with_tables_from_records)
         };
         let (channels, (encoder, upsampling, decoder)) =
             ([options.in_chans, options.out_chans], builder.ends()?);

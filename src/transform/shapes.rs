@@ -1,6 +1,8 @@
 //! Between a user's tensors, of any rank and float type, and a plan's batch of items.
 
-use std::fmt::Debug;
+use std::{fmt::Debug, sync::Arc};
+
+use burn::tensor::Tensor;
 
 use super::{field::sealed::Floats, plan::Plan};
 use crate::{ops, stages::Map};
@@ -21,7 +23,7 @@ impl Plan {
     /// Applies a map to a tensor with any leading axes. Panics name the plan as `owner`.
     #[track_caller]
     pub(super) fn apply<const D: usize, In: Floats<D>, Out: Floats<D>>(
-        &self,
+        self: &Arc<Self>,
         map: Map,
         input: In,
         owner: &dyn Debug,
@@ -48,22 +50,38 @@ impl Plan {
             return Out::from_floats(ops::reshape_empty(input.into_floats(), shape));
         }
         Out::from_floats(ops::in_full_precision(input.into_floats(), |floats| {
-            let items = floats.reshape([batch, from[0], from[1], from[2] * In::WIDTH]);
-            self.apply_to_items(map, items).reshape(shape)
+            let items = ops::reshape(floats, [batch, from[0], from[1], from[2] * In::WIDTH]);
+            ops::reshape(self.apply_and_keep_nothing(map, items), shape)
         }))
+    }
+
+    /// Under gradient checkpointing the stages that are composed from Burn's ops would each keep a
+    /// tensor. So there the whole map is one node, whose backward pass is the adjoint map.
+    fn apply_and_keep_nothing(self: &Arc<Self>, map: Map, items: Tensor<4>) -> Tensor<4> {
+        if !ops::is_checkpointed(&items) {
+            return self.apply_to_items(map, items);
+        }
+        let [planes, rows, floats] = self.items(map)[1];
+        let shape = [items.dims()[0], planes, rows, floats];
+        let plan = self.clone();
+        ops::with_transpose(items, map.direction(), shape, move |x, direction, _| {
+            plan.apply_to_items(Map::new(map.is_analysis(), direction), x)
+        })
     }
 
     /// Applies a map to a point and to a tangent. Every map is its own derivative.
     #[track_caller]
     pub(super) fn jvp<const D: usize, In: Floats<D>, Out: Floats<D>>(
-        &self,
+        self: &Arc<Self>,
         map: Map,
         [point, tangent]: [In; 2],
         owner: &dyn Debug,
     ) -> (Out, Out) {
         let (expected, found) = (dims(&point), dims(&tangent));
         assert!(expected == found, "expected a tangent of shape {expected:?}, found {found:?}");
-        (self.apply(map, point, owner), self.apply(map, tangent, owner))
+        let (point, tangent) = ops::promote(point.into_floats(), tangent.into_floats());
+        let apply = |floats| self.apply(map, In::from_floats(floats), owner);
+        (apply(point), apply(tangent))
     }
 }
 

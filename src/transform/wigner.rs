@@ -177,11 +177,11 @@ impl<K: FieldKind> Wigner<K> {
             D + 1
         );
         let (l, [planes, _, columns]) = (self.band_limit(), self.coefficient_shape());
-        let dtype = field.dtype();
+        let dtype = ops::common_type(field.dtype(), template.dtype());
         let prepare = |name: &str, coefficients: ComplexTensor<D>| {
             let shape = coefficients.dims();
             check_shape(name, &[l, if K::REAL { l } else { 2 * l - 1 }], &shape, self);
-            let coefficients = coefficients.widened();
+            let coefficients = coefficients.cast(ops::full_precision(dtype));
             let full = if K::REAL { layout::real_to_complex(coefficients) } else { coefficients };
             let mut expanded = [1; D2];
             expanded[..D - 2].copy_from_slice(&shape[..D - 2]);

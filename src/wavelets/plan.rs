@@ -2,7 +2,7 @@
 
 use std::{fmt, iter, sync::Arc};
 
-use burn::tensor::{Device, Tensor};
+use burn::tensor::{DType, Device, Tensor};
 
 use super::{
     band::Band,
@@ -159,7 +159,7 @@ impl<K: FieldKind> Wavelets<K> {
         &self,
         maps: WaveletMaps<K::Field<D>>,
     ) -> K::Field<D2> {
-        let dtype = maps.scaling.clone().into_floats().dtype();
+        let dtype = widest_type(&maps);
         let field = self.sht.inverse::<D2>(self.synthesise::<D, D2>(maps));
         Floats::from_floats(ops::cast(field.into_floats(), dtype))
     }
@@ -170,7 +170,7 @@ impl<K: FieldKind> Wavelets<K> {
         &self,
         maps: WaveletMaps<K::Field<D>>,
     ) -> ComplexTensor<D2> {
-        let dtype = maps.scaling.clone().into_floats().dtype();
+        let dtype = widest_type(&maps);
         self.synthesise::<D, D2>(maps).cast(dtype)
     }
 
@@ -194,7 +194,7 @@ impl<K: FieldKind> Wavelets<K> {
     fn analyse<const D: usize, const D2: usize>(
         &self,
         coefficients: ComplexTensor<D>,
-        dtype: burn::tensor::DType,
+        dtype: DType,
     ) -> WaveletMaps<K::Field<D2>> {
         check_ranks(D, D2);
         let (found, expected @ [degrees, columns]) =
@@ -222,8 +222,10 @@ impl<K: FieldKind> Wavelets<K> {
     #[track_caller]
     fn synthesise<const D: usize, const D2: usize>(
         &self,
-        WaveletMaps { scaling, scales }: WaveletMaps<K::Field<D>>,
+        maps: WaveletMaps<K::Field<D>>,
     ) -> ComplexTensor<D2> {
+        let dtype = ops::full_precision(widest_type(&maps));
+        let WaveletMaps { scaling, scales } = maps;
         check_ranks(D2, D);
         let (expected, found) = (self.scales().len(), scales.len());
         assert!(
@@ -232,7 +234,7 @@ impl<K: FieldKind> Wavelets<K> {
         );
         let all: Vec<Tensor<D>> =
             iter::once(scaling).chain(scales).map(Floats::into_floats).collect();
-        let (first, dtype) = (all[0].dims(), ops::full_precision(all[0].dtype()));
+        let first = all[0].dims();
         for (part, maps) in self.parts.iter().zip(&all) {
             let (mut expected, mut found) = (first, maps.dims());
             expected[D - 3..].copy_from_slice(&part.shape());
@@ -269,6 +271,11 @@ impl<K: FieldKind> Wavelets<K> {
         let sum = padded(sum.expect("a plan has a scale that is not empty"), degrees);
         ComplexTensor::from_interleaved(sum.reshape(shape))
     }
+}
+
+fn widest_type<const D: usize>(maps: &WaveletMaps<impl Floats<D>>) -> DType {
+    let types = maps.scales.iter().map(|scale| scale.clone().into_floats().dtype());
+    types.fold(maps.scaling.clone().into_floats().dtype(), ops::common_type)
 }
 
 #[track_caller]

@@ -43,6 +43,22 @@ struct Scaling {
     divisor: f64,
 }
 
+/// What is kept for a class of centres beside its pairs: a scaling for each function, and about 160
+/// bytes and 16 more a function for the vectors and the passes of the CPU's kernel.
+pub(super) fn class_bytes(functions: usize) -> usize {
+    160 + functions * (16 + size_of::<Scaling>())
+}
+
+/// Sums of one function ψ over the inputs near an output, each times the input's share.
+#[derive(Clone, Copy, Default)]
+struct Integrals {
+    /// Of 1, where ψ is defined.
+    support: f64,
+    /// Of ψ less a mean, and of the magnitude of that.
+    value: f64,
+    magnitude: f64,
+}
+
 pub(super) struct Filter {
     /// The output's, and the input's.
     rings: [Vec<Ring>; 2],
@@ -108,35 +124,44 @@ impl Filter {
         ring: usize,
         columns: std::ops::Range<usize>,
     ) -> Vec<Scaling> {
-        let count = columns.len() as f64;
-        let terms: Vec<_> = columns
-            .flat_map(|column| table.pairs(ring, column))
-            .map(|pair| self.term(pair))
-            .collect();
-        let scaling = |(k, function): (usize, &Function)| {
-            let sum = |of: &dyn Fn(f64) -> f64| {
-                terms.iter().filter_map(|term| Some(of(term.values[k]?) * term.share)).sum::<f64>()
-                    / count
-            };
-            let support = sum(&|_| 1.0);
-            let is_centred =
-                self.normalisation == DiscoNormalisation::Modal && !function.is_isotropic;
-            let mean = if is_centred && support > LEAST_DIVISOR {
-                sum(&|value| value) / support
-            } else {
-                0.0
-            };
+        // The terms of a whole ring can outweigh the table, so they are summed as they come.
+        let integrate = |means: &[f64]| {
+            let mut integrals = vec![Integrals::default(); means.len()];
+            for pair in columns.clone().flat_map(|column| table.pairs(ring, column)) {
+                let Term { share, values } = self.term(pair);
+                let share = share / columns.len() as f64;
+                for ((sums, value), mean) in integrals.iter_mut().zip(values).zip(means) {
+                    if let Some(value) = value {
+                        sums.support += share;
+                        sums.value += (value - mean) * share;
+                        sums.magnitude += (value - mean).abs() * share;
+                    }
+                }
+            }
+            integrals
+        };
+        let mut means = vec![0.0; self.functions.len()];
+        let mut integrals = integrate(&means);
+        if self.normalisation == DiscoNormalisation::Modal {
+            for ((mean, sums), function) in means.iter_mut().zip(&integrals).zip(&self.functions) {
+                if !function.is_isotropic && sums.support > LEAST_DIVISOR {
+                    *mean = sums.value / sums.support;
+                }
+            }
+            integrals = integrate(&means);
+        }
+        let scaling = |(mean, sums): (f64, Integrals)| {
             let divisor = match self.normalisation {
                 DiscoNormalisation::Nodal
                 | DiscoNormalisation::Mean
-                | DiscoNormalisation::Modal => sum(&|value| (value - mean).abs()),
-                DiscoNormalisation::Support => support,
+                | DiscoNormalisation::Modal => sums.magnitude,
+                DiscoNormalisation::Support => sums.support,
                 DiscoNormalisation::Geometric => (1.0 - self.cutoff.min(PI).cos()) / 4.0,
                 DiscoNormalisation::None => 1.0,
             };
             Scaling { mean, divisor }
         };
-        self.functions.iter().enumerate().map(scaling).collect()
+        means.into_iter().zip(integrals).map(scaling).collect()
     }
 
     fn scalings(&self, table: &Neighbours) -> Vec<Vec<Scaling>> {
@@ -161,8 +186,13 @@ impl Filter {
         all
     }
 
-    /// `[entries, functions]`, for the table around the outputs or for that around the inputs.
-    pub fn values(&self, tables: &[Neighbours; 2], side: usize) -> Vec<f64> {
+    /// `[pairs, functions]` for one class, of the table around the outputs or of that around the inputs.
+    pub fn values(
+        &self,
+        tables: &[Neighbours; 2],
+        side: usize,
+        [ring, column]: [usize; 2],
+    ) -> Vec<f64> {
         let scalings = self.scalings.get_or_build(|| self.scalings(&tables[0]));
         let of_pair = |mut pair: Pair| {
             pair.rings.rotate_left(side);
@@ -173,10 +203,6 @@ impl Filter {
                 value.map_or(0.0, |value| (value - mean) / divisor.max(LEAST_DIVISOR) * share)
             })
         };
-        let classes: Vec<_> = tables[side].classes().collect();
-        classes
-            .into_par_iter()
-            .flat_map_iter(|[ring, column]| tables[side].pairs(ring, column).flat_map(of_pair))
-            .collect()
+        tables[side].pairs(ring, column).flat_map(of_pair).collect()
     }
 }

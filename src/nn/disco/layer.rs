@@ -8,7 +8,7 @@ use burn::{
 
 use super::{
     basis::DiscoBasis,
-    filter::{DiscoNormalisation, Filter},
+    filter::{DiscoNormalisation, Filter, class_bytes},
 };
 use crate::{
     Error, Grid,
@@ -149,15 +149,21 @@ impl DiscoConvConfig {
         let tables =
             TABLES.get_or_build(([input.grid.clone(), output.grid.clone()], filters), || {
                 let rings = [output.grid.rings()?, input.weighted_rings()?];
-                let near =
-                    Neighbourhood { rings, cutoff, pair_bytes: count * size_of::<f64>(), budget };
+                let pair_bytes = count * size_of::<f64>();
+                let near = Neighbourhood {
+                    rings,
+                    cutoff,
+                    pair_bytes,
+                    class_bytes: class_bytes(count),
+                    budget,
+                };
                 let (neighbours, radius) = (near.find()?, near.radius());
                 let filter =
                     Filter::new(near.rings, functions, normalisation, [cutoff, radius], transposed);
                 Ok::<_, Error>(Convolution::new(
                     neighbours,
                     count,
-                    Box::new(move |tables, side| filter.values(tables, side)),
+                    Box::new(move |tables, side, class| filter.values(tables, side, class)),
                 ))
             })?;
         let initializer =

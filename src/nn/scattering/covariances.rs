@@ -83,11 +83,13 @@ impl Covariances {
     #[track_caller]
     pub fn normalised_by(&self, reference: &Self) -> Self {
         self.check_beside(reference);
+        let dtype = ops::common_type(self.values.dtype(), reference.values.dtype());
+        let values = ops::cast(self.values(), dtype);
         if self.batch() == 0 {
-            return self.clone();
+            return Self::new(values, self.layout.clone());
         }
         let factors = reference.factors.get_or_build(|| reference.find_factors()).clone();
-        let values = ops::in_full_precision(self.values(), |values| {
+        let values = ops::in_full_precision(values, |values| {
             let factors = ops::cast(factors, values.dtype());
             values * factors
         });
@@ -104,10 +106,10 @@ impl Covariances {
     pub fn distance(&self, target: &Self) -> Tensor<1> {
         self.check_beside(target);
         if self.batch() == 0 {
-            return ops::reshape_empty(self.values(), [0]);
+            return ops::reshape_empty(ops::promote(self.values(), target.values()).0, [0]);
         }
-        ops::in_full_precision(self.values(), |values| {
-            let difference = values.clone() - ops::cast(target.values(), values.dtype());
+        ops::both_in_full_precision(self.values(), target.values(), |values, target| {
+            let difference = values.clone() - target;
             let shares = self.layout.shares.beside(&values).reshape([1, -1]);
             ops::long_sum(difference.clone() * shares * difference, 1).squeeze_dim(1)
         })

@@ -43,6 +43,8 @@ pub struct ScatteringConfig {
     #[config(default = "Tiling::Exact")]
     pub tiling: Tiling,
     /// The most bytes that one field's maps and statistics may take in f64. `None` is 8 GiB.
+    ///
+    /// The CPU's faster form stores up to 128 MiB of matrices, and is used only if they fit too.
     #[config(default = "None")]
     pub memory_budget: Option<u64>,
 }
@@ -95,7 +97,7 @@ impl ScatteringConfig {
         let scales = Scales::new(l, 2.0, self.lowest_scale, 2)?;
         scales.check_directions(limit)?;
         let (count, orientations) = (scales.all().count(), 2 * limit - 1);
-        self.check_size(&scales, orientations)?;
+        let spare_floats = self.check_size(&scales, orientations)?;
 
         let (mut levels, mut bands, mut reach) = (Vec::new(), Vec::new(), 1);
         for kernel in scales.kernels(self.tiling).1 {
@@ -123,7 +125,8 @@ impl ScatteringConfig {
         };
         let stored = bands.iter().map(OverlapBand::floats).fold(0, usize::saturating_add);
         Ok(Scattering {
-            overlaps: (stored <= MOST_STORED).then(|| Overlaps::new(bands, orientations)),
+            overlaps: (stored <= MOST_STORED.min(spare_floats))
+                .then(|| Overlaps::new(bands, orientations)),
             band_limit: l,
             ignored: Mask::new(triangle(l)),
             variance: Gram::new((0..2 * l * l).map(weight).collect()),
@@ -132,7 +135,8 @@ impl ScatteringConfig {
         })
     }
 
-    fn check_size(&self, scales: &Scales, orientations: usize) -> Result<(), Error> {
+    /// Returns how many floats of f64 the budget has left.
+    fn check_size(&self, scales: &Scales, orientations: usize) -> Result<usize, Error> {
         let k = orientations as f64;
         let statistics: f64 = Layout::counts(scales.all().count(), orientations).iter().sum();
         // A scale has its maps and their modulus, and maps of each finer scale's orientations.
@@ -140,8 +144,10 @@ impl ScatteringConfig {
             2.0 * (scales.band_limit(scale) as f64).powi(2) * k * (3.0 + finer as f64 * k)
         });
         let floats = maps.sum::<f64>() + FLOATS_IN_A_STATISTIC * statistics;
-        check_memory(floats, self.memory_budget.unwrap_or(MEMORY_BUDGET))?;
-        check_range("the number of statistics", statistics as usize, 1, limits::STATISTICS)
+        let budget = self.memory_budget.unwrap_or(MEMORY_BUDGET);
+        check_memory(floats, budget)?;
+        check_range("the number of statistics", statistics as usize, 1, limits::STATISTICS)?;
+        Ok((budget as f64 / 8.0 - floats) as usize)
     }
 }
 

@@ -10,6 +10,9 @@ use crate::util::Lazy;
 
 /// f32 or f64.
 pub(crate) trait Float: FftNum + vectors::Lane + Into<f64> + PartialOrd {
+    /// The lowest finite number.
+    const LOWEST: Self;
+
     fn round_from(value: f64) -> Self;
 
     #[inline(always)]
@@ -29,6 +32,8 @@ pub(crate) trait Float: FftNum + vectors::Lane + Into<f64> + PartialOrd {
 }
 
 impl Float for f32 {
+    const LOWEST: Self = f32::MIN;
+
     #[inline(always)]
     fn round_from(value: f64) -> Self {
         value as f32
@@ -36,6 +41,8 @@ impl Float for f32 {
 }
 
 impl Float for f64 {
+    const LOWEST: Self = f64::MIN;
+
     #[inline(always)]
     fn round_from(value: f64) -> Self {
         value

@@ -48,12 +48,21 @@ impl<T: Float> NormCall<'_, T> {
             #[inline(always)]
             |sphere| {
                 let (values, mut sums) = (self.sphere(self.input, sphere), SphereSums::default());
+                // The mean is measured from the first sample, so that of a constant is exact.
+                let origin = values[0].widened();
                 let mut rest = values;
                 for segment in self.segments {
-                    let (own, after) = rest.split_at(segment.samples);
-                    (sums.first, rest) =
-                        (sums.first + sum(own) * segment.weight / self.area, after);
+                    let (samples, after) = rest.split_at(segment.samples);
+                    let offsets = sum_of(
+                        samples,
+                        samples,
+                        #[inline(always)]
+                        |x, _| x - origin,
+                    );
+                    sums.first += offsets * segment.weight / self.area;
+                    rest = after;
                 }
+                sums.first += origin;
                 let (mean, mut rest) = (sums.first, values);
                 for segment in self.segments {
                     let (own, after) = rest.split_at(segment.samples);
@@ -71,7 +80,8 @@ impl<T: Float> NormCall<'_, T> {
         );
         let group = |spheres: &[SphereSums]| {
             let count = spheres.len() as f64;
-            let mean = spheres.iter().map(|own| own.first).sum::<f64>() / count;
+            let origin = spheres[0].first;
+            let mean = origin + spheres.iter().map(|sums| sums.first - origin).sum::<f64>() / count;
             let squares: f64 =
                 spheres.iter().map(|own| own.second + (own.first - mean).powi(2)).sum();
             Moments { mean, scale: (squares / count + epsilon).sqrt().recip() }

@@ -5,8 +5,8 @@ use pulp::Arch;
 
 use super::{integral::Integral, sums::broadcast};
 use crate::ops::{
-    Cpu, HostInput, HostOutput, backends::flex::with_float, cpu::NormCall, elementary::root,
-    recording::Recording,
+    Cpu, HostInput, HostOutput, Shrinking, backends::flex::with_float, cpu::NormCall,
+    elementary::root, recording::Recording,
 };
 
 /// The options of one normalisation.
@@ -73,10 +73,21 @@ impl Norm {
             let items = values.dims()[0];
             broadcast(values, 2, spheres * samples).reshape([items, channels, spheres, samples])
         };
-        // The mean of a field far from zero is rounded coarsely, and a second one takes off the rest.
-        let shifted = x.clone() - mean(x.without_autodiff()).reshape([batch, channels, 1, 1]);
+        // Values are measured from a sample of their own group, so a constant becomes exactly zero.
+        let of_each_channel = |values: Tensor<3>| {
+            values.expand([batch, self.groups, size]).reshape([batch, channels, 1, 1])
+        };
+        let by_group = |x: &Tensor<4>| {
+            x.clone().without_autodiff().reshape([batch, self.groups, size * spheres * samples])
+        };
+        let offsets = x.clone() - of_each_channel(by_group(&x).narrow(2, 0, 1));
+        let shrinking = Shrinking::new(&by_group(&offsets), [2]);
+        let offsets = offsets / of_each_channel(shrinking.divisor.clone());
+        // The first mean is rounded, and a second one takes off the rest.
+        let shifted = offsets.clone() - mean(offsets.without_autodiff()).unsqueeze_dim(3);
         let centred = shifted.clone() - everywhere(mean(shifted));
-        let spread = root(mean(centred.clone().square()) + self.epsilon);
+        let epsilon = of_each_channel(shrinking.epsilon(self.epsilon)).squeeze_dim(3);
+        let spread = root(mean(centred.clone().square()) + epsilon);
         let [gain, bias] = [gain, bias].map(|values| values.reshape([1, channels, 1]));
         (centred * everywhere(gain / spread) + everywhere(bias)).reshape(shape)
     }

@@ -7,7 +7,8 @@
 use burn::tensor::Tensor;
 
 use crate::ops::{
-    Cpu, CpuOp, Direction, OnCpu, Place, Segment, WeightedSum, in_full_precision, with_transpose,
+    Cpu, CpuOp, Direction, OnCpu, Place, Segment, WeightedSum, in_full_precision, reshape,
+    with_transpose,
 };
 
 /// Terms that a node of the tree adds. More need fewer ops, but round worse.
@@ -47,13 +48,8 @@ fn along<const D: usize>(
         (None, Direction::Up) => x.expand(shape),
     };
     in_full_precision(x, |x| {
-        with_transpose(
-            x.reshape([1, outer, own[axis], inner]),
-            direction,
-            [1, outer, size, inner],
-            run,
-        )
-        .reshape(shape)
+        let x = reshape(x, [1, outer, own[axis], inner]);
+        reshape(with_transpose(x, direction, [1, outer, size, inner], run), shape)
     })
 }
 

@@ -16,6 +16,8 @@ pub(crate) struct Neighbourhood {
     /// The bytes that the caller will keep for each stored pair. With none, a whole ring looks the
     /// same from every centre.
     pub pair_bytes: usize,
+    /// The bytes that the caller will keep for each class of centres.
+    pub class_bytes: usize,
     pub budget: u64,
 }
 
@@ -30,50 +32,64 @@ fn haversine(angle: f64) -> f64 {
 /// The rings near one ring, each with half of the longitudes that its arc spans.
 type Reach = Vec<(usize, f64)>;
 
+/// What counting finds out about one side. It keeps no reach, which alone could be most of a budget.
+struct Survey {
+    /// For each ring, the turns that it shares with all that it reaches.
+    turns: Vec<usize>,
+    classes: usize,
+    spans: usize,
+}
+
 impl Neighbourhood {
     pub fn radius(&self) -> f64 {
         MARGIN * self.cutoff
     }
 
     /// `order` has the other side's rings from north to south.
-    fn reach(&self, side: usize, own: &Ring, order: &[usize]) -> Reach {
+    fn reach(&self, side: usize, centres: &Ring, order: &[usize]) -> Reach {
         let (others, radius) = (&self.rings[1 - side], self.radius());
         let first = order
-            .partition_point(|&ring| others[ring].colatitude < own.colatitude - 1.001 * radius);
+            .partition_point(|&ring| others[ring].colatitude < centres.colatitude - 1.001 * radius);
         let band = order[first..]
             .iter()
-            .take_while(|&&ring| others[ring].colatitude <= own.colatitude + 1.001 * radius);
+            .take_while(|&&ring| others[ring].colatitude <= centres.colatitude + 1.001 * radius);
         let width = |&ring: &usize| {
             let other = &others[ring];
-            let room = haversine(radius) - haversine(own.colatitude - other.colatitude);
-            let sines = own.colatitude.sin() * other.colatitude.sin();
+            let room = haversine(radius) - haversine(centres.colatitude - other.colatitude);
+            let sines = centres.colatitude.sin() * other.colatitude.sin();
             let is_whole = radius >= PI || room >= sines;
             let width = if is_whole { PI } else { 2.0 * (room / sines).sqrt().asin() };
-            ((is_whole || room >= 0.0) && [other, own][side].weight != 0.0).then_some((ring, width))
+            ((is_whole || room >= 0.0) && [other, centres][side].weight != 0.0)
+                .then_some((ring, width))
         };
         band.filter_map(width).collect()
     }
 
-    /// Each ring's reach, and the turns that it shares with all of that. Adds their size to `bytes`.
-    fn survey(
-        &self,
-        side: usize,
-        turns: &[usize],
-        bytes: &mut f64,
-    ) -> Result<Vec<(Reach, usize)>, Error> {
+    /// The indices of the other side's rings, from north to south.
+    fn north_to_south(&self, side: usize) -> Vec<usize> {
         let others = &self.rings[1 - side];
         let mut order: Vec<_> = (0..others.len()).collect();
         order.sort_by(|&a, &b| others[a].colatitude.total_cmp(&others[b].colatitude));
-        let survey = |own: &Ring| {
-            let reach = self.reach(side, own, &order);
+        order
+    }
+
+    /// Adds the size of one side's table to `bytes`, and stops as soon as that passes the budget.
+    fn survey(&self, side: usize, turns: &[usize], bytes: &mut f64) -> Result<Survey, Error> {
+        let others = &self.rings[1 - side];
+        let order = self.north_to_south(side);
+        let mut survey = Survey { turns: Vec::new(), classes: 0, spans: 0 };
+        for centres in &self.rings[side] {
+            let reach = self.reach(side, centres, &order);
             let binding = reach.iter().filter(|(_, width)| *width < PI || self.pair_bytes > 0);
-            let shared = binding.fold(own.samples, |shared, (ring, _)| gcd(shared, turns[*ring]));
+            let shared =
+                binding.fold(centres.samples, |shared, (ring, _)| gcd(shared, turns[*ring]));
+            let classes = centres.samples / shared;
             let pairs: f64 =
                 reach.iter().map(|(ring, width)| others[*ring].samples as f64 * width / PI).sum();
-            let of_class =
-                pairs * self.pair_bytes as f64 + ((1 + reach.len()) * size_of::<Span>()) as f64;
-            *bytes += of_class * (own.samples / shared) as f64
-                + (2 * reach.len() * size_of::<Link>()) as f64;
+            let of_class = pairs * self.pair_bytes as f64
+                + (self.class_bytes + size_of::<usize>() + reach.len() * size_of::<Span>()) as f64;
+            let of_ring = size_of::<Centres>() + reach.len() * size_of::<Link>();
+            *bytes += of_class * classes as f64 + of_ring as f64;
             if *bytes > self.budget as f64 {
                 let reason = format!(
                     "needs a table of more than the budget of {} bytes on these grids: narrow it, or raise the budget",
@@ -81,12 +97,15 @@ impl Neighbourhood {
                 );
                 return Err(Error::InvalidCutoff { cutoff: self.cutoff, reason });
             }
-            Ok((reach, shared))
-        };
-        self.rings[side].iter().map(survey).collect()
+            survey.turns.push(shared);
+            survey.classes += classes;
+            survey.spans += classes * reach.len();
+        }
+        Ok(survey)
     }
 
-    fn build(&self, side: usize, survey: Vec<(Reach, usize)>) -> Neighbours {
+    fn build(&self, side: usize, survey: Survey) -> Neighbours {
+        let order = self.north_to_south(side);
         let starts = self.rings.each_ref().map(|rings| {
             let ends = rings.iter().scan(0, |sum, ring| {
                 *sum += ring.samples;
@@ -95,10 +114,16 @@ impl Neighbourhood {
             [0].into_iter().chain(ends).collect::<Vec<_>>()
         });
         let samples = [side, 1 - side].map(|side| starts[side][self.rings[side].len()]);
-        let mut table =
-            Neighbours { rings: Vec::new(), spans: Vec::new(), entries: vec![0], samples };
-        for (index, (own, (reach, shared))) in self.rings[side].iter().zip(survey).enumerate() {
-            let (others, period) = (&self.rings[1 - side], own.samples / shared);
+        let mut table = Neighbours {
+            rings: Vec::with_capacity(survey.turns.len()),
+            spans: Vec::with_capacity(survey.spans),
+            entries: Vec::with_capacity(survey.classes + 1),
+            samples,
+        };
+        table.entries.push(0);
+        for (index, (centres, shared)) in self.rings[side].iter().zip(survey.turns).enumerate() {
+            let reach = self.reach(side, centres, &order);
+            let (others, period) = (&self.rings[1 - side], centres.samples / shared);
             let link = |&(ring, width): &(usize, f64)| {
                 let length = others[ring].samples;
                 let step = if width < PI || self.pair_bytes > 0 { length / shared } else { 0 };
@@ -106,7 +131,7 @@ impl Neighbourhood {
             };
             table.rings.push(Centres {
                 start: starts[side][index],
-                length: own.samples,
+                length: centres.samples,
                 period,
                 first_class: table.entries.len() - 1,
                 first_span: table.spans.len(),
@@ -117,9 +142,9 @@ impl Neighbourhood {
                 for &(ring, width) in &reach {
                     let (other, length) = (&others[ring], others[ring].samples as f64);
                     let offset =
-                        (own.first_longitude - other.first_longitude).rem_euclid(TAU) / TAU;
+                        (centres.first_longitude - other.first_longitude).rem_euclid(TAU) / TAU;
                     let (centre, half) = (
-                        (offset + column as f64 / own.samples as f64) * length,
+                        (offset + column as f64 / centres.samples as f64) * length,
                         width / TAU * length,
                     );
                     let first = (centre - half).ceil();
@@ -141,8 +166,7 @@ impl Neighbourhood {
         let (mut bytes, lengths) =
             (0.0, self.rings[1].iter().map(|ring| ring.samples).collect::<Vec<_>>());
         let of_outputs = self.survey(0, &lengths, &mut bytes)?;
-        let turns: Vec<_> = of_outputs.iter().map(|(_, shared)| *shared).collect();
-        let of_inputs = self.survey(1, &turns, &mut bytes)?;
+        let of_inputs = self.survey(1, &of_outputs.turns, &mut bytes)?;
         let table = self.build(0, of_outputs);
         if let Some(([ring, _], _)) =
             table.classes().zip(table.entries.windows(2)).find(|(_, ends)| ends[0] == ends[1])

@@ -108,6 +108,11 @@ impl Neighbours {
         list
     }
 
+    /// How many pairs are stored: those of the first centre of each class.
+    pub fn entry_count(&self) -> usize {
+        self.entries[self.entries.len() - 1]
+    }
+
     /// How many pairs there are in all.
     pub fn pair_count(&self) -> usize {
         let of_ring = |ring: &Centres| {

@@ -6,7 +6,7 @@
 
 use std::sync::Arc;
 
-use burn::tensor::Tensor;
+use burn::tensor::{DType, Tensor};
 use pulp::Arch;
 
 use super::pairs::{Pairs, local};
@@ -15,6 +15,7 @@ use crate::ops::{
     backends::flex::with_float,
     cpu::{AttentionCall, Float},
     elementary::exponential,
+    largest,
 };
 
 /// From the output's gradient to those of the queries, the keys and the values.
@@ -35,10 +36,10 @@ pub(crate) struct Attention {
 impl Attention {
     /// `weights` has that of each ring of keys. None is negative.
     pub fn new(neighbours: [Neighbours; 2], weights: &[f64], scale: f64) -> Self {
-        let largest = weights.iter().copied().fold(0.0, f64::max);
+        let heaviest = weights.iter().copied().fold(0.0, f64::max);
         Self {
             neighbours,
-            log_weights: weights.iter().map(|weight| (weight / largest).ln()).collect(),
+            log_weights: weights.iter().map(|weight| (weight / heaviest).ln()).collect(),
             scale,
             #[cfg(gpu)]
             on_gpu: Default::default(),
@@ -116,10 +117,14 @@ impl Attention {
         (output, Box::new(backward))
     }
 
-    /// The weight of each key.
-    fn weights(&self) -> Vec<f64> {
+    /// The logarithm of each key's weight. It is finite, since a shader may assume that.
+    fn key_log_weights(&self, dtype: DType) -> Vec<f64> {
         let rings = self.neighbours[1].rings.iter().zip(&self.log_weights);
-        rings.flat_map(|(ring, weight)| std::iter::repeat_n(weight.exp(), ring.length)).collect()
+        rings
+            .flat_map(|(ring, weight)| {
+                std::iter::repeat_n(weight.max(-largest(dtype)), ring.length)
+            })
+            .collect()
     }
 
     #[cfg(gpu)]
@@ -135,13 +140,13 @@ impl Attention {
             super::on_gpu::at_once(
                 &device,
                 dtype,
-                batch * heads * (depth + 1) * table.samples[0],
+                batch * heads * depth.max(2 * values + 2) * table.samples[0],
                 table,
                 0,
             );
-            let uploads = self
-                .on_gpu
-                .get(&device, dtype, side, table, || [self.weights(), vec![self.scale]].concat());
+            let uploads = self.on_gpu.get(&device, dtype, side, table, || {
+                [self.key_log_weights(dtype), vec![self.scale, -largest(dtype)]].concat()
+            });
             let launch = Arc::new(move |target: &_, inputs: &[_], output: &_| {
                 uploads.attend(target, [keys, values], side == 1, inputs, output)
             });
@@ -155,28 +160,37 @@ impl Attention {
         let (output, statistics) = (found.clone().narrow(2, 0, values), found.narrow(2, values, 2));
         let kept = output.clone();
         let backward = move |gradient: Tensor<4>| {
-            let means = (gradient.clone() * kept.clone()).sum_dim(2);
-            let inputs =
-                [&inputs[..], &[Tensor::cat(vec![gradient, statistics.clone(), means], 2)]]
-                    .concat();
-            let both = run(1, inputs.clone(), keys + values);
-            [run(0, inputs, keys), both.clone().narrow(2, 0, keys), both.narrow(2, keys, values)]
+            let with_planes = |last: Tensor<4>| {
+                let planes = Tensor::cat(vec![gradient.clone(), statistics.clone(), last], 2);
+                [&inputs[..], &[planes]].concat()
+            };
+            let of_queries = run(0, with_planes(kept.clone()), keys + 1);
+            let means = of_queries.clone().narrow(2, keys, 1);
+            let of_keys = run(1, with_planes(means), keys + values);
+            [
+                of_queries.narrow(2, 0, keys),
+                of_keys.clone().narrow(2, 0, keys),
+                of_keys.narrow(2, keys, values),
+            ]
         };
         (output, Box::new(backward))
     }
 
     pub(super) fn composed(&self, [query, key, value]: [Tensor<4>; 3]) -> Tensor<4> {
-        let (list, weights) = (self.neighbours[0].listed(), self.weights());
+        let list = self.neighbours[0].listed();
+        let log_weights = self.key_log_weights(query.dtype());
         let pairs = Pairs::new(
             list.iter().map(|&[centre, sample, _]| [centre, sample]),
             query.dims()[3],
             &query,
         );
-        let weights = pairs.constant(list.iter().map(|pair| weights[pair[1]]).collect(), &query);
+        let log_weights =
+            pairs.constant(list.iter().map(|pair| log_weights[pair[1]]).collect(), &query);
         let scores = (query.select(3, pairs.centres.clone())
             * key.select(3, pairs.samples.clone()))
         .sum_dim(2)
-            * self.scale;
+            * self.scale
+            + log_weights;
         // Burn has no maximum over runs, so each query's peak is found on the host.
         let mut peaks: Vec<f64> =
             scores.clone().without_autodiff().try_into_vec_as().expect("floats convert to f64");
@@ -186,7 +200,7 @@ impl Attention {
             own.fill(own.iter().copied().fold(f64::MIN, f64::max));
         }
         let peaks = pairs.constant(peaks, &scores).reshape(scores.dims());
-        let shares = exponential(scores - peaks) * weights;
+        let shares = exponential(scores - peaks);
         pairs.sum(shares.clone() * value.select(3, pairs.samples.clone())) / pairs.sum(shares)
     }
 }

@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use burn::tensor::Tensor;
 use pulp::Arch;
+use rayon::prelude::*;
 
 use super::pairs::{Pairs, local};
 use crate::ops::{
@@ -17,8 +18,12 @@ use crate::ops::{
     long_sum, matmul,
 };
 
-/// ψ as `[entries, functions]`, from both tables and the side whose entries are wanted.
-type Filter = Box<dyn Fn(&[Neighbours; 2], usize) -> Vec<f64> + Send + Sync>;
+/// ψ as `[pairs, functions]` for one class of centres. It takes both tables, the side of the class,
+/// and the ring and the column of its first centre.
+type Filter = Box<dyn Fn(&[Neighbours; 2], usize, [usize; 2]) -> Vec<f64> + Send + Sync>;
+
+/// Classes that are sampled at once. More keep more threads busy, but wait in memory in f64.
+const CLASSES_AT_ONCE: usize = 64;
 
 /// The tables of a convolution, which layers may share.
 pub(crate) struct Convolution {
@@ -120,6 +125,27 @@ impl Convolution {
         })
     }
 
+    /// The filter's values for each class of one side in turn, a few classes at a time.
+    fn sampled_classes(&self, side: usize) -> impl Iterator<Item = Vec<f64>> {
+        let sample = move |class| (self.filter)(&self.neighbours, side, class);
+        let mut classes = self.neighbours[side].classes();
+        // The first class goes alone, so that a filter prepares itself before any thread waits for it.
+        let first = classes.next().map(sample);
+        let batches = std::iter::from_fn(move || {
+            let batch: Vec<_> = classes.by_ref().take(CLASSES_AT_ONCE).collect();
+            (!batch.is_empty()).then(|| batch.into_par_iter().map(sample).collect::<Vec<_>>())
+        });
+        first.into_iter().chain(batches.flatten())
+    }
+
+    /// The whole filter of one side, as `[entries, functions]`.
+    fn sampled(&self, side: usize) -> Vec<f64> {
+        let entries = self.neighbours[side].entry_count();
+        let mut values = Vec::with_capacity(entries * self.functions);
+        values.extend(self.sampled_classes(side).flatten());
+        values
+    }
+
     fn run(&self, local: &Local, sums: Sums) -> [Option<Tensor<4>>; 2] {
         match local {
             Local::Cpu(cpu) => {
@@ -135,11 +161,7 @@ impl Convolution {
             (&sums, sums.source.dims(), sums.source.dtype());
         let (side, targets, functions) = (*side, *targets, self.functions);
         let build = || {
-            PackedFilter::<T>::new(
-                &self.neighbours[side],
-                functions,
-                &(self.filter)(&self.neighbours, side),
-            )
+            PackedFilter::<T>::new(&self.neighbours[side], functions, self.sampled_classes(side))
         };
         let (source, bias) =
             (HostInput::new(cpu, sums.source), sums.bias.map(|own| HostInput::new(cpu, own)));
@@ -177,8 +199,7 @@ impl Convolution {
         let ([batch, groups, sources, _], dtype, functions) =
             (source.dims(), source.dtype(), self.functions);
         let (table, terms) = (&self.neighbours[side], sources * functions);
-        let (centres, floats) =
-            (table.samples[0], table.entries[table.entries.len() - 1] * functions);
+        let (centres, floats) = (table.samples[0], table.entry_count() * functions);
         let step = super::on_gpu::at_once(
             device,
             dtype,
@@ -186,8 +207,7 @@ impl Convolution {
             table,
             floats,
         );
-        let uploads =
-            self.on_gpu.get(device, dtype, side, table, || (self.filter)(&self.neighbours, side));
+        let uploads = self.on_gpu.get(device, dtype, side, table, || self.sampled(side));
         let (mut outputs, mut gradients) = (Vec::new(), Vec::new());
         for first in (0..batch).step_by(step) {
             let (items, uploads) = (step.min(batch - first), uploads.clone());
@@ -224,11 +244,8 @@ impl Convolution {
     ) -> Tensor<4> {
         let ([batch, groups, inputs, samples], [_, outputs, _, functions]) =
             (x.dims(), weights.dims());
-        let (list, filter, centres) = (
-            self.neighbours[0].listed(),
-            (self.filter)(&self.neighbours, 0),
-            self.neighbours[0].samples[0],
-        );
+        let (list, filter, centres) =
+            (self.neighbours[0].listed(), self.sampled(0), self.neighbours[0].samples[0]);
         let pairs =
             Pairs::new(list.iter().map(|&[centre, sample, _]| [centre, sample]), centres, &x);
         let of_function =

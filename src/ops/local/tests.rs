@@ -45,6 +45,7 @@ fn settings(pair_bytes: usize) -> impl Iterator<Item = Neighbourhood> {
         rings: [output, input].map(|grid| grid.rings().unwrap()),
         cutoff,
         pair_bytes,
+        class_bytes: 0,
         budget: u64::MAX,
     })
 }
@@ -55,7 +56,7 @@ fn convolutions_agree_for_any_groups_and_whichever_gradients_are_wanted() {
         settings(8).zip([[1, 37, 18, 4], [19, 1, 1, 1], [3, 5, 7, 10], [2, 1, 2, 2], [1, 3, 1, 3]])
     {
         let (neighbours, rings) = (setting.find().unwrap(), setting.rings);
-        let filter = move |tables: &[Neighbours; 2], side: usize| {
+        let filter = move |tables: &[Neighbours; 2], side: usize, [ring, column]: [usize; 2]| {
             let value = |Pair { rings: at, columns }: Pair, k: usize| {
                 let [output, input] =
                     [0, 1].map(|own| (&rings[own][at[own ^ side]], columns[own ^ side] as f64));
@@ -70,9 +71,8 @@ fn convolutions_agree_for_any_groups_and_whichever_gradients_are_wanted() {
                 (turn + shift).cos() * (2.0 + (k as f64 * output.0.colatitude).sin())
                     + f64::from(k < 3)
             };
-            let pairs =
-                tables[side].classes().flat_map(|[ring, column]| tables[side].pairs(ring, column));
-            pairs
+            tables[side]
+                .pairs(ring, column)
                 .flat_map(|pair| (0..functions).map(move |k| (pair, k)))
                 .map(|(pair, k)| value(pair, k))
                 .collect()

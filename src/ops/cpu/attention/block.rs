@@ -29,13 +29,10 @@ impl Block {
     }
 
     #[inline(always)]
-    pub fn fill<T: Float>(self, tile: &mut Tile, tensor: &[T], depth: usize, factor: T) {
+    pub fn fill<T: Float>(self, tile: &mut Tile, tensor: &[T], depth: usize) {
         tile.reset::<T>(depth, BLOCK);
         for plane in 0..depth {
-            let (values, row) = (self.read(tensor, depth, plane), lanes_mut::<T>(tile, plane));
-            for lane in 0..BLOCK {
-                row[lane] = values[lane] * factor;
-            }
+            *lanes_mut::<T>(tile, plane) = self.read(tensor, depth, plane);
         }
     }
 

@@ -6,7 +6,7 @@ use super::{
     block::{Block, lanes_mut},
     reach::{BLOCK, CHUNK, PITCH, Reach},
     shifted,
-    softmax::{STATISTICS, slopes, softmax},
+    softmax::{MeanSlopes, STATISTICS, slopes, softmax},
 };
 use crate::ops::{
     Neighbours,
@@ -72,14 +72,8 @@ impl<T: Float> AttentionCall<'_, T> {
         found: [&mut [T]; 3],
     ) {
         let samples = self.neighbours[0].samples[0];
-        let rows = output.chunks(samples).zip(gradient.chunks(samples)).enumerate();
-        for (plane, (output, gradient)) in rows {
-            let dots =
-                &mut statistics[(plane / self.depths[1] * STATISTICS + 2) * samples..][..samples];
-            dots.iter_mut()
-                .zip(output.iter().zip(gradient))
-                .for_each(|(dot, (&a, &b))| *dot = *dot + a * b);
-        }
+        let depth = self.depths[1];
+        arch.dispatch(MeanSlopes { output, gradient, depth, samples, statistics: &mut statistics });
         let (found, statistics) = (found.map(Shared::new), &statistics);
         self.run(arch, 0, Pass::Backward { gradient, statistics, found: &found[..1] });
         self.run(arch, 1, Pass::Backward { gradient, statistics, found: &found[1..] });
@@ -127,7 +121,7 @@ fn accumulate<T: Float>(kept: [T; BLOCK], result: &mut Tile, totals: &mut [[T; B
 /// Each pair holds what goes with the scores, and what goes with the values.
 struct Scratch<T> {
     reach: Reach<T>,
-    own: [Tile; 2],
+    centres: [Tile; 2],
     copies: [Vec<T>; 2],
     products: [Tile; 2],
     totals: [Vec<[T; BLOCK]>; 2],
@@ -137,10 +131,10 @@ struct Scratch<T> {
 
 impl<T> Default for Scratch<T> {
     fn default() -> Self {
-        let (own, copies, products, totals) = Default::default();
+        let (centres, copies, products, totals) = Default::default();
         Self {
             reach: Reach::default(),
-            own,
+            centres,
             copies,
             products,
             totals,
@@ -165,7 +159,7 @@ impl<T: Float> WithSimd for BlockTask<'_, T> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
         let Self { call, side, pass, block, scratch } = self;
-        let Scratch { reach, own, copies, products, totals, result, .. } = scratch;
+        let Scratch { reach, centres, copies, products, totals, result, .. } = scratch;
         let (depths, samples, scale) =
             (call.depths, call.neighbours[side].samples[1], T::round_from(call.scale));
         let (gradient, kept) = match pass {
@@ -177,18 +171,12 @@ impl<T: Float> WithSimd for BlockTask<'_, T> {
         let (factors, ones) = (if gradient.is_empty() { 1 } else { 2 }, [T::one(); BLOCK]);
         for kind in 0..2 {
             if kind < factors {
-                block.fill(
-                    &mut own[kind],
-                    sides[side][kind],
-                    depths[kind],
-                    [scale, T::one()][kind],
-                );
+                block.fill(&mut centres[kind], sides[side][kind], depths[kind]);
             }
             totals[kind].clear();
             totals[kind].resize(depths[kind], [T::zero(); BLOCK]);
         }
-        let mut statistics =
-            [[T::round_from(f32::MIN.into()); BLOCK], [T::zero(); BLOCK], [T::zero(); BLOCK]];
+        let mut statistics = [[T::LOWEST; BLOCK], [T::zero(); BLOCK], [T::zero(); BLOCK]];
         if factors == 2 && side == 0 {
             statistics = std::array::from_fn(|plane| block.read(kept, STATISTICS, plane));
         }
@@ -213,23 +201,23 @@ impl<T: Float> WithSimd for BlockTask<'_, T> {
             let planes = |kind: usize| &copies[kind].as_chunks().0[..depths[kind]];
             for kind in 0..factors {
                 if offsets.is_empty() {
-                    multiply(simd, matrix(kind).transposed(), &own[kind], &mut products[kind]);
+                    multiply(simd, matrix(kind).transposed(), &centres[kind], &mut products[kind]);
                 } else {
                     shifted::over_planes(
                         simd,
                         planes(kind),
                         offsets,
-                        &own[kind],
+                        &centres[kind],
                         &mut products[kind],
                     );
                 }
             }
             let mut kept = ones;
             if factors == 1 {
-                kept = softmax::<S, T>(&mut products[0], masks, &mut statistics);
+                kept = softmax::<S, T>(&mut products[0], scale, masks, &mut statistics);
             } else {
                 let of_samples = (side == 1).then_some((scratch.statistics.as_chunks().0, offsets));
-                slopes::<S, T>(products, masks, statistics, of_samples);
+                slopes::<S, T>(products, scale, masks, statistics, of_samples);
             }
             // Shares weigh values, or gradients. The slopes of the scores weigh keys, or queries.
             for kind in 2 - factors..if factors == 2 && side == 0 { 1 } else { 2 } {

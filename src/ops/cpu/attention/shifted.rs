@@ -57,19 +57,19 @@ fn product<'a, S: Simd, T: Float>(
     }
 }
 
-/// For each neighbour, the sum over the planes of `own` times `copy`.
+/// For each neighbour, the sum over the planes of `centres` times `copy`.
 #[inline(always)]
 pub(super) fn over_planes<S: Simd, T: Float>(
     simd: S,
     copy: &[[T; PITCH]],
     offsets: &[usize],
-    own: &Tile,
+    centres: &Tile,
     result: &mut Tile,
 ) {
     product(
         simd,
         offsets.len(),
-        own,
+        centres,
         #[inline(always)]
         |neighbour, plane| block(&copy[plane], offsets[neighbour]),
         result,

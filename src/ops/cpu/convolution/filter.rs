@@ -57,26 +57,29 @@ fn mirror_pairs(table: &Neighbours, [ring, column]: [usize; 2]) -> Vec<[u32; 2]>
 }
 
 impl<T: Float> PackedFilter<T> {
-    /// `values` is `[entries, functions]`.
-    pub fn new(table: &Neighbours, functions: usize, values: &[f64]) -> Self {
+    /// `sampled` has `[pairs, functions]` for each class in turn.
+    pub fn new(
+        table: &Neighbours,
+        functions: usize,
+        sampled: impl Iterator<Item = Vec<f64>>,
+    ) -> Self {
         let all: Vec<_> = (0..functions).collect();
         let mut packed = Self {
             functions,
-            values: Vec::new(),
-            classes: Vec::new(),
+            values: Vec::with_capacity(table.entry_count() * functions),
+            classes: Vec::with_capacity(table.entries.len()),
             plain: passes(&all, false).collect(),
         };
         let rounding = if size_of::<T>() == 4 { 1e-8 } else { 1e-13 };
-        for (class, ends) in table.classes().zip(table.entries.windows(2)) {
-            let (own, pairs, first) = (
-                &values[ends[0] * functions..ends[1] * functions],
-                mirror_pairs(table, class),
-                packed.values.len(),
-            );
-            let both =
-                |pair: &[u32; 2], k: usize| pair.map(|entry| own[entry as usize * functions + k]);
+        for (class, values) in table.classes().zip(sampled) {
+            let mut pairs = mirror_pairs(table, class);
+            pairs.shrink_to_fit();
+            let first = packed.values.len();
+            let both = |pair: &[u32; 2], k: usize| {
+                pair.map(|entry| values[entry as usize * functions + k])
+            };
             let has_parity = |k: usize, sign: f64| {
-                let peak = own
+                let peak = values
                     .iter()
                     .skip(k)
                     .step_by(functions)
@@ -88,7 +91,7 @@ impl<T: Float> PackedFilter<T> {
             };
             let (even, odd): (Vec<_>, Vec<_>) = all.iter().partition(|&&k| has_parity(k, 1.0));
             if !odd.iter().all(|&k| has_parity(k, -1.0)) {
-                packed.values.extend(own.iter().map(|&value| T::round_from(value)));
+                packed.values.extend(values.iter().map(|&value| T::round_from(value)));
                 packed.classes.push(Class { first, mirrored: None });
                 continue;
             }
@@ -99,6 +102,7 @@ impl<T: Float> PackedFilter<T> {
             let passes = passes(&even, false).chain(passes(&odd, true)).collect();
             packed.classes.push(Class { first, mirrored: Some((pairs, passes)) });
         }
+        packed.values.shrink_to_fit();
         packed
     }
 }

@@ -2,6 +2,10 @@
 //!
 //! Tensors are `[heads, depth, samples]`, where the heads run through all items. A thread holds one
 //! centre of one head in its registers.
+//!
+//! For large inputs one key takes the whole share, and then score − peak and gradient · value −
+//! gradient · output must cancel to the last bit. So all three kernels form these sums in one order,
+//! and with explicit multiply-adds, which leave a shader compiler no choice of rounding.
 
 use cubecl::prelude::*;
 
@@ -40,7 +44,8 @@ fn decay<F: Float>(x: F, #[comptime] h: Head) -> F {
 
 /// The output has two more planes for each head: the peak of the scores, and the sum of the shares.
 ///
-/// `weights` has that of each key, and then the scale of the scores.
+/// `weights` has the logarithm of each key's weight, then the scale of the scores, and then the
+/// lowest number of the type.
 #[cube(launch_unchecked, create_dummy_kernel)]
 pub fn attend<F: Float>(
     query: &[F],
@@ -65,18 +70,19 @@ pub fn attend<F: Float>(
     if round.passed >= walk.count {
         terminate!();
     }
-    let mut own = Array::<F>::new(h.keys);
+    let mut asked = Array::<F>::new(h.keys);
     let mut sums = Array::<F>::new(h.values);
     #[unroll]
     for i in 0..h.keys {
-        own[i] = query[(head * h.keys + i) * round.centres + centre] * weights[round.samples];
+        asked[i] = query[(head * h.keys + i) * round.centres + centre];
     }
     #[unroll]
     for i in 0..h.values {
         sums[i] = F::new(0.0);
     }
     let at = head * (h.values + 2) * round.centres + centre;
-    let mut earlier_peak = F::new(-1e30);
+    let scale = weights[round.samples];
+    let mut earlier_peak = weights[round.samples + 1];
     let mut earlier_total = F::new(0.0);
     if round.passed > 0 {
         earlier_peak = output[at + h.values * round.centres];
@@ -92,12 +98,13 @@ pub fn attend<F: Float>(
             let mut score = F::new(0.0);
             #[unroll]
             for i in 0..h.keys {
-                score += own[i] * key[(head * h.keys + i) * round.samples + sample];
+                score = fma(asked[i], key[(head * h.keys + i) * round.samples + sample], score);
             }
+            score = fma(score, scale, weights[sample]);
             let rises = score > peak;
             let lesser = decay::<F>(select(rises, peak - score, score - peak), h);
             let kept = select(rises, lesser, F::new(1.0));
-            let share = select(rises, F::new(1.0), lesser) * weights[sample];
+            let share = select(rises, F::new(1.0), lesser);
             peak = select(rises, score, peak);
             total = total * kept + share;
             #[unroll]
@@ -121,9 +128,11 @@ pub fn attend<F: Float>(
     output[at + (h.values + 1) * round.centres] = total;
 }
 
-/// `gradient` has three more planes for each head: the peak, the sum, and gradient · output.
+/// The backward pass, whose centres are first the queries and then the keys.
 ///
-/// The centres are queries, or else keys, whose output has the planes of the values' gradient too.
+/// For each head, `gradient` has the planes of the output's gradient, the peak and the sum. For the
+/// queries the forward pass's output follows, and the result is their gradient and then
+/// D = gradient · output. For the keys D follows, and the result is their gradient and the values'.
 #[cube(launch_unchecked, create_dummy_kernel)]
 pub fn attend_backward<F: Float>(
     query: &[F],
@@ -150,7 +159,8 @@ pub fn attend_backward<F: Float>(
     if round.passed > 0 && round.passed >= walk.count {
         terminate!();
     }
-    let depth = comptime!(if to_keys { h.keys + h.values } else { h.keys });
+    let depth = comptime!(if to_keys { h.keys + h.values } else { h.keys + 1 });
+    let planes = comptime!(if to_keys { h.values + 3 } else { 2 * h.values + 2 });
     let queries = if to_keys { round.samples } else { round.centres };
     let keys = if to_keys { round.centres } else { round.samples };
     let scale = weights[keys];
@@ -159,6 +169,17 @@ pub fn attend_backward<F: Float>(
     for i in 0..depth {
         sums[i] = F::new(0.0);
     }
+    let mut mean = F::new(0.0);
+    if comptime!(!to_keys) {
+        let at = head * planes * queries + centre;
+        #[unroll]
+        for i in 0..h.values {
+            mean =
+                fma(gradient[at + i * queries], gradient[at + (h.values + 2 + i) * queries], mean);
+        }
+        // The rounds are added up, so only the first one gives D.
+        sums[h.keys] = select(round.passed > 0, F::new(0.0), mean);
+    }
     let mut before = 0usize;
     for arc in range_stepped(walk.first_arc, walk.end_arc, ARC) {
         let stretch = walk.stretch(words, arc, before, round);
@@ -166,22 +187,32 @@ pub fn attend_backward<F: Float>(
             let sample = stretch.sample(place);
             let asker = if to_keys { sample } else { centre };
             let giver = if to_keys { centre } else { sample };
-            let at = head * (h.values + 3) * queries + asker;
+            let at = head * planes * queries + asker;
             let mut score = F::new(0.0);
             let mut dot = F::new(0.0);
             #[unroll]
             for i in 0..h.keys {
-                score += query[(head * h.keys + i) * queries + asker]
-                    * scale
-                    * key[(head * h.keys + i) * keys + giver];
+                let asked = query[(head * h.keys + i) * queries + asker];
+                score = fma(asked, key[(head * h.keys + i) * keys + giver], score);
             }
+            score = fma(score, scale, weights[giver]);
             #[unroll]
             for i in 0..h.values {
-                dot += gradient[at + i * queries] * value[(head * h.values + i) * keys + giver];
+                dot = fma(
+                    gradient[at + i * queries],
+                    value[(head * h.values + i) * keys + giver],
+                    dot,
+                );
             }
-            let share = decay::<F>(score - gradient[at + h.values * queries], h) * weights[giver]
-                / gradient[at + (h.values + 1) * queries];
-            let slope = share * scale * (dot - gradient[at + (h.values + 2) * queries]);
+            if to_keys {
+                mean = gradient[at + (h.values + 2) * queries];
+            }
+            // No score exceeds its peak. The choice also keeps a compiler from folding the peak into
+            // the multiply-adds above.
+            let peak = gradient[at + h.values * queries];
+            let shortfall = select(score >= peak, F::new(0.0), score - peak);
+            let share = decay::<F>(shortfall, h) / gradient[at + (h.values + 1) * queries];
+            let slope = share * scale * select(dot == mean, F::new(0.0), dot - mean);
             #[unroll]
             for i in 0..h.keys {
                 if to_keys {
