@@ -20,7 +20,8 @@ pub(super) enum Conv {
 /// Each field less its plain mean, over its plain spread. A layer norm then has values for each sample.
 #[derive(Module, Debug)]
 pub(super) struct PlainNorm {
-    /// On one row of equal weights.
+    /// On one row of equal weights. Beside `gain_and_bias`, its own gain and bias are hidden: PyTorch
+    /// has no place for them, so they are never trained. Records hold them all the same.
     pub moments: AreaNorm,
     pub gain_and_bias: Option<[Param<Tensor<2>>; 2]>,
 }
@@ -53,10 +54,20 @@ fn mask(dropout: &Dropout, x: &Tensor<4>, channels: usize) -> Tensor<4> {
 }
 
 impl PlainNorm {
+    /// Whether the hidden gain or bias has moved, as it could in release 0.2.0 after `unfreeze`.
+    pub fn has_hidden_weights(&self) -> bool {
+        let differs =
+            |values: Tensor<1>, start: f32| values.not_equal_elem(start).any().into_scalar();
+        self.gain_and_bias.is_some()
+            && (differs(self.moments.gain.val(), 1.0) || differs(self.moments.bias.val(), 0.0))
+    }
+
     fn forward(&self, x: Tensor<4>) -> Tensor<4> {
         let (shape @ [batch, channels, rows, columns], dtype) = (x.dims(), x.dtype());
-        let x = self.moments.forward(x.reshape([batch, channels, 1, rows * columns]));
-        let Some(both) = &self.gain_and_bias else { return x.reshape(shape) };
+        let x = x.reshape([batch, channels, 1, rows * columns]);
+        let Some(both) = &self.gain_and_bias else { return self.moments.forward(x).reshape(shape) };
+        // `unfreeze` reaches the hidden gain and bias too, so every call shuts them out again.
+        let x = self.moments.clone().no_grad().forward(x);
         let [gain, bias] = both
             .each_ref()
             .map(|own| ops::cast(own.val(), dtype).reshape([1, 1, 1, rows * columns]));

@@ -5,14 +5,17 @@ use std::{collections::BTreeMap, io, path::Path};
 use safetensors::{Dtype, tensor::TensorView};
 
 use super::{
+    block::PlainNorm,
     model::TorchModel,
     names::Entry,
-    stored::{Stored, invalid, with_tensors},
+    stored::{Element, Stored, invalid, with_tensors},
 };
 use crate::{FileError, file};
 
-/// What `DistributedDataParallel` and `torch.compile` put in a name.
+/// What `DistributedDataParallel`, `AveragedModel` and `torch.compile` put in a name.
 const WRAPPERS: [&str; 2] = ["module", "_orig_mod"];
+/// The counter that `AveragedModel` keeps beside its module. It is no weight.
+const AVERAGE_COUNTER: &str = "n_averaged";
 
 fn unwrapped(name: &str) -> String {
     name.split('.').filter(|part| !WRAPPERS.contains(part)).collect::<Vec<_>>().join(".")
@@ -78,8 +81,11 @@ fn check_names(entries: &[Entry], stored: &BTreeMap<String, Stored>) -> io::Resu
     let names: Vec<_> = entries.iter().map(|entry| entry.name.as_str()).collect();
     let missing: Vec<_> =
         names.iter().copied().filter(|name| !stored.contains_key(*name)).collect();
-    let extra: Vec<_> =
-        stored.keys().map(String::as_str).filter(|name| !names.contains(name)).collect();
+    let extra: Vec<_> = stored
+        .keys()
+        .map(String::as_str)
+        .filter(|name| !names.contains(name) && *name != AVERAGE_COUNTER)
+        .collect();
     let faults = [("the file lacks", missing), ("the model has no place for", extra)];
     let faults: Vec<_> = faults
         .iter()
@@ -94,7 +100,10 @@ fn check_names(entries: &[Entry], stored: &BTreeMap<String, Stored>) -> io::Resu
 }
 
 fn load(entry: &mut Entry, stored: &Stored) -> io::Result<()> {
-    let (name, is_complex) = (&entry.name, stored.dtype == Dtype::C64);
+    let (name, is_complex) = (&entry.name, stored.element.is_complex());
+    if stored.element == Element::Other {
+        return Err(invalid(format!("{name} does not hold floats of 16 to 64 bits")));
+    }
     // `torch.view_as_real` gives a last axis of 2.
     let expected =
         [&entry.shape[..], &[2][..usize::from(entry.is_complex && !is_complex)]].concat();
@@ -106,9 +115,7 @@ fn load(entry: &mut Entry, stored: &Stored) -> io::Result<()> {
             stored.shape, entry.shape
         )));
     }
-    let floats = stored
-        .floats()?
-        .ok_or_else(|| invalid(format!("{name} does not hold floats of 16 to 64 bits")))?;
+    let floats = stored.floats()?;
     if floats.iter().any(|value| !value.is_finite()) {
         return Err(invalid(format!("{name} holds NaN or infinity")));
     }
@@ -143,7 +150,8 @@ impl TorchModel {
     /// Writes the state dict in f32, for PyTorch's `load_state_dict(safetensors.torch.load_file(path))`.
     ///
     /// # Errors
-    /// If the file cannot be written. An existing one is then left whole.
+    /// If the file cannot be written. An existing one is then left whole. Also for a layer norm that
+    /// release 0.2.0 trained after `unfreeze`, since it has weights that PyTorch's lacks.
     pub fn save_safetensors(&self, path: impl AsRef<Path>) -> Result<(), FileError> {
         let mut model = self.clone();
         let entries = model.entries();
@@ -152,6 +160,13 @@ impl TorchModel {
             .map(|entry| entry.floats().into_iter().flat_map(f32::to_le_bytes).collect())
             .collect();
         file::replace(path.as_ref(), |out| {
+            let mut norms = self.blocks.iter().filter_map(|block| block.norm.as_ref());
+            if norms.any(PlainNorm::has_hidden_weights) {
+                return Err(invalid(
+                    "a layer norm of this model has a gain and a bias for each channel, which \
+                     PyTorch's has no place for: keep the model as a Burn record",
+                ));
+            }
             let views = entries.iter().zip(&bytes).map(|(entry, bytes)| {
                 let dtype = if entry.is_complex { Dtype::C64 } else { Dtype::F32 };
                 TensorView::new(dtype, entry.shape.clone(), bytes).map(|view| (&entry.name, view))

@@ -16,6 +16,7 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod archive;
 mod block;
 mod build;
 mod checkpoint;
@@ -24,7 +25,9 @@ mod grids;
 mod model;
 mod names;
 mod options;
+mod pickle;
 mod stored;
+mod views;
 
 pub use self::{
     model::TorchModel,

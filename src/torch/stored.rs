@@ -1,106 +1,121 @@
 //! The tensors of a safetensors or a PyTorch file. Neither reader runs any code from it.
-//!
-//! `burn-store` has no complex type. So safetensors are read by the crate that it uses itself. In a
-//! copy of a PyTorch file, complex64 is renamed to int64, which has the same size and is no weight.
 
 use std::{
     collections::BTreeMap,
     fs::File,
-    io::{self, Cursor, Read, Write},
-    ops::Range,
+    io::{self, Read},
     path::Path,
 };
 
 use burn::tensor::{bf16, f16};
-use burn_store::pytorch_reader::{DType, PytorchReader};
-use safetensors::{Dtype, SafeTensors};
+use safetensors::{Dtype, SafeTensors, tensor::TensorView};
 
-/// Each way in which a pickle names the type, and a replacement as long. `N0` pushes and pops a None.
-const RENAMES: [[&[u8]; 2]; 2] = [
-    [b"\nComplexFloatStorage\n", b"\nLongStorage\nN0N0N0N0"],
-    [b"\x8c\x13ComplexFloatStorage", b"\x8c\x0bLongStorageN0N0N0N0"],
-];
-/// Where an entry's checksum is in a zip's directory.
-const CHECKSUM: usize = 16;
+use super::{
+    archive::{Archive, Member},
+    views::{View, find_views},
+};
 
 pub(super) fn invalid(reason: impl Into<String>) -> io::Error {
     io::Error::new(io::ErrorKind::InvalidData, reason.into())
 }
 
-fn damaged(cause: impl std::fmt::Display) -> io::Error {
+pub(super) fn damaged(cause: impl std::fmt::Display) -> io::Error {
     invalid(format!("it is truncated, damaged, or no checkpoint of weights ({cause})"))
+}
+
+/// What a stored tensor holds.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Element {
+    F16,
+    BF16,
+    F32,
+    F64,
+    ComplexF32,
+    ComplexF64,
+    /// Anything that is no weight, such as a whole number.
+    Other,
+}
+
+impl Element {
+    pub fn is_complex(self) -> bool {
+        matches!(self, Self::ComplexF32 | Self::ComplexF64)
+    }
+
+    /// The float at `index` in little-endian `bytes`, where a complex number counts as two.
+    fn float(self, bytes: &[u8], index: usize) -> Option<f32> {
+        Some(match self {
+            Self::F16 => f16::from_le_bytes(*bytes.as_chunks().0.get(index)?).to_f32(),
+            Self::BF16 => bf16::from_le_bytes(*bytes.as_chunks().0.get(index)?).to_f32(),
+            Self::F32 | Self::ComplexF32 => f32::from_le_bytes(*bytes.as_chunks().0.get(index)?),
+            Self::F64 | Self::ComplexF64 => {
+                f64::from_le_bytes(*bytes.as_chunks().0.get(index)?) as f32
+            }
+            Self::Other => return None,
+        })
+    }
 }
 
 /// A tensor whose values have not been read.
 pub(super) struct Stored<'a> {
     pub shape: Vec<usize>,
-    pub dtype: Dtype,
-    /// In little-endian order.
-    bytes: Box<dyn Fn() -> io::Result<Vec<u8>> + 'a>,
+    pub element: Element,
+    source: Source<'a>,
 }
 
-impl Stored<'_> {
-    /// With both parts of a complex number in turn. `None` if they are not floats.
-    pub fn floats(&self) -> io::Result<Option<Vec<f32>>> {
-        fn decode<const N: usize>(
-            bytes: &[u8],
-            value: impl Fn([u8; N]) -> f32,
-        ) -> Option<Vec<f32>> {
-            Some(bytes.as_chunks().0.iter().map(|&own| value(own)).collect())
-        }
-        let bytes = (self.bytes)().map_err(damaged)?;
-        Ok(match self.dtype {
-            Dtype::F32 | Dtype::C64 => decode(&bytes, f32::from_le_bytes),
-            Dtype::F64 => decode(&bytes, |own| f64::from_le_bytes(own) as f32),
-            Dtype::F16 => decode(&bytes, |own| f16::from_le_bytes(own).to_f32()),
-            Dtype::BF16 => decode(&bytes, |own| bf16::from_le_bytes(own).to_f32()),
-            _ => None,
-        })
+enum Source<'a> {
+    /// Its elements in row-major order.
+    Contiguous(&'a [u8]),
+    /// A view of a storage, which a damaged file may lack.
+    Strided { view: View<'a>, storage: Option<Member<'a>> },
+}
+
+impl<'a> Stored<'a> {
+    fn from_safetensors(tensor: &TensorView<'a>) -> Self {
+        let element = match tensor.dtype() {
+            Dtype::F16 => Element::F16,
+            Dtype::BF16 => Element::BF16,
+            Dtype::F32 => Element::F32,
+            Dtype::F64 => Element::F64,
+            Dtype::C64 => Element::ComplexF32,
+            _ => Element::Other,
+        };
+        Self { shape: tensor.shape().into(), element, source: Source::Contiguous(tensor.data()) }
+    }
+
+    /// Its values in row-major order, with both parts of a complex number in turn.
+    ///
+    /// Check the shape first: a view can repeat a short storage any number of times.
+    pub fn floats(&self) -> io::Result<Vec<f32>> {
+        let width = if self.element.is_complex() { 2 } else { 1 };
+        let indices = 0..width * self.shape.iter().product::<usize>();
+        let floats: Option<_> = match &self.source {
+            Source::Contiguous(bytes) => {
+                indices.map(|index| self.element.float(bytes, index)).collect()
+            }
+            Source::Strided { view, storage } => {
+                let bytes = storage.ok_or_else(|| damaged("a storage is missing"))?.read()?;
+                let float = |index: usize| {
+                    let part = index % width;
+                    let place = place_of(view, index / width)?.checked_mul(width)?;
+                    let value = self.element.float(&bytes, place + part)?;
+                    let is_flipped = view.is_negative != (view.is_conjugate && part == 1);
+                    Some(if is_flipped { -value } else { value })
+                };
+                indices.map(float).collect()
+            }
+        };
+        floats.ok_or_else(|| damaged("a tensor reaches past its storage"))
     }
 }
 
-fn checksum(bytes: &[u8]) -> u32 {
-    let mut sum = flate2::Crc::new();
-    sum.update(bytes);
-    sum.sum()
-}
-
-/// Where a zip's pickle lies, and where its checksum does. `None` if it is packed, which PyTorch never does.
-fn find_pickle(bytes: &[u8]) -> io::Result<Option<(Range<usize>, usize)>> {
-    let mut archive = zip::ZipArchive::new(Cursor::new(bytes)).map_err(damaged)?;
-    for index in 0..archive.len() {
-        let entry = archive.by_index_raw(index).map_err(damaged)?;
-        if entry.name_raw().ends_with(b"data.pkl") {
-            let start = entry.data_start().unwrap_or(0) as usize;
-            let range = start..start.saturating_add(entry.size() as usize);
-            let is_plain =
-                bytes.get(range.clone()).is_some_and(|own| checksum(own) == entry.crc32());
-            return Ok(
-                is_plain.then_some((range, entry.central_header_start() as usize + CHECKSUM))
-            );
-        }
+/// Where in its storage a view has the element that is at `index` in row-major order.
+fn place_of(view: &View, mut index: usize) -> Option<usize> {
+    let mut place = view.offset;
+    for (&size, &stride) in view.shape.iter().zip(&view.strides).rev() {
+        place = place.checked_add((index % size).checked_mul(stride)?)?;
+        index /= size;
     }
-    Ok(None)
-}
-
-/// Renames the complex type, and tells whether the file has it.
-fn rename_complex(bytes: &mut [u8]) -> io::Result<bool> {
-    let (range, sum) = match bytes.starts_with(b"PK").then(|| find_pickle(bytes)).transpose()? {
-        Some(Some((range, sum))) => (range, Some(sum)),
-        Some(None) => return Ok(false),
-        None => (0..bytes.len(), None),
-    };
-    let (pickle, mut is_found) = (&mut bytes[range], false);
-    for at in 0..pickle.len() {
-        if let Some([_, new]) = RENAMES.iter().find(|[old, _]| pickle[at..].starts_with(old)) {
-            pickle[at..][..new.len()].copy_from_slice(new);
-            is_found = true;
-        }
-    }
-    if let Some((at, new)) = sum.map(|at| (at, checksum(pickle))) {
-        bytes[at..at + 4].copy_from_slice(&new.to_le_bytes());
-    }
-    Ok(is_found)
+    Some(place)
 }
 
 /// Calls `work` with each tensor of a file, under its keys with dots between them.
@@ -108,7 +123,8 @@ pub(super) fn with_tensors<T>(
     path: &Path,
     work: impl FnOnce(BTreeMap<String, Stored>) -> io::Result<T>,
 ) -> io::Result<T> {
-    let (mut file, mut bytes) = (File::open(path)?, Vec::new());
+    let mut file = File::open(path)?;
+    let mut bytes = Vec::new();
     (&mut file).take(9).read_to_end(&mut bytes)?;
     let is_safetensors = bytes.get(4..) == Some(b"\0\0\0\0{");
     if !is_safetensors && !bytes.starts_with(b"PK") && !bytes.starts_with(b"\x80") {
@@ -116,38 +132,16 @@ pub(super) fn with_tensors<T>(
     }
     file.read_to_end(&mut bytes)?;
     if is_safetensors {
-        let stored = SafeTensors::deserialize(&bytes).map_err(damaged)?.tensors().into_iter().map(
-            |(name, view)| {
-                (
-                    name,
-                    Stored {
-                        shape: view.shape().into(),
-                        dtype: view.dtype(),
-                        bytes: Box::new(move || Ok(view.data().into())),
-                    },
-                )
-            },
+        let tensors = SafeTensors::deserialize(&bytes).map_err(damaged)?.tensors().into_iter();
+        return work(
+            tensors.map(|(name, tensor)| (name, Stored::from_safetensors(&tensor))).collect(),
         );
-        return work(stored.collect());
     }
-    let mut copy = rename_complex(&mut bytes)?.then(tempfile::NamedTempFile::new).transpose()?;
-    copy.iter_mut().try_for_each(|copy| copy.write_all(&bytes))?;
-    drop(bytes);
-    let reader =
-        PytorchReader::new(copy.as_ref().map_or(path, |copy| copy.path())).map_err(damaged)?;
-    let stored = reader.into_tensors().into_iter().map(|(name, tensor)| {
-        let dtype = match tensor.dtype() {
-            DType::F64 => Dtype::F64,
-            DType::F32 => Dtype::F32,
-            DType::F16 => Dtype::F16,
-            DType::BF16 => Dtype::BF16,
-            DType::I64 if copy.is_some() => Dtype::C64,
-            _ => Dtype::I64,
-        };
-        (
-            name,
-            Stored { shape: tensor.shape().into(), dtype, bytes: Box::new(move || tensor.read()) },
-        )
+    let archive = Archive::new(&bytes)?;
+    let tensors = find_views(&archive.pickle)?.into_iter().map(|(name, view)| {
+        let storage = archive.storages.get(view.storage.key).copied();
+        let shape = view.shape.clone();
+        (name, Stored { shape, element: view.element, source: Source::Strided { view, storage } })
     });
-    work(stored.collect())
+    work(tensors.collect())
 }
