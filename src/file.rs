@@ -4,7 +4,7 @@
 
 use std::{
     fs::{self, File},
-    io::{self, BufWriter, Write},
+    io::{self, BufWriter, Seek, Write},
     path::{Path, PathBuf},
 };
 
@@ -31,39 +31,68 @@ pub(crate) fn at<T>(path: &Path, work: impl FnOnce() -> io::Result<T>) -> Result
     work().map_err(|cause| FileError { path: path.into(), cause })
 }
 
-/// A temporary file beside another, which takes that one's place once it is whole.
+/// A file that takes the place of another once it is whole.
+///
+/// Until then it has no name, so a program that is interrupted or killed leaves nothing behind.
 pub(crate) struct Replacement {
     pub out: BufWriter<File>,
-    /// The temporary name and the final one. A pipe or a terminal has none, and is written as it is.
-    names: Option<(tempfile::TempPath, PathBuf)>,
+    /// The final name. A pipe or a terminal has none, and is written as it is.
+    target: Option<PathBuf>,
 }
 
 impl Replacement {
     pub fn new(path: &Path) -> io::Result<Self> {
         if fs::metadata(path).is_ok_and(|existing| !existing.is_file()) {
-            return Ok(Self { out: BufWriter::new(File::create(path)?), names: None });
+            return Ok(Self { out: BufWriter::new(File::create(path)?), target: None });
         }
         // The file behind a link is replaced, and the link stays.
         let target = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
-        let folder = target.parent().unwrap_or(&target);
+        let folder = folder_of(&target);
         if !folder.is_dir() {
             return Err(io::Error::new(io::ErrorKind::NotFound, "its folder does not exist"));
         }
-        let (file, name) =
-            tempfile::Builder::new().make_in(folder, |path| File::create_new(path))?.into_parts();
-        Ok(Self { out: BufWriter::new(file), names: Some((name, target)) })
+        Ok(Self { out: BufWriter::new(tempfile::tempfile_in(folder)?), target: Some(target) })
     }
 
     pub fn commit(mut self) -> io::Result<()> {
         self.out.flush()?;
-        let Some((name, target)) = self.names else { return Ok(()) };
+        let Some(target) = self.target else { return Ok(()) };
+        // Only a rename replaces a file at once, so the new one has a passing name for a moment.
+        let named = tempfile::Builder::new()
+            .make_in(folder_of(&target), |name| give_name(self.out.get_ref(), name))?
+            .into_temp_path();
         if let Ok(existing) = fs::metadata(&target) {
-            self.out.get_ref().set_permissions(existing.permissions())?;
+            fs::set_permissions(&named, existing.permissions())?;
         }
-        self.out.get_ref().sync_all()?;
-        drop(self.out);
-        name.persist(&target).map_err(|failure| failure.error)
+        named.persist(&target).map_err(|failure| failure.error)
     }
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().unwrap_or(path)
+}
+
+/// Puts the contents of a nameless file on the disk, under a name that is not in use.
+///
+/// Most file systems of Linux can link such a file. Any other takes a copy.
+fn give_name(mut nameless: &File, name: &Path) -> io::Result<()> {
+    #[cfg(target_os = "linux")]
+    {
+        use std::os::fd::AsRawFd;
+
+        use rustix::fs::{AtFlags, CWD, linkat};
+
+        nameless.sync_all()?;
+        let source = format!("/proc/self/fd/{}", nameless.as_raw_fd());
+        if linkat(CWD, source, CWD, name, AtFlags::SYMLINK_FOLLOW).is_ok() {
+            return Ok(());
+        }
+    }
+    nameless.rewind()?;
+    let mut copy = File::create_new(name)?;
+    io::copy(&mut nameless, &mut copy)
+        .and_then(|_| copy.sync_all())
+        .inspect_err(|_| drop(fs::remove_file(name)))
 }
 
 /// Writes through a [`Replacement`], so that a failure leaves `path` whole.
@@ -81,6 +110,18 @@ pub(crate) fn replace(
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_file_has_no_name_until_it_is_whole() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("new");
+        let mut replacement = Replacement::new(&path).unwrap();
+        replacement.out.write_all(&[7; 100_000]).unwrap();
+        assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 0);
+        replacement.commit().unwrap();
+        assert_eq!(fs::read(&path).unwrap(), [7; 100_000]);
+        assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 1);
+    }
 
     #[test]
     fn a_failed_write_leaves_the_old_file_and_nothing_else() {
