@@ -14,6 +14,9 @@ pub struct Column {
     pub observed: Vec<bool>,
     /// Whether the file holds it as f32. Any other type is written as f64.
     pub single_precision: bool,
+    /// A value that is among the observed ones, though it may stand for samples that were never
+    /// written. NetCDF's default fill in packed integers is one, since packing may use it too.
+    pub suspected_fill: Option<f64>,
 }
 
 impl Column {
@@ -25,6 +28,7 @@ impl Column {
             observed: vec![true; values.len()],
             values,
             single_precision: false,
+            suspected_fill: None,
         }
     }
 }

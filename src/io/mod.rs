@@ -16,6 +16,7 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod angles;
 mod column;
 mod csv;
 mod fits;
@@ -23,6 +24,7 @@ mod netcdf;
 mod npy;
 mod point_table;
 mod source;
+mod vectors;
 
 use std::path::Path;
 
@@ -32,12 +34,29 @@ pub use self::{
     fits::{HealpixAlm, HealpixMap, UNSEEN, is_unseen},
     netcdf::{GriddedVariable, NetcdfFile, NetcdfWriter},
     npy::{Array, NpyWriter},
-    point_table::{PointTable, PointValues},
+    point_table::{PointNames, PointTable, PointValues},
 };
 use crate::{FileError, file};
 
 fn is_netcdf(start: &[u8]) -> bool {
     start.starts_with(b"CDF") || start.starts_with(b"\x89HDF")
+}
+
+/// What to tell the user about a sound file of a format that no reader here takes.
+fn unsupported_format(start: &[u8]) -> Option<&'static str> {
+    let formats: [(&[u8], _); 7] = [
+        (b"GRIB", "it is a GRIB file: convert it to NetCDF first, as with cdo -f nc copy"),
+        (
+            b"PK\x03\x04",
+            "it is a zip archive: unpack it. If it is NPZ, save one array with numpy.save, and if it is a spreadsheet, save it as CSV",
+        ),
+        (b"\x28\xb5\x2f\xfd", "it is packed with Zstandard: unpack it with unzstd"),
+        (b"BZh", "it is packed with bzip2: unpack it with bunzip2"),
+        (b"\xfd7zXZ", "it is packed with xz: unpack it with unxz"),
+        (b"\x0e\x03\x13\x01", "it is an HDF4 file: convert it to NetCDF first"),
+        (b"PAR1", "it is a Parquet file: save its table as CSV"),
+    ];
+    formats.into_iter().find(|(magic, _)| start.starts_with(magic)).map(|(_, advice)| advice)
 }
 
 /// What a file holds.
@@ -122,15 +141,10 @@ impl Reader {
                 start if is_netcdf(start) => {
                     Content::Netcdf(NetcdfFile::open(path, &mut source, self.expansion_limit)?)
                 }
-                start if start.starts_with(b"GRIB") => {
-                    return Err(invalid("it is a GRIB file: convert it to NetCDF first"));
+                start => {
+                    let unknown = "it is neither an NPY nor a FITS file, nor NetCDF";
+                    return Err(invalid(unsupported_format(start).unwrap_or(unknown)));
                 }
-                start if start.starts_with(b"PK") => {
-                    return Err(invalid(
-                        "it is a zip or NPZ archive: save one array with numpy.save",
-                    ));
-                }
-                _ => return Err(invalid("it is neither an NPY nor a FITS file, nor NetCDF")),
             };
             source.finish()?;
             Ok(content)
@@ -174,6 +188,8 @@ impl Reader {
     ///
     /// A NetCDF variable may be unstructured, curvilinear or on a grid. A CSV file names its
     /// coordinates in a header, such as `lon,lat,value`, and may use any usual separator.
+    /// The table says what was [taken](PointTable::sources) and [left out](PointTable::left_out). A
+    /// point that has neither a position nor a value is left out, if values are wanted.
     ///
     /// ```
     /// use burn_harmonics::io::{PointValues, Reader};
@@ -195,15 +211,28 @@ impl Reader {
         path: impl AsRef<Path>,
         values: PointValues,
     ) -> Result<PointTable, FileError> {
+        self.named_points(path, values, PointNames::default())
+    }
+
+    /// As [`points`](Self::points), with the coordinates or the weights that `names` gives.
+    ///
+    /// # Errors
+    /// As for [`points`](Self::points), and if the file lacks one of the names.
+    pub fn named_points(
+        &self,
+        path: impl AsRef<Path>,
+        values: PointValues,
+        names: PointNames,
+    ) -> Result<PointTable, FileError> {
         let path = path.as_ref();
         file::at(path, || {
             let mut source = Source::open(path, self.expansion_limit)?;
             match source.start() {
                 [] => Err(invalid("the file is empty")),
                 start if is_netcdf(start) => {
-                    NetcdfFile::open(path, &mut source, self.expansion_limit)?.points(values)
+                    NetcdfFile::open(path, &mut source, self.expansion_limit)?.points(values, names)
                 }
-                _ => csv::read(source.rest()?, values),
+                _ => csv::read(source.rest()?, values, names),
             }
         })
     }

@@ -2,7 +2,11 @@
 
 use std::io;
 
-use super::{column::Column, source::invalid};
+use super::{
+    angles::{AngleUnit, Axis},
+    column::Column,
+    source::invalid,
+};
 
 /// Positions, and any fields on them. [`Reader::points`](super::Reader::points) has an example.
 #[derive(Clone, Debug, PartialEq)]
@@ -18,7 +22,51 @@ pub struct PointTable {
     pub batch_shape: Vec<usize>,
     /// What had to be assumed about the file.
     pub notes: Vec<String>,
+    /// The fields of the weights, if they were asked for: one for all fields, or one for each.
+    pub weights: Vec<Column>,
+    /// The columns or variables that were taken, with their units, each as a phrase.
+    pub sources: Vec<String>,
+    /// How many rows or points of the file are not in this table, as a phrase for each reason.
+    pub left_out: Vec<String>,
 }
+
+/// Names the columns or the variables of a file of points, where the reader should not choose.
+///
+/// ```
+/// use burn_harmonics::io::{PointNames, PointValues, Reader};
+///
+/// # let folder = tempfile::tempdir()?;
+/// # let path = folder.path().join("stations.csv");
+/// std::fs::write(&path, "x,y,air,area\n10.7,59.9,279,2\n")?;
+/// let names = PointNames::default().with_coordinates("x", "y").with_weights("area");
+/// let table = Reader::default().named_points(&path, PointValues::Only, names)?;
+/// assert_eq!((table.latitudes[0], table.weights[0].values[0]), (59.9, 2.0));
+/// assert_eq!(table.sources[0], "longitudes from x in degrees east");
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone, Copy, Debug, Default)]
+pub struct PointNames<'a> {
+    /// The longitude, and the latitude.
+    pub(super) coordinates: Option<[&'a str; 2]>,
+    pub(super) weights: Option<&'a str>,
+}
+
+impl<'a> PointNames<'a> {
+    /// Names both coordinates. In a table with no header, a name is a column's number from 1.
+    #[must_use]
+    pub fn with_coordinates(self, longitude: &'a str, latitude: &'a str) -> Self {
+        Self { coordinates: Some([longitude, latitude]), ..self }
+    }
+
+    /// Names a weight for each point, which is then read into [`PointTable::weights`].
+    #[must_use]
+    pub fn with_weights(self, name: &'a str) -> Self {
+        Self { weights: Some(name), ..self }
+    }
+}
+
+/// Ends a refusal that naming the coordinates would settle.
+pub(super) const NAME_THE_COORDINATES: &str = "name its longitude and its latitude";
 
 /// Which values of a file of points to read.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -84,7 +132,40 @@ impl PointTable {
         if latitudes.len() > 2 && is_within(&latitudes, 3.15) && is_within(&longitudes, 6.3) {
             notes.push("its positions are taken as degrees, though they look like radians".into());
         }
-        Ok(Self { longitudes, latitudes, fields: Vec::new(), batch_shape: Vec::new(), notes })
+        Ok(Self {
+            longitudes,
+            latitudes,
+            fields: Vec::new(),
+            batch_shape: Vec::new(),
+            notes,
+            weights: Vec::new(),
+            sources: Vec::new(),
+            left_out: Vec::new(),
+        })
+    }
+
+    /// Says where a coordinate came from.
+    pub(super) fn add_coordinate_source(&mut self, axis: Axis, name: &str, unit: AngleUnit) {
+        self.sources.push(format!("{}s from {name} in {unit}", axis.word()));
+    }
+
+    /// Says where the fields and the weights came from, once they are in place.
+    pub(super) fn add_field_sources(&mut self) {
+        for (kind, fields) in [("values", &self.fields), ("weights", &self.weights)] {
+            if let Some(Column { name, unit, .. }) = fields.first() {
+                let unit =
+                    if unit.is_empty() { "with no unit".into() } else { format!("in {unit}") };
+                self.sources.push(format!("{kind} from {name} {unit}"));
+            }
+        }
+    }
+
+    /// Says that so many rows or points were left out, unless none were.
+    pub(super) fn leave_out(&mut self, count: usize, noun: &str, reason: &str) {
+        if count > 0 {
+            self.left_out
+                .push(format!("{count} {noun}{} {reason}", if count == 1 { "" } else { "s" }));
+        }
     }
 
     /// θ and φ in radians, as [`Sht::at_points`](crate::Sht::at_points) takes them.

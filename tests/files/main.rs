@@ -11,4 +11,6 @@ mod points;
 mod polarisation;
 #[path = "../suite/support/program.rs"]
 mod program;
+mod reports;
 mod samples;
+mod tables;

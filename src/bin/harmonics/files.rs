@@ -2,9 +2,12 @@
 
 use std::{fmt::Display, path::Path};
 
-use burn_harmonics::io::{PointTable, PointValues, Reader};
+use burn_harmonics::io::{Content, PointNames, PointTable, PointValues, Reader};
 
-use crate::output::{Outcome, note, progress};
+use crate::{
+    names::with_flags,
+    output::{Outcome, note, progress},
+};
 
 pub fn reader(mebibytes: u32) -> Reader {
     progress("reading");
@@ -12,13 +15,28 @@ pub fn reader(mebibytes: u32) -> Reader {
 }
 
 /// Reads a file of points, and passes on what had to be assumed.
-pub fn read_points(path: &Path, values: PointValues, mebibytes: u32) -> Outcome<PointTable> {
-    let table = reader(mebibytes).points(path, values);
-    let table = table.map_err(|error| {
-        error.to_string().replace("so name one:", "so choose one with --variable:")
-    })?;
-    table.notes.iter().for_each(|text| note(format!("{}: {text}", path.display())));
+pub fn read_points(
+    path: &Path,
+    values: PointValues,
+    names: PointNames,
+    mebibytes: u32,
+) -> Outcome<PointTable> {
+    let table = reader(mebibytes).named_points(path, values, names).map_err(with_flags)?;
+    table.notes.iter().for_each(|text| note(format!("{}: {}", path.display(), with_flags(text))));
     Ok(table)
+}
+
+/// Says which columns or variables a table came from, and what it lacks of its file.
+pub fn report_points(path: &Path, table: &PointTable) {
+    let left_out =
+        if table.left_out.is_empty() { "nothing".into() } else { table.left_out.join(" and ") };
+    let count = table.latitudes.len();
+    let points = if count == 1 { "point" } else { "points" };
+    note(format!(
+        "{}: took {count} {points}, with {}; left out {left_out}",
+        path.display(),
+        table.sources.join(", ")
+    ));
 }
 
 /// Puts a file's name before an error.
@@ -65,6 +83,16 @@ pub fn check_nothing_lost(input: &Path, output: &Path, left_out: &[String]) -> O
             left_out.join(", ")
         )),
     )
+}
+
+/// Refuses to replace an input with a file of another format, which the output's name would choose.
+pub fn check_format_kept(input: &Path, output: &Path, content: &Content) -> Outcome {
+    let is_kept = match content {
+        Content::Array(_) => !is_fits(output) && !is_netcdf(output),
+        Content::Netcdf(_) => !is_fits(output),
+        _ => is_fits(output),
+    };
+    if is_kept { Ok(()) } else { check_nothing_lost(input, output, &["its format".into()]) }
 }
 
 /// Refuses results that would put NaN in a file.

@@ -10,6 +10,7 @@ mod file;
 mod files;
 mod frames;
 mod maps;
+mod names;
 mod options;
 mod output;
 mod plan;

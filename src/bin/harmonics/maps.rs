@@ -8,7 +8,7 @@ use crate::{
     analyser::Analyser,
     fields::{Field, Form, Input, Sink},
     files::check_nothing_lost,
-    output::{Outcome, note},
+    output::Outcome,
     stokes::Stokes,
 };
 
@@ -71,25 +71,4 @@ pub fn rewrite(
     }
     input.finish();
     sink.finish()
-}
-
-/// Says so if a variable is one component of a vector, which no scalar transform treats rightly.
-pub fn note_component(input: &Input) {
-    let Some(variable) = input.variable() else { return };
-    let names = ["standard_name", "long_name"]
-        .map(|key| variable.attribute(key).unwrap_or_default().to_lowercase());
-    let words = [
-        "eastward",
-        "northward",
-        "zonal wind",
-        "meridional wind",
-        "component of wind",
-        "wind component",
-    ];
-    if names.iter().any(|name| words.iter().any(|word| name.contains(word))) {
-        note(format!(
-            "{} is treated as a scalar, but seems to be a component of a vector, whose direction would turn too",
-            variable.name()
-        ));
-    }
 }

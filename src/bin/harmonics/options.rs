@@ -9,6 +9,7 @@ use crate::{
     devices::DeviceName,
     fields::{Missing, Reading},
     frames::Frame,
+    names::CoordinateNames,
     sampling::{Layout, SamplingName, Size},
     stokes::Stokes,
 };
@@ -191,8 +192,10 @@ pub struct Fit {
     #[arg(short = 'L', value_name = "L")]
     pub band_limit: usize,
     /// Which variable or column. A file with only one needs none.
-    #[arg(long, value_name = "NAME")]
+    #[arg(long, visible_alias = "values", value_name = "NAME")]
     pub variable: Option<String>,
+    #[command(flatten)]
+    pub coordinates: CoordinateNames,
     /// The variable or column that weights each point, such as its area. The default is equal weights.
     #[arg(long, value_name = "NAME")]
     pub weights: Option<String>,
@@ -208,6 +211,9 @@ pub struct Fit {
     /// The most iterations.
     #[arg(long, default_value_t = 2_000)]
     pub iterations: usize,
+    /// Give zero coefficients to a field that has no values, such as a step with no readings.
+    #[arg(long)]
+    pub allow_empty: bool,
     #[command(flatten)]
     pub missing: Missing,
 }
@@ -222,6 +228,8 @@ pub struct Evaluate {
     /// The default is standard output.
     #[arg(value_name = "OUT")]
     pub output: Option<PathBuf>,
+    #[command(flatten)]
+    pub coordinates: CoordinateNames,
     /// The spin of the coefficients.
     #[arg(long, default_value_t = 0, allow_negative_numbers = true)]
     pub spin: i32,

@@ -1,63 +1,51 @@
 //! What one cell of a table says.
 
+use crate::io::angles::Axis;
+
 const MISSING: [&str; 10] = ["", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "–"];
 
-/// A coordinate.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Axis {
-    Longitude,
-    Latitude,
+/// A cell of a coordinate: a number, which may carry ° and its side.
+pub(super) struct Angle {
+    pub number: Number,
+    /// −1 for `75W`, and +1 for `75E`.
+    pub side: Option<f64>,
 }
 
-impl Axis {
-    /// The coordinate that a column's name stands for.
-    pub fn named(name: &str) -> Option<Self> {
-        words(name).iter().find_map(|word| match word.as_str() {
-            "lon" | "lons" | "long" | "lng" | "longitudes" => Some(Self::Longitude),
-            "lat" | "lats" | "latitudes" => Some(Self::Latitude),
-            word if word.ends_with("longitude") => Some(Self::Longitude),
-            word if word.ends_with("latitude") && word != "colatitude" => Some(Self::Latitude),
-            _ => None,
-        })
-    }
-
-    /// The letters of its positive side, and of its negative one.
-    pub fn sides(self) -> [&'static str; 2] {
-        if self == Self::Longitude { ["e", "w"] } else { ["n", "s"] }
-    }
-
-    /// From the unit that a column's name gives to degrees north or east.
-    pub fn scale(self, name: &str) -> f64 {
-        let has = |wanted: &[&str]| words(name).iter().any(|word| wanted.contains(&word.as_str()));
-        let sign = if has(&[self.sides()[1], "west", "south"]) { -1.0 } else { 1.0 };
-        sign * if has(&["rad", "radian", "radians"]) { 1_f64.to_degrees() } else { 1.0 }
-    }
-
-    /// A number of degrees, which may carry ° and its side.
-    pub fn parse(self, cell: &str) -> Option<Number> {
-        let cell = cell.to_lowercase();
-        let on_side =
-            |side: &str| cell.strip_suffix(side).filter(|rest| !rest.contains(['-', '−']));
-        let [positive, negative] = self.sides().map(on_side);
-        let number = Number::parse(
-            positive.or(negative).unwrap_or(&cell).trim_end_matches(['°', 'º', ' ']),
-        )?;
-        Some(Number {
-            value: if negative.is_some() { -number.value } else { number.value },
-            ..number
-        })
+impl Angle {
+    pub fn parse(axis: Axis, cell: &str) -> Option<Self> {
+        let digits = cell.trim_end_matches(|c: char| c.is_ascii_alphabetic());
+        let side = axis.sign_of(&cell[digits.len()..]).filter(|_| !digits.contains(['-', '−']));
+        let rest = if side.is_some() { digits } else { cell };
+        Some(Self { number: Number::parse(rest.trim_end_matches(['°', 'º', ' ']))?, side })
     }
 }
 
-fn words(name: &str) -> Vec<String> {
-    name.split(|c: char| !c.is_alphabetic()).map(str::to_lowercase).collect()
+pub(super) fn has_digit(cell: &str) -> bool {
+    cell.contains(|c: char| c.is_ascii_digit())
+}
+
+/// Whether a cell would be a number but for its separators of thousands, as `1,302.8` would.
+pub(super) fn has_thousands(cell: &str) -> bool {
+    let are_digits =
+        |part: &str| !part.is_empty() && part.bytes().all(|byte| byte.is_ascii_digit());
+    let is_grouped = |(separator, mark): (char, char)| {
+        let unsigned = cell.trim_start_matches(['-', '−', '+']);
+        let (whole, fraction) = unsigned.split_once(mark).unwrap_or((unsigned, "0"));
+        let Some((head, tail)) = whole.split_once(separator) else { return false };
+        are_digits(fraction)
+            && are_digits(head)
+            && head.len() <= 3
+            && tail.split(separator).all(|group| group.len() == 3 && are_digits(group))
+    };
+    let styles = [(',', '.'), ('.', ','), ('\'', '.'), (' ', ','), (' ', '.'), ('\u{a0}', ',')];
+    Number::parse(cell).is_none() && styles.into_iter().any(is_grouped)
 }
 
 pub(super) fn is_missing(cell: &str) -> bool {
     MISSING.iter().any(|mark| mark.eq_ignore_ascii_case(cell))
 }
 
-/// Whether a cell labels a row that a spreadsheet has summed from the others.
+/// Whether a cell could label a row that a spreadsheet has summed from the others.
 pub(super) fn is_summary(cell: &str) -> bool {
     let labels = ["total", "totals", "subtotal", "grand total", "sum", "mean", "average"];
     labels.iter().any(|label| label.eq_ignore_ascii_case(cell.trim_end_matches(':')))

@@ -113,10 +113,11 @@ impl HealpixAlm {
 }
 
 pub(super) fn is_alm(header: &Header) -> bool {
-    let starts = |key: &str, start: &str| {
-        header.text(key).is_some_and(|name| name.to_lowercase().starts_with(start))
+    // HEALPix's Fortran programs write `index=l^2+l+m+1`, `alm (real)` and `alm (imaginary)`.
+    let says = |key: &str, word: &str| {
+        header.text(key).is_some_and(|name| name.to_lowercase().contains(word))
     };
-    starts("TTYPE1", "index") && starts("TTYPE2", "real") && starts("TTYPE3", "imag")
+    says("TTYPE1", "index") && says("TTYPE2", "real") && says("TTYPE3", "imag")
 }
 
 /// The degree and the order that an index stands for.

@@ -88,7 +88,14 @@ pub(super) fn read(header: &Header, source: &mut Source) -> io::Result<HealpixMa
             }
         }
         let (name, unit) = (field.name.clone(), field.unit.clone());
-        map.columns.push(Column { name, unit, values, observed, single_precision: field.is_f32() });
+        map.columns.push(Column {
+            name,
+            unit,
+            values,
+            observed,
+            single_precision: field.is_f32(),
+            suspected_fill: None,
+        });
     }
     Ok(map)
 }

@@ -95,7 +95,7 @@ pub(super) struct ClassicLayout {
 }
 
 impl ClassicLayout {
-    pub fn new(attributes: &[NcAttribute], variables: &[Declaration]) -> io::Result<Self> {
+    pub fn new(attributes: &[NcAttribute], variables: &[&Declaration]) -> io::Result<Self> {
         let mut dimensions: Vec<&NcDimension> = Vec::new();
         for own in variables.iter().flat_map(|variable| &variable.dimensions) {
             match dimensions.iter().find(|other| other.name == own.name) {
@@ -169,7 +169,7 @@ impl ClassicLayout {
         // The fixed variables come first. A record then holds one step of each of the others, which
         // are padded unless there is only one.
         let (in_records, fixed): (Vec<usize>, Vec<usize>) =
-            (0..variables.len()).partition(|&own| has_records(&variables[own]));
+            (0..variables.len()).partition(|&own| has_records(variables[own]));
         let room = |own: usize| {
             if in_records == [own] { sizes[own] } else { sizes[own].next_multiple_of(4) }
         };
@@ -191,7 +191,7 @@ impl ClassicLayout {
         };
         Ok(Self {
             header: header.bytes,
-            placements: variables.iter().zip(starts).map(placement).collect(),
+            placements: variables.iter().copied().zip(starts).map(placement).collect(),
             length: end - record_bytes + records * record_bytes,
         })
     }

@@ -1,29 +1,22 @@
 //! A file's variables and their raw values, with every size checked before anything is read.
 
-use std::{
-    io,
-    panic::{AssertUnwindSafe, catch_unwind},
-    path::PathBuf,
-};
+use std::{io, path::PathBuf};
 
 use netcdf_reader::{
-    DynStorage, NcAttrValue, NcAttribute, NcFile, NcFormat, NcGroup, NcOpenOptions, NcSliceInfo,
-    NcSliceInfoElem, NcVariable,
+    NcAttrValue, NcAttribute, NcFile, NcFormat, NcGroup, NcSliceInfo, NcSliceInfoElem, NcVariable,
 };
 
+use super::{
+    mending::{mend_classic, mend_hdf5},
+    parser::{Opener, parsed},
+};
 use crate::io::source::invalid;
+
+/// NetCDF-4 stores a variable under this prefix if a dimension that is not its own has its name.
+const HIDDEN_PREFIX: &str = "_nc4_non_coord_";
 
 /// Deflate packs by at most 1,032. A larger variable consists of chunks that were never written.
 const MOST_COMPRESSION: u64 = 1_100;
-
-/// Runs a call of the parser. It is not ours, so a panic in it counts as one more way to refuse.
-pub(super) fn parsed<T>(call: impl FnOnce() -> netcdf_reader::Result<T>) -> io::Result<T> {
-    let outcome =
-        catch_unwind(AssertUnwindSafe(call)).map_err(|_| "its parser gave up".to_string());
-    outcome.and_then(|outcome| outcome.map_err(|error| error.to_string())).map_err(|cause| {
-        invalid(format!("its NetCDF data is truncated, damaged or of an unknown kind ({cause})"))
-    })
-}
 
 /// A variable, and the groups that hold it.
 #[derive(Clone, Debug)]
@@ -31,6 +24,8 @@ pub(super) struct Entry {
     /// Empty in the root, and else with a slash after each group.
     pub group: String,
     pub about: NcVariable,
+    /// Its path for the parser.
+    pub key: String,
 }
 
 impl Entry {
@@ -60,44 +55,41 @@ impl Entry {
 
 pub(super) struct Dataset {
     pub path: PathBuf,
-    storage: DynStorage,
-    pub limit: u64,
+    pub opener: Opener,
     /// Opened with no cache of chunks.
     pub parser: NcFile,
     pub entries: Vec<Entry>,
     pub attributes: Vec<NcAttribute>,
 }
 
-fn open(storage: &DynStorage, limit: u64, cache: [usize; 2]) -> io::Result<NcFile> {
-    let most = usize::try_from(limit).unwrap_or(usize::MAX);
-    let options = NcOpenOptions {
-        chunk_cache_bytes: cache[0],
-        chunk_cache_slots: cache[1],
-        max_chunk_bytes: most,
-        max_read_bytes: most,
-        ..NcOpenOptions::default()
-    };
-    parsed(|| NcFile::from_storage_with_options(storage.clone(), options))
-}
-
 fn list(group: &NcGroup, prefix: &str, entries: &mut Vec<Entry>) {
-    entries.extend(
-        group.variables.iter().map(|about| Entry { group: prefix.into(), about: about.clone() }),
-    );
+    for variable in &group.variables {
+        let mut about = variable.clone();
+        about.name = variable.name.trim_start_matches(HIDDEN_PREFIX).into();
+        entries.push(Entry {
+            group: prefix.into(),
+            about,
+            key: format!("{prefix}{}", variable.name),
+        });
+    }
     for inner in &group.groups {
         list(inner, &format!("{prefix}{}/", inner.name), entries);
     }
 }
 
 impl Dataset {
-    pub fn new(path: PathBuf, storage: DynStorage, limit: u64) -> io::Result<Self> {
-        let (parser, mut entries) = (open(&storage, limit, [0, 1])?, Vec::new());
+    pub fn new(path: PathBuf, mut opener: Opener) -> io::Result<Self> {
+        let parser = opener.open_first()?;
         let root = parsed(|| parser.root_group())?;
+        let mut entries = Vec::new();
         list(root, "", &mut entries);
         let attributes = root.attributes.clone();
-        let dataset = Self { path, storage, limit, parser, entries, attributes };
+        let mut dataset = Self { path, opener, parser, entries, attributes };
         if dataset.is_classic() {
             dataset.entries.iter().try_for_each(|entry| dataset.check_size(entry))?;
+            mend_classic(&dataset.opener, &mut dataset.attributes, &mut dataset.entries)?;
+        } else {
+            mend_hdf5(&dataset.opener, &mut dataset.attributes, &mut dataset.entries)?;
         }
         Ok(dataset)
     }
@@ -106,18 +98,13 @@ impl Dataset {
         !matches!(self.parser.format(), NcFormat::Nc4 | NcFormat::Nc4Classic)
     }
 
-    /// Another parser of the same file, which keeps so many bytes in so many chunks.
-    pub fn with_cache(&self, bytes: usize, chunks: usize) -> io::Result<NcFile> {
-        open(&self.storage, self.limit, [bytes, chunks])
-    }
-
     /// Refuses a variable that the file is too small to hold.
     pub fn check_size(&self, entry: &Entry) -> io::Result<()> {
-        let (length, bytes) = (self.storage.len(), entry.bytes());
+        let (length, bytes) = (self.opener.storage.len(), entry.bytes());
         let room = if self.is_classic() {
             length.saturating_sub(entry.about.data_offset)
         } else {
-            self.limit.max(length.saturating_mul(MOST_COMPRESSION))
+            self.opener.limit.max(length.saturating_mul(MOST_COMPRESSION))
         };
         if bytes > room {
             let (name, shape) = (entry.path(), entry.shape());
@@ -131,8 +118,8 @@ impl Dataset {
     /// Refuses to hold so many values of a NetCDF-4 file at once, if that is over the limit.
     pub fn check_expansion(&self, entry: &Entry, values: u64) -> io::Result<()> {
         let bytes = values.saturating_mul(8);
-        if !self.is_classic() && bytes > self.limit {
-            let (name, limit) = (entry.path(), self.limit);
+        if !self.is_classic() && bytes > self.opener.limit {
+            let (name, limit) = (entry.path(), self.opener.limit);
             return Err(invalid(format!(
                 "reading {name:?} takes {bytes} bytes, over the expansion limit of {limit}"
             )));
@@ -146,6 +133,15 @@ impl Dataset {
         self.check_expansion(entry, entry.shape().into_iter().fold(1, u64::saturating_mul))?;
         let ranges: Vec<_> = entry.shape().into_iter().map(|size| 0..size).collect();
         if entry.bytes() == 0 { Ok(Vec::new()) } else { read_box(&self.parser, entry, &ranges) }
+    }
+
+    /// The variable that a user named, with or without a slash before its path.
+    pub fn named(&self, name: &str) -> io::Result<&Entry> {
+        let found = self.entries.iter().find(|entry| entry.path() == name.trim_start_matches('/'));
+        found.ok_or_else(|| {
+            let all: Vec<_> = self.entries.iter().map(Entry::path).collect();
+            invalid(format!("it has no variable {name:?}, but has {}", all.join(", ")))
+        })
     }
 
     /// The variables in the same group as `entry` or above it, nearest first.
@@ -169,7 +165,7 @@ pub(super) fn read_box(
         step: 1,
     };
     let selection = NcSliceInfo { selections: ranges.iter().map(slice).collect() };
-    let values = parsed(|| parser.read_variable_slice_as_f64(&entry.path(), &selection))?;
+    let values = parsed(|| parser.read_variable_slice_as_f64(&entry.key, &selection))?;
     if values.len() as u64 != ranges.iter().map(|range| range.end - range.start).product::<u64>() {
         return Err(invalid(format!(
             "it is damaged: {:?} does not fill its dimensions",

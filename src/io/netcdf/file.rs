@@ -6,14 +6,15 @@ use netcdf_reader::{BytesStorage, DynStorage, FileStorage};
 
 use super::{
     axes,
-    dataset::{Dataset, Entry, parsed},
+    dataset::{Dataset, Entry},
+    parser::{Opener, parsed},
     points,
     variable::GriddedVariable,
 };
 use crate::{
     FileError, file,
     io::{
-        point_table::{PointTable, PointValues},
+        point_table::{PointNames, PointTable, PointValues},
         source::{Source, invalid},
     },
 };
@@ -36,7 +37,11 @@ use crate::{
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[derive(Clone)]
-pub struct NetcdfFile(Arc<Dataset>);
+pub struct NetcdfFile {
+    dataset: Arc<Dataset>,
+    /// The longitude and the latitude, if a user named them.
+    coordinates: Option<[String; 2]>,
+}
 
 impl NetcdfFile {
     pub(in crate::io) fn open(path: &Path, source: &mut Source, limit: u64) -> io::Result<Self> {
@@ -46,15 +51,34 @@ impl NetcdfFile {
         } else {
             Arc::new(BytesStorage::new(source.rest()?))
         };
-        Ok(Self(Arc::new(Dataset::new(path.into(), storage, limit)?)))
+        let plain_file = source.is_plain().then(|| path.into());
+        let opener = Opener { storage, plain_file, limit, is_lenient: false };
+        Ok(Self { dataset: Arc::new(Dataset::new(path.into(), opener)?), coordinates: None })
     }
 
-    pub(in crate::io) fn points(&self, values: PointValues) -> io::Result<PointTable> {
-        points::read(&self.0, values)
+    /// Takes these two variables as the coordinates, whatever their names and units say.
+    ///
+    /// # Errors
+    /// If the file lacks one, or it is no array of numbers.
+    pub fn with_coordinates(self, longitude: &str, latitude: &str) -> Result<Self, FileError> {
+        file::at(&self.dataset.path, || axes::named_pair(&self.dataset, [longitude, latitude]))?;
+        Ok(Self { coordinates: Some([longitude.into(), latitude.into()]), ..self })
+    }
+
+    pub(in crate::io) fn points(
+        &self,
+        values: PointValues,
+        names: PointNames,
+    ) -> io::Result<PointTable> {
+        points::read(&self.dataset, values, names)
     }
 
     fn gridded(&self) -> impl Iterator<Item = (&Entry, [axes::Coordinate<'_>; 2])> {
-        self.0.entries.iter().filter_map(|entry| Some((entry, axes::find(&self.0, entry)?)))
+        let names = self.coordinates.as_ref().map(|names| names.each_ref().map(String::as_str));
+        self.dataset
+            .entries
+            .iter()
+            .filter_map(move |entry| Some((entry, axes::find(&self.dataset, entry, names)?)))
     }
 
     /// The variables that have an axis of latitudes and one of longitudes. One in a group is `group/name`.
@@ -68,17 +92,25 @@ impl NetcdfFile {
     /// If there is no such variable, or no name and several. The message lists them. Also if its
     /// grid is one that [`LatLonGrid::new`](crate::LatLonGrid::new) refuses.
     pub fn variable(&self, name: Option<&str>) -> Result<GriddedVariable, FileError> {
-        file::at(&self.0.path, || {
+        file::at(&self.dataset.path, || {
             let is_wanted = |entry: &Entry| {
                 name.is_none_or(|name| entry.path() == name.trim_start_matches('/'))
             };
             let found: Vec<_> = self.gridded().filter(|(entry, _)| is_wanted(entry)).collect();
             if let [(entry, coordinates)] = found[..] {
-                return GriddedVariable::new(self.0.clone(), entry, coordinates);
+                return GriddedVariable::new(
+                    self.dataset.clone(),
+                    entry,
+                    coordinates,
+                    self.coordinates.clone(),
+                );
             }
             let names = self.gridded_variables().join(", ");
             Err(invalid(match name {
-                _ if names.is_empty() => axes::why_none(&self.0),
+                _ if names.is_empty() && self.coordinates.is_some() => {
+                    "no variable has both of those coordinates as its axes".into()
+                }
+                _ if names.is_empty() => axes::why_none(&self.dataset),
                 Some(name) => format!("it has no gridded variable {name:?}, but has {names}"),
                 None => format!("it has several gridded variables, so name one: {names}"),
             }))
@@ -88,7 +120,7 @@ impl NetcdfFile {
 
 impl fmt::Debug for NetcdfFile {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let names: Vec<_> = self.0.entries.iter().map(Entry::path).collect();
+        let names: Vec<_> = self.dataset.entries.iter().map(Entry::path).collect();
         f.debug_struct("NetcdfFile").field("variables", &names).finish_non_exhaustive()
     }
 }

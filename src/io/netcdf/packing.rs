@@ -1,11 +1,11 @@
 //! From a variable's stored numbers to its values, by the attributes of the CF conventions.
 
-use std::io;
+use std::{io, ops::Range};
 
 use netcdf_reader::{NcAttrValue, NcType};
 
 use super::dataset::Entry;
-use crate::io::source::invalid;
+use crate::io::{column::Column, source::invalid};
 
 /// NetCDF's default fill for both kinds of float: 9.969e36.
 const UNWRITTEN_FLOAT: f64 = (15_u128 << 119) as f64;
@@ -14,13 +14,14 @@ const UNWRITTEN_FLOAT: f64 = (15_u128 << 119) as f64;
 pub(super) struct Packing {
     scale: f64,
     offset: f64,
-    /// What a negative integer lacks, if `_Unsigned` says that it is not negative.
-    wrap: f64,
+    /// The integers that are meant, if `_Unsigned` says that they are not those of the stored type.
+    meant: Option<Range<f64>>,
     /// The stored numbers that the attributes mark as missing.
     marks: Vec<f64>,
     /// What NetCDF itself leaves where nothing was written, if no `_FillValue` replaces that.
     unwritten: Option<f64>,
     pub is_packed: bool,
+    is_integer: bool,
     /// Whether the values are meant to be f32.
     pub is_single: bool,
 }
@@ -61,17 +62,24 @@ impl Packing {
         if *dtype == NcType::Float {
             marks.iter_mut().for_each(|mark| *mark = f64::from(*mark as f32));
         }
-        let is_unsigned = entry.text("_Unsigned").eq_ignore_ascii_case("true")
-            && matches!(dtype, NcType::Byte | NcType::Short | NcType::Int);
+        let count = 256_f64.powi(dtype.size().unwrap_or(0) as i32);
+        let meant = match (entry.text("_Unsigned").to_lowercase().as_str(), dtype) {
+            ("true", NcType::Byte | NcType::Short | NcType::Int) => Some(0.0..count),
+            ("false", NcType::UByte | NcType::UShort | NcType::UInt) => {
+                Some(-count / 2.0..count / 2.0)
+            }
+            _ => None,
+        };
         let factor = entry.attribute("scale_factor").or(entry.attribute("add_offset"));
         let (scale, offset) = (scale.unwrap_or(1.0), offset.unwrap_or(0.0));
         Ok(Self {
             scale,
             offset,
-            wrap: if is_unsigned { 256_f64.powi(dtype.size().unwrap_or(0) as i32) } else { 0.0 },
             marks,
-            unwritten: unwritten.filter(|_| !is_unsigned),
-            is_packed: scale != 1.0 || offset != 0.0 || is_unsigned,
+            unwritten: unwritten.filter(|_| meant.is_none()),
+            is_packed: scale != 1.0 || offset != 0.0 || meant.is_some(),
+            is_integer: !matches!(dtype, NcType::Float | NcType::Double),
+            meant,
             is_single: match dtype {
                 NcType::Float => true,
                 NcType::Byte | NcType::UByte | NcType::Short | NcType::UShort => {
@@ -87,18 +95,44 @@ impl Packing {
         self.marks.first().copied().filter(|_| !self.is_packed).unwrap_or(f64::NAN)
     }
 
+    /// Whether packing could have given a value the default fill, since it may use every integer.
+    fn may_pack_into_fill(&self, stored: &[f64]) -> bool {
+        self.is_packed
+            && self.is_integer
+            && stored.iter().any(|&number| Some(number) != self.unwritten)
+    }
+
     /// Each value, or `None` where it is missing.
     pub fn unpack(&self, stored: &[f64]) -> impl Iterator<Item = Option<f64>> {
-        // Packing may use every integer, so there the default mark counts only if it fills a field.
-        let unwritten =
-            self.unwritten.filter(|mark| !self.is_packed || stored.iter().all(|own| own == mark));
+        let unwritten = self.unwritten.filter(|_| !self.may_pack_into_fill(stored));
         stored.iter().map(move |&number| {
-            let unsigned = if number < 0.0 { number + self.wrap } else { number };
-            let is_mark = |&mark: &f64| {
-                mark == number || mark == unsigned || (mark.is_nan() && number.is_nan())
+            let meant = match &self.meant {
+                Some(range) => {
+                    range.start + (number - range.start).rem_euclid(range.end - range.start)
+                }
+                None => number,
             };
+            let is_mark =
+                |&mark: &f64| mark == number || mark == meant || (mark.is_nan() && number.is_nan());
             (!self.marks.iter().chain(&unwritten).any(is_mark))
-                .then_some(self.offset + self.scale * unsigned)
+                .then_some(self.offset + self.scale * meant)
         })
+    }
+
+    /// One field of a variable, from its stored numbers.
+    pub fn column(&self, entry: &Entry, stored: &[f64]) -> Column {
+        let (values, observed) =
+            self.unpack(stored).map(|value| (value.unwrap_or(0.0), value.is_some())).unzip();
+        let doubtful = self.unwritten.filter(|fill| {
+            self.may_pack_into_fill(stored) && !self.marks.contains(fill) && stored.contains(fill)
+        });
+        Column {
+            name: entry.path(),
+            unit: entry.text("units"),
+            values,
+            observed,
+            single_precision: self.is_single,
+            suspected_fill: doubtful.map(|fill| self.offset + self.scale * fill),
+        }
     }
 }

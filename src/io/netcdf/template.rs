@@ -7,7 +7,8 @@ use netcdf_reader::{NcAttrValue, NcAttribute, NcDimension, NcType};
 use super::{
     axes,
     classic::Declaration,
-    dataset::{Dataset, Entry, parsed},
+    dataset::{Dataset, Entry},
+    parser::parsed,
     variable::GriddedVariable,
 };
 use crate::{LatLonGrid, io::source::invalid};
@@ -74,7 +75,7 @@ fn floats(
 
 /// A variable as a classic file holds it, if it can. Strings become rows of characters.
 fn copy(dataset: &Dataset, entry: &Entry) -> io::Result<Option<(Declaration, Vec<u8>)>> {
-    let (about, path, parser) = (entry.about.clone(), entry.path(), &dataset.parser);
+    let (about, path, parser) = (entry.about.clone(), &entry.key, &dataset.parser);
     let count = entry.shape().into_iter().fold(1, u64::saturating_mul);
     dataset.check_expansion(entry, count)?;
     let mut own = Declaration {
@@ -85,7 +86,7 @@ fn copy(dataset: &Dataset, entry: &Entry) -> io::Result<Option<(Declaration, Vec
     };
     macro_rules! numbers {
         ($type:ty) => {
-            parsed(|| parser.read_variable::<$type>(&path))?
+            parsed(|| parser.read_variable::<$type>(path))?
                 .iter()
                 .flat_map(|x| x.to_be_bytes())
                 .collect()
@@ -110,10 +111,10 @@ fn copy(dataset: &Dataset, entry: &Entry) -> io::Result<Option<(Declaration, Vec
         NcType::Double => numbers!(f64),
         NcType::Char => {
             let width = own.dimensions.last().map_or(1, |last| last.size as usize);
-            rows(width, parsed(|| parser.read_variable_as_strings(&path))?)
+            rows(width, parsed(|| parser.read_variable_as_strings(path))?)
         }
         NcType::String => {
-            let lines = parsed(|| parser.read_variable_as_strings(&path))?;
+            let lines = parsed(|| parser.read_variable_as_strings(path))?;
             let width = lines.iter().map(String::len).max().unwrap_or(0).max(1);
             dataset.check_expansion(entry, count.saturating_mul(width as u64) / 8)?;
             own.dimensions.push(dimension(&format!("{}_characters", own.name), width));
@@ -132,6 +133,20 @@ fn copy(dataset: &Dataset, entry: &Entry) -> io::Result<Option<(Declaration, Vec
 }
 
 impl Template {
+    /// The unit of the fields, or nothing.
+    pub fn unit(&self) -> String {
+        let unit = self.fields.attributes.iter().find(|attribute| attribute.name == "units");
+        unit.and_then(|unit| unit.value.as_string())
+            .unwrap_or_default()
+            .trim_matches(['\0', ' '])
+            .into()
+    }
+
+    pub fn set_unit(&mut self, unit: &str) {
+        self.fields.attributes.retain(|attribute| attribute.name != "units");
+        self.fields.attributes.push(text("units", unit));
+    }
+
     pub fn new(
         name: &str,
         grid: &LatLonGrid,
@@ -177,13 +192,15 @@ impl Template {
 
     pub fn like(variable: &GriddedVariable, is_single: bool) -> io::Result<Self> {
         let GriddedVariable { dataset, entry, packing, axes, .. } = variable;
+        let chosen =
+            variable.named_coordinates.as_ref().map(|names| names.each_ref().map(String::as_str));
         let (mut others, mut left_out) = (Vec::<(Declaration, _)>::new(), Vec::new());
         for other in dataset.beside(entry).into_iter().filter(|other| other.path() != entry.path())
         {
             let name = &other.about.name;
             let is_hidden =
                 *name == entry.about.name || others.iter().any(|(own, _)| own.name == *name);
-            match if is_hidden || axes::find(dataset, other).is_some() {
+            match if is_hidden || axes::find(dataset, other, chosen).is_some() {
                 None
             } else {
                 copy(dataset, other)?

@@ -6,8 +6,10 @@ use netcdf_reader::NcFile;
 
 use super::{
     axes::{self, Coordinate},
-    dataset::{Dataset, Entry, parsed, read_box},
+    dataset::{Dataset, Entry, read_box},
     packing::Packing,
+    parser::{Cache, parsed},
+    rotated::Frame,
 };
 use crate::{
     FileError, LatLonGrid, file,
@@ -29,6 +31,10 @@ pub struct GriddedVariable {
     pub(super) packing: Packing,
     /// Which axes are the latitude and the longitude.
     pub(super) axes: [usize; 2],
+    /// The longitude and the latitude, if a user named them.
+    pub(super) named_coordinates: Option<[String; 2]>,
+    frame: Frame,
+    notes: Vec<String>,
     grid: LatLonGrid,
     /// For a file whose chunks are worth keeping.
     caching: Option<NcFile>,
@@ -41,6 +47,7 @@ impl GriddedVariable {
         dataset: Arc<Dataset>,
         entry: &Entry,
         coordinates: [Coordinate; 2],
+        named_coordinates: Option<[String; 2]>,
     ) -> io::Result<Self> {
         let axes = coordinates.map(|own| own.axis);
         dataset.check_size(entry)?;
@@ -49,9 +56,31 @@ impl GriddedVariable {
             entry.shape()[axes[0]].saturating_mul(entry.shape()[axes[1]]),
         )?;
         let (grid, packing) = (axes::grid(&dataset, coordinates)?, Packing::new(entry)?);
+        let [latitude, longitude] = coordinates.map(|coordinate| coordinate.entry);
+        let mut frame = Frame::Geographic;
+        let mut notes = Vec::from_iter(axes::component_note(entry));
+        if named_coordinates.is_none() {
+            frame = Frame::of(&dataset, latitude, Some(entry));
+            let names = format!("{:?} and {:?}", longitude.path(), latitude.path());
+            if let Some(pole) = frame.describe() {
+                notes.push(format!("its coordinates {names} are counted from {pole}"));
+            } else if axes::role(latitude).is_none() || axes::role(longitude).is_none() {
+                notes.push(format!("{names} are taken as its longitude and its latitude, since their values cover the globe"));
+            }
+        }
         let block = Default::default();
-        let mut variable =
-            Self { dataset, entry: entry.clone(), packing, axes, grid, caching: None, block };
+        let mut variable = Self {
+            dataset,
+            entry: entry.clone(),
+            packing,
+            axes,
+            named_coordinates,
+            frame,
+            notes,
+            grid,
+            caching: None,
+            block,
+        };
         variable.caching = variable.cache()?;
         Ok(variable)
     }
@@ -76,6 +105,18 @@ impl GriddedVariable {
         &self.grid
     }
 
+    /// Whether its [`grid`](Self::grid) is counted from a displaced pole, and so is not geographic.
+    ///
+    /// [`Reader::points`](crate::io::Reader::points) gives the true positions of such a variable.
+    pub fn has_rotated_pole(&self) -> bool {
+        !matches!(self.frame, Frame::Geographic)
+    }
+
+    /// What had to be assumed about it, and what a scalar transform of it would get wrong.
+    pub fn notes(&self) -> &[String] {
+        &self.notes
+    }
+
     /// The sizes of its other axes.
     pub fn batch_shape(&self) -> Vec<usize> {
         self.batch_axes().map(|axis| self.entry.about.dimensions[axis].size as usize).collect()
@@ -96,11 +137,7 @@ impl GriddedVariable {
     pub fn field(&mut self, index: usize) -> Result<Column, FileError> {
         let dataset = self.dataset.clone();
         let stored = file::at(&dataset.path, || self.stored(index))?;
-        let (values, observed) = (self.packing.unpack(&self.grid.to_grid_order(&stored)))
-            .map(|value| (value.unwrap_or(0.0), value.is_some()))
-            .unzip();
-        let (name, unit) = (self.name(), self.entry.text("units"));
-        Ok(Column { name, unit, values, observed, single_precision: self.packing.is_single })
+        Ok(self.packing.column(&self.entry, &self.grid.to_grid_order(&stored)))
     }
 
     fn batch_axes(&self) -> impl DoubleEndedIterator<Item = usize> {
@@ -127,7 +164,7 @@ impl GriddedVariable {
             Ok(self
                 .dataset
                 .parser
-                .iter_variable_chunks(&self.name())
+                .iter_variable_chunks(&self.entry.key)
                 .ok()
                 .and_then(|mut own| own.next()))
         })?;
@@ -147,12 +184,15 @@ impl GriddedVariable {
         let is_large = self.batch_axes().all(|axis| block[axis] == 1);
         let bytes = chunks.saturating_mul(chunk.bytes().len() as u64);
         if repeats == 1
-            || bytes > self.dataset.limit
+            || bytes > self.dataset.opener.limit
             || !(is_large || chunks == 1 || repeats > MOST_REPEATS)
         {
             return Ok(None);
         }
-        self.dataset.with_cache(bytes as usize, chunks as usize + 1).map(Some)
+        self.dataset
+            .opener
+            .open(Cache { bytes: bytes as usize, chunks: chunks as usize + 1 })
+            .map(Some)
     }
 
     /// A field's stored numbers, as `[latitudes, longitudes]`.

@@ -28,12 +28,11 @@ pub struct NetcdfWriter {
     /// Which axes are the latitude and the longitude.
     axes: [usize; 2],
     placement: Placement,
-    mark: f64,
     is_single: bool,
     /// The fields so far, and in all.
     written: u64,
     count: u64,
-    left_out: Vec<String>,
+    template: Template,
 }
 
 impl NetcdfWriter {
@@ -84,38 +83,63 @@ impl NetcdfWriter {
         grid: &LatLonGrid,
         is_single: bool,
     ) -> io::Result<Self> {
-        let Template { attributes, others, fields, axes, mark, left_out } = template;
-        let shape: Vec<u64> = fields.dimensions.iter().map(|own| own.size).collect();
-        let (mut variables, contents): (Vec<_>, Vec<_>) = others.into_iter().unzip();
-        variables.push(fields);
-        let ClassicLayout { header, mut placements, length } =
-            ClassicLayout::new(&attributes, &variables)?;
-        let mut file = file::Replacement::new(path)?;
-        file.out.write_all(&header)?;
-        file.out.get_ref().set_len(length)?;
+        let shape: Vec<u64> = template.fields.dimensions.iter().map(|axis| axis.size).collect();
+        let [rows, columns] = template.axes.map(|axis| shape[axis]);
         let mut writer = Self {
             path: path.into(),
-            file,
-            position: header.len() as u64,
+            file: file::Replacement::new(path)?,
+            position: 0,
             grid: grid.clone(),
-            count: shape.iter().product::<u64>() / (shape[axes[0]] * shape[axes[1]]),
+            count: shape.iter().product::<u64>() / (rows * columns),
             shape,
-            axes,
-            placement: placements.pop().expect("the fields come last"),
-            mark,
+            axes: template.axes,
+            placement: Placement { start: 0, strides: Vec::new() },
             is_single,
             written: 0,
-            left_out,
+            template,
         };
-        for ((variable, Placement { start, strides }), bytes) in
-            variables.iter().zip(placements).zip(contents)
-        {
+        writer.write_all_but_the_fields()?;
+        Ok(writer)
+    }
+
+    /// Starts the file afresh with its header and the other variables, and finds the fields' place.
+    fn write_all_but_the_fields(&mut self) -> io::Result<()> {
+        let Template { attributes, others, fields, .. } = &self.template;
+        let variables: Vec<_> =
+            others.iter().map(|(variable, _)| variable).chain([fields]).collect();
+        let ClassicLayout { header, mut placements, length } =
+            ClassicLayout::new(attributes, &variables)?;
+        self.placement = placements.pop().expect("the fields come last");
+        let out = &mut self.file.out;
+        out.rewind()?;
+        out.get_ref().set_len(0)?;
+        out.get_ref().set_len(length)?;
+        out.write_all(&header)?;
+        for ((variable, bytes), Placement { start, strides }) in others.iter().zip(placements) {
             let steps = variable.dimensions.first().map_or(1, |first| first.size as usize);
             for (step, bytes) in bytes.chunks(bytes.len() / steps).enumerate() {
-                writer.put(start + step as u64 * strides.first().unwrap_or(&0), bytes)?;
+                out.seek(SeekFrom::Start(start + step as u64 * strides.first().unwrap_or(&0)))?;
+                out.write_all(bytes)?;
             }
         }
-        Ok(writer)
+        self.position = out.stream_position()?;
+        Ok(())
+    }
+
+    /// Gives the variable the unit of its first field, and holds later ones to that.
+    fn take_unit(&mut self, unit: &str) -> io::Result<()> {
+        let stated = self.template.unit();
+        if unit.is_empty() || unit == stated {
+            return Ok(());
+        }
+        if self.written > 0 {
+            let number = self.written + 1;
+            return Err(invalid(format!(
+                "its variable has the unit {stated:?}, but field {number} has {unit:?}"
+            )));
+        }
+        self.template.set_unit(unit);
+        self.write_all_but_the_fields()
     }
 
     fn put(&mut self, position: u64, bytes: &[u8]) -> io::Result<()> {
@@ -128,13 +152,15 @@ impl NetcdfWriter {
 
     /// The variables of the original file that the new one lacks.
     pub fn left_out(&self) -> &[String] {
-        &self.left_out
+        &self.template.left_out
     }
 
     /// Adds the next field of the batch, whose samples are in the grid's order.
     ///
+    /// The first field's unit, if it has one, becomes the variable's.
+    ///
     /// # Errors
-    /// If it does not fit the grid, the batch is full, or the file cannot be written.
+    /// If it does not fit the grid or has another unit, the batch is full, or the file cannot be written.
     pub fn write(&mut self, field: &Column) -> Result<(), FileError> {
         file::at(&self.path.clone(), || {
             let samples: usize = self.grid.grid().shape().iter().product();
@@ -146,7 +172,8 @@ impl NetcdfWriter {
                     "it takes {count} fields of {samples} samples, but field {number} has {found}"
                 )));
             }
-            let marked = |(&value, &observed)| if observed { value } else { self.mark };
+            self.take_unit(&field.unit)?;
+            let marked = |(&value, &observed)| if observed { value } else { self.template.mark };
             let values: Vec<f64> = field.values.iter().zip(&field.observed).map(marked).collect();
             let values = self.grid.to_stored_order(&values);
 

@@ -47,6 +47,8 @@ pub fn from_array(
     if layout.sampling.is_none() && is_healpix == Some(false) {
         say(format!("shape {shape:?} is taken as HEALPix maps (--sampling says otherwise)"));
     }
+    let flat_coefficients =
+        hints::about_flat_coefficients(&shape).filter(|_| complex && layout.sampling.is_none());
     let sampling = layout.sampling.or(is_healpix.map(|_| SamplingName::Healpix)).or(fallback);
     let fit = |shape: &[usize]| sampling?.fit(shape, layout.nested);
     let mut narrower = shape.clone();
@@ -73,9 +75,13 @@ pub fn from_array(
             } else {
                 ""
             };
-            return Err((misfit(layout.sampling, &shape) + hint).into());
+            let hint = flat_coefficients.map_or(hint.into(), |hint| format!(". It {hint}"));
+            return Err((misfit(layout.sampling, &shape) + &hint).into());
         }
     };
+    if let Some(hint) = flat_coefficients.filter(|_| sampled.nside().is_some()) {
+        say(format!("it is taken as a complex HEALPix map, but {hint}"));
+    }
     let has_any_shape = !matches!(
         sampling,
         Some(SamplingName::Mw | SamplingName::Mwss | SamplingName::Dh | SamplingName::Healpix)

@@ -79,3 +79,15 @@ pub fn healpix_rows(shape: &[usize]) -> Option<bool> {
         _ => None,
     }
 }
+
+/// Says so if the last axis of a complex array has the length of healpy's coefficients, L(L + 1) / 2.
+pub fn about_flat_coefficients(shape: &[usize]) -> Option<String> {
+    let length = *shape.last()?;
+    let band_limit = (2 * length).isqrt();
+    (band_limit > 1 && band_limit * (band_limit + 1) == 2 * length).then(|| {
+        format!(
+            "has the length of healpy's coefficients for lmax = {}: if it holds those, save them with healpy.write_alm",
+            band_limit - 1
+        )
+    })
+}

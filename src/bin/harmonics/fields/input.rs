@@ -12,6 +12,7 @@ use super::{
 };
 use crate::{
     files::blame,
+    names::with_flags,
     output::{Outcome, note},
     sampling::SamplingName,
     stokes::{self, Polarised, Stokes},
@@ -32,23 +33,41 @@ impl Input {
         reading: &Reading,
         fallback: Option<SamplingName>,
     ) -> Outcome<Self> {
+        let input = Self::open(path, content, reading, fallback)?;
+        input.say_notes();
+        Ok(input)
+    }
+
+    /// As [`new`](Self::new), for a verb whose result depends on where the pole is.
+    pub fn geographic(path: &Path, content: Content, reading: &Reading) -> Outcome<Self> {
+        let input = Self::open(path, content, reading, None)?;
+        if input.variable().is_some_and(GriddedVariable::has_rotated_pole) {
+            let advice = "the verb fit takes its true positions, and --longitude NAME --latitude NAME take its axes as they are";
+            return blame(path, Err(format!("its grid has a rotated pole: {advice}")));
+        }
+        input.say_notes();
+        Ok(input)
+    }
+
+    fn say_notes(&self) {
+        for text in self.variable().iter().flat_map(|variable| variable.notes()) {
+            note(format!("{}: {text}", self.path.display()));
+        }
+    }
+
+    fn open(
+        path: &Path,
+        content: Content,
+        reading: &Reading,
+        fallback: Option<SamplingName>,
+    ) -> Outcome<Self> {
         let say = |text: String| note(format!("{}: {text}", path.display()));
         let opened = match content {
             Content::Array(array) => from_array(array, reading, fallback, say),
             Content::Map(map) => from_map(map, &reading.layout, say),
             Content::Netcdf(file) => {
-                if let (None, names @ [_, _, ..]) =
-                    (&reading.variable, &file.gridded_variables()[..])
-                {
-                    return blame(
-                        path,
-                        Err(format!(
-                            "it has several gridded variables, so choose one with --variable: {}",
-                            names.join(", ")
-                        )),
-                    );
-                }
-                from_variable(file.variable(reading.variable.as_deref())?, &reading.layout)
+                let variable = file.variable(reading.variable.as_deref()).map_err(with_flags)?;
+                from_variable(variable, &reading.layout)
             }
             _ => {
                 Err("it holds coefficients and not maps: the verb inverse makes maps of them"
@@ -73,7 +92,11 @@ impl Input {
                 form.arrangement.rows(&values[index * size..][..size], stored, row).into()
             }
             Store::Fits(fields) => fields[index].clone(),
-            Store::Netcdf(variable) => variable.field(index)?.into(),
+            Store::Netcdf(variable) => {
+                let column = variable.field(index)?;
+                self.screen.suspect(column.suspected_fill);
+                column.into()
+            }
         };
         blame(&self.path, self.screen.apply(&mut field, index, width))?;
         Ok(field)

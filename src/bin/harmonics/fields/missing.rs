@@ -10,9 +10,6 @@ use crate::output::note;
 
 /// The fill values of CMIP, NetCDF, GRIB, Ferret and others. No measurement is this far from the rest.
 const HUGE_FILLS: [f64; 8] = [1e20, 9.96921e36, 9.999e20, 1e30, 1e34, 1e35, 1e36, f32::MAX as f64];
-/// Fill values that could be measurements too.
-const SMALL_FILLS: [f64; 7] = [-99.9, -999.0, -999.9, -9_999.0, -99_999.0, -32_767.0, -32_768.0];
-
 /// Which samples are missing, beyond those that the file itself marks.
 #[derive(Args, Clone)]
 pub struct Missing {
@@ -32,14 +29,22 @@ fn is_fill(value: f64, fill: f64) -> bool {
     value == fill || value == f64::from(fill as f32) || (fill.is_nan() && value.is_nan())
 }
 
-/// The value of largest size, if it is one of `fills` and `factor` times the size of any other.
-fn outlier(values: &[f64], fills: &[f64], factor: f64) -> Option<f64> {
+fn is_huge_fill(value: f64) -> bool {
+    HUGE_FILLS.iter().any(|fill| (value.abs() - fill).abs() <= 1e-6 * fill)
+}
+
+/// A fill value that could be a measurement too: three or more nines, or an end of 16-bit integers.
+fn is_small_fill(value: f64) -> bool {
+    let digits = (value.abs() as f32).to_string().replace('.', "");
+    (digits.len() >= 3 && digits.chars().all(|digit| digit == '9'))
+        || ["32767", "32768", "65535"].contains(&digits.as_str()) && value.fract() == 0.0
+}
+
+/// The value of largest size, if it is a usual fill and `factor` times the size of any other.
+fn outlier(values: &[f64], is_usual: fn(f64) -> bool, factor: f64) -> Option<f64> {
     let peak = values.iter().copied().max_by(|a, b| a.abs().total_cmp(&b.abs()))?;
-    let is_usual =
-        |fill: &f64| [peak, peak.abs()].iter().any(|own| (own - fill).abs() <= 1e-6 * fill.abs());
-    (fills.iter().any(is_usual)
-        && values.iter().all(|&own| own == peak || factor * own.abs() < peak.abs()))
-    .then_some(peak)
+    let stands_out = |&value: &f64| value == peak || factor * value.abs() < peak.abs();
+    (is_usual(peak) && values.iter().all(stands_out)).then_some(peak)
 }
 
 /// Masks one field after another, and keeps count.
@@ -68,6 +73,13 @@ impl Screen {
             samples: 0,
             suspect: None,
         }
+    }
+
+    /// Has the report name a value that a reader doubts, unless a flag masks it.
+    pub fn suspect(&mut self, value: Option<f64>) {
+        let is_masked =
+            |&value: &f64| self.options.fill_value.iter().any(|&fill| is_fill(value, fill));
+        self.suspect = self.suspect.or(value.filter(|value| !is_masked(value)));
     }
 
     fn mask(field: &mut Field, width: usize, mut is_missing: impl FnMut(f64) -> bool) {
@@ -106,7 +118,7 @@ impl Screen {
                 action("them")
             ));
         }
-        if let Some(fill) = outlier(&field.values, &HUGE_FILLS, 1e3) {
+        if let Some(fill) = outlier(&field.values, is_huge_fill, 1e3) {
             if !self.is_lenient {
                 let fill = fill as f32;
                 return Err(format!(
@@ -116,7 +128,7 @@ impl Screen {
             }
             Self::mask(field, width, |value| value == fill);
         }
-        self.suspect = self.suspect.or_else(|| outlier(&field.values, &SMALL_FILLS, 2.0));
+        self.suspect = self.suspect.or_else(|| outlier(&field.values, is_small_fill, 2.0));
         self.counts.resize(self.counts.len().max(index + 1), None);
         self.counts[index] = Some(field.masked.iter().filter(|&&masked| masked).count() / width);
         self.samples = field.values.len() / width;
@@ -127,7 +139,10 @@ impl Screen {
     pub fn report(&self, path: &Path) {
         let (path, counts): (_, Vec<usize>) =
             (path.display(), self.counts.iter().flatten().copied().collect());
-        if let Some(fill) = self.suspect.map(|fill| fill as f32) {
+        if let Some(fill) = self.suspect {
+            // The flag must give the value back to the last bit, in the fewest digits that do.
+            let is_single = f64::from(fill as f32) == fill;
+            let fill = if is_single { (fill as f32).to_string() } else { fill.to_string() };
             note(format!(
                 "{path}: {fill} is taken as data, but looks like a fill value: if it is, pass --fill-value {fill}"
             ));

@@ -8,6 +8,7 @@ use clap::Args;
 use super::{arrangement::AxisNames, missing::Missing};
 use crate::{
     files::{blame, reader},
+    names::CoordinateNames,
     output::Outcome,
     sampling::Layout,
 };
@@ -18,8 +19,10 @@ pub struct Reading {
     #[command(flatten)]
     pub layout: Layout,
     /// Which variable of a NetCDF file. A file with one gridded variable needs none.
-    #[arg(long, value_name = "NAME")]
+    #[arg(long, visible_alias = "values", value_name = "NAME")]
     pub variable: Option<String>,
+    #[command(flatten)]
+    pub coordinates: CoordinateNames,
     /// Which table of a FITS file, counted from 0.
     #[arg(long, value_name = "NUMBER")]
     pub table: Option<usize>,
@@ -44,6 +47,12 @@ impl Reading {
                 self.variable.is_some(),
                 matches!(content, Content::Netcdf(_)),
             ),
+            (
+                "--longitude",
+                "a NetCDF file",
+                self.coordinates.both().is_some(),
+                matches!(content, Content::Netcdf(_)),
+            ),
             ("--table", "a FITS map", self.table.is_some(), matches!(content, Content::Map(_))),
             ("--axes", "an NPY array", self.axes.is_some(), matches!(content, Content::Array(_))),
         ];
@@ -51,7 +60,12 @@ impl Reading {
             Some((flag, format, ..)) => {
                 blame(path, Err(format!("{flag} applies only to {format}")))
             }
-            None => Ok(content),
+            None => match (content, self.coordinates.both()) {
+                (Content::Netcdf(file), Some([longitude, latitude])) => {
+                    Ok(Content::Netcdf(file.with_coordinates(longitude, latitude)?))
+                }
+                (content, _) => Ok(content),
+            },
         }
     }
 }

@@ -11,7 +11,10 @@ use burn_harmonics::{
 use crate::{
     coefficients::{Coefficients, imaginary_share},
     file,
-    files::{blame, check_finite, check_nothing_lost, ends_with, note_format, read_points, reader},
+    files::{
+        blame, check_finite, check_nothing_lost, ends_with, note_format, read_points, reader,
+        report_points,
+    },
     options::{Common, Evaluate},
     output::{Outcome, PROGRESS, note, progress},
     plan::Placement,
@@ -56,7 +59,8 @@ pub fn run(options: &Evaluate, common: &Common) -> Outcome {
         check_nothing_lost(input, output, &["the coefficients".into()])?;
     }
     let mut coefficients = Coefficients::new(input, reader(common.expansion_limit).read(input)?)?;
-    let table = read_points(points, PointValues::Nothing, common.expansion_limit)?;
+    let names = options.coordinates.for_points();
+    let table = read_points(points, PointValues::Nothing, names, common.expansion_limit)?;
     let (sets, count) = (coefficients.sets.clone(), table.latitudes.len());
     if sets.polarised {
         note(format!("{}: its T, E and B are each evaluated as a scalar", input.display()));
@@ -76,6 +80,7 @@ pub fn run(options: &Evaluate, common: &Common) -> Outcome {
         (values.floats, values.width) = (values.floats.into_iter().step_by(2).collect(), 1);
     }
 
+    report_points(points, &table);
     progress("writing");
     match output {
         Some(path) if ends_with(path, &[".npy"]) => {

@@ -13,7 +13,7 @@ use burn_harmonics::{
 use crate::{
     coefficients::{CoefficientSink, Sets},
     fields::{Field, Screen},
-    files::{blame, check_nothing_lost, ends_with, read_points, reader},
+    files::{blame, check_nothing_lost, ends_with, read_points, report_points},
     options::{Common, Fit},
     output::{Outcome, note, progress},
     plan::Placement,
@@ -24,19 +24,13 @@ const MOST_FIELDS: usize = 8;
 /// The rows of the grid that a picture is drawn from. It has about as many of its own.
 const PICTURE_ROWS: usize = 512;
 
-/// One weight for each point, or for each point of each field. A missing one is 0.
-fn weights(options: &Fit, table: &PointTable, common: &Common) -> Outcome<Vec<Vec<f64>>> {
-    let Some(name) = &options.weights else { return Ok(vec![vec![1.0; table.latitudes.len()]]) };
-    let path = &options.files.input;
-    let found = reader(common.expansion_limit).points(path, PointValues::Named(name))?;
-    let fits = found.fields.len() == 1 || found.batch_shape == table.batch_shape;
-    if !fits || found.positions() != table.positions() {
-        return blame(
-            path,
-            Err(format!("the weights {name:?} do not lie on the same points as the values")),
-        );
-    }
-    Ok(found.fields.into_iter().map(|own| own.values).collect())
+/// The weight of each point of a field. It is 0 where the value or the weight is missing.
+fn weights_of(table: &PointTable, field: &Field, index: usize) -> Vec<f64> {
+    let given = table.weights.get(index).or(table.weights.first());
+    let weight = |point: usize| given.map_or(1.0, |weights| weights.values[point]);
+    (0..field.values.len())
+        .map(|point| if field.is_masked(point) { 0.0 } else { weight(point) })
+        .collect()
 }
 
 fn solver(options: &Fit, dtype: DType) -> LeastSquaresConfig {
@@ -71,8 +65,12 @@ pub fn run(options: &Fit, common: &Common) -> Outcome {
     let (input, output, l) = (&options.files.input, &options.files.output, options.band_limit);
     check_nothing_lost(input, output, &["its points".into()])?;
     let wanted = options.variable.as_deref().map_or(PointValues::Only, PointValues::Named);
-    let mut table = read_points(input, wanted, common.expansion_limit)?;
-    let (all_weights, count) = (weights(options, &table, common)?, table.latitudes.len());
+    let mut names = options.coordinates.for_points();
+    if let Some(name) = &options.weights {
+        names = names.with_weights(name);
+    }
+    let mut table = read_points(input, wanted, names, common.expansion_limit)?;
+    let count = table.latitudes.len();
     let is_picture = ends_with(output, &[".png"]);
     if is_picture && table.fields.len() > 1 {
         note(format!("drawing the first of {} fields", table.fields.len()));
@@ -98,23 +96,39 @@ pub fn run(options: &Fit, common: &Common) -> Outcome {
 
     progress("fitting");
     let (mut mean, mut squares, mut total, mut fewest) = (0.0, 0.0, 0.0, count);
+    let mut empty_fields = Vec::new();
     for (share, fields) in table.fields.chunks(MOST_FIELDS).enumerate() {
         let (mut values, mut weights) = (Vec::new(), Vec::new());
         for (column, index) in fields.iter().zip(share * MOST_FIELDS..) {
+            screen.suspect(column.suspected_fill);
             let mut field = Field::from(column.clone());
             blame(input, screen.apply(&mut field, index, 1))?;
-            let own = all_weights[index % all_weights.len()].iter().enumerate();
-            let own: Vec<f64> =
-                own.map(|(at, &weight)| if field.is_masked(at) { 0.0 } else { weight }).collect();
-            fewest = fewest.min(own.iter().filter(|&&weight| weight != 0.0).count());
-            if fewest == 0 {
-                return blame(input, Err(format!("field {index} has no value to fit")));
+            let of_field = weights_of(&table, &field, index);
+            match of_field.iter().filter(|&&weight| weight != 0.0).count() {
+                0 if options.allow_empty => {
+                    field.values.fill(0.0);
+                    empty_fields.push(index.to_string());
+                }
+                0 => {
+                    let advice =
+                        "pass --allow-empty to fit the others, and give it zero coefficients";
+                    return blame(
+                        input,
+                        Err(format!("field {index} has no value to fit: {advice}")),
+                    );
+                }
+                used => fewest = fewest.min(used),
             }
-            weights.extend(own);
+            weights.extend(of_field);
             values.extend(field.values);
         }
-        let [data, weighting] =
-            [&values, &weights].map(|own| target.tensor(own.clone(), [fields.len(), 1, 1, count]));
+        // An empty field is all zeros, whose fit is zero under any weights. The solver needs some.
+        let usable = weights.chunks(count).flat_map(|weights: &[f64]| {
+            let is_empty = weights.iter().all(|&weight| weight == 0.0);
+            weights.iter().map(move |&weight| if is_empty { 1.0 } else { weight })
+        });
+        let [data, weighting] = [values.clone(), usable.collect()]
+            .map(|floats| target.tensor(floats, [fields.len(), 1, 1, count]));
         let fit = plan.least_squares(data, Some(weighting), &solver(options, target.dtype));
         let fit = blame(input, fit.map_err(advice))?;
         let fitted: Vec<f64> = plan.inverse(fit.clone()).try_into_vec_as()?;
@@ -129,14 +143,24 @@ pub fn run(options: &Fit, common: &Common) -> Outcome {
             None => draw(options, &table, fit, &target)?,
         }
     }
+    if empty_fields.len() == table.fields.len() {
+        return blame(input, Err("no field has a value to fit"));
+    }
+    report_points(input, &table);
     screen.report(input);
+    if !empty_fields.is_empty() {
+        note(format!(
+            "these fields have no values, and get zero coefficients: {}",
+            empty_fields.join(", ")
+        ));
+    }
     if fewest < l * l && options.smoothing == 0.0 && options.damping == 0.0 {
         note(format!(
             "{fewest} values cannot fix {} coefficients, so this is the smallest of many fits: try --smoothing",
             l * l
         ));
     }
-    let mean = mean / (4.0 * PI).sqrt() / table.fields.len() as f64;
+    let mean = mean / (4.0 * PI).sqrt() / (table.fields.len() - empty_fields.len()) as f64;
     let (misfit, unit) = ((squares / total).sqrt(), format!(" {}", table.fields[0].unit));
     let unit = unit.trim_end();
     note(format!(

@@ -6,7 +6,7 @@ use crate::{
     analyser::Analyser,
     coefficients::{CoefficientSink, Sets},
     fields::Input,
-    files::{blame, is_fits},
+    files::{blame, check_nothing_lost, is_fits},
     options::{Common, Forward},
     output::{Outcome, note, progress},
     stokes::Polarised,
@@ -42,12 +42,9 @@ fn all_orders(coefficients: ComplexTensor<4>, real: bool) -> Outcome<Vec<f64>> {
 
 pub fn run(options: &Forward, common: &Common) -> Outcome {
     let Forward { files, reading, kind, stokes, .. } = options;
-    let mut input = Input::new(
-        &files.input,
-        reading.content(&files.input, common.expansion_limit)?,
-        reading,
-        None,
-    )?;
+    check_nothing_lost(&files.input, &files.output, &["its fields".into()])?;
+    let content = reading.content(&files.input, common.expansion_limit)?;
+    let mut input = Input::geographic(&files.input, content, reading)?;
     let (skies, form) = (input.skies(stokes)?, input.form.clone());
     progress("analysing");
     let sink = match (kind.spin, skies.first()) {

@@ -9,7 +9,7 @@ use burn_harmonics::{
 use crate::{
     coefficients::{Coefficients, imaginary_share},
     fields::{Form, Sink},
-    files::{blame, is_fits, is_netcdf, reader},
+    files::{blame, check_nothing_lost, is_fits, is_netcdf, reader},
     options::{Common, Inverse},
     output::{Outcome, note, progress},
     plan::{AnyPlan, Placement, PlanRequest},
@@ -29,6 +29,7 @@ fn header(form: &Form, names: &[&str], frame: Option<String>) -> HealpixMap {
 
 pub fn run(options: &Inverse, common: &Common) -> Outcome {
     let Inverse { files, layout, kind, .. } = options;
+    check_nothing_lost(&files.input, &files.output, &["its coefficients".into()])?;
     let sampling = layout.sampling.or(is_fits(&files.output).then_some(SamplingName::Healpix));
     let sampling = sampling.ok_or("inverse needs --sampling")?;
     let mut input =

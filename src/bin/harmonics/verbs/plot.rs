@@ -4,7 +4,7 @@ use burn_harmonics::plot::{Colours, MapPlot, Picture, Projection};
 
 use crate::{
     fields::Input,
-    files::{blame, ends_with},
+    files::{blame, check_nothing_lost, ends_with},
     options::{Common, Plot, ProjectionName},
     output::{Outcome, note, progress},
     sampling::SamplingName,
@@ -15,6 +15,7 @@ const MOST_MAPS: usize = 6;
 
 pub fn run(options: &Plot, common: &Common) -> Outcome {
     let (input, output) = (&options.files.input, &options.files.output);
+    check_nothing_lost(input, output, &["its fields".into()])?;
     if !ends_with(output, &[".png"]) {
         return blame(output, Err("a picture's name must end in .png"));
     }

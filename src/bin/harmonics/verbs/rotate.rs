@@ -7,7 +7,7 @@ use crate::{
     analyser::Analyser,
     coefficients::{CoefficientSink, Coefficients, Sets},
     fields::Input,
-    files::blame,
+    files::{blame, check_format_kept},
     frames::Frame,
     maps::{self, Change},
     options::{Common, Rotate},
@@ -58,12 +58,13 @@ fn angles(options: &Rotate, stated: Option<&str>) -> Result<([f64; 3], Option<St
 pub fn run(options: &Rotate, common: &Common) -> Outcome {
     let Rotate { files, reading, .. } = options;
     let content = reading.content(&files.input, common.expansion_limit)?;
+    check_format_kept(&files.input, &files.output, &content)?;
     if Coefficients::fits(&content)
         && (reading.layout.sampling.is_none() || matches!(content, Content::Alm(_)))
     {
         return coefficients(options, common, Coefficients::new(&files.input, content)?);
     }
-    let input = Input::new(&files.input, content, reading, None)?;
+    let input = Input::geographic(&files.input, content, reading)?;
     let mut form = input.form.clone();
     let stated = form.header.as_ref().and_then(|map| map.coordinate_system.as_deref());
     let (angles, frame) = blame(&files.input, angles(options, stated))?;
@@ -72,7 +73,6 @@ pub fn run(options: &Rotate, common: &Common) -> Outcome {
     }
     let analyser = Analyser::scalar(&input, &options.analysis, common)?;
     let turn = blame(&files.input, Turn::new(analyser.band_limit(), angles, &analyser.target))?;
-    maps::note_component(&input);
     progress("rotating");
     maps::rewrite(input, &analyser, &options.stokes, &turn, form, &files.output)
 }

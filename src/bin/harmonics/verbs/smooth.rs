@@ -5,6 +5,7 @@ use burn_harmonics::{ComplexTensor, gaussian_beam};
 use crate::{
     analyser::Analyser,
     fields::Input,
+    files::check_format_kept,
     maps::{self, Change},
     options::{Common, Smooth},
     output::{Outcome, progress},
@@ -29,12 +30,9 @@ impl Change for Beam<'_> {
 
 pub fn run(options: &Smooth, common: &Common) -> Outcome {
     let Smooth { files, reading, .. } = options;
-    let input = Input::new(
-        &files.input,
-        reading.content(&files.input, common.expansion_limit)?,
-        reading,
-        None,
-    )?;
+    let content = reading.content(&files.input, common.expansion_limit)?;
+    check_format_kept(&files.input, &files.output, &content)?;
+    let input = Input::new(&files.input, content, reading, None)?;
     let (analyser, form) =
         (Analyser::scalar(&input, &options.analysis, common)?, input.form.clone());
     progress("smoothing");

@@ -9,7 +9,7 @@ use crate::{
     coefficients::Coefficients,
     fields::{Field, Input},
     file,
-    files::{blame, check_finite, ends_with, is_fits, note_format},
+    files::{blame, check_finite, check_nothing_lost, ends_with, is_fits, note_format},
     options::{Common, Spectrum},
     output::{Outcome, note, print, progress},
 };
@@ -137,6 +137,9 @@ pub fn run(options: &Spectrum, common: &Common) -> Outcome {
         options.output.as_ref().filter(|own| is_fits(own) || ends_with(own, &[".npy", ".gz"]))
     {
         return blame(output, Err("spectra are written as .csv, .png or plain text"));
+    }
+    if let Some(output) = &options.output {
+        check_nothing_lost(path, output, &["all but its spectra".into()])?;
     }
     let content = reading.content(path, common.expansion_limit)?;
     let (is_alm, is_map) = (matches!(content, Content::Alm(_)), reading.layout.sampling.is_some());

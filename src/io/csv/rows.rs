@@ -1,0 +1,136 @@
+//! The body of a table, without the lines that are no points.
+
+use std::io;
+
+use csv::StringRecord;
+
+use super::{
+    cells::{Angle, Number, has_digit, is_missing},
+    header::Header,
+    text::{cells, records},
+};
+use crate::io::{angles::Axis, point_table::PointTable, source::invalid};
+
+pub(super) struct Row {
+    /// Its first line in the file, counted from 1.
+    pub line: usize,
+    pub cells: StringRecord,
+}
+
+impl Row {
+    /// A short row lacks its last cells, which count as empty.
+    pub fn cell(&self, column: usize) -> &str {
+        self.cells.get(column).unwrap_or_default()
+    }
+}
+
+pub(super) struct Body<'a> {
+    header: &'a Header,
+    /// With an empty line for each comment, whose quotes must not reach the next line.
+    text: String,
+    comments: usize,
+    /// A first row with the unit of each column, as servers of ocean data write.
+    units: Option<Row>,
+}
+
+impl<'a> Body<'a> {
+    /// Takes all of `text` below the header, and refuses a row that does not fit that.
+    pub fn new(text: &str, header: &'a Header) -> io::Result<Self> {
+        let lines = text[header.bytes..].split('\n');
+        let first_cell =
+            |line: &str| cells(line, header.separator).into_iter().next().unwrap_or_default();
+        let first_row = lines.clone().find(|line| !line.starts_with('#') && has_digit(line));
+        // Where the first column holds names, `#2` is a name too, and so is a spreadsheet's `#N/A`.
+        let has_names = !header.coordinates.contains(&0)
+            && first_row.is_none_or(|line| Number::parse(&first_cell(line)).is_none());
+        let is_comment = |line: &str| {
+            line.trim_start_matches(' ').starts_with('#') && {
+                let cell = first_cell(line);
+                let is_name = has_names && cell[1..].parse::<u64>().is_ok();
+                !is_name && !is_missing(&cell)
+            }
+        };
+        let mut body = Self { header, text: String::new(), comments: 0, units: None };
+        for line in lines {
+            if is_comment(line) {
+                body.comments += 1;
+            } else {
+                body.text.push_str(line);
+            }
+            body.text.push('\n');
+        }
+        let first = body.rows().next();
+        body.units = first.filter(|row| body.holds_units(row));
+        body.rows().try_for_each(|row| body.check(&row))?;
+        Ok(body)
+    }
+
+    /// Each row, apart from comments, empty rows, the units and repeats of the header.
+    pub fn rows(&self) -> impl Iterator<Item = Row> {
+        let line_of_units = self.units.as_ref().map(|row| row.line);
+        self.all_rows()
+            .filter(move |row| !self.repeats_header(row) && Some(row.line) != line_of_units)
+    }
+
+    /// A column's cell in the row of units, or nothing.
+    pub fn unit(&self, column: usize) -> &str {
+        self.units
+            .as_ref()
+            .map(|row| row.cell(column))
+            .filter(|unit| !is_missing(unit))
+            .unwrap_or_default()
+    }
+
+    /// Tells a table which rows it lacks.
+    pub fn report(&self, table: &mut PointTable) {
+        table.leave_out(self.comments, "row", "behind #");
+        table.leave_out(usize::from(self.units.is_some()), "row", "of units");
+        let repeats = self.all_rows().filter(|row| self.repeats_header(row)).count();
+        table.leave_out(repeats, "row", "repeating the header");
+    }
+
+    fn all_rows(&self) -> impl Iterator<Item = Row> {
+        records(&self.text, self.header.separator)
+            .filter(|(_, cells)| !cells.iter().all(str::is_empty))
+            .map(|(line, cells)| Row { line: line + self.header.lines, cells })
+    }
+
+    fn repeats_header(&self, row: &Row) -> bool {
+        row.cells.iter().eq(self.header.names.iter().map(String::as_str))
+    }
+
+    /// Units have no digit under a coordinate. Either they name an angle there, or none is a number.
+    fn holds_units(&self, row: &Row) -> bool {
+        let angles = self.header.coordinates.map(|column| row.cell(column).to_lowercase());
+        let names_an_angle = ["deg", "rad", "°"].iter().any(|unit| angles[0].contains(unit));
+        let has_number = row.cells.iter().any(|cell| Number::parse(cell).is_some());
+        names_an_angle && !has_digit(&angles[0])
+            || !has_number && !angles.iter().any(|cell| has_digit(cell))
+    }
+
+    fn check(&self, Row { line, cells: row }: &Row) -> io::Result<()> {
+        let Header { columns, separator, coordinates, .. } = *self.header;
+        let has_position = |text: &str| {
+            let cells = cells(text, separator);
+            let mut angles = Axis::BOTH.into_iter().zip(coordinates);
+            angles.all(|(axis, column)| {
+                cells.get(column).and_then(|cell| Angle::parse(axis, cell)).is_some()
+            })
+        };
+        // A quoted cell may span lines, but not lines that are points.
+        if row.iter().any(|cell| cell.lines().skip(1).any(has_position)) {
+            return Err(invalid(format!(
+                "line {line} opens a quote that takes in the rows below it: close it, or remove it"
+            )));
+        }
+        // Between spaces a missing cell leaves no trace, so there a short row cannot be read.
+        let is_short = separator == b' ' && row.len() < columns;
+        if is_short || row.iter().skip(columns).any(|cell| !cell.is_empty()) {
+            return Err(invalid(format!(
+                "line {line} has {} cells, but the table has {columns} columns",
+                row.len()
+            )));
+        }
+        Ok(())
+    }
+}
