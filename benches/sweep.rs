@@ -2,8 +2,13 @@
 
 #[path = "../tests/suite/sweep/cases.rs"]
 mod cases;
+#[path = "../tests/suite/sweep/layers.rs"]
+mod layers;
 #[path = "../tests/suite/sweep/measure.rs"]
+#[expect(dead_code, reason = "only the tests of unusual inputs ask which inputs are fields")]
 mod measure;
+#[path = "../tests/suite/sweep/operands.rs"]
+mod operands;
 mod support;
 
 use burn::tensor::DType;

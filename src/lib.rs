@@ -36,6 +36,8 @@
 //! - Fields are `[.., rows, columns]`, from north to south and eastward from φ = 0. A HEALPix map
 //!   is one row, `[.., 1, pixels]`.
 //! - The output has the input's float type. f16 and bf16 are computed in f32.
+//! - Of several fields, the widest type wins, and f16 beside bf16 gives f32. Angles, points,
+//!   responses, weights and parameters are no fields, so they do not widen a result.
 //! - A NaN in an entry that is not ignored spreads through its own field, and to no other.
 
 #![warn(missing_docs, clippy::undocumented_unsafe_blocks)]

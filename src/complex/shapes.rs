@@ -43,7 +43,20 @@ impl<const D: usize> ComplexTensor<D> {
     pub fn cat(tensors: Vec<Self>, axis: usize) -> Self {
         let widest = tensors.iter().map(Self::dtype).reduce(ops::common_type);
         let dtype = widest.expect("expected at least one tensor to join");
-        Self(Tensor::cat(tensors.into_iter().map(|tensor| tensor.cast(dtype).0).collect(), axis))
+        let parts: Vec<_> = tensors.into_iter().map(|tensor| tensor.cast(dtype).0).collect();
+        let shape_with = |part: &Tensor<D>, size: usize| {
+            let mut shape = part.dims();
+            shape[axis] = size;
+            shape
+        };
+        let size = parts.iter().map(|part| part.dims()[axis]).sum();
+        let shape = shape_with(&parts[0], size);
+        // Burn's own join panics on a GPU if the result is empty.
+        if shape.contains(&0) && parts.iter().all(|part| shape_with(part, size) == shape) {
+            let parts = parts.into_iter().map(|part| ops::reshape_empty(part, shape));
+            return Self(parts.reduce(Tensor::add).expect("there is a part"));
+        }
+        Self(Tensor::cat(parts, axis))
     }
 
     /// Joins tensors of one shape along a new axis.

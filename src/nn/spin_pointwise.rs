@@ -83,11 +83,12 @@ impl SpinRelu {
     pub fn forward(&self, input: ComplexTensor<5>) -> ComplexTensor<5> {
         let [.., rows, columns] = input.dims();
         rescale(input, self.sizes, [rows, columns], |fields| {
-            // Beyond this bound the factor is 1 in any case, and within it the squares fit the type.
+            // Only a field whose squares would overflow is divided, and only as far as it must be.
             let bound = 0.5 * ops::largest(fields.dtype()).sqrt();
-            let bounded =
-                ComplexTensor::from_interleaved(fields.into_interleaved().clamp(-bound, bound));
-            let modulus = root(bounded.norm_sqr() + self.epsilon);
+            let peaks = ops::magnitude(&fields.clone().into_interleaved(), [3, 2]);
+            let shrinking = Shrinking { divisor: (peaks / bound).clamp_min(1.0) };
+            let squares = (fields / shrinking.divisor.clone()).norm_sqr();
+            let modulus = root(squares + shrinking.epsilon(self.epsilon)) * shrinking.divisor;
             let bias = channel_values("a bias", &self.bias, modulus.dims()[1], modulus.dtype());
             relu(at_every_sample(bias.unsqueeze(), modulus.dims()) / modulus + 1.0)
         })

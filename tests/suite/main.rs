@@ -1,10 +1,14 @@
 //! The test suite, through the public API. It is one program, so that Burn is linked once.
 
+mod attention;
 mod calculus;
+mod checkpoints;
 mod complex;
 mod composed;
 mod device_check;
 mod direct_sums;
+mod edge_values;
+mod embeddings;
 mod equivariance;
 mod fixtures;
 mod forecasts;

@@ -53,6 +53,9 @@ pub struct DiscoConvConfig {
     #[config(default = true)]
     pub bias: bool,
     /// The weights start with a variance of gain² over the number of them for one output.
+    ///
+    /// That keeps the scale of a field that is smooth within the cutoff only roughly. A filter averages
+    /// its disc, so a rough field comes out several times smaller.
     #[config(default = 1.0)]
     pub gain: f64,
     /// Draws the weights in the place of `gain`.

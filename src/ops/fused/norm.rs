@@ -83,12 +83,15 @@ impl Norm {
         let offsets = x.clone() - of_each_channel(by_group(&x).narrow(2, 0, 1));
         let shrinking = Shrinking::new(&by_group(&offsets), [2]);
         let offsets = offsets / of_each_channel(shrinking.divisor.clone());
-        // The first mean is rounded, and a second one takes off the rest.
+        // The first mean is rounded. What it leaves is too small to take off each sample, yet the
+        // gain's gradient sums it over them all. So it goes into the bias.
         let shifted = offsets.clone() - mean(offsets.without_autodiff()).unsqueeze_dim(3);
-        let centred = shifted.clone() - everywhere(mean(shifted));
+        let remainder = mean(shifted.clone());
+        let variance = mean(shifted.clone().square()) - remainder.clone().square();
         let epsilon = of_each_channel(shrinking.epsilon(self.epsilon)).squeeze_dim(3);
-        let spread = root(mean(centred.clone().square()) + epsilon);
         let [gain, bias] = [gain, bias].map(|values| values.reshape([1, channels, 1]));
-        (centred * everywhere(gain / spread) + everywhere(bias)).reshape(shape)
+        let factor = gain / root(variance + epsilon);
+        (shifted * everywhere(factor.clone()) + everywhere(bias - remainder * factor))
+            .reshape(shape)
     }
 }

@@ -23,7 +23,7 @@ use crate::ops::{
 type Filter = Box<dyn Fn(&[Neighbours; 2], usize, [usize; 2]) -> Vec<f64> + Send + Sync>;
 
 /// Classes that are sampled at once. More keep more threads busy, but wait in memory in f64.
-const CLASSES_AT_ONCE: usize = 64;
+const CLASSES_AT_ONCE: usize = 32;
 
 /// The tables of a convolution, which layers may share.
 pub(crate) struct Convolution {

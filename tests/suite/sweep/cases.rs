@@ -1,105 +1,59 @@
 //! The operations of the sweep, and what each is given.
 
-use burn::{
-    module::Module,
-    tensor::{Device, Tensor},
-};
+use burn::tensor::{Device, Tensor};
 use burn_harmonics::{
-    Calculus, ComplexTensor, Convention, Grid, LeastSquaresConfig, Normalisation, Polarisation,
-    Rotation, ShtConfig, WaveletConfig, WignerConfig, layout, nn::*, num_complex::Complex64,
+    Calculus, ComplexTensor, Convention, Grid, LeastSquaresConfig, Normalisation, PointSht,
+    PointsConfig, Polarisation, RealField, Rotation, ShtConfig, WaveletConfig, WignerConfig,
+    layout, nn::*, num_complex::Complex64,
 };
 
-use super::measure::{Case, Family, Input, Operands};
+use super::{
+    measure::{Case, Family, Input},
+    operands::{Flat, POINTS, cases, fixed, joined, noise, scaled, warm},
+};
 
-const POINTS: usize = 200;
 /// The few samples of a coarse wavelet map share the gradient of the whole field, which must fit f16
 /// on its way. A power of two changes no error in f32.
 const COARSE_LOSS_SCALE: f64 = 1.0 / 1024.0;
+
+/// Burn's product with a number panics on a GPU if the tensor is empty.
+fn coarsely_weighted(field: Tensor<4>) -> Tensor<4> {
+    if field.dims()[0] == 0 { field } else { field * COARSE_LOSS_SCALE }
+}
 
 pub struct Setting {
     pub grid: Grid,
     pub band_limit: usize,
 }
 
-/// Any result, as one run of floats.
-trait Flat {
-    fn flat(self) -> Tensor<1>;
-}
-
-impl<const D: usize> Flat for Tensor<D> {
-    fn flat(self) -> Tensor<1> {
-        self.reshape([-1])
-    }
-}
-
-impl<const D: usize> Flat for ComplexTensor<D> {
-    fn flat(self) -> Tensor<1> {
-        self.into_interleaved().flat()
-    }
-}
-
-impl<T: Flat> Flat for [T; 2] {
-    fn flat(self) -> Tensor<1> {
-        Tensor::cat(self.map(T::flat).into(), 0)
-    }
-}
-
-impl Operands {
-    fn real(&self, index: usize) -> Tensor<4> {
-        self.inputs[index].clone()
-    }
-
-    fn complex(&self, index: usize) -> ComplexTensor<4> {
-        ComplexTensor::from_interleaved(self.real(index))
-    }
-
-    fn row(&self, index: usize) -> Tensor<1> {
-        self.real(index).flat()
-    }
-
-    fn points(&self, index: usize) -> Tensor<2> {
-        self.real(index).reshape([POINTS, 2])
-    }
-}
-
-/// Cases that each own a copy of the plans in brackets.
-macro_rules! cases {
-    ($family:expr, $x:ident; $($name:literal, [$($plan:ident),*], $inputs:expr, $body:expr;)*) => {
-        vec![$({
-            $(let $plan = $plan.clone();)*
-            Case { name: $name, family: $family, inputs: $inputs.into(), run: Box::new(move |$x| $body.flat()) }
-        }),*]
-    };
-}
-
-fn noise(shape: [usize; 4]) -> Input {
-    Input { shape, mean: 0.0, spread: 1.0 }
-}
-
-/// Like temperatures: a mean of 288, and a standard deviation of 1.
-fn warm(input: Input) -> Input {
-    Input { mean: 288.0, spread: 3.0_f64.sqrt(), ..input }
-}
-
-fn scaled(input: Input, spread: f64) -> Input {
-    Input { spread, ..input }
-}
-
 impl Setting {
-    fn config(&self) -> ShtConfig {
+    pub fn config(&self) -> ShtConfig {
         ShtConfig::new(self.grid.clone()).with_band_limit(self.band_limit)
     }
 
     /// Fields with this many floats in a sample.
-    fn fields(&self, channels: usize, width: usize) -> Input {
+    pub fn fields(&self, channels: usize, width: usize) -> Input {
         let [rows, columns] = self.grid.shape();
         noise([1, channels, rows, width * columns])
     }
 
     /// The coefficients of real fields, and those of complex ones.
-    fn coefficients(&self) -> [Input; 2] {
+    pub fn coefficients(&self) -> [Input; 2] {
         let l = self.band_limit;
         [l, 2 * l - 1].map(|columns| noise([1, 1, l, 2 * columns]))
+    }
+
+    /// A plan for points along a spiral from pole to pole.
+    fn stations(&self) -> PointSht<RealField> {
+        let place = |index: usize| {
+            [(1.0 - (2 * index + 1) as f64 / POINTS as f64).acos(), 2.4 * index as f64]
+        };
+        let places: Vec<_> = (0..POINTS).map(place).collect();
+        self.config()
+            .init_real(&Device::flex())
+            .unwrap()
+            .at_points(&places, &PointsConfig::new())
+            .unwrap()
     }
 
     pub fn cases(&self, family: Family) -> Vec<Case> {
@@ -110,7 +64,7 @@ impl Setting {
             (self.fields(1, 1), self.fields(1, 2), self.coefficients());
         let (earth, spectrum) = (
             Calculus::new(&self.config(), 2.0, cpu).unwrap(),
-            Input { mean: 2.0, ..noise([1, 1, 1, l]) },
+            fixed(Input { mean: 2.0, ..noise([1, 1, 1, l]) }),
         );
         match family {
             Family::Sums => {
@@ -142,12 +96,15 @@ impl Setting {
             }
             Family::Phases => {
                 let (rotation, angles) =
-                    (Rotation::new(l, cpu).unwrap(), scaled(noise([1, 1, 1, 3]), 6.0));
+                    (Rotation::new(l, cpu).unwrap(), fixed(scaled(noise([1, 1, 1, 3]), 6.0)));
                 let (points, small) = (
-                    Input { mean: 3.0, ..scaled(noise([1, 1, POINTS, 2]), 3.0) },
+                    fixed(Input { mean: 3.0, ..scaled(noise([1, 1, POINTS, 2]), 3.0) }),
                     scaled(half, 0.1),
                 );
+                let stations = self.stations();
                 cases! { family, x;
+                    "PointSht::inverse", [stations], [half], stations.inverse(x.complex(0));
+                    "PointSht::inverse_adjoint", [stations], [noise([1, 1, 1, POINTS])], stations.inverse_adjoint(x.real(0));
                     "rotate", [rotation], [whole, angles], rotation.rotate(x.complex(0), x.row(1));
                     "rotate_real", [rotation], [half, angles], rotation.rotate_real(x.complex(0), x.row(1));
                     "evaluate", [sht], [half, points], sht.evaluate(x.complex(0), x.points(1));
@@ -169,8 +126,16 @@ impl Setting {
                 );
                 let wavelets = WaveletConfig::new(self.config(), 3).init_real(cpu).unwrap();
                 cases! { family, x;
-                    "Wavelets::forward", [wavelets], [field], Tensor::cat(wavelets.forward::<4, 5>(x.real(0)).scales.into_iter().map(Flat::flat).collect(), 0);
-                    "Wavelets::inverse", [wavelets], [warm(field)], wavelets.inverse::<5, 4>(wavelets.forward::<4, 5>(x.real(0))) * COARSE_LOSS_SCALE;
+                    "Wavelets::forward", [wavelets], [field], joined(wavelets.forward::<4, 5>(x.real(0)).scales);
+                    "Wavelets::inverse", [wavelets], [warm(field)], coarsely_weighted(wavelets.inverse::<5, 4>(wavelets.forward::<4, 5>(x.real(0))));
+                    "Wavelets, from and to coefficients", [wavelets], [half], wavelets.inverse_to_coefficients::<5, 4>(wavelets.forward_from_coefficients::<4, 5>(x.complex(0)));
+                    "forward_jvp", [sht], [field; 2], <[_; 2]>::from(sht.forward_jvp(x.real(0), x.real(1)));
+                    "inverse_jvp", [sht], [half; 2], <[_; 2]>::from(sht.inverse_jvp(x.complex(0), x.complex(1)));
+                    "Wigner::forward_adjoint", [wigner], [scaled(noise([1, 2, l, 4 * l - 2]), 100.0)], wigner.forward_adjoint(x.complex(0));
+                    "Wigner::inverse_adjoint", [wigner], [self.fields(3, 1)], wigner.inverse_adjoint(x.real(0));
+                    "curl, divergence", [earth], [field; 2], [earth.curl(x.real(0), x.real(1)), earth.divergence(x.real(0), x.real(1))];
+                    "Convention::export", [], [whole], [schmidt.export(x.complex(0)), schmidt.export_real(layout::complex_to_real(x.complex(0)))];
+                    "Convention::import_cos_sin", [], [noise([1, 1, l, l]); 2], schmidt.import_real(schmidt.import_cos_sin(x.real(0), x.real(1)));
                     "forward", [sht], [warm(field)], sht.forward(x.real(0));
                     "inverse", [sht], [half], sht.inverse(x.complex(0));
                     "forward, spin", [spin], [complex_field], spin.forward(x.complex(0));
@@ -203,12 +168,21 @@ impl Setting {
             Family::Fits => {
                 let options = LeastSquaresConfig::new().with_damping(0.1);
                 let gaps = |field: Tensor<4>| Some(field.greater_elem(289.5));
-                cases! { family, x; "least_squares", [sht, options], [warm(field)], sht.least_squares(x.real(0), gaps(x.real(0)), &options).unwrap(); }
+                let stations = self.stations();
+                cases! { family, x;
+                    "least_squares", [sht, options], [warm(field)], sht.least_squares(x.real(0), gaps(x.real(0)), &options).unwrap();
+                    "least_squares, with no mask", [sht, options], [field], sht.least_squares(x.real(0), None, &options).unwrap();
+                    "PointSht::least_squares", [stations, options], [noise([1, 1, 1, POINTS])], stations.least_squares(x.real(0), None, &options).unwrap();
+                }
             }
             Family::Layers => self.layers(),
             Family::Complex => {
                 let away = Input { mean: 200.0, spread: 100.0, ..whole };
                 cases! { family, x;
+                    "complex sum", [], [whole; 2], [x.complex(0) + x.complex(1), x.complex(0) - x.complex(1).conj()];
+                    "complex times real", [], [whole, noise([1, 1, l, 2 * l - 1])], x.complex(0) * x.real(1);
+                    "ComplexTensor::new", [], [whole; 2], ComplexTensor::new(x.real(0), x.real(1));
+                    "ComplexTensor::cat", [], [whole; 2], ComplexTensor::cat(vec![x.complex(0), x.complex(1)], 1);
                     "complex product", [], [whole; 2], x.complex(0) * x.complex(1);
                     "complex quotient", [], [away; 2], x.complex(0) / x.complex(1);
                     "complex scaling", [], [scaled(whole, 0.01)], x.complex(0) * Complex64::new(1e5, -2e5);
@@ -217,60 +191,9 @@ impl Setting {
                     "abs", [], [scaled(whole, 1000.0)], x.complex(0).abs();
                     "arg", [], [whole], x.complex(0).arg();
                     "exp", [], [scaled(whole, 4.0)], x.complex(0).exp();
-                    "from_polar", [], [whole, scaled(whole, 100.0)], ComplexTensor::from_polar(x.real(0), x.real(1));
+                    "from_polar", [], [whole, fixed(scaled(whole, 100.0))], ComplexTensor::from_polar(x.real(0), x.real(1));
                 }
             }
-        }
-    }
-
-    fn layers(&self) -> Vec<Case> {
-        let (cpu, l, config) = (&Device::flex(), self.band_limit, || self.config());
-        let (fields, spins) = (self.fields(2, 1), self.fields(2, 2));
-        let so3 = || WignerConfig::new(self.grid.clone(), 2).with_band_limit(l.min(32));
-        let conv = SphereConvConfig::new(config(), [2, 3]).with_anchors(Some(4)).init(cpu).unwrap();
-        let pointwise = PointwiseConfig::new([2, 3]).init(cpu).unwrap();
-        let resample =
-            ResampleConfig::new(config(), ShtConfig::new(Grid::gl(l / 2))).init(cpu).unwrap();
-        let sfno = SfnoConfig::new(config(), [2, 1])
-            .with_width(3)
-            .with_blocks(2)
-            .with_norm(true)
-            .init(cpu)
-            .unwrap();
-        let spin_conv =
-            SpinConvConfig::new(config(), [vec![0, 1], vec![-1]], [1, 2]).init(cpu).unwrap();
-        let spin_relu = SpinReluConfig::new(2, 1).init(cpu).unwrap();
-        let spin_norm = SpinNormConfig::new(self.grid.clone(), 2, 1).init(cpu).unwrap();
-        let lift = So3LiftConfig::new(config(), so3(), [2, 1]).init(cpu).unwrap();
-        let so3_conv = So3ConvConfig::new(so3(), [1, 1]).init(cpu).unwrap();
-        let grid = || self.grid.clone();
-        let cutoff = 4.0 * std::f64::consts::PI / grid().rings().unwrap().len() as f64;
-        let disco = DiscoConvConfig::new(grid(), [2, 3], DiscoBasis::Morlet([2, 2]))
-            .with_cutoff(Some(cutoff))
-            .init(cpu)
-            .unwrap();
-        // Its parameters stay out, since the true gradient of the keys' bias is 0.
-        let weights = Some(burn::module::Initializer::Constant { value: 0.75 });
-        let attention =
-            SphereAttentionConfig::new(grid(), [2, 2]).with_initializer(weights).init(cpu).unwrap();
-        let bilinear = BilinearConfig::new(grid(), Grid::gl(l)).init(cpu).unwrap();
-        let crps = CrpsLossConfig::new(grid()).init(cpu).unwrap();
-        let amse = AmseLossConfig::new(config()).init(cpu).unwrap();
-        cases! { Family::Layers, x;
-            "DiscoConv", [disco], [warm(fields)], x.layer(&disco).forward(x.real(0));
-            "SphereAttention", [attention], [fields], attention.clone().to_device(&x.real(0).device().without_autodiff()).forward(x.real(0));
-            "Bilinear", [bilinear], [warm(fields)], bilinear.forward(x.real(0));
-            "CrpsLoss", [crps], [warm(fields), warm(self.fields(1, 1))], crps.forward(x.real(0).unsqueeze_dim(2), x.real(1));
-            "AmseLoss", [amse], [fields; 2], amse.forward(x.real(0), x.real(1));
-            "SphereConv", [conv], [warm(fields)], x.layer(&conv).forward(x.real(0));
-            "Pointwise", [pointwise], [warm(fields)], x.layer(&pointwise).forward(x.real(0));
-            "Resample", [resample], [warm(fields)], resample.forward(x.real(0));
-            "Sfno", [sfno], [fields], x.layer(&sfno).forward(x.real(0));
-            "SpinConv", [spin_conv], [spins], x.layer(&spin_conv).forward(x.complex(0).unsqueeze_dim(2));
-            "SpinRelu", [spin_relu], [warm(spins)], x.layer(&spin_relu).forward(x.complex(0).unsqueeze_dim(2));
-            "SpinNorm", [spin_norm], [Input { mean: 0.2, ..spins }], x.layer(&spin_norm).forward(x.complex(0).unsqueeze_dim(2));
-            "So3Lift", [lift], [warm(fields)], x.layer(&lift).forward(x.real(0));
-            "So3Conv", [so3_conv], [warm(self.fields(3, 1))], x.layer(&so3_conv).forward(x.real(0).unsqueeze_dim(1));
         }
     }
 }

@@ -42,6 +42,17 @@ pub struct Input {
     pub shape: [usize; 4],
     pub mean: f64,
     pub spread: f64,
+    /// Whether it holds fields or coefficients, whose first axis is a batch.
+    pub is_field: bool,
+}
+
+impl Input {
+    /// Its values in `dtype`, rounded so that `rounding` holds them exactly.
+    pub fn tensor(self, seed: u64, [rounding, dtype]: [DType; 2], device: &Device) -> Tensor<4> {
+        let mut numbers = random(self.shape.iter().product(), seed);
+        numbers.iter_mut().for_each(|number| *number = *number * self.spread + self.mean);
+        tensor(&numbers, self.shape, &Device::flex()).cast(rounding).cast(dtype).to_device(device)
+    }
 }
 
 type GradientReader = Box<dyn Fn(&Gradients) -> Vec<f64>>;
@@ -54,6 +65,15 @@ pub struct Operands {
 }
 
 impl Operands {
+    pub fn new(inputs: Vec<Tensor<4>>, device: &Device) -> Self {
+        Self { inputs, device: device.clone(), parameters: Vec::new() }
+    }
+
+    /// The layer as it is, on the device of the inputs.
+    pub fn moved<M: Module>(&self, layer: &M) -> M {
+        layer.clone().to_device(&self.device)
+    }
+
     /// The layer with seeded parameters, whose gradients are compared too.
     pub fn layer<M: Module>(&mut self, layer: &M) -> M {
         layer.clone().map(self)
@@ -101,16 +121,15 @@ impl Case {
             _ if dtype == DType::F16 => 2e-3,
             Family::Sums | Family::Spectra | Family::Complex => 2e-6,
             Family::Phases | Family::Transforms => 5e-6,
-            Family::Layers => 1e-5,
+            Family::Layers | Family::Norms => 1e-5,
             // Ten times the default tolerance.
             Family::Fits => 1e-4,
-            Family::Norms => 5e-4,
         }
     }
 
     pub fn errors(&self, device: &Device, dtype: DType) -> Errors {
-        let found = self.results(device, dtype, dtype);
-        let expected = self.results(&Device::flex(), dtype, DType::F64);
+        let found = self.results(&self.inputs, device, [dtype; 2]);
+        let expected = self.results(&self.inputs, &Device::flex(), [dtype, DType::F64]);
         let mut errors = found.iter().zip(&expected).map(|(found, expected)| {
             let peak = expected.iter().fold(0.0, |peak: f64, value| peak.max(value.abs()));
             // The normal numbers of f16 start at 6e-5, and a result has entries far below its peak.
@@ -121,29 +140,23 @@ impl Case {
         Errors { value: errors.next().flatten(), gradient: errors.flatten().reduce(f64::max) }
     }
 
-    /// The output, and then each gradient, from numbers that `rounding` holds exactly.
-    fn results(&self, device: &Device, rounding: DType, dtype: DType) -> Vec<Vec<f64>> {
-        let make = |Input { shape, mean, spread }, seed| {
-            let exact = tensor(&random(shape.iter().product(), seed), shape, &Device::flex())
-                * spread
-                + mean;
-            exact.cast(rounding).cast(dtype).to_device(device)
-        };
-        let inputs = self
-            .inputs
+    /// The output, and then each gradient. `types` are as for [`Input::tensor`].
+    pub fn results(&self, inputs: &[Input], device: &Device, types: [DType; 2]) -> Vec<Vec<f64>> {
+        let tensors = inputs
             .iter()
             .zip(1..)
-            .map(|(&input, seed)| make(input, seed).autodiff().require_grad());
-        let mut operands =
-            Operands { inputs: inputs.collect(), device: device.clone(), parameters: Vec::new() };
+            .map(|(input, seed)| input.tensor(seed, types, device).autodiff().require_grad());
+        let mut operands = Operands::new(tensors.collect(), device);
         let output = (self.run)(&mut operands);
-        assert_eq!(output.dtype(), dtype, "{}", self.name);
+        assert_eq!(output.dtype(), types[1], "{}", self.name);
         let weights = Input {
             shape: [1, 1, 1, output.dims()[0]],
             mean: LOSS_SCALE,
             spread: 0.5 * LOSS_SCALE,
+            is_field: false,
         };
-        let gradients = (output.clone() * make(weights, 0).flatten(0, 3)).sum().backward();
+        let gradients =
+            (output.clone() * weights.tensor(0, types, device).flatten(0, 3)).sum().backward();
         let inputs =
             operands.inputs.iter().map(|input| values(input.grad(&gradients).expect(self.name)));
         let parameters = operands.parameters.iter().map(|read| read(&gradients));

@@ -1,9 +1,12 @@
 //! Every public operation and layer in f32 and f16, in value and in gradient, against f64 on the CPU.
 //!
-//! `benches/sweep.rs` runs the same cases at full size.
+//! `benches/sweep.rs` runs the same cases at full size, and `extremes` runs them on unusual inputs.
 
 mod cases;
+mod extremes;
+mod layers;
 mod measure;
+mod operands;
 
 use burn::tensor::DType;
 use burn_harmonics::Grid;

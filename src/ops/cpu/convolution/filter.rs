@@ -17,17 +17,16 @@ pub(super) struct Pass {
 }
 
 /// How one class of centres is summed.
-pub(super) struct Class {
-    /// Where its `[terms, functions]` start. A term is a neighbour, or a pair of them.
-    pub first: usize,
+pub(super) struct Class<T> {
+    /// `[terms, functions]`. A term is a neighbour, or a pair of them.
+    pub values: Vec<T>,
     /// Which neighbours are mirror images, unless the class has no such symmetry.
     pub mirrored: Option<(Vec<[u32; 2]>, Vec<Pass>)>,
 }
 
 pub(crate) struct PackedFilter<T> {
     pub(super) functions: usize,
-    pub(super) values: Vec<T>,
-    pub(super) classes: Vec<Class>,
+    pub(super) classes: Vec<Class<T>>,
     /// For a class that is not mirrored.
     pub(super) plain: Vec<Pass>,
 }
@@ -66,7 +65,6 @@ impl<T: Float> PackedFilter<T> {
         let all: Vec<_> = (0..functions).collect();
         let mut packed = Self {
             functions,
-            values: Vec::with_capacity(table.entry_count() * functions),
             classes: Vec::with_capacity(table.entries.len()),
             plain: passes(&all, false).collect(),
         };
@@ -74,7 +72,6 @@ impl<T: Float> PackedFilter<T> {
         for (class, values) in table.classes().zip(sampled) {
             let mut pairs = mirror_pairs(table, class);
             pairs.shrink_to_fit();
-            let first = packed.values.len();
             let both = |pair: &[u32; 2], k: usize| {
                 pair.map(|entry| values[entry as usize * functions + k])
             };
@@ -91,18 +88,18 @@ impl<T: Float> PackedFilter<T> {
             };
             let (even, odd): (Vec<_>, Vec<_>) = all.iter().partition(|&&k| has_parity(k, 1.0));
             if !odd.iter().all(|&k| has_parity(k, -1.0)) {
-                packed.values.extend(values.iter().map(|&value| T::round_from(value)));
-                packed.classes.push(Class { first, mirrored: None });
+                let values = values.iter().map(|&value| T::round_from(value)).collect();
+                packed.classes.push(Class { values, mirrored: None });
                 continue;
             }
+            let mut of_pairs = Vec::with_capacity(pairs.len() * functions);
             for pair in &pairs {
                 let share = if pair[0] == pair[1] { 0.5 } else { 1.0 };
-                packed.values.extend(all.iter().map(|&k| T::round_from(share * both(pair, k)[0])));
+                of_pairs.extend(all.iter().map(|&k| T::round_from(share * both(pair, k)[0])));
             }
             let passes = passes(&even, false).chain(passes(&odd, true)).collect();
-            packed.classes.push(Class { first, mirrored: Some((pairs, passes)) });
+            packed.classes.push(Class { values: of_pairs, mirrored: Some((pairs, passes)) });
         }
-        packed.values.shrink_to_fit();
         packed
     }
 }

@@ -128,7 +128,7 @@ impl<T: Float> Gather<'_, T> {
             return sums.fill(T::zero());
         }
         let class = &self.filter.classes[ring.class(column)];
-        let factors = &self.filter.values[class.first..];
+        let factors = &class.values[..];
         let Some((mirrored, passes)) = &class.mirrored else {
             return self.runs(simd, singles, factors, &self.filter.plain, sums);
         };

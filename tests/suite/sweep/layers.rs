@@ -1,0 +1,82 @@
+//! The layers, the losses and the scores of the sweep.
+
+use burn::tensor::Device;
+use burn_harmonics::{Grid, ShtConfig, WignerConfig, nn::*};
+
+use super::{
+    cases::Setting,
+    measure::{Case, Family, Input},
+    operands::{Flat, cases, noise, scaled, warm},
+};
+
+impl Setting {
+    pub fn layers(&self) -> Vec<Case> {
+        let (cpu, l, config) = (&Device::flex(), self.band_limit, || self.config());
+        let (fields, spins) = (self.fields(2, 1), self.fields(2, 2));
+        let so3 = || WignerConfig::new(self.grid.clone(), 2).with_band_limit(l.min(32));
+        let conv = SphereConvConfig::new(config(), [2, 3]).with_anchors(Some(4)).init(cpu).unwrap();
+        let pointwise = PointwiseConfig::new([2, 3]).init(cpu).unwrap();
+        let resample =
+            ResampleConfig::new(config(), ShtConfig::new(Grid::gl(l / 2))).init(cpu).unwrap();
+        let sfno = SfnoConfig::new(config(), [2, 1])
+            .with_width(3)
+            .with_blocks(2)
+            .with_norm(true)
+            .init(cpu)
+            .unwrap();
+        let spin_conv =
+            SpinConvConfig::new(config(), [vec![0, 1], vec![-1]], [1, 2]).init(cpu).unwrap();
+        let spin_relu = SpinReluConfig::new(2, 1).init(cpu).unwrap();
+        let spin_norm = SpinNormConfig::new(self.grid.clone(), 2, 1).init(cpu).unwrap();
+        let lift = So3LiftConfig::new(config(), so3(), [2, 1]).init(cpu).unwrap();
+        let so3_conv = So3ConvConfig::new(so3(), [1, 1]).init(cpu).unwrap();
+        let grid = || self.grid.clone();
+        let cutoff = 4.0 * std::f64::consts::PI / grid().rings().unwrap().len() as f64;
+        let disco = DiscoConvConfig::new(grid(), [2, 3], DiscoBasis::Morlet([2, 2]))
+            .with_cutoff(Some(cutoff))
+            .init(cpu)
+            .unwrap();
+        // Its parameters stay out, since the true gradient of the keys' bias is 0.
+        let weights = Some(burn::module::Initializer::Constant { value: 0.75 });
+        let attention =
+            SphereAttentionConfig::new(grid(), [2, 2]).with_initializer(weights).init(cpu).unwrap();
+        let bilinear = BilinearConfig::new(grid(), Grid::gl(l)).init(cpu).unwrap();
+        let crps = CrpsLossConfig::new(grid()).init(cpu).unwrap();
+        let amse = AmseLossConfig::new(config()).init(cpu).unwrap();
+        let normed_attention = SphereAttentionConfig::new(grid(), [8, 8])
+            .with_bias(false)
+            .with_norm(true)
+            .init(cpu)
+            .unwrap();
+        let spectral_crps = SpectralCrpsLossConfig::new(config()).init(cpu).unwrap();
+        let scores = ForecastScoresConfig::new(grid()).init(cpu).unwrap();
+        let embedding = PositionEmbeddingConfig::new(grid(), 2).init(cpu).unwrap();
+        let complex_conv = ComplexConvConfig::new(config(), [2, 3]).init(cpu).unwrap();
+        let scattering = ScatteringConfig::new(8, 2).init(cpu).unwrap();
+        let few_degrees = noise([1, 1, 8, 16]);
+        cases! { Family::Layers, x;
+            "SphereAttention::attend, with norm", [normed_attention], [scaled(self.fields(8, 1), 8.0); 3], x.layer(&normed_attention).attend(x.real(0), x.real(1), x.real(2));
+            "SpectralCrpsLoss", [spectral_crps], [fields, self.fields(1, 1)], spectral_crps.forward(x.real(0).unsqueeze_dim(2), x.real(1));
+            "anomaly_correlation", [scores], [fields; 3], scores.anomaly_correlation(x.real(0), x.real(1), x.real(2));
+            "spread_over_skill", [scores], [warm(fields), warm(self.fields(1, 1))], scores.spread_over_skill(x.real(0).unsqueeze_dim(2), x.real(1));
+            "PositionEmbedding", [embedding], [fields], x.moved(&embedding).forward(x.real(0));
+            "ComplexConv", [complex_conv], [warm(fields)], x.layer(&complex_conv).forward(x.real(0));
+            "Scattering", [scattering], [few_degrees], scattering.forward(x.complex(0).squeeze_dim(1)).values();
+            "Covariances::distance", [scattering], [few_degrees, scaled(few_degrees, 0.25)], scattering.forward(x.complex(0).squeeze_dim(1)).distance(&scattering.forward(x.complex(1).squeeze_dim(1)));
+            "DiscoConv", [disco], [warm(fields)], x.layer(&disco).forward(x.real(0));
+            "SphereAttention", [attention], [fields], x.moved(&attention).forward(x.real(0));
+            "Bilinear", [bilinear], [warm(fields)], bilinear.forward(x.real(0));
+            "CrpsLoss", [crps], [warm(fields), warm(self.fields(1, 1))], crps.forward(x.real(0).unsqueeze_dim(2), x.real(1));
+            "AmseLoss", [amse], [fields; 2], amse.forward(x.real(0), x.real(1));
+            "SphereConv", [conv], [warm(fields)], x.layer(&conv).forward(x.real(0));
+            "Pointwise", [pointwise], [warm(fields)], x.layer(&pointwise).forward(x.real(0));
+            "Resample", [resample], [warm(fields)], resample.forward(x.real(0));
+            "Sfno", [sfno], [fields], x.layer(&sfno).forward(x.real(0));
+            "SpinConv", [spin_conv], [spins], x.layer(&spin_conv).forward(x.complex(0).unsqueeze_dim(2));
+            "SpinRelu", [spin_relu], [warm(spins)], x.layer(&spin_relu).forward(x.complex(0).unsqueeze_dim(2));
+            "SpinNorm", [spin_norm], [Input { mean: 0.2, ..spins }], x.layer(&spin_norm).forward(x.complex(0).unsqueeze_dim(2));
+            "So3Lift", [lift], [warm(fields)], x.layer(&lift).forward(x.real(0));
+            "So3Conv", [so3_conv], [warm(self.fields(3, 1))], x.layer(&so3_conv).forward(x.real(0).unsqueeze_dim(1));
+        }
+    }
+}
