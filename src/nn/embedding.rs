@@ -241,7 +241,8 @@ impl PositionEmbedding {
         on_batch(input, [&shape; 2], |input| {
             check_parameter("values", &self.values.dims(), &self.shape);
             let values = self.values.val();
-            let values = if self.kind.is_fixed() { values.without_autodiff() } else { values };
+            // A detached copy takes any gradient, so an optimiser finds none for the table itself.
+            let values = if self.kind.is_fixed() { values.detach() } else { values };
             let values = ops::cast(values, input.dtype());
             let Some(Tables(spread)) = &self.spread else { return input + values.unsqueeze() };
             input

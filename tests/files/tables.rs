@@ -57,6 +57,7 @@ fn titles_comments_and_quotes_move_no_column_and_hide_no_row() {
         "# lon,lat,air\n# latitude, longitude: WGS84, checked\n10,20,1\n30,40,2\n",
         "lon,lat,air\n10,20,1\n#15,25,9\n# a \"remark\n30,40,2\n",
         "lon,lat,air,remark\n10,20,1,\"moved,\nin 1998\"\n,,NA,\n30,40,2,\n",
+        "name,lon,lat,air\n#1 Main St,10,20,1\n#2 is broken\n#N/A,30,40,2\n",
         "lon,lat,lat_dir,air\n10,20,N,1\n30,40,N,2\n",
     ];
     for text in texts {
@@ -73,6 +74,7 @@ fn naming_the_coordinates_settles_what_a_table_leaves_in_doubt() {
     let cases = [
         ("x,y,v\n10,20,1\n", ["x", "y"]),
         ("lon_start,lat_start,lon_end,v\n10,20,,1\n", ["lon_start", "lat_start"]),
+        ("Latitude Longitude table\n# lon lat v\n10 20 1\n", ["lon", "lat"]),
         ("lon,lat,wind,v\n10,20,W,1\n", ["lon", "lat"]),
     ];
     for (text, [longitude, latitude]) in cases {

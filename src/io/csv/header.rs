@@ -42,6 +42,39 @@ struct Candidate {
     is_ambiguous: bool,
 }
 
+/// How much a candidate is like the header of the first row. Earlier fields count for more.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Rank {
+    /// Whether the row has a position under its coordinates, and no cell past its last name.
+    fits: bool,
+    has_all_columns: bool,
+    /// How many of its two coordinates have no word but their own, a side and a unit.
+    plain_names: usize,
+    is_no_comment: bool,
+}
+
+/// Refuses a table whose best candidate is no clear winner over one of the other kind.
+///
+/// A title above a header behind `#` looks just like a header above a remark.
+fn check_clear_winner(best: &Candidate, others: &[Candidate], first_row: &str) -> io::Result<()> {
+    let is_rival = |other: &&Candidate| {
+        let rank = other.rank(first_row);
+        let is_as_plain = rank.plain_names == best.rank(first_row).plain_names;
+        other.is_comment != best.is_comment
+            && other.header.coordinates != best.header.coordinates
+            && rank.fits
+            && rank.has_all_columns
+            && (is_as_plain || !other.is_comment)
+    };
+    match others.iter().find(is_rival) {
+        Some(rival) => Err(invalid(format!(
+            "line {} and line {} could each be its header, so {NAME_THE_COORDINATES}",
+            best.header.lines, rival.header.lines
+        ))),
+        None => Ok(()),
+    }
+}
+
 /// The coordinate that a word stands for.
 pub(super) fn axis_named(word: &str) -> Option<Axis> {
     match word {
@@ -100,7 +133,7 @@ impl Candidate {
     }
 
     /// Orders candidates by how much each is like the header of `first_row`.
-    fn rank(&self, first_row: &str) -> impl Ord + use<> {
+    fn rank(&self, first_row: &str) -> Rank {
         let Header { names, coordinates, columns, separator, .. } = &self.header;
         let is_plain = |&(axis, column): &(Axis, usize)| {
             let is_expected = |word: &String| {
@@ -114,7 +147,12 @@ impl Candidate {
         let fits =
             self.has_position_in(first_row) && cells.iter().skip(*columns).all(String::is_empty);
         let plain_names = Axis::BOTH.into_iter().zip(*coordinates).filter(is_plain).count();
-        (fits, !self.is_comment && cells.len() == *columns, plain_names)
+        Rank {
+            fits,
+            has_all_columns: cells.len() == *columns,
+            plain_names,
+            is_no_comment: !self.is_comment,
+        }
     }
 }
 
@@ -148,7 +186,11 @@ impl Header {
             has_titles |= !is_comment && !line.trim().is_empty();
         }
         // Of equal candidates this takes the last.
-        let best = candidates.into_iter().max_by_key(|candidate| candidate.rank(first_row));
+        candidates.sort_by_cached_key(|candidate| candidate.rank(first_row));
+        let best = candidates.pop();
+        if let Some(best) = &best {
+            check_clear_winner(best, &candidates, first_row)?;
+        }
         Err(invalid(match (best, wanted) {
             (Some(Candidate { header, is_ambiguous: false, .. }), _) => return Ok(header),
             (Some(Candidate { header, .. }), _) => format!(

@@ -45,9 +45,12 @@ impl<'a> Body<'a> {
             && first_row.is_none_or(|line| Number::parse(&first_cell(line)).is_none());
         let is_comment = |line: &str| {
             line.trim_start_matches(' ').starts_with('#') && {
-                let cell = first_cell(line);
-                let is_name = has_names && cell[1..].parse::<u64>().is_ok();
-                !is_name && !is_missing(&cell)
+                let cells = cells(line.trim_start(), header.separator);
+                let is_numbered = cells[0][1..].starts_with(|c: char| c.is_ascii_digit());
+                let is_name = is_missing(&cells[0]) || (has_names && is_numbered);
+                let has_angle =
+                    |&column: &usize| cells.get(column).is_some_and(|cell| has_digit(cell));
+                !(is_name && header.coordinates.iter().all(has_angle))
             }
         };
         let mut body = Self { header, text: String::new(), comments: 0, units: None };
