@@ -28,7 +28,8 @@ mod vectors;
 
 use std::path::Path;
 
-use self::source::{Source, invalid};
+pub(crate) use self::source::invalid;
+use self::source::{Source, unsupported_format};
 pub use self::{
     column::Column,
     fits::{HealpixAlm, HealpixMap, UNSEEN, is_unseen},
@@ -40,23 +41,6 @@ use crate::{FileError, file};
 
 fn is_netcdf(start: &[u8]) -> bool {
     start.starts_with(b"CDF") || start.starts_with(b"\x89HDF")
-}
-
-/// What to tell the user about a sound file of a format that no reader here takes.
-fn unsupported_format(start: &[u8]) -> Option<&'static str> {
-    let formats: [(&[u8], _); 7] = [
-        (b"GRIB", "it is a GRIB file: convert it to NetCDF first, as with cdo -f nc copy"),
-        (
-            b"PK\x03\x04",
-            "it is a zip archive: unpack it. If it is NPZ, save one array with numpy.save, and if it is a spreadsheet, save it as CSV",
-        ),
-        (b"\x28\xb5\x2f\xfd", "it is packed with Zstandard: unpack it with unzstd"),
-        (b"BZh", "it is packed with bzip2: unpack it with bunzip2"),
-        (b"\xfd7zXZ", "it is packed with xz: unpack it with unxz"),
-        (b"\x0e\x03\x13\x01", "it is an HDF4 file: convert it to NetCDF first"),
-        (b"PAR1", "it is a Parquet file: save its table as CSV"),
-    ];
-    formats.into_iter().find(|(magic, _)| start.starts_with(magic)).map(|(_, advice)| advice)
 }
 
 /// What a file holds.

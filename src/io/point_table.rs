@@ -87,7 +87,7 @@ impl PointValues<'_> {
             Self::Named(wanted) => name == wanted.trim_start_matches('/'),
             _ => true,
         };
-        let found: Vec<_> = (0..names.len()).filter(|&own| is_wanted(&names[own])).collect();
+        let found: Vec<_> = (0..names.len()).filter(|&index| is_wanted(&names[index])).collect();
         let all = names.join(", ");
         Err(invalid(match (self, &found[..]) {
             (Self::Nothing, _) => return Ok(None),
@@ -119,7 +119,7 @@ impl PointTable {
         {
             // π/2 in f32 lies this far past the pole.
             if let Some(index) =
-                values.iter().position(|own| !(low - 1e-5..=high + 1e-5).contains(own))
+                values.iter().position(|angle| !(low - 1e-5..=high + 1e-5).contains(angle))
             {
                 let (place, value) = (place(index), values[index]);
                 return Err(invalid(format!(
@@ -127,7 +127,8 @@ impl PointTable {
                 )));
             }
         }
-        let is_within = |values: &[f64], bound: f64| values.iter().all(|own| own.abs() <= bound);
+        let is_within =
+            |values: &[f64], bound: f64| values.iter().all(|angle| angle.abs() <= bound);
         let mut notes = Vec::new();
         if latitudes.len() > 2 && is_within(&latitudes, 3.15) && is_within(&longitudes, 6.3) {
             notes.push("its positions are taken as degrees, though they look like radians".into());

@@ -11,8 +11,8 @@ use std::{
 };
 
 use super::{
+    errors::{damaged, invalid},
     pickle::Pickle,
-    stored::{damaged, invalid},
     views::Storage,
 };
 

@@ -70,7 +70,7 @@ impl PlainNorm {
         let x = self.moments.clone().no_grad().forward(x);
         let [gain, bias] = both
             .each_ref()
-            .map(|own| ops::cast(own.val(), dtype).reshape([1, 1, 1, rows * columns]));
+            .map(|parameter| ops::cast(parameter.val(), dtype).reshape([1, 1, 1, rows * columns]));
         (x * gain + bias).reshape(shape)
     }
 }

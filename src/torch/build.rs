@@ -127,8 +127,8 @@ impl Builder<'_> {
             NormName::None => None,
             NormName::InstanceNorm => Some(PlainNorm { moments: moments()?, gain_and_bias: None }),
             NormName::LayerNorm => {
-                let both =
-                    [Initializer::Ones, Initializer::Zeros].map(|own| own.init(shape, self.device));
+                let both = [Initializer::Ones, Initializer::Zeros]
+                    .map(|initializer| initializer.init(shape, self.device));
                 Some(PlainNorm { moments: moments()?.no_grad(), gain_and_bias: Some(both) })
             }
         })
@@ -178,8 +178,8 @@ impl Builder<'_> {
         let (Self { options, outer, inner, device, .. }, width) = (self, self.options.embed_dim);
         let channels = [[options.in_chans, width], [width, options.out_chans]];
         if !self.is_local {
-            let [encoder, decoder] =
-                channels.map(|own| self.pointwise(own, 1.0, options.bias).map(End::Pointwise));
+            let [encoder, decoder] = channels
+                .map(|counts| self.pointwise(counts, 1.0, options.bias).map(End::Pointwise));
             return Ok((encoder?, None, decoder?));
         }
         let local = |grids, channels, from: &Lattice| {
@@ -190,7 +190,7 @@ impl Builder<'_> {
         };
         let upsampling = if options.upsample_sht {
             let band_limit = inner.default_band_limit();
-            let [from, to] = [inner, outer].map(|own| own.transform(band_limit).shared(device));
+            let [from, to] = [inner, outer].map(|side| side.transform(band_limit).shared(device));
             let ends_at_nyquist = 2 * (band_limit - 1) == outer.shape[1];
             Upsampling::Spectral(SpectralUpsampling { from: from?, to: to?, ends_at_nyquist })
         } else {

@@ -6,9 +6,11 @@ use safetensors::{Dtype, tensor::TensorView};
 
 use super::{
     block::PlainNorm,
+    element::Element,
+    errors::invalid,
     model::TorchModel,
     names::Entry,
-    stored::{Element, Stored, invalid, with_tensors},
+    stored::{Stored, with_tensors},
 };
 use crate::{FileError, file};
 
@@ -63,18 +65,18 @@ fn state_dict<'a>(
             )));
         }
     };
-    let mut own = BTreeMap::new();
+    let mut tensors = BTreeMap::new();
     for (name, stored) in all.into_iter().filter(|(name, _)| name.starts_with(&start)) {
         if unwrapped(&name)
             .strip_prefix(prefix)
-            .is_some_and(|bare| own.insert(bare.into(), stored).is_some())
+            .is_some_and(|bare| tensors.insert(bare.into(), stored).is_some())
         {
             return Err(invalid(format!(
                 "it has {name} twice, under different wrappers, so choose one by its key"
             )));
         }
     }
-    Ok(own)
+    Ok(tensors)
 }
 
 fn check_names(entries: &[Entry], stored: &BTreeMap<String, Stored>) -> io::Result<()> {

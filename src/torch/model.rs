@@ -57,13 +57,14 @@ impl TorchModel {
             let x = self
                 .embedding
                 .iter()
-                .fold(self.encoder.forward(input.clone()), |x, own| own.forward(x));
-            let x = self.dropout.iter().fold(x, |x, own| own.forward(x));
-            let x = self.blocks.iter().fold(x, |x, own| own.forward(x));
-            let mut x =
-                self.decoder.forward(self.upsampling.iter().fold(x, |x, own| own.forward(x)));
+                .fold(self.encoder.forward(input.clone()), |x, embedding| embedding.forward(x));
+            let x = self.dropout.iter().fold(x, |x, dropout| dropout.forward(x));
+            let x = self.blocks.iter().fold(x, |x, block| block.forward(x));
+            let mut x = self
+                .decoder
+                .forward(self.upsampling.iter().fold(x, |x, upsampling| upsampling.forward(x)));
             if residual_prediction {
-                x = x + self.projection.iter().fold(input, |x, own| own.forward(x));
+                x = x + self.projection.iter().fold(input, |x, projection| projection.forward(x));
             }
             let channels = x.dims()[1];
             x.reshape([found[0], channels, rows, columns])

@@ -10,7 +10,7 @@
 
 use std::{collections::HashMap, io};
 
-use super::stored::damaged;
+use super::errors::damaged;
 
 /// An index into [`Pickle::objects`].
 pub(super) type Id = usize;

@@ -6,8 +6,9 @@
 use std::io;
 
 use super::{
+    element::Element,
+    errors::{damaged, invalid},
     pickle::{Call, Id, Object, Pickle},
-    stored::{Element, damaged, invalid},
 };
 
 /// How deep containers may nest. It also ends a search in one that holds itself.

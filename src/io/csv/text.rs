@@ -4,7 +4,7 @@ use std::io;
 
 use csv::{ReaderBuilder, StringRecord, Trim};
 
-use crate::io::{source::invalid, unsupported_format};
+use crate::io::source::{invalid, unsupported_format};
 
 /// UTF-8, or UTF-16 with its mark, or else Latin-1. Lines end in a line feed.
 pub(super) fn decode(bytes: Vec<u8>) -> io::Result<String> {

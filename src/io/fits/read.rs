@@ -33,8 +33,8 @@ impl Conventions {
         let polarisation =
             header.text("POLCCONV").or(header.text("POLCONV")).map(str::to_uppercase);
         let found = [header.text("COORDSYS").map(String::from), polarisation];
-        for (own, found) in [&mut self.frame, &mut self.polarisation].into_iter().zip(found) {
-            *own = if wins { found.or(own.take()) } else { own.take().or(found) };
+        for (kept, found) in [&mut self.frame, &mut self.polarisation].into_iter().zip(found) {
+            *kept = if wins { found.or(kept.take()) } else { kept.take().or(found) };
         }
     }
 }
@@ -57,7 +57,10 @@ pub(in crate::io) fn read(source: &mut Source, wanted: usize) -> io::Result<Tabl
         let (is_wanted, start) = (is_table && count == wanted, source.position());
         conventions.take_from(&header, is_wanted);
         if is_table && alm::is_alm(&header) && count == sets.len() {
-            sets.push((Table::read(&header, source)?, header.text("POLAR").map(|own| own == "T")));
+            sets.push((
+                Table::read(&header, source)?,
+                header.text("POLAR").map(|flag| flag == "T"),
+            ));
         } else if is_wanted {
             map = Some(read_map::read(&header, source)?);
         } else if is_table && left_out.len() < MOST_NAMED {

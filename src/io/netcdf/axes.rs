@@ -4,11 +4,7 @@ use std::io;
 
 use netcdf_reader::NcType;
 
-use super::{
-    dataset::{Dataset, Entry},
-    packing::Packing,
-    rotated::has_healpix,
-};
+use super::{dataset::Dataset, entry::Entry, packing::Packing, rotated::has_healpix};
 use crate::{
     LatLonGrid,
     io::{

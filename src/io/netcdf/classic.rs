@@ -36,7 +36,7 @@ fn encode(value: &NcAttrValue) -> Option<(u32, usize, Vec<u8>)> {
     macro_rules! numbers {
         ($($variant:ident: $dtype:ident),*) => {
             match value {
-                $(NcAttrValue::$variant(own) => (NcType::$dtype, own.iter().flat_map(|x| x.to_be_bytes()).collect()),)*
+                $(NcAttrValue::$variant(numbers) => (NcType::$dtype, numbers.iter().flat_map(|x| x.to_be_bytes()).collect()),)*
                 NcAttrValue::Chars(text) => (NcType::Char, text.as_bytes().to_vec()),
                 NcAttrValue::Strings(lines) => (NcType::Char, lines.join("\n").into_bytes()),
                 NcAttrValue::UserDefined { .. } => return None,
@@ -76,8 +76,10 @@ impl HeaderBytes {
     }
 
     fn attributes(&mut self, attributes: &[NcAttribute]) {
-        let known: Vec<_> =
-            attributes.iter().filter_map(|own| Some((&own.name, encode(&own.value)?))).collect();
+        let known: Vec<_> = attributes
+            .iter()
+            .filter_map(|attribute| Some((&attribute.name, encode(&attribute.value)?)))
+            .collect();
         self.list(ATTRIBUTES, known.len());
         for (name, (code, count, bytes)) in known {
             self.name(name);
@@ -97,27 +99,30 @@ pub(super) struct ClassicLayout {
 impl ClassicLayout {
     pub fn new(attributes: &[NcAttribute], variables: &[&Declaration]) -> io::Result<Self> {
         let mut dimensions: Vec<&NcDimension> = Vec::new();
-        for own in variables.iter().flat_map(|variable| &variable.dimensions) {
-            match dimensions.iter().find(|other| other.name == own.name) {
-                Some(other) if other.size != own.size => {
-                    return Err(invalid(format!("two of its dimensions are named {:?}", own.name)));
+        for axis in variables.iter().flat_map(|variable| &variable.dimensions) {
+            match dimensions.iter().find(|other| other.name == axis.name) {
+                Some(other) if other.size != axis.size => {
+                    return Err(invalid(format!(
+                        "two of its dimensions are named {:?}",
+                        axis.name
+                    )));
                 }
                 Some(_) => {}
-                None => dimensions.push(own),
+                None => dimensions.push(axis),
             }
         }
         // A classic file has one unlimited dimension, which comes first wherever it is used.
-        let leads = |own: &NcDimension| {
+        let leads = |axis: &NcDimension| {
             variables.iter().all(|variable| {
-                variable.dimensions.iter().skip(1).all(|other| other.name != own.name)
+                variable.dimensions.iter().skip(1).all(|other| other.name != axis.name)
             })
         };
         let record = dimensions
             .iter()
-            .find(|own| (own.is_unlimited || own.size == 0) && leads(own))
+            .find(|axis| (axis.is_unlimited || axis.size == 0) && leads(axis))
             .copied();
-        let is_record = |own: &NcDimension| record.is_some_and(|record| record.name == own.name);
-        if let Some(empty) = dimensions.iter().find(|own| own.size == 0 && !is_record(own)) {
+        let is_record = |axis: &NcDimension| record.is_some_and(|record| record.name == axis.name);
+        if let Some(empty) = dimensions.iter().find(|axis| axis.size == 0 && !is_record(axis)) {
             return Err(invalid(format!("its dimension {:?} would be empty", empty.name)));
         }
         let has_records =
@@ -126,27 +131,30 @@ impl ClassicLayout {
             let width = variable.dtype.size().unwrap_or(0) as u64;
             variable.dimensions[axis..]
                 .iter()
-                .fold(width, |bytes, own| bytes.saturating_mul(own.size))
+                .fold(width, |bytes, axis| bytes.saturating_mul(axis.size))
         };
-        let sizes: Vec<u64> =
-            variables.iter().map(|own| bytes_from(own, has_records(own).into())).collect();
-        let records = record.map_or(0, |own| own.size);
+        let sizes: Vec<u64> = variables
+            .iter()
+            .map(|variable| bytes_from(variable, has_records(variable).into()))
+            .collect();
+        let records = record.map_or(0, |axis| axis.size);
         if sizes.iter().any(|&bytes| bytes.saturating_mul(records.max(1)) > 1 << 56) {
             return Err(invalid("it would be impossibly large"));
         }
 
-        let all_attributes = variables.iter().flat_map(|own| &own.attributes).chain(attributes);
-        let mut codes = (all_attributes.filter_map(|own| Some(encode(&own.value)?.0)))
-            .chain(variables.iter().filter_map(|own| own.dtype.classic_type_code()));
+        let all_attributes =
+            variables.iter().flat_map(|variable| &variable.attributes).chain(attributes);
+        let mut codes = (all_attributes.filter_map(|attribute| Some(encode(&attribute.value)?.0)))
+            .chain(variables.iter().filter_map(|variable| variable.dtype.classic_type_code()));
         let is_cdf5 = codes.any(|code| code > LAST_OLD_TYPE)
             || sizes.iter().chain([&records]).any(|&size| size > MOST_OLD_BYTES);
         let mut header =
             HeaderBytes { bytes: [b"CDF", &[if is_cdf5 { 5 } else { 2 }][..]].concat(), is_cdf5 };
         header.count(records);
         header.list(DIMENSIONS, dimensions.len());
-        for own in &dimensions {
-            header.name(&own.name);
-            header.count(if is_record(own) { 0 } else { own.size });
+        for axis in &dimensions {
+            header.name(&axis.name);
+            header.count(if is_record(axis) { 0 } else { axis.size });
         }
         header.attributes(attributes);
         header.list(VARIABLES, variables.len());
@@ -154,10 +162,10 @@ impl ClassicLayout {
         for (variable, size) in variables.iter().zip(&sizes) {
             header.name(&variable.name);
             header.count(variable.dimensions.len() as u64);
-            for own in &variable.dimensions {
-                header.count(
-                    dimensions.iter().take_while(|other| other.name != own.name).count() as u64
-                );
+            for axis in &variable.dimensions {
+                header
+                    .count(dimensions.iter().take_while(|other| other.name != axis.name).count()
+                        as u64);
             }
             header.attributes(&variable.attributes);
             header.bytes.extend(variable.dtype.classic_type_code().unwrap_or(0).to_be_bytes());
@@ -169,15 +177,15 @@ impl ClassicLayout {
         // The fixed variables come first. A record then holds one step of each of the others, which
         // are padded unless there is only one.
         let (in_records, fixed): (Vec<usize>, Vec<usize>) =
-            (0..variables.len()).partition(|&own| has_records(variables[own]));
-        let room = |own: usize| {
-            if in_records == [own] { sizes[own] } else { sizes[own].next_multiple_of(4) }
+            (0..variables.len()).partition(|&index| has_records(variables[index]));
+        let room = |index: usize| {
+            if in_records == [index] { sizes[index] } else { sizes[index].next_multiple_of(4) }
         };
-        let record_bytes: u64 = in_records.iter().map(|&own| room(own)).sum();
+        let record_bytes: u64 = in_records.iter().map(|&index| room(index)).sum();
         let (mut starts, mut end) = (vec![0; variables.len()], header.bytes.len() as u64);
-        for &own in fixed.iter().chain(&in_records) {
-            header.bytes[slots[own]..][..8].copy_from_slice(&end.to_be_bytes());
-            (starts[own], end) = (end, end + room(own));
+        for &index in fixed.iter().chain(&in_records) {
+            header.bytes[slots[index]..][..8].copy_from_slice(&end.to_be_bytes());
+            (starts[index], end) = (end, end + room(index));
         }
         let placement = |(variable, start): (&Declaration, u64)| {
             let stride = |axis| {

@@ -2,11 +2,10 @@
 
 use std::{io, path::PathBuf};
 
-use netcdf_reader::{
-    NcAttrValue, NcAttribute, NcFile, NcFormat, NcGroup, NcSliceInfo, NcSliceInfoElem, NcVariable,
-};
+use netcdf_reader::{NcAttribute, NcFile, NcFormat, NcGroup, NcSliceInfo, NcSliceInfoElem};
 
 use super::{
+    entry::Entry,
     mending::{mend_classic, mend_hdf5},
     parser::{Opener, parsed},
 };
@@ -17,41 +16,6 @@ const HIDDEN_PREFIX: &str = "_nc4_non_coord_";
 
 /// Deflate packs by at most 1,032. A larger variable consists of chunks that were never written.
 const MOST_COMPRESSION: u64 = 1_100;
-
-/// A variable, and the groups that hold it.
-#[derive(Clone, Debug)]
-pub(super) struct Entry {
-    /// Empty in the root, and else with a slash after each group.
-    pub group: String,
-    pub about: NcVariable,
-    /// Its path for the parser.
-    pub key: String,
-}
-
-impl Entry {
-    pub fn path(&self) -> String {
-        format!("{}{}", self.group, self.about.name)
-    }
-
-    pub fn attribute(&self, name: &str) -> Option<&NcAttrValue> {
-        self.about.attributes.iter().find(|own| own.name == name).map(|own| &own.value)
-    }
-
-    /// An attribute's text, or nothing.
-    pub fn text(&self, name: &str) -> String {
-        let text = self.attribute(name).and_then(NcAttrValue::as_string).unwrap_or_default();
-        text.trim_matches(['\0', ' ']).into()
-    }
-
-    pub fn shape(&self) -> Vec<u64> {
-        self.about.dimensions.iter().map(|own| own.size).collect()
-    }
-
-    pub fn bytes(&self) -> u64 {
-        let width = self.about.dtype.size().map_or(u64::MAX, |width| width as u64);
-        self.shape().into_iter().fold(width, u64::saturating_mul)
-    }
-}
 
 pub(super) struct Dataset {
     pub path: PathBuf,
@@ -147,8 +111,8 @@ impl Dataset {
     /// The variables in the same group as `entry` or above it, nearest first.
     pub fn beside(&self, entry: &Entry) -> Vec<&Entry> {
         let mut found: Vec<_> =
-            self.entries.iter().filter(|own| entry.group.starts_with(&own.group)).collect();
-        found.sort_by_key(|own| std::cmp::Reverse(own.group.len()));
+            self.entries.iter().filter(|other| entry.group.starts_with(&other.group)).collect();
+        found.sort_by_key(|other| std::cmp::Reverse(other.group.len()));
         found
     }
 }

@@ -6,7 +6,8 @@ use netcdf_reader::{BytesStorage, DynStorage, FileStorage};
 
 use super::{
     axes,
-    dataset::{Dataset, Entry},
+    dataset::Dataset,
+    entry::Entry,
     parser::{Opener, parsed},
     points,
     variable::GriddedVariable,

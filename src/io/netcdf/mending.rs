@@ -9,7 +9,7 @@ use hdf5_reader::{Attribute, Datatype, Hdf5File, group::Group};
 use netcdf_reader::{NcAttrValue, NcAttribute, nc4::attributes::is_internal_attribute};
 
 use super::{
-    dataset::Entry,
+    entry::Entry,
     parser::{Opener, parsed},
 };
 use crate::io::source::invalid;

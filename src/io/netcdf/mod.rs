@@ -6,6 +6,7 @@
 mod axes;
 mod classic;
 mod dataset;
+mod entry;
 mod file;
 mod mending;
 mod packing;

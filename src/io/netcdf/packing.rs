@@ -4,7 +4,7 @@ use std::{io, ops::Range};
 
 use netcdf_reader::{NcAttrValue, NcType};
 
-use super::dataset::Entry;
+use super::entry::Entry;
 use crate::io::{column::Column, source::invalid};
 
 /// NetCDF's default fill for both kinds of float: 9.969e36.

@@ -6,7 +6,8 @@ use netcdf_reader::NcDimension;
 
 use super::{
     axes::{is_numeric, role, why_no_coordinates},
-    dataset::{Dataset, Entry},
+    dataset::Dataset,
+    entry::Entry,
     rotated::says_rotated,
 };
 use crate::io::{angles::Axis, source::invalid};

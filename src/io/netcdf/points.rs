@@ -8,7 +8,8 @@ use netcdf_reader::NcDimension;
 
 use super::{
     axes::{component_note, degrees, is_numeric, named_pair, unit},
-    dataset::{Dataset, Entry},
+    dataset::Dataset,
+    entry::Entry,
     packing::Packing,
     pairs::{Pair, is_data, lies_on},
     rotated::Frame,
@@ -22,9 +23,10 @@ use crate::io::{
 
 /// Where each combination of `axes` lies in `entry`, in row-major order.
 fn places(entry: &Entry, axes: &[NcDimension]) -> Vec<usize> {
-    let own = &entry.about.dimensions;
+    let stored_axes = &entry.about.dimensions;
     axes.iter().fold(vec![0], |places, axis| {
-        let later = own.iter().position(|other| other == axis).map(|at| &own[at + 1..]);
+        let later =
+            stored_axes.iter().position(|other| other == axis).map(|at| &stored_axes[at + 1..]);
         let stride: u64 = later.map_or(0, |later| later.iter().map(|axis| axis.size).product());
         let along = |place: usize| (0..axis.size).map(move |step| place + (step * stride) as usize);
         places.into_iter().flat_map(along).collect()

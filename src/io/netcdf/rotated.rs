@@ -1,6 +1,6 @@
 //! Grids whose latitudes and longitudes are counted from a displaced pole, as regional models have.
 
-use super::dataset::{Dataset, Entry};
+use super::{dataset::Dataset, entry::Entry};
 
 /// What the CF conventions call `rotated_latitude_longitude`. All angles are in degrees.
 #[derive(Clone, Copy)]

@@ -5,10 +5,7 @@ use std::io;
 use netcdf_reader::{NcAttrValue, NcAttribute, NcDimension, NcType};
 
 use super::{
-    axes,
-    classic::Declaration,
-    dataset::{Dataset, Entry},
-    parser::parsed,
+    axes, classic::Declaration, dataset::Dataset, entry::Entry, parser::parsed,
     variable::GriddedVariable,
 };
 use crate::{LatLonGrid, io::source::invalid};
@@ -58,13 +55,13 @@ fn floats(
     } else {
         NcAttrValue::Doubles(vec![mark])
     };
-    if attributes.iter().all(|own| own.name != "_FillValue") {
+    if attributes.iter().all(|attribute| attribute.name != "_FillValue") {
         attributes.push(NcAttribute { name: "_FillValue".into(), value: value.clone() });
     }
     let marks = attributes
         .iter_mut()
-        .filter(|own| ["_FillValue", "missing_value"].contains(&own.name.as_str()));
-    marks.for_each(|own| own.value = value.clone());
+        .filter(|attribute| ["_FillValue", "missing_value"].contains(&attribute.name.as_str()));
+    marks.for_each(|attribute| attribute.value = value.clone());
     Declaration {
         name: name.into(),
         dimensions,
@@ -78,7 +75,7 @@ fn copy(dataset: &Dataset, entry: &Entry) -> io::Result<Option<(Declaration, Vec
     let (about, path, parser) = (entry.about.clone(), &entry.key, &dataset.parser);
     let count = entry.shape().into_iter().fold(1, u64::saturating_mul);
     dataset.check_expansion(entry, count)?;
-    let mut own = Declaration {
+    let mut declaration = Declaration {
         name: about.name,
         dimensions: about.dimensions,
         dtype: about.dtype,
@@ -97,7 +94,7 @@ fn copy(dataset: &Dataset, entry: &Entry) -> io::Result<Option<(Declaration, Vec
             |line: String| line.into_bytes().into_iter().chain(std::iter::repeat(0)).take(width);
         lines.into_iter().flat_map(padded).collect()
     };
-    let bytes: Vec<u8> = match own.dtype {
+    let bytes: Vec<u8> = match declaration.dtype {
         _ if count == 0 => return Ok(None),
         NcType::Byte => numbers!(i8),
         NcType::UByte => numbers!(u8),
@@ -110,26 +107,32 @@ fn copy(dataset: &Dataset, entry: &Entry) -> io::Result<Option<(Declaration, Vec
         NcType::Float => numbers!(f32),
         NcType::Double => numbers!(f64),
         NcType::Char => {
-            let width = own.dimensions.last().map_or(1, |last| last.size as usize);
+            let width = declaration.dimensions.last().map_or(1, |last| last.size as usize);
             rows(width, parsed(|| parser.read_variable_as_strings(path))?)
         }
         NcType::String => {
             let lines = parsed(|| parser.read_variable_as_strings(path))?;
             let width = lines.iter().map(String::len).max().unwrap_or(0).max(1);
             dataset.check_expansion(entry, count.saturating_mul(width as u64) / 8)?;
-            own.dimensions.push(dimension(&format!("{}_characters", own.name), width));
-            own.attributes.retain(|own| !["_FillValue", "_Encoding"].contains(&own.name.as_str()));
-            own.attributes.push(text("_Encoding", "utf-8"));
-            own.dtype = NcType::Char;
+            declaration
+                .dimensions
+                .push(dimension(&format!("{}_characters", declaration.name), width));
+            declaration.attributes.retain(|attribute| {
+                !["_FillValue", "_Encoding"].contains(&attribute.name.as_str())
+            });
+            declaration.attributes.push(text("_Encoding", "utf-8"));
+            declaration.dtype = NcType::Char;
             rows(width, lines)
         }
         _ => return Ok(None),
     };
-    let expected = own
+    let expected = declaration
         .dimensions
         .iter()
-        .fold(own.dtype.size().unwrap_or(0) as u64, |bytes, own| bytes.saturating_mul(own.size));
-    Ok((bytes.len() as u64 == expected).then_some((own, bytes)))
+        .fold(declaration.dtype.size().unwrap_or(0) as u64, |bytes, axis| {
+            bytes.saturating_mul(axis.size)
+        });
+    Ok((bytes.len() as u64 == expected).then_some((declaration, bytes)))
 }
 
 impl Template {
@@ -166,20 +169,21 @@ impl Template {
         ];
         let others = coordinates.map(|(name, meaning, unit, values)| {
             let attributes = vec![text("standard_name", meaning), text("units", unit)];
-            let own = Declaration {
+            let coordinate = Declaration {
                 name: name.into(),
                 dimensions: vec![dimension(name, values.len())],
                 dtype: NcType::Double,
                 attributes,
             };
-            (own, values.iter().flat_map(|value| value.to_be_bytes()).collect())
+            (coordinate, values.iter().flat_map(|value| value.to_be_bytes()).collect())
         });
         let batch = batch_shape
             .iter()
             .enumerate()
             .map(|(axis, &size)| dimension(&format!("axis_{axis}"), size));
-        let dimensions =
-            batch.chain(others.iter().map(|(own, _)| own.dimensions[0].clone())).collect();
+        let dimensions = batch
+            .chain(others.iter().map(|(coordinate, _)| coordinate.dimensions[0].clone()))
+            .collect();
         Ok(Self {
             attributes: vec![text("Conventions", "CF-1.8")],
             others: others.into(),
@@ -199,7 +203,7 @@ impl Template {
         {
             let name = &other.about.name;
             let is_hidden =
-                *name == entry.about.name || others.iter().any(|(own, _)| own.name == *name);
+                *name == entry.about.name || others.iter().any(|(copied, _)| copied.name == *name);
             match if is_hidden || axes::find(dataset, other, chosen).is_some() {
                 None
             } else {
@@ -217,7 +221,7 @@ impl Template {
                 .map(Entry::path),
         );
         let mut attributes = entry.about.attributes.clone();
-        attributes.retain(|own| !OF_STORAGE.contains(&own.name.as_str()));
+        attributes.retain(|attribute| !OF_STORAGE.contains(&attribute.name.as_str()));
         let mark = Some(packing.mark())
             .filter(|mark| !is_single || (*mark as f32).is_finite())
             .unwrap_or(f64::NAN);

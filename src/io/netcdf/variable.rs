@@ -6,7 +6,8 @@ use netcdf_reader::NcFile;
 
 use super::{
     axes::{self, Coordinate},
-    dataset::{Dataset, Entry, read_box},
+    dataset::{Dataset, read_box},
+    entry::Entry,
     packing::Packing,
     parser::{Cache, parsed},
     rotated::Frame,
@@ -49,7 +50,7 @@ impl GriddedVariable {
         coordinates: [Coordinate; 2],
         named_coordinates: Option<[String; 2]>,
     ) -> io::Result<Self> {
-        let axes = coordinates.map(|own| own.axis);
+        let axes = coordinates.map(|coordinate| coordinate.axis);
         dataset.check_size(entry)?;
         dataset.check_expansion(
             entry,
@@ -166,7 +167,7 @@ impl GriddedVariable {
                 .parser
                 .iter_variable_chunks(&self.entry.key)
                 .ok()
-                .and_then(|mut own| own.next()))
+                .and_then(|mut chunks| chunks.next()))
         })?;
         let Some(Ok(chunk)) = first else { return Ok(None) };
         let sizes = chunk.shape();
@@ -224,8 +225,9 @@ impl GriddedVariable {
             self.block = (ranges, numbers);
         }
         let (ranges, numbers) = &self.block;
-        let stride =
-            |axis: usize| ranges[axis + 1..].iter().map(|own| own.end - own.start).product::<u64>();
+        let stride = |axis: usize| {
+            ranges[axis + 1..].iter().map(|range| range.end - range.start).product::<u64>()
+        };
         let start: u64 =
             (0..shape.len()).map(|axis| (place[axis] - ranges[axis].start) * stride(axis)).sum();
         let ([rows, columns], [down, across]) =

@@ -45,7 +45,7 @@ fn read_header(source: &mut Source) -> io::Result<Header> {
         let get = |key: &str| {
             entries
                 .iter()
-                .find(|(own, _)| own.as_string().is_some_and(|own| own == key))
+                .find(|(name, _)| name.as_string().is_some_and(|text| text == key))
                 .map(|(_, value)| value)
         };
         let sizes =
@@ -62,7 +62,7 @@ fn read_header(source: &mut Source) -> io::Result<Header> {
 pub(in crate::io) fn read(source: &mut Source) -> io::Result<Array> {
     let Header { descr, fortran_order, mut shape } = read_header(source)?;
     let code = descr.strip_prefix(['<', '>', '|', '=']).unwrap_or(&descr);
-    let entry = TYPES.iter().find(|(own, _)| *own == if code == "b1" { "u1" } else { code });
+    let entry = TYPES.iter().find(|(known, _)| *known == if code == "b1" { "u1" } else { code });
     let &(_, dtype) = entry.ok_or_else(|| {
         invalid(format!(
             "its type {descr:?} is not a float, a complex number or an integer of up to 64 bits"

@@ -48,8 +48,9 @@ impl NpyWriter {
         let path = path.as_ref();
         file::at(path, || {
             let kind = if complex { "complex" } else { "real" };
-            let entry =
-                TYPES.iter().find(|(code, own)| *own == dtype && code.starts_with('c') == complex);
+            let entry = TYPES
+                .iter()
+                .find(|(code, known)| *known == dtype && code.starts_with('c') == complex);
             let (code, _) = entry
                 .ok_or_else(|| invalid(format!("NPY has no {kind} {dtype:?}: cast it to f32")))?;
             let order = if cfg!(target_endian = "little") { '<' } else { '>' };
