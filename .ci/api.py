@@ -41,12 +41,12 @@ def plain(value: Any) -> Any:
         return [plain(entry) for entry in value]
     if not isinstance(value, dict):
         return value
-    own = {key: plain(entry) for key, entry in value.items() if key not in ("id", "has_body")}
-    if "path" in own:
-        own["path"] = own["path"].split("::")[-1]
-    if "is_c_variadic" in own:
-        own["inputs"] = [[name == "self", kind] for name, kind in own["inputs"]]
-    return own
+    cleaned = {key: plain(entry) for key, entry in value.items() if key not in ("id", "has_body")}
+    if "path" in cleaned:
+        cleaned["path"] = cleaned["path"].split("::")[-1]
+    if "is_c_variadic" in cleaned:
+        cleaned["inputs"] = [[name == "self", kind] for name, kind in cleaned["inputs"]]
+    return cleaned
 
 
 class Api:
@@ -85,10 +85,10 @@ class Api:
             )
         elif inner["blanket_impl"] is None and not inner["is_negative"]:
             types = [self.index[str(key)]["inner"].get("assoc_type") for key in inner["items"]]
-            own = [inner["trait"], inner["for"], [entry for entry in types if entry]]
+            implementation = [inner["trait"], inner["for"], [entry for entry in types if entry]]
             # The compiler's own, which no stable program can name.
             if plain(inner["trait"])["path"] not in ("Freeze", "UnsafeUnpin"):
-                yield f"{parent} implements {json.dumps(plain(own), sort_keys=True)}"
+                yield f"{parent} implements {json.dumps(plain(implementation), sort_keys=True)}"
 
     @staticmethod
     def members(kind: str, inner: Any) -> tuple[list[int], bool]:

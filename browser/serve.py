@@ -60,9 +60,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--port", type=int, default=8000, help="0 takes a free one")
     port = parser.parse_args().port
-    with server(build(), port) as own, contextlib.suppress(KeyboardInterrupt):
-        print(f"Open http://127.0.0.1:{own.server_port}/ and stop with Ctrl+C.", flush=True)
-        own.serve_forever()
+    with server(build(), port) as listener, contextlib.suppress(KeyboardInterrupt):
+        print(f"Open http://127.0.0.1:{listener.server_port}/ and stop with Ctrl+C.", flush=True)
+        listener.serve_forever()
 
 
 if __name__ == "__main__":

@@ -68,7 +68,8 @@ def s2scat_modes(case: Case) -> list[Work]:
         def loss(values: Any, config: Any, norm: Any, goal: Any) -> Any:
             found = s2scat.scatter(values, *common, config, norm, recursive)
             return sum(
-                (abs(own - other) ** 2).mean() for own, other in zip(found, goal, strict=True)
+                (abs(statistic - other) ** 2).mean()
+                for statistic, other in zip(found, goal, strict=True)
             )
 
         config = s2scat.configure(*common, recursive)

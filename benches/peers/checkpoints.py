@@ -77,7 +77,7 @@ def store(model: Any, path: Path, form: int) -> None:
     from safetensors.torch import save_file
 
     prefix = ["", "module.", "_orig_mod."][form % 3]
-    state = {prefix + name: own.contiguous() for name, own in model.state_dict().items()}
+    state = {prefix + name: tensor.contiguous() for name, tensor in model.state_dict().items()}
     moments = {0: {"exp_avg": torch.ones(2, dtype=torch.complex64), "step": torch.tensor(3)}}
     wrapped = {"model_state": state, "optimizer": {"state": moments}, "epoch": 7}
     if form % 5 == 0:
@@ -115,13 +115,13 @@ def compare(program: Path, seed: int, folder: Path) -> dict[str, float]:
         torch.nn.functional.mse_loss(model(field), target).backward()
         stepped, parameters = ours(1, LARGE_RATE)[1], dict(model.named_parameters())
         # A norm leaves some parameters with no gradient but rounding.
-        least = 1e-2 * max(float(own.grad.norm()) for own in parameters.values())
+        least = 1e-2 * max(float(parameter.grad.norm()) for parameter in parameters.values())
         errors["gradient"] = max(
-            error((own - stepped[name]) / LARGE_RATE, own.grad, least)
-            for name, own in parameters.items()
+            error((parameter - stepped[name]) / LARGE_RATE, parameter.grad, least)
+            for name, parameter in parameters.items()
         )
     output, saved = ours(3, 1e-4)
-    if all(torch.equal(own, saved[name]) for name, own in model.state_dict().items()):
+    if all(torch.equal(tensor, saved[name]) for name, tensor in model.state_dict().items()):
         raise RuntimeError("training changed nothing")
     model.load_state_dict(saved)
     return errors | {"trained": error(output, model(field))}
@@ -139,14 +139,17 @@ def write_fixtures(folder: Path) -> None:
         ("lsno", 5, {"normalization_layer": "instance_norm", "pos_embed": "learnable lat"}),
     ]
     folder.mkdir(exist_ok=True)
-    for kind, form, own in cases:
-        path, (model, field, _) = folder / f"{kind}_{form}", perturbed(kind, common | own, form)
-        path.with_suffix(".json").write_text(json.dumps(common | own) + "\n")
+    for kind, form, overrides in cases:
+        path, (model, field, _) = (
+            folder / f"{kind}_{form}",
+            perturbed(kind, common | overrides, form),
+        )
+        path.with_suffix(".json").write_text(json.dumps(common | overrides) + "\n")
         store(model, path.with_suffix(".weights"), form)
         output = model(field.requires_grad_())
         output.square().mean().backward()
         torch.optim.SGD(model.parameters(), 0.01).step()
-        parts = [own.detach().flatten() for own in [field, output, field.grad, model(field)]]
+        parts = [tensor.detach().flatten() for tensor in [field, output, field.grad, model(field)]]
         np.save(path.with_suffix(".npy"), torch.cat(parts).numpy())
 
 

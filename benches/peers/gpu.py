@@ -86,14 +86,14 @@ def main() -> None:
         fields = max(1, fields // options.shrink)
         words = f"bench --json --real --precision f32 --figures forward,inverse --device {device}"
         words += f" --sampling {sampling} --shape {rows}x{columns} -L {size} --batch {fields}"
-        own = json.loads(subprocess.check_output([command, *words.split()]))
-        if not own["error"] < 1e-4:
-            raise RuntimeError(f"{words} came back with an error of {own['error']}")
+        figures = json.loads(subprocess.check_output([command, *words.split()]))
+        if not figures["error"] < 1e-4:
+            raise RuntimeError(f"{words} came back with an error of {figures['error']}")
         name = f"{sampling.upper()} {rows} × {columns}, L = {size}, batch {fields}"
         for way, theirs in peer((sampling, rows, columns, size, fields), torch_device).items():
-            ours = own[f"{way}_ms"]
+            ours = figures[f"{way}_ms"]
             times = f"{ours:.3f} | {theirs:.3f} | {theirs / ours:.2f}"
-            print(f"| {name} | {way} | {own[f'{way}_launches']} | {times} |", flush=True)
+            print(f"| {name} | {way} | {figures[f'{way}_launches']} | {times} |", flush=True)
 
 
 if __name__ == "__main__":

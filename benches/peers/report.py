@@ -87,7 +87,11 @@ def write(rows: list[Row], peaks: list[Row], scaling: str, docs: Path) -> None:
             f"Three directions in f64: {named('s2wav')} and {named('s2scat')}",
             [row for row in rows if row.case.task in BY_SCALE],
         ),
-        *(table(f"{named(peer)}: {TITLES[peer]}", own, True) for peer, own in bare.items() if own),
+        *(
+            table(f"{named(peer)}: {TITLES[peer]}", peer_rows, True)
+            for peer, peer_rows in bare.items()
+            if peer_rows
+        ),
     ]
     tables = "\n\n".join(parts)
     tables += f"\n\n### Threads, gradients, plans and size\n\n{scaling}"
@@ -97,6 +101,10 @@ def write(rows: list[Row], peaks: list[Row], scaling: str, docs: Path) -> None:
     if not found:
         raise RuntimeError(f"{page} has lost the comments that mark the place of the tables")
     page.write_text(text, encoding="utf-8")
-    groups = {name.replace("`", ""): own for name, own in tasks.items()}
-    groups |= {f"Transforms, {peer}": own for peer, own in bare.items() if peer != "PriceMcEwen"}
+    groups = {name.replace("`", ""): task_rows for name, task_rows in tasks.items()}
+    groups |= {
+        f"Transforms, {peer}": peer_rows
+        for peer, peer_rows in bare.items()
+        if peer != "PriceMcEwen"
+    }
     chart(groups, docs / "peers.png")

@@ -122,7 +122,7 @@ def compare(command: Programs, case: Case, turns: int) -> tuple[float, float]:
                 if not answer:
                     raise RuntimeError(f"{case.peer} failed on {case.describe()}")
                 times.append((ours(command, case), float(answer)))
-    return min(own for own, _ in times), min(theirs for _, theirs in times)
+    return min(ours for ours, _ in times), min(theirs for _, theirs in times)
 
 
 def main() -> None:
@@ -151,9 +151,11 @@ def main() -> None:
         rows.append(Row(case, *compare(commands[features[case]], case, options.turns)))
         print(case.peer, rows[-1].line(), flush=True)
     if options.only is None:
-        own = scaling.table(functools.partial(bench, commands["cli"].harmonics), options.turns)
+        scaling_table = scaling.table(
+            functools.partial(bench, commands["cli"].harmonics), options.turns
+        )
         peaks = [Row(c, *memory(commands["cli"], c)) for c in cases if c.has_memory_row]
-        write(rows, peaks, own, ROOT / "docs")
+        write(rows, peaks, scaling_table, ROOT / "docs")
 
 
 if __name__ == "__main__":

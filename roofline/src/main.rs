@@ -47,13 +47,13 @@ fn main() -> Result<ExitCode, Box<dyn Error>> {
         ];
         for (way, kernels) in ways {
             let scale = (fields / counted) as f64;
-            let own = Estimate::new(kernels.iter().map(|kernel| kernel.times(scale)));
+            let ours = Estimate::new(kernels.iter().map(|kernel| kernel.times(scale)));
             let sizes = Sizes { fields, rows, columns, band_limit };
             let peer = Estimate::new(model::torch_harmonics(sizes, way == "synthesis"));
-            let ratio = peer.seconds / own.seconds;
+            let ratio = peer.seconds / ours.seconds;
             is_ahead &= fields == 1 || ratio > 1.0;
             println!(
-                "| {name}, L = {band_limit}, batch {fields} | {way} | {own} | {peer} | {ratio:.1} |"
+                "| {name}, L = {band_limit}, batch {fields} | {way} | {ours} | {peer} | {ratio:.1} |"
             );
         }
     }

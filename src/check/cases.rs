@@ -125,7 +125,7 @@ fn operators() -> Vec<Case> {
             let plan =
                 WaveletConfig::new(sphere(), 3).with_lowest_scale(3).init_real(&trial.device)?;
             let maps = plan.forward::<2, 3>(trial.real([13, 25]));
-            Ok(Tensor::cat(maps.scales.into_iter().map(|own| own.reshape([-1])).collect(), 0))
+            Ok(Tensor::cat(maps.scales.into_iter().map(|scale| scale.reshape([-1])).collect(), 0))
         }),
     ]
 }

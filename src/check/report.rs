@@ -59,17 +59,17 @@ impl fmt::Display for DeviceReport {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(f, "{}, with burn-harmonics {} on {}", self.adapter, self.version, self.platform)?;
         writeln!(f, "{:16} {:38} type    value gradient bound", "kernel", "case")?;
-        for own in &self.kernels {
+        for checked in &self.kernels {
             let KernelReport {
                 kernel, case, precision, value_error, gradient_error, bound, ..
-            } = own;
-            let verdict = if own.passed() { "ok" } else { "MISS" };
+            } = checked;
+            let verdict = if checked.passed() { "ok" } else { "MISS" };
             write!(
                 f,
                 "{kernel:16} {case:38} {precision:4} {value_error:8.1e} {gradient_error:8.1e} "
             )?;
             write!(f, "{bound:5.0e} {verdict}")?;
-            if let Some(failure) = &own.failure {
+            if let Some(failure) = &checked.failure {
                 write!(f, ": {}", failure.lines().next().unwrap_or_default().escape_debug())?;
             }
             writeln!(f)?;

@@ -86,7 +86,8 @@ impl DeviceCheck {
             Some(Local::Cpu(_)) => format!("CPU with {}", crate::ops::instruction_set()),
             #[cfg(gpu)]
             Some(Local::Gpu(gpu)) => {
-                let name = device.identity().map_or_else(|| name_of(device), |own| own.name);
+                let name =
+                    device.identity().map_or_else(|| name_of(device), |identity| identity.name);
                 format!("{name}, through {}", gpu.client().name())
             }
             None => name_of(device),
@@ -182,8 +183,11 @@ mod tests {
         ];
         for (fault, expected) in faults {
             let report = report(fault);
-            let own = &report.kernels[0];
-            assert_eq!([own.value_error, own.gradient_error].map(|e| e <= own.bound), expected);
+            let kernel = &report.kernels[0];
+            assert_eq!(
+                [kernel.value_error, kernel.gradient_error].map(|e| e <= kernel.bound),
+                expected
+            );
             assert!(!report.passed() && report.to_string().contains("MISS"), "{report}");
         }
         assert!(report(faults[5].0).to_string().contains("MISS: no such shader"));

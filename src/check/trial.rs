@@ -42,8 +42,8 @@ impl Trial {
     /// An input whose gradient is compared.
     pub fn real<const D: usize>(&mut self, shape: [usize; D]) -> Tensor<D> {
         let leaf = self.noise(shape).autodiff().require_grad();
-        let own = leaf.clone();
-        self.leaves.push(Box::new(move |gradients| Some(own.grad(gradients)?.reshape([-1]))));
+        let tracked = leaf.clone();
+        self.leaves.push(Box::new(move |gradients| Some(tracked.grad(gradients)?.reshape([-1]))));
         leaf
     }
 

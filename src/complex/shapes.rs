@@ -13,8 +13,11 @@ impl<const D: usize> ComplexTensor<D> {
     /// If the two shapes hold different numbers of values.
     #[track_caller]
     pub fn reshape<const D2: usize>(self, shape: [usize; D2]) -> ComplexTensor<D2> {
-        let (own, count) = (self.dims(), shape.iter().product::<usize>());
-        assert!(own.iter().product::<usize>() == count, "cannot reshape {own:?} to {shape:?}");
+        let (old_shape, count) = (self.dims(), shape.iter().product::<usize>());
+        assert!(
+            old_shape.iter().product::<usize>() == count,
+            "cannot reshape {old_shape:?} to {shape:?}"
+        );
         let shape = interleaved(shape);
         ComplexTensor(if count == 0 {
             ops::reshape_empty(self.0, shape)
@@ -144,7 +147,7 @@ impl<const D: usize> ComplexTensor<D> {
     #[track_caller]
     pub fn mask_fill(self, mask: Tensor<D, Bool>, value: impl Into<Complex64>) -> Self {
         let (shape, found, value) = (self.dims(), mask.dims(), value.into());
-        let fits = found.iter().zip(shape).all(|(&found, own)| found == own || found == 1);
+        let fits = found.iter().zip(shape).all(|(&found, size)| found == size || found == 1);
         assert!(fits, "a mask of shape {found:?} does not fit a tensor of shape {shape:?}");
         if shape.contains(&0) {
             return self;

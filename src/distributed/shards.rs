@@ -145,14 +145,14 @@ impl Shards {
 
     /// Where a piece lies among the coefficients, or else among the rings.
     fn region(&self, piece: &Piece, items: &Range<usize>, in_coefficients: bool) -> Region {
-        let (whole, own) = (&self.whole.theta, &piece.plan.spec.theta);
+        let (whole, of_piece) = (&self.whole.theta, &piece.plan.spec.theta);
         let floats =
             |run: Range<i64>| 2 * whole.column(run.start)..2 * whole.column(run.end - 1) + 2;
-        let rings = own.skipped_rings..own.skipped_rings + own.ring_count();
+        let rings = of_piece.skipped_rings..of_piece.skipped_rings + of_piece.ring_count();
         Region {
             items: items.clone(),
-            rows: if in_coefficients { own.lowest_order..own.band_limit } else { rings },
-            runs: own.runs().into_iter().map(floats).collect(),
+            rows: if in_coefficients { of_piece.lowest_order..of_piece.band_limit } else { rings },
+            runs: of_piece.runs().into_iter().map(floats).collect(),
         }
     }
 }

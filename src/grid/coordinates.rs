@@ -57,7 +57,7 @@ impl Longitudes {
         let misses: Vec<f64> = degrees
             .iter()
             .zip(0..)
-            .map(|(own, j)| wrapped(own - degrees[0] - step * f64::from(j)))
+            .map(|(longitude, j)| wrapped(longitude - degrees[0] - step * f64::from(j)))
             .collect();
         let shift = misses.iter().sum::<f64>() / misses.len() as f64;
         let scatter = misses.iter().fold(0.0, |most: f64, miss| most.max((miss - shift).abs()));

@@ -25,7 +25,7 @@ use crate::{Error, error::check_range, util::limits};
 ///
 /// let latitudes = [-90.0, -45.0, 0.0, 45.0, 90.0];
 /// let found = LatLonGrid::new(&latitudes, &[-180.0, -90.0, 0.0, 90.0, 180.0])?;
-/// let stored: Vec<f64> = latitudes.iter().flat_map(|own| [own.to_radians().sin(); 5]).collect();
+/// let stored: Vec<f64> = latitudes.iter().flat_map(|latitude| [latitude.to_radians().sin(); 5]).collect();
 ///
 /// let device = Device::flex();
 /// let config = ShtConfig::new(found.grid().clone()).with_band_limit(found.band_limit());
@@ -62,7 +62,8 @@ impl LatLonGrid {
             }
         }
         let across = Longitudes::new(longitudes);
-        let down = Latitudes::new(latitudes, across.as_ref().map_or(1, |own| own.count));
+        let down =
+            Latitudes::new(latitudes, across.as_ref().map_or(1, |longitudes| longitudes.count));
         let (across, down) = match (across, down) {
             (Err(Error::InvalidGrid { reason: first }), Err(Error::InvalidGrid { reason })) => {
                 let first = first.trim_start_matches("it is regional: ");
@@ -140,8 +141,8 @@ impl LatLonGrid {
         let mut found = Vec::with_capacity(count / from * to);
         for field in values.chunks(rows * from) {
             for row in (0..rows).map(|row| if self.northward { rows - 1 - row } else { row }) {
-                let (own, start) = (&field[row * from..][..self.columns], found.len());
-                found.extend_from_slice(own);
+                let (samples, start) = (&field[row * from..][..self.columns], found.len());
+                found.extend_from_slice(samples);
                 if self.westward {
                     found[start..].reverse();
                 }

@@ -139,8 +139,10 @@ impl ComplexConv {
         let mixing = Mixing::new(side(&self.input, inputs), side(&self.output, 2 * outputs));
         let constant = (self.output.lowest_degree() == 0).then(|| (4.0 * PI).sqrt());
         let bias = Bias::new(self.bias.as_ref(), outputs, constant, dtype);
-        let monopoles =
-            bias.monopoles.clone().map(|own| Tensor::cat(vec![own.clone(), own.zeros_like()], 0));
+        let monopoles = bias
+            .monopoles
+            .clone()
+            .map(|real_parts| Tensor::cat(vec![real_parts.clone(), real_parts.zeros_like()], 0));
         let matrices = ops::cast(self.weights.val(), dtype).reshape([degrees, 2 * outputs, inputs]);
         let mixed =
             ops::join_halves(mixing.apply(coefficients.into_interleaved(), matrices, monopoles));

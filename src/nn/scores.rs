@@ -27,7 +27,7 @@ pub struct ForecastScoresConfig {
 /// # use burn_harmonics::{Grid, nn::*};
 /// # let device = Device::flex();
 /// let scores = ForecastScoresConfig::new(Grid::gl(6)).init(&device)?;
-/// let [forecast, truth, climate] = [287.0, 290.0, 288.0].map(|own| Tensor::full([1, 1, 6, 11], own, &device));
+/// let [forecast, truth, climate] = [287.0, 290.0, 288.0].map(|kelvin| Tensor::full([1, 1, 6, 11], kelvin, &device));
 /// assert!((scores.anomaly_correlation(forecast, truth, climate).into_scalar::<f32>() + 1.0).abs() < 1e-6);
 /// # Ok::<(), burn_harmonics::Error>(())
 /// ```

@@ -92,12 +92,12 @@ impl DegreeWeights {
             move || (0..degrees * count).map(move |index| share(index / count, index % count));
         // Between two anchors the weights are smaller than at either, and that would compound with
         // depth. So half of the variance is common to all anchors.
-        let (common, own) = if count < degrees {
+        let (common, separate) = if count < degrees {
             (0.5, 0.5 * shares().map(|x| x * x).sum::<f64>() / degrees as f64)
         } else {
             (0.0, 1.0)
         };
-        let std = check_positive("the gain", gain)? / ((common + own) * fan as f64).sqrt();
+        let std = check_positive("the gain", gain)? / ((common + separate) * fan as f64).sqrt();
         let draw = |count: usize, share: f64| {
             let normal = Distribution::Normal(0.0, 1.0);
             Tensor::<3>::random([count, outputs, inputs], normal, device) * (std * share.sqrt())

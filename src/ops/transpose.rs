@@ -13,10 +13,10 @@ pub(crate) fn with_transpose(
     shape: [usize; 4],
     run: impl Fn(Tensor<4>, Direction, [usize; 4]) -> Tensor<4> + Send + Sync + 'static,
 ) -> Tensor<4> {
-    let (mut recording, own) = (Recording::default(), input.dims());
+    let (mut recording, input_shape) = (Recording::default(), input.dims());
     let (input, slot) = recording.input(input);
     recording.finish(run(input, direction, shape), move |gradient, inputs| {
-        inputs.set(slot, || run(gradient, direction.opposite(), own));
+        inputs.set(slot, || run(gradient, direction.opposite(), input_shape));
     })
 }
 
@@ -59,10 +59,10 @@ pub(crate) fn zeros_from<const D: usize, const D2: usize>(
     input: Tensor<D>,
     shape: [usize; D2],
 ) -> Tensor<D2> {
-    let (mut recording, own) = (Recording::default(), input.dims());
+    let (mut recording, input_shape) = (Recording::default(), input.dims());
     let (input, slot) = recording.input(input);
     recording.finish(zeros_beside(&input, shape), move |gradient, inputs| {
-        inputs.set(slot, || zeros_beside(&gradient, own));
+        inputs.set(slot, || zeros_beside(&gradient, input_shape));
     })
 }
 

@@ -158,11 +158,11 @@ impl MapPlot {
             true => f64::NAN,
             false => value,
         };
-        let own = || Axis::spanning(values.iter().map(|&value| scaled(value.into())));
+        let spanning = || Axis::spanning(values.iter().map(|&value| scaled(value.into())));
         let axis = match (self.range, self.colours) {
             (Some(range), _) => Axis::spanning(range.into_iter().map(scaled)),
-            (None, Colours::Sequential) => own(),
-            (None, Colours::Diverging) => own().centred(),
+            (None, Colours::Sequential) => spanning(),
+            (None, Colours::Diverging) => spanning().centred(),
         };
 
         let ([side, top, bottom], width, height) = (MARGINS, self.width, self.width / 2);

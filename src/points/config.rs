@@ -35,7 +35,8 @@ impl PointsConfig {
     }
 
     pub(super) fn check(&self) -> Result<(), Error> {
-        self.tolerance.map_or(Ok(()), |own| check_positive("the tolerance", own).map(drop))
+        self.tolerance
+            .map_or(Ok(()), |tolerance| check_positive("the tolerance", tolerance).map(drop))
     }
 
     pub(super) fn window(&self, dtype: DType) -> Window {

@@ -98,11 +98,11 @@ impl<K: FieldKind> Sht<K> {
         coefficients: &ComplexTensor<D>,
         points: &Tensor<P>,
     ) {
-        let (own, found) = (coefficients.dims(), points.dims());
-        check_shape("coefficients", &self.coefficient_shape(), &own, self);
+        let (input_shape, found) = (coefficients.dims(), points.dims());
+        check_shape("coefficients", &self.coefficient_shape(), &input_shape, self);
         assert!(
-            (2..=D).contains(&P) && found[P - 1] == 2 && found[..P - 2] == own[..P - 2],
-            "expected points of shape [.., points, 2] whose leading axes start {own:?}, found {found:?}"
+            (2..=D).contains(&P) && found[P - 1] == 2 && found[..P - 2] == input_shape[..P - 2],
+            "expected points of shape [.., points, 2] whose leading axes start {input_shape:?}, found {found:?}"
         );
     }
 
@@ -114,17 +114,18 @@ impl<K: FieldKind> Sht<K> {
         angles: Option<&[f64]>,
         config: &PointsConfig,
     ) -> K::Field<D> {
-        let (own, count) = (coefficients.dims(), points.dims()[P - 2]);
-        let mut shape = own;
+        let (input_shape, count) = (coefficients.dims(), points.dims()[P - 2]);
+        let mut shape = input_shape;
         (shape[D - 2], shape[D - 1]) = (1, count * <K::Field<D> as Floats<D>>::WIDTH);
         let floats = coefficients.into_interleaved();
         if shape.contains(&0) {
             return Floats::from_floats(ops::reshape_empty(floats, shape));
         }
         let [groups, fields] =
-            [&own[..P - 2], &own[P - 2..D - 2]].map(|axes| axes.iter().product());
+            [&input_shape[..P - 2], &input_shape[P - 2..D - 2]].map(|axes| axes.iter().product());
         Floats::from_floats(ops::in_full_precision(floats, |floats| {
-            let floats = ops::reshape(floats, [groups, fields, own[D - 2], 2 * own[D - 1]]);
+            let floats =
+                ops::reshape(floats, [groups, fields, input_shape[D - 2], 2 * input_shape[D - 1]]);
             let points = points.reshape([groups, count, 2]);
             let can_wait = !cfg!(target_family = "wasm") || Cpu::of(&points.device()).is_some();
             let fast =

@@ -60,8 +60,8 @@ fn descend(l: i64, n: i64, last: i64, angle: Angle) -> Vec<f64> {
         exponent += shift;
         scaled.push((value, exponent));
     }
-    let unscale = |(value, own): (f64, i32)| {
-        let bits = (own - exponent).max(-2000);
+    let unscale = |(value, value_exponent): (f64, i32)| {
+        let bits = (value_exponent - exponent).max(-2000);
         value * power_of_two(bits / 2) * power_of_two(bits - bits / 2)
     };
     scaled.into_iter().map(unscale).collect()

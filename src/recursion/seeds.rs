@@ -90,11 +90,11 @@ impl Scaled {
                 let due =
                     [&*self, next].iter().any(|at| at.state[0][pair].0[lane].abs() > NEGLIGIBLE);
                 if self.depth[pair].0[lane] == 0.0 && (due || joining == Joining::Together) {
-                    for (taken, own) in taken.iter_mut().zip(&mut self.state) {
-                        taken[pair].0[lane] = std::mem::take(&mut own[pair].0[lane]);
+                    for (taken, state) in taken.iter_mut().zip(&mut self.state) {
+                        taken[pair].0[lane] = std::mem::take(&mut state[pair].0[lane]);
                     }
                 }
-                left |= self.state.iter().any(|own| own[pair].0[lane] != 0.0);
+                left |= self.state.iter().any(|state| state[pair].0[lane] != 0.0);
             }
         }
         (taken, left)

@@ -36,12 +36,12 @@ impl<K: FieldKind> Sht<K> {
         coefficients: ComplexTensor<D>,
         response: Tensor<R>,
     ) -> ComplexTensor<D> {
-        let (own, found) = (coefficients.dims(), response.dims());
+        let (input_shape, found) = (coefficients.dims(), response.dims());
         check_shape("a response", &[self.band_limit()], &found, self);
         let fits = |(a, b): (&usize, &usize)| a == b || *a == 1 || *b == 1;
         assert!(
-            R < D && found.iter().zip(&own[D - 1 - R..]).all(fits),
-            "a response of shape {found:?} does not line up with coefficients of shape {own:?}"
+            R < D && found.iter().zip(&input_shape[D - 1 - R..]).all(fits),
+            "a response of shape {found:?} does not line up with coefficients of shape {input_shape:?}"
         );
         let mut shape = [1; D];
         shape[D - 1 - R..D - 1].copy_from_slice(&found);

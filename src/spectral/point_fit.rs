@@ -39,19 +39,20 @@ impl<K: FieldKind> Observation for AtPoints<K> {
 
 /// The roots of weights whose every run of `count` sums to 4π, each repeated `width` times.
 fn roots(weights: &[f64], count: usize, width: usize) -> Result<Vec<f64>, Error> {
-    if let Some(index) = weights.iter().position(|own| !(own.is_finite() && *own >= 0.0)) {
+    if let Some(index) = weights.iter().position(|weight| !(weight.is_finite() && *weight >= 0.0)) {
         let (value, expected) = (weights[index], "0 or more, and finite");
         return Err(Error::InvalidPoint { index, name: "weight", value, expected });
     }
     let mut roots = Vec::with_capacity(width * weights.len());
-    for own in weights.chunks(count) {
+    for of_field in weights.chunks(count) {
         let peak = crate::error::check_positive(
             "a field's largest weight",
-            own.iter().copied().fold(0.0, f64::max),
+            of_field.iter().copied().fold(0.0, f64::max),
         )?;
-        let scale = 4.0 * PI / own.iter().map(|weight| weight / peak).sum::<f64>();
+        let scale = 4.0 * PI / of_field.iter().map(|weight| weight / peak).sum::<f64>();
         roots.extend(
-            own.iter()
+            of_field
+                .iter()
                 .flat_map(|weight| std::iter::repeat_n((weight / peak * scale).sqrt(), width)),
         );
     }
@@ -104,13 +105,14 @@ impl<K: FieldKind> PointSht<K> {
         async move {
             let mut observation = AtPoints { plan: self.clone(), roots: None };
             if let Some(weights) = weights {
-                let mut own = weights.dims();
-                own[D - 1] = count;
-                let roots = roots(&expect_floats(weights.expand(own)).await, count, width)?;
-                own[D - 1] *= width;
+                let mut weight_shape = weights.dims();
+                weight_shape[D - 1] = count;
+                let roots =
+                    roots(&expect_floats(weights.expand(weight_shape)).await, count, width)?;
+                weight_shape[D - 1] *= width;
                 let target =
                     (&floats.device().without_autodiff(), ops::full_precision(floats.dtype()));
-                let roots = Tensor::<D>::from_data(TensorData::new(roots, own), target);
+                let roots = Tensor::<D>::from_data(TensorData::new(roots, weight_shape), target);
                 observation.roots =
                     Some(roots.expand(floats.dims()).reshape([items, 1, 1, width * count]));
             }

@@ -124,18 +124,19 @@ impl Rotation {
         angles: Tensor<A>,
         real: bool,
     ) -> ComplexTensor<D> {
-        let (l, own, found) = (self.band_limit, coefficients.dims(), angles.dims());
-        check_shape("coefficients", &[l, if real { l } else { 2 * l - 1 }], &own, self);
+        let (l, input_shape, found) = (self.band_limit, coefficients.dims(), angles.dims());
+        check_shape("coefficients", &[l, if real { l } else { 2 * l - 1 }], &input_shape, self);
         check_shape("angles", &[3], &found, self);
-        let lines_up =
-            A < D && (0..A - 1).all(|i| found[i] == own[i] || found[i] == 1 || own[i] == 1);
+        let lines_up = A < D
+            && (0..A - 1)
+                .all(|i| found[i] == input_shape[i] || found[i] == 1 || input_shape[i] == 1);
         assert!(
             lines_up,
-            "angles of shape {found:?} do not line up with the first axes of {own:?}"
+            "angles of shape {found:?} do not line up with the first axes of {input_shape:?}"
         );
-        let (mut shape, mut angle_shape) = (own, found);
+        let (mut shape, mut angle_shape) = (input_shape, found);
         for axis in 0..A - 1 {
-            shape[axis] = if own[axis] == 1 { found[axis] } else { own[axis] };
+            shape[axis] = if input_shape[axis] == 1 { found[axis] } else { input_shape[axis] };
             angle_shape[axis] = shape[axis];
         }
         shape[D - 1] *= 2;
@@ -165,8 +166,8 @@ impl Rotation {
         let [cos, sin] = phases(angles, orders).map(|part| ops::cast(part, floats.dtype()));
         let phases = ComplexTensor::new(cos, sin) * quarter_turns;
         let turn = |x: ComplexTensor<4>, angle| {
-            let own = phases.clone().narrow(2, angle, 1).into_interleaved();
-            x * ComplexTensor::from_interleaved(ops::broadcast(own, 2, l))
+            let of_angle = phases.clone().narrow(2, angle, 1).into_interleaved();
+            x * ComplexTensor::from_interleaved(ops::broadcast(of_angle, 2, l))
         };
         let half_turn = |x: ComplexTensor<4>| {
             let floats = x.into_interleaved();

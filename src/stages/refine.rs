@@ -22,15 +22,15 @@ impl Maps {
     pub fn run(&self, local: &Local, map: Map, x: Tensor<4>) -> Tensor<4> {
         let up = |route: &Route, x| route.run(local, x, Direction::Up);
         let down = |route: &Route, x| route.run(local, x, Direction::Down);
-        let (own, Routes { synthesis, analysis }) = (&self.routes, &self.refinement);
+        let (routes, Routes { synthesis, analysis }) = (&self.routes, &self.refinement);
         match map {
-            Map::Inverse => up(&own.synthesis, x),
-            Map::InverseAdjoint => down(&own.synthesis, x),
+            Map::Inverse => up(&routes.synthesis, x),
+            Map::InverseAdjoint => down(&routes.synthesis, x),
             Map::Forward => {
-                down(&own.analysis, self.refine(x, |x| up(synthesis, down(analysis, x))))
+                down(&routes.analysis, self.refine(x, |x| up(synthesis, down(analysis, x))))
             }
             Map::ForwardAdjoint => {
-                self.refine(up(&own.analysis, x), |x| up(analysis, down(synthesis, x)))
+                self.refine(up(&routes.analysis, x), |x| up(analysis, down(synthesis, x)))
             }
         }
     }

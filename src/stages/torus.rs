@@ -40,8 +40,9 @@ impl Torus {
     pub fn new(spec: &ThetaSpec, window: Window) -> Self {
         let ([rows, columns], orders) = (Self::grid(spec), spec.columns());
         let samples = if spec.real { Samples::Hermitian } else { Samples::Complex };
-        let (own, width) = (spec.clone(), samples.width());
-        let gains = move || own.orders().flat_map(|m| [window.gain(m, columns); 2]).collect();
+        let (shared_spec, width) = (spec.clone(), samples.width());
+        let gains =
+            move || shared_spec.orders().flat_map(|m| [window.gain(m, columns); 2]).collect();
         let circle = Circle { points: 2 * rows, staggered: true };
         let in_theta =
             ThetaResample { window: Some(window), ..resample::interpolation(spec, circle) };

@@ -71,10 +71,15 @@ impl PointSums {
             .map(|first| {
                 let order = first as i32 - spec.centre() as i32;
                 let wave = (order + spec.spins[0]).rem_euclid(2) as usize;
-                let own = rings.clone().slice_dim(4, Slice::new(first as isize, None, 2));
-                let (orders, matrix) = (own.dims()[4], self.series[wave].beside(&own));
-                let own = own.reshape([groups, rows, fields * 2 * orders]);
-                (order, orders, wave, crate::ops::matmul(matrix.reshape([1, rows, rows]), own))
+                let of_parity = rings.clone().slice_dim(4, Slice::new(first as isize, None, 2));
+                let (orders, matrix) = (of_parity.dims()[4], self.series[wave].beside(&of_parity));
+                let of_parity = of_parity.reshape([groups, rows, fields * 2 * orders]);
+                (
+                    order,
+                    orders,
+                    wave,
+                    crate::ops::matmul(matrix.reshape([1, rows, rows]), of_parity),
+                )
             })
             .collect();
 

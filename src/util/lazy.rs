@@ -38,12 +38,12 @@ pub(crate) struct LazyMap<K, V>(Mutex<Vec<(K, V)>>);
 impl<K: PartialEq, V: Clone> LazyMap<K, V> {
     pub fn get_or_build(&self, key: K, build: impl FnOnce() -> V) -> V {
         let lock = || self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some((_, value)) = lock().iter().find(|(own, _)| *own == key) {
+        if let Some((_, value)) = lock().iter().find(|(known, _)| *known == key) {
             return value.clone();
         }
         let value = build();
         let mut entries = lock();
-        if entries.iter().all(|(own, _)| *own != key) {
+        if entries.iter().all(|(known, _)| *known != key) {
             entries.push((key, value.clone()));
         }
         value

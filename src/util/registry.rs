@@ -17,12 +17,12 @@ impl<K: PartialEq, V> Registry<K, V> {
     ) -> Result<Arc<V>, E> {
         let lock = || self.0.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(found) =
-            lock().iter().filter(|(own, _)| *own == key).find_map(|(_, own)| own.upgrade())
+            lock().iter().filter(|(known, _)| *known == key).find_map(|(_, value)| value.upgrade())
         {
             return Ok(found);
         }
         let (value, mut entries) = (Arc::new(build()?), lock());
-        entries.retain(|(_, own)| own.strong_count() > 0);
+        entries.retain(|(_, value)| value.strong_count() > 0);
         entries.push((key, Arc::downgrade(&value)));
         Ok(value)
     }

@@ -68,8 +68,8 @@ impl Band {
         let is_zonal = |plane: &&Plane| orientations == 1 || (real && plane.spin == 0);
         let (zonal, steered): (Vec<_>, Vec<_>) = planes.iter().partition(is_zonal);
         let build = |planes: &[&Plane]| {
-            let own = || Planes::new(planes, real, sphere, order_limit, device);
-            (!planes.is_empty()).then(own).transpose()
+            let new_planes = || Planes::new(planes, real, sphere, order_limit, device);
+            (!planes.is_empty()).then(new_planes).transpose()
         };
         // In a real field each plane stands for its mirror image too.
         let gain = if real { 2.0 } else { 1.0 };

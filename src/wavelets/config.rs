@@ -96,8 +96,8 @@ impl WaveletConfig {
         if self.full_resolution {
             return self.sphere.clone();
         }
-        let own = self.sphere.grid();
-        let grid = match own.sampling {
+        let sphere_grid = self.sphere.grid();
+        let grid = match sphere_grid.sampling {
             Sampling::Mw { .. } => Grid::mw(limit),
             Sampling::Mwss { .. } => Grid::mwss(limit),
             Sampling::Dh { .. } => Grid::dh(limit),
@@ -108,14 +108,14 @@ impl WaveletConfig {
                 Grid::gauss_legendre(limit, 2 * limit)
             }
         };
-        self.sphere.on_exact_grid(grid.with_longitude_offset(own.longitude_offset))
+        self.sphere.on_exact_grid(grid.with_longitude_offset(sphere_grid.longitude_offset))
     }
 
     /// The samples in γ for maps of this band-limit.
     pub(super) fn orientations_at(&self, limit: usize) -> usize {
         let most = self.azimuthal_limit;
-        let own = if self.full_resolution { most } else { most.min(limit) };
-        2 * (own + (own + most) % 2) - 1
+        let directions = if self.full_resolution { most } else { most.min(limit) };
+        2 * (directions + (directions + most) % 2) - 1
     }
 }
 

@@ -252,8 +252,9 @@ impl<K: FieldKind> Wavelets<K> {
             return ComplexTensor::from_interleaved(ops::reshape_empty(all[0].clone(), shape));
         }
         let terms = self.parts.iter().zip(all).flat_map(|(part, maps)| {
-            let own = maps.dims();
-            let maps = ops::cast(maps, dtype).reshape([items, own[D - 3], own[D - 2], own[D - 1]]);
+            let sizes = maps.dims();
+            let maps =
+                ops::cast(maps, dtype).reshape([items, sizes[D - 3], sizes[D - 2], sizes[D - 1]]);
             part.band.coefficients(maps)
         });
         // The sum grows with its terms, so the coarse scales cost little.

@@ -127,12 +127,13 @@ impl Scales {
         }
         let kernel = |size: usize, at_zero: f64, takes: &dyn Fn(usize) -> bool| -> Vec<f64> {
             let root = |&Shares { scale, finer, coarser }: &Shares| {
-                let own = if takes(scale) { finer } else { 0.0 };
-                (own + if scale > 0 && takes(scale - 1) { coarser } else { 0.0 }).sqrt()
+                let of_finer = if takes(scale) { finer } else { 0.0 };
+                (of_finer + if scale > 0 && takes(scale - 1) { coarser } else { 0.0 }).sqrt()
             };
             std::iter::once(at_zero).chain(degrees.iter().map(root)).take(size).collect()
         };
-        let wavelet = |own: usize| kernel(self.band_limit(own), 0.0, &|scale| scale == own);
+        let wavelet =
+            |wanted: usize| kernel(self.band_limit(wanted), 0.0, &|scale| scale == wanted);
         let scaling = kernel(self.scaling_band_limit(), 1.0, &|scale| scale < self.lowest);
         (scaling, self.all().map(wavelet).collect())
     }

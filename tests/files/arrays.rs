@@ -116,9 +116,9 @@ fn nan_and_fill_values_are_refused_until_a_flag_masks_them() {
     assert_says(&folder.fail("spectrum fill_value.npy"), &["--fill-value 9.96921e36"]);
     let (shape, values) = folder.array("fill_value.npy");
     for (fill, flag) in [(0.0, ""), (1e20, " --fill-value 1e20"), (-999.0, " --fill-value -999")] {
-        let own: Vec<f64> =
+        let filled: Vec<f64> =
             values.iter().map(|&value| if value > 1e30 { fill } else { value }).collect();
-        folder.put("own.npy", &npy("<f4", false, &shape, &own));
+        folder.put("own.npy", &npy("<f4", false, &shape, &filled));
         assert_eq!(
             folder.powers(&format!("own.npy{flag}"), 1).0,
             folder.powers("fill_value.npy --fill-value 9.97e36", 1).0

@@ -75,21 +75,26 @@ fn every_layout_gives_the_same_coefficients_with_no_flag() {
 /// A file's dimensions, attributes and variables, without the values of `air`.
 fn frame(file: &NcFile) -> String {
     let mut variables = file.variables().unwrap().to_vec();
-    variables.sort_by_key(|own| own.name.clone());
-    let describe = |own: &netcdf_reader::NcVariable| {
-        let values = file.read_variable_as_f64(&own.name).ok().filter(|_| own.name != "air");
-        let kept = |name: &str| own.attribute(name).and_then(|found| found.value.as_string());
+    variables.sort_by_key(|variable| variable.name.clone());
+    let describe = |variable: &netcdf_reader::NcVariable| {
+        let values =
+            file.read_variable_as_f64(&variable.name).ok().filter(|_| variable.name != "air");
+        let kept = |name: &str| variable.attribute(name).and_then(|found| found.value.as_string());
         format!(
             "{} {:?} {:?} {values:?}\n",
-            own.name,
-            own.dimensions,
+            variable.name,
+            variable.dimensions,
             [kept("units"), kept("long_name")]
         )
     };
     let title = file.global_attribute("title").unwrap().value.as_string();
     format!(
         "{title:?}\n{}",
-        variables.iter().filter(|own| own.name != "version").map(describe).collect::<String>()
+        variables
+            .iter()
+            .filter(|variable| variable.name != "version")
+            .map(describe)
+            .collect::<String>()
     )
 }
 

@@ -135,7 +135,7 @@ fn a_fit_to_stations_gives_the_field_and_evaluate_gives_it_back() {
     folder.succeed("evaluate flm.npy points.nc out.npy");
     assert_close(
         &folder.array("out.npy").1,
-        &[10.0, 20.0, 30.0].map(|own| dipole(own, own)),
+        &[10.0, 20.0, 30.0].map(|angle| dipole(angle, angle)),
         1e-6,
         "NPY",
     );

@@ -13,7 +13,7 @@ fn the_command_gives_a_report_for_each_device() {
     assert!(reports.len() == 2 && reports[0] == reports[1]);
     assert!(reports[0]["adapter"].as_str().unwrap().starts_with("CPU"));
     let kernels = reports[0]["kernels"].as_array().unwrap();
-    assert!(kernels.len() > 20 && kernels.iter().all(|own| own["precision"] == "f32"));
+    assert!(kernels.len() > 20 && kernels.iter().all(|kernel| kernel["precision"] == "f32"));
     // Rounding shows that the two sides are not the same computation.
     assert!(kernels[0]["value_error"].as_f64().unwrap() > 1e-9);
     assert_eq!(run("check --device rocm").status.success(), cfg!(feature = "rocm"));
@@ -65,10 +65,10 @@ fn a_gpu_passes_and_every_kernel_is_launched() {
         }
         for rest in fs::read_to_string(&path).unwrap().split("#[cube(launch").skip(1) {
             let name = rest.split("fn ").nth(1).unwrap().split(['<', '(']).next().unwrap();
-            let own = format!("::{}::", name.replace('_', ""));
-            let is_own =
-                |found: &String| found.starts_with("burnharmonics") && found.contains(&own);
-            assert!(names.iter().any(is_own), "{name} is not among {names:#?}");
+            let path_part = format!("::{}::", name.replace('_', ""));
+            let is_this_kernel =
+                |found: &String| found.starts_with("burnharmonics") && found.contains(&path_part);
+            assert!(names.iter().any(is_this_kernel), "{name} is not among {names:#?}");
             count += 1;
         }
     }

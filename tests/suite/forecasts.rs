@@ -108,7 +108,7 @@ fn the_adjusted_error_and_the_correlation_of_turned_dipoles_have_closed_forms() 
     let zeros = dipole(0.0, 0.0, 0.0).autodiff().require_grad();
     let found = loss.forward(zeros.clone(), dipole(0.0, 3.0, 0.0));
     assert_close(&values(found.clone()), &[9.0], 1e-12, ());
-    assert!(values(zeros.grad(&found.backward()).unwrap()).iter().all(|own| own.is_finite()));
+    assert!(values(zeros.grad(&found.backward()).unwrap()).iter().all(|slope| slope.is_finite()));
 
     let scores = ForecastScoresConfig::new(grid.clone()).init(&device()).unwrap();
     let found = scores.anomaly_correlation(

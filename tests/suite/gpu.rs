@@ -163,7 +163,7 @@ fn a_nan_in_a_batch_stays_in_its_field_unless_it_is_ignored() {
         field[4 * size] = f64::NAN;
         let found = plan.run(Map::Forward, &field);
         let spoilt =
-            found.chunks(found.len() / 9).map(|own| own.iter().any(|value| value.is_nan()));
+            found.chunks(found.len() / 9).map(|field| field.iter().any(|value| value.is_nan()));
         assert_eq!(spoilt.collect::<Vec<_>>(), (0..9).map(|item| item == 4).collect::<Vec<_>>());
     }
 }

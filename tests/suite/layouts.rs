@@ -100,36 +100,38 @@ fn a_real_fields_coefficients_are_not_taken_for_a_complex_ones() {
     let geodesy = Convention::new(Normalisation::FourPi).with_condon_shortley(false);
     for (l, orders) in [(7, 7), (8, 8), (8, 3), (9, 9)] {
         let config = ShtConfig::new(Grid::gl(l)).with_order_limit(orders);
-        let own = config.init_real(&device()).unwrap().resize(complex_noise([2, l, l], 1));
+        let coefficients = config.init_real(&device()).unwrap().resize(complex_noise([2, l, l], 1));
         let factor = |index: usize| {
             (4.0 * std::f64::consts::PI).sqrt()
                 * if index / 2 % orders % 2 == 1 { -1.0 } else { 1.0 }
         };
-        let expected: Vec<f64> = floats(own.clone())
+        let expected: Vec<f64> = floats(coefficients.clone())
             .iter()
             .enumerate()
             .map(|(index, value)| value * factor(index))
             .collect();
         assert!(expected[0].abs() > 0.01);
-        for found in [geodesy.import(own.clone()), geodesy.import_real(own.clone())] {
+        for found in
+            [geodesy.import(coefficients.clone()), geodesy.import_real(coefficients.clone())]
+        {
             assert_close(&floats(found.clone()), &expected, 1e-14, (l, orders));
             assert_close(
                 &floats(geodesy.export(found.clone())),
-                &floats(own.clone()),
+                &floats(coefficients.clone()),
                 1e-14,
                 (l, orders),
             );
             assert_close(
                 &floats(geodesy.export_real(found)),
-                &floats(own.clone()),
+                &floats(coefficients.clone()),
                 1e-14,
                 (l, orders),
             );
         }
         let complex = config.init(&device()).unwrap();
         for message in [
-            panic_message(|| layout::complex_to_real(own.clone())),
-            panic_message(|| complex.resize(own.clone())),
+            panic_message(|| layout::complex_to_real(coefficients.clone())),
+            panic_message(|| complex.resize(coefficients.clone())),
         ] {
             assert!(
                 message.contains(if orders % 2 == 1 { "found a real field's" } else { "2M−1" }),

@@ -46,8 +46,8 @@ impl Case {
         *parameter = Param::from_tensor(
             (self.seeded(parameter.dims(), 10 + self.parameters.len()) * 0.5).detach(),
         );
-        let own = parameter.val();
-        self.parameters.push(Box::new(move |gradients| values(own.grad(gradients).unwrap())));
+        let leaf = parameter.val();
+        self.parameters.push(Box::new(move |gradients| values(leaf.grad(gradients).unwrap())));
     }
 
     fn forward(&mut self, layer: &str, config: Value) -> Tensor<4> {
@@ -62,15 +62,24 @@ impl Case {
             }
             "attention" => {
                 let config: SphereAttentionConfig = from_value(config).unwrap();
-                let mut own = config.init(&device).unwrap();
-                for projection in [&mut own.query, &mut own.key, &mut own.value, &mut own.output] {
+                let mut attention = config.init(&device).unwrap();
+                for projection in [
+                    &mut attention.query,
+                    &mut attention.key,
+                    &mut attention.value,
+                    &mut attention.output,
+                ] {
                     self.set(&mut projection.weights);
                     self.set(projection.bias.as_mut().unwrap());
                 }
-                own.query_gain.iter_mut().chain(&mut own.key_gain).for_each(|gain| self.set(gain));
+                attention
+                    .query_gain
+                    .iter_mut()
+                    .chain(&mut attention.key_gain)
+                    .for_each(|gain| self.set(gain));
                 let [query, key, value] = [&config.output.unwrap(), &config.input, &config.input]
                     .map(|grid| self.input(5, grid));
-                own.attend(query, key, value)
+                attention.attend(query, key, value)
             }
             "bilinear" => {
                 let config: BilinearConfig = from_value(config).unwrap();
@@ -164,14 +173,14 @@ fn a_convolution_on_any_rings_is_the_sum_over_all_pairs() {
                 let filter = places.iter().zip(&weights).map(|(&place, weight)| {
                     let [rho, south, east] =
                         if transposed { offset(place, centre) } else { offset(centre, place) }
-                            .map(|own| own / (1.001 * cutoff));
+                            .map(|angle| angle / (1.001 * cutoff));
                     let waves = [1.0, (PI * south).sin()][k / 2] * [1.0, (PI * east).sin()][k % 2];
                     f64::from(rho <= 1.0) * (PI * rho / 2.0).cos().powi(2) * waves * weight
                         / (4.0 * PI)
                 });
                 let filter: Vec<f64> = filter.collect();
                 taps[k] * dot(&filter, &samples)
-                    / if transposed { 1.0 } else { filter.iter().map(|own| own.abs()).sum() }
+                    / if transposed { 1.0 } else { filter.iter().map(|value| value.abs()).sum() }
             };
             (0..4).map(of_function).sum()
         };
@@ -281,7 +290,7 @@ fn a_cutoff_that_reaches_nothing_or_too_much_is_refused() {
     ];
     for (error, words) in refusals {
         assert!(
-            matches!(&error, Some(own @ Error::InvalidCutoff { .. }) if own.to_string().contains(words)),
+            matches!(&error, Some(refusal @ Error::InvalidCutoff { .. }) if refusal.to_string().contains(words)),
             "{error:?}"
         );
     }

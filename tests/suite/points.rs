@@ -31,7 +31,7 @@ fn places(count: usize) -> Vec<[f64; 2]> {
         [3.13, -20.0],
     ];
     let drawn = random(2 * (count - edges.len()), 7);
-    let drawn = drawn.chunks(2).map(|own| [(own[0] + 1.0) * PI / 2.0, 4.0 * own[1]]);
+    let drawn = drawn.chunks(2).map(|pair| [(pair[0] + 1.0) * PI / 2.0, 4.0 * pair[1]]);
     edges.into_iter().chain(drawn).collect()
 }
 
@@ -135,11 +135,11 @@ fn gradients_reach_coefficients_and_positions_even_past_the_poles() {
     check_gradient("spin", noise([2, 9, 34], 1), |x| {
         spin.evaluate(wrap(x), points.clone()).into_interleaved()
     });
-    check_gradient("real points", points.clone(), |own| {
-        real.evaluate(complex_noise([2, 9, 9], 2), own)
+    check_gradient("real points", points.clone(), |moved| {
+        real.evaluate(complex_noise([2, 9, 9], 2), moved)
     });
-    check_gradient("spin points", points.clone(), |own| {
-        spin.evaluate(x.clone(), own).into_interleaved()
+    check_gradient("spin points", points.clone(), |moved| {
+        spin.evaluate(x.clone(), moved).into_interleaved()
     });
 
     // Three points take the direct sum, whose series carry on past a pole by themselves.
@@ -157,8 +157,10 @@ fn gradients_reach_coefficients_and_positions_even_past_the_poles() {
 
 #[test]
 fn crowded_points_obey_the_adjoint_identity_and_repeat_their_bits() {
-    let in_one_cell: Vec<_> =
-        random(3_000, 1).iter().map(|own| [1.0 + 1e-3 * own, 1e-3 * own * own]).collect();
+    let in_one_cell: Vec<_> = random(3_000, 1)
+        .iter()
+        .map(|offset| [1.0 + 1e-3 * offset, 1e-3 * offset * offset])
+        .collect();
     // More than one chunk of the sort.
     for places in [in_one_cell, vec![[0.0, 0.0]; 700], places(140_000)] {
         let (plan, count) = (real_plan(20, &places), places.len());
@@ -280,9 +282,9 @@ fn a_million_points_keep_their_order_and_their_gradients() {
     let all = as_tensor(&places((1 << 20) + 9)).cast(DType::F32);
     let [found, expected] = [all.clone(), all.narrow(0, 1 << 20, 9)].map(|points| {
         let (last, points) = (points.dims()[0] - 9, points.autodiff().require_grad());
-        let own = sht.evaluate(x.clone().cast(DType::F32), points.clone()).narrow(2, last, 9);
-        let slopes = points.grad(&own.clone().norm_sqr().sum().backward()).unwrap();
-        [floats(own), values(slopes.narrow(0, last, 9))].concat()
+        let at_last = sht.evaluate(x.clone().cast(DType::F32), points.clone()).narrow(2, last, 9);
+        let slopes = points.grad(&at_last.clone().norm_sqr().sum().backward()).unwrap();
+        [floats(at_last), values(slopes.narrow(0, last, 9))].concat()
     });
     assert_close(&found, &expected, 1e-5, ());
 }

@@ -8,10 +8,11 @@ use crate::support::{device, random, relative_error, tensor, values};
 /// Re(a · b) for real a and b, then the gradients of half its squared norm.
 fn product(shapes: [[usize; 5]; 2], device: &Device, dtype: DType) -> [Vec<f64>; 3] {
     let [a, b] = [0, 1].map(|which| {
-        let own = random(shapes[which].iter().product(), which as u64);
+        let numbers = random(shapes[which].iter().product(), which as u64);
         // A mean makes the sums grow, and rounding with them.
-        let own: Vec<f64> = own.iter().map(|value| f64::from(*value as f32 + 2.0)).collect();
-        tensor(&own, shapes[which], device).cast(dtype).autodiff().require_grad()
+        let numbers: Vec<f64> =
+            numbers.iter().map(|value| f64::from(*value as f32 + 2.0)).collect();
+        tensor(&numbers, shapes[which], device).cast(dtype).autodiff().require_grad()
     });
     let complex = |x: &Tensor<5>| ComplexTensor::new(x.clone(), x.zeros_like());
     let output = complex(&a).matmul(complex(&b)).re();
@@ -46,8 +47,8 @@ fn products_and_their_gradients_keep_the_precision_of_f32() {
 fn a_sum_longer_than_one_launch_may_loop_over() {
     let shapes = [[1, 1, 1, 1, 1_100_000], [1, 1, 1, 1_100_000, 1]];
     let [a, b] = shapes.map(|shape| {
-        let own = tensor(&vec![0.5; 1_100_000], shape, &device());
-        ComplexTensor::new(own.clone(), own.zeros_like())
+        let halves = tensor(&vec![0.5; 1_100_000], shape, &device());
+        ComplexTensor::new(halves.clone(), halves.zeros_like())
     });
     assert_eq!(values(a.matmul(b).re()), [275_000.0]);
 }

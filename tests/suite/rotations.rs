@@ -157,8 +157,8 @@ fn f32_keeps_its_accuracy_where_first_values_underflow() {
 #[test]
 fn empty_batches_pass_and_bad_shapes_are_named() {
     let plan = Rotation::new(3, &device()).unwrap();
-    let turn = |own: [usize; 3], angles: [usize; 2]| {
-        plan.rotate(ComplexTensor::zeros(own, &device()), Tensor::<2>::zeros(angles, &device()))
+    let turn = |shape: [usize; 3], angles: [usize; 2]| {
+        plan.rotate(ComplexTensor::zeros(shape, &device()), Tensor::<2>::zeros(angles, &device()))
     };
     assert_eq!(turn([0, 3, 5], [0, 3]).dims(), [0, 3, 5]);
     assert_eq!(turn([1, 3, 5], [0, 3]).dims(), [0, 3, 5]);

@@ -42,8 +42,8 @@ fn each_item_can_have_its_own_points_and_any_number_of_them() {
     let sht = ShtConfig::new(Grid::gl(5)).with_order_limit(3).init_real(&device()).unwrap();
     let (coefficients, points) = (complex_noise([2, 3, 5, 3], 1), noise([2, 4, 2], 2) + 1.0);
     let alone = |item| {
-        let own = points.clone().narrow(0, item, 1).reshape([4, 2]);
-        values(sht.evaluate(coefficients.clone().narrow(0, item, 1), own))
+        let of_item = points.clone().narrow(0, item, 1).reshape([4, 2]);
+        values(sht.evaluate(coefficients.clone().narrow(0, item, 1), of_item))
     };
     let found = sht.evaluate(coefficients.clone(), points.clone());
     assert_eq!(found.dims(), [2, 3, 1, 4]);

@@ -15,9 +15,9 @@ use crate::support::{
     device, dot, panic_message, relative_error, tensor, values,
 };
 
-fn kinds(own: &Covariances) -> [Vec<f64>; 6] {
-    let [mean, variance] = [own.mean(), own.variance()].map(values);
-    [mean, variance, values(own.s1()), values(own.p00()), values(own.c01()), values(own.c11())]
+fn kinds(set: &Covariances) -> [Vec<f64>; 6] {
+    let [mean, variance] = [set.mean(), set.variance()].map(values);
+    [mean, variance, values(set.s1()), values(set.p00()), values(set.c01()), values(set.c11())]
 }
 
 #[derive(Deserialize)]
@@ -44,11 +44,11 @@ fn every_statistic_matches_s2scat() {
             ScatteringConfig::new(l, case.azimuthal_limit).with_lowest_scale(case.lowest_scale);
         for (tiling, bound) in [(Tiling::Trapezoid, 1e-10), (Tiling::Exact, 2e-4)] {
             let scattering = config.clone().with_tiling(tiling).init(&device()).unwrap();
-            let [own, other] = [0, 1].map(|item| {
+            let [of_first, other] = [0, 1].map(|item| {
                 scattering
                     .forward(ComplexTensor::from_interleaved(floats.clone().narrow(0, item, 1)))
             });
-            let found = kinds(&own).into_iter().chain(kinds(&own.normalised_by(&other)));
+            let found = kinds(&of_first).into_iter().chain(kinds(&of_first.normalised_by(&other)));
             for (kind, (found, expected)) in
                 found.zip(case.plain.iter().chain(&case.normalised)).enumerate()
             {
@@ -77,13 +77,13 @@ fn a_batch_with_many_directions_follows_the_definition() {
         kinds(&ScatteringConfig::new(l, 6).init(&device()).unwrap().forward(fields.clone()));
     let first: Vec<_> = (0..scales).map(|j| maps(j, fields.clone().narrow(0, 1, 1))).collect();
     let mut expected: [Vec<f64>; 4] = Default::default();
-    for (j, own) in first.iter().enumerate() {
-        let (weights, own) = (grid(j).weights().unwrap(), values(own.clone()));
+    for (j, of_scale) in first.iter().enumerate() {
+        let (weights, of_scale) = (grid(j).weights().unwrap(), values(of_scale.clone()));
         let inner = |a: &[f64], b: &[f64]| {
             dot(&a.iter().zip(b).map(|(a, b)| a * b).collect::<Vec<_>>(), &weights)
         };
-        let own: Vec<&[f64]> = own.chunks(weights.len()).collect();
-        for map in &own {
+        let of_scale: Vec<&[f64]> = of_scale.chunks(weights.len()).collect();
+        for map in &of_scale {
             let modulus: Vec<f64> = map.iter().map(|value| value.abs()).collect();
             expected[0].push(dot(&modulus, &weights) / (4.0 * PI));
             expected[1].push(inner(map, map) / (4.0 * PI));
@@ -95,7 +95,7 @@ fn a_batch_with_many_directions_follows_the_definition() {
             })
             .collect();
         let second: Vec<&[f64]> = second.chunks(weights.len()).collect();
-        expected[2].extend(second.iter().enumerate().map(|(at, x)| inner(own[at % k], x)));
+        expected[2].extend(second.iter().enumerate().map(|(at, x)| inner(of_scale[at % k], x)));
         for left in second.chunks(k * k) {
             for right in second.chunks(k * k) {
                 for at in 0..k * k * k {
@@ -153,6 +153,6 @@ fn bad_options_and_shapes_are_refused() {
     let [two, three] = [2, 3].map(|limit| ScatteringConfig::new(4, limit).init(&device()).unwrap());
     let message = panic_message(|| two.forward(complex_noise([1, 4, 7], 7)));
     assert!(message.contains("[batch, 4, 4], found [1, 4, 7]"), "{message}");
-    let [a, b] = [two, three].map(|own| own.forward(complex_noise([1, 4, 4], 7)));
+    let [a, b] = [two, three].map(|module| module.forward(complex_noise([1, 4, 4], 7)));
     assert!(panic_message(|| a.distance(&b)).contains("orientations: 5"));
 }

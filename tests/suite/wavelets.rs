@@ -68,8 +68,8 @@ fn check_round_trips(
 fn check_directions(grid: Grid) {
     for limit in [1, 2, 3, 4, 5, 12] {
         for spin in [None, Some(0), Some(2)] {
-            check_round_trips(ShtConfig::new(grid.clone()), spin, |own| {
-                WaveletConfig::new(own, limit)
+            check_round_trips(ShtConfig::new(grid.clone()), spin, |sphere_config| {
+                WaveletConfig::new(sphere_config, limit)
             });
         }
     }
@@ -95,8 +95,8 @@ fn synthesis_inverts_analysis_with_any_grid_and_options() {
             _ => sphere,
         };
         for spin in [None, Some(-3)] {
-            check_round_trips(sphere.clone(), spin, |own| {
-                WaveletConfig::new(own, [4, 3, 17, 1][index % 4])
+            check_round_trips(sphere.clone(), spin, |sphere_config| {
+                WaveletConfig::new(sphere_config, [4, 3, 17, 1][index % 4])
                     .with_dilation([2.0, 1.3, 3.0, 40.0, 1.75][index % 5])
                     .with_lowest_scale([0, 4, 2, 0, 1][index % 5])
                     .with_full_resolution(index % 3 == 1)

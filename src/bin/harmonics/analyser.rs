@@ -34,7 +34,8 @@ impl Analyser {
         let analysis =
             Analysis { band_limit: analysis.band_limit.or(sampled.band_limit), ..*analysis };
         let l = analysis.band_limit.unwrap_or(0);
-        let is_fit = sampled.band_limit.is_some_and(|own| !sampled.is_exact || l > own);
+        let is_fit =
+            sampled.band_limit.is_some_and(|exact_limit| !sampled.is_exact || l > exact_limit);
         if let (true, &[rows, columns]) = (is_fit, &sampled.shape[..]) {
             let most = rows.min(columns.div_ceil(2));
             if l > most || kind.azimuthal_limit.is_some() {
@@ -53,9 +54,9 @@ impl Analyser {
             _ if is_fit => say(format!(
                 "its latitudes have no exact quadrature at L = {l}, so the coefficients are a least-squares fit"
             )),
-            (Some(own), _) if l == own && input.variable().is_some() => {
+            (Some(exact_limit), _) if l == exact_limit && input.variable().is_some() => {
                 say(format!(
-                    "it lacks a pole's row, so analysis is exact only up to L = {own} (a larger -L makes a fit)"
+                    "it lacks a pole's row, so analysis is exact only up to L = {exact_limit} (a larger -L makes a fit)"
                 ));
             }
             (_, Some(nside)) if l > 3 * nside => {

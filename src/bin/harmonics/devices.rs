@@ -99,8 +99,10 @@ fn open_wgpu(index: Option<usize>) -> Outcome<Device> {
     static OPEN: Mutex<BTreeMap<Option<usize>, Device>> = Mutex::new(BTreeMap::new());
     let kind = index.map_or(DeviceKind::DefaultDevice, DeviceKind::DiscreteGpu);
     Ok(match OPEN.lock().unwrap_or_else(PoisonError::into_inner).entry(index) {
-        Entry::Occupied(own) => own.get().clone(),
-        Entry::Vacant(own) => own.insert(Device::wgpu_options().device_kind(kind).init()?).clone(),
+        Entry::Occupied(slot) => slot.get().clone(),
+        Entry::Vacant(slot) => {
+            slot.insert(Device::wgpu_options().device_kind(kind).init()?).clone()
+        }
     })
 }
 

@@ -44,7 +44,8 @@ pub fn rewrite(
             return Ok(Field { values, masked });
         }
         if masked != moved.0 {
-            let shares = through(scalar, 0, masked.iter().map(|&own| f64::from(own)).collect())?;
+            let shares =
+                through(scalar, 0, masked.iter().map(|&is_masked| f64::from(is_masked)).collect())?;
             let flags = shares
                 .chunks(form.width())
                 .flat_map(|sample| sample.iter().map(|_| sample[0] > 0.5));

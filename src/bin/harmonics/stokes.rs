@@ -62,13 +62,14 @@ fn rest_of(name: &str, letter: &str) -> Option<String> {
 pub fn by_name(names: &[String]) -> Vec<Polarised> {
     let mut found: Vec<Polarised> = Vec::new();
     for (q, name) in names.iter().enumerate() {
-        let own = rest_of(name, "Q");
+        let rest_of_q = rest_of(name, "Q");
         let free = || {
             (0..names.len())
                 .filter(|&index| index != q && found.iter().all(|sky| !sky.is_linear(index)))
         };
-        let is_like =
-            |index: &usize, letter| own.is_some() && rest_of(&names[*index], letter) == own;
+        let is_like = |index: &usize, letter| {
+            rest_of_q.is_some() && rest_of(&names[*index], letter) == rest_of_q
+        };
         // QCMB and UCMB, for one: names that differ in the first letter alone.
         let is_twin = |index: &usize| {
             let [name, other] = [name, &names[*index]].map(|name| name.to_uppercase());
@@ -81,7 +82,7 @@ pub fn by_name(names: &[String]) -> Vec<Polarised> {
         let u = (free().find(|index| is_like(index, "U")))
             .or_else(|| {
                 free().find(|&index| {
-                    index == q + 1 && own.is_some() && rest_of(&names[index], "U").is_some()
+                    index == q + 1 && rest_of_q.is_some() && rest_of(&names[index], "U").is_some()
                 })
             })
             .or_else(|| free().find(is_twin));

@@ -81,13 +81,13 @@ impl HostedOp {
 
     /// About the most that its tables take.
     pub fn table_bytes(&self) -> u64 {
-        let own = 8 * (self.floats(Direction::Up)[0] + self.floats_between_stages()) as u64;
+        let stage_bytes = 8 * (self.floats(Direction::Up)[0] + self.floats_between_stages()) as u64;
         match self {
             Self::Plan(plan) if plan.spec.theta.method == Method::Precompute => {
-                own + plan.spec.precompute_bytes()
+                stage_bytes + plan.spec.precompute_bytes()
             }
             Self::Product { .. } => 0,
-            _ => own,
+            _ => stage_bytes,
         }
     }
 

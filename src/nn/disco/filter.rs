@@ -103,8 +103,9 @@ impl Filter {
         let place = |side: usize| (&self.rings[side][pair.rings[side]], pair.columns[side] as i64);
         let [(centre, from), (sample, to)] =
             if self.transposed { [1, 0] } else { [0, 1] }.map(place);
-        let [own, other] = [centre, sample].map(|ring| ring.samples as i64);
-        let turn = (to * own - from * other).rem_euclid(own * other) as f64 / (own * other) as f64;
+        let [length, other] = [centre, sample].map(|ring| ring.samples as i64);
+        let turn = (to * length - from * other).rem_euclid(length * other) as f64
+            / (length * other) as f64;
         let (sin, cos) = (TAU * turn + (sample.first_longitude - centre.first_longitude)).sin_cos();
         let [(centre_sin, centre_cos), (sample_sin, sample_cos)] =
             [centre, sample].map(|ring| ring.colatitude.sin_cos());
@@ -113,7 +114,7 @@ impl Filter {
         let up = centre_sin * sample_sin * cos + centre_cos * sample_cos;
         let (rho, bearing) = (south.hypot(east).atan2(up) / self.radius, east.atan2(south));
         let bearing = if bearing < 0.0 { bearing + TAU } else { bearing };
-        let values = self.functions.iter().map(|own| (own.at)(rho, bearing)).collect();
+        let values = self.functions.iter().map(|function| (function.at)(rho, bearing)).collect();
         Term { share: place(1).0.weight / (4.0 * PI), values }
     }
 
@@ -175,12 +176,11 @@ impl Filter {
             (0..table.rings.len()).into_par_iter().flat_map_iter(of_ring).collect();
         if self.normalisation == DiscoNormalisation::Mean {
             for k in 0..self.functions.len() {
-                let parts = table
-                    .classes()
-                    .zip(&all)
-                    .map(|([ring, _], own)| own[k].divisor / table.rings[ring].period as f64);
+                let parts = table.classes().zip(&all).map(|([ring, _], scalings)| {
+                    scalings[k].divisor / table.rings[ring].period as f64
+                });
                 let mean = parts.sum::<f64>() / table.rings.len() as f64;
-                all.iter_mut().for_each(|own| own[k].divisor = mean);
+                all.iter_mut().for_each(|scalings| scalings[k].divisor = mean);
             }
         }
         all

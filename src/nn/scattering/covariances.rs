@@ -129,7 +129,7 @@ impl Covariances {
 
     #[track_caller]
     fn check_beside(&self, other: &Self) {
-        let sizes = |own: &Self| (own.layout.scales, own.layout.orientations);
+        let sizes = |set: &Self| (set.layout.scales, set.layout.orientations);
         assert!(
             sizes(self) == sizes(other) && [1, self.batch()].contains(&other.batch()),
             "expected {self:?}, or the same for a batch of 1, found {other:?}"

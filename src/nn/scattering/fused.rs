@@ -50,7 +50,9 @@ pub(super) fn sums(
     let means = Tensor::cat(
         fields
             .iter()
-            .map(|own| own.clone().slice([0..batch, 0..own.dims()[1], 0..1, 0..1]))
+            .map(|coefficients| {
+                coefficients.clone().slice([0..batch, 0..coefficients.dims()[1], 0..1, 0..1])
+            })
             .collect(),
         1,
     );
@@ -69,10 +71,10 @@ pub(super) fn sums(
             Tensor::zeros([batch, orientations, 1, 2], (&means.device(), means.dtype())),
         );
         let whole = |index: usize| {
-            let own = found[index].clone();
-            let corner = [0..batch, 0..own.dims()[1], 0..1, 0..1];
-            let mean = of_means.clone().narrow(1, index * orientations, own.dims()[1]);
-            own.clone().slice_assign(corner.clone(), own.slice(corner) + mean)
+            let of_field = found[index].clone();
+            let corner = [0..batch, 0..of_field.dims()[1], 0..1, 0..1];
+            let mean = of_means.clone().narrow(1, index * orientations, of_field.dims()[1]);
+            of_field.clone().slice_assign(corner.clone(), of_field.slice(corner) + mean)
         };
         let terms = each_scale(levels.len(), samples, |scale| {
             let moduli = levels[scale].on_orientations(Map::ForwardAdjoint, whole(scale));

@@ -210,8 +210,9 @@ mod tests {
             let fused = config.init(&Device::flex()).unwrap();
             let composed = Scattering { overlaps: None, ..fused.clone() };
             assert!(fused.overlaps.is_some());
-            let run =
-                |own: &Scattering, x| own.forward(ComplexTensor::from_interleaved(x)).values();
+            let run = |module: &Scattering, x| {
+                module.forward(ComplexTensor::from_interleaved(x)).values()
+            };
             assert_same(
                 [noise([batch, l, 2 * l])],
                 |[x]| run(&fused, x),

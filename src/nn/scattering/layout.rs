@@ -67,7 +67,7 @@ impl Layout {
 
         push((moduli + one, area.sqrt().recip()), [one; 2]);
         push((0, area.recip()), [one; 2]);
-        (0..one).for_each(|own| push((moduli + own, area.sqrt().recip()), [own, one]));
+        (0..one).for_each(|map| push((moduli + map, area.sqrt().recip()), [map, one]));
         for [scale, a] in indices([scales, k]) {
             let is_finest = scale == scales - 1;
             let source = if is_finest { 1 + a } else { product(scale, a, [maps(scale) - 1; 2]) };
@@ -119,8 +119,8 @@ impl Layout {
 fn indices<const D: usize>(shape: [usize; D]) -> impl Iterator<Item = [usize; D]> {
     (0..shape.iter().product()).map(move |mut rest: usize| {
         let mut index = [0; D];
-        for (own, size) in index.iter_mut().zip(shape).rev() {
-            (*own, rest) = (rest % size, rest / size);
+        for (place, size) in index.iter_mut().zip(shape).rev() {
+            (*place, rest) = (rest % size, rest / size);
         }
         index
     })

@@ -29,8 +29,11 @@ pub(in crate::ops) fn run_on_gpu(
 ) -> Tensor<4> {
     let device = inputs[0].device();
     let primitive = |input: Tensor<4>| {
-        let own = input.device();
-        assert!(own == device, "expected tensors on one device, found {device:?} and {own:?}");
+        let of_input = input.device();
+        assert!(
+            of_input == device,
+            "expected tensors on one device, found {device:?} and {of_input:?}"
+        );
         input.try_into_primitive::<Cube>().expect("the tensor is on a GPU")
     };
     let inputs = inputs.into_iter().map(primitive).collect();

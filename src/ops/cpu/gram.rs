@@ -45,11 +45,12 @@ impl<T: Float> GramCall<'_, T> {
     pub fn backward(self, arch: Arch, gradient: &[T], output: &mut [T]) {
         let (maps, output) = (self.maps, &Shared::new(output));
         let mut both = gradient.to_vec();
-        for (both, own) in
+        for (both, matrix) in
             both.chunks_exact_mut(maps * maps).zip(gradient.chunks_exact(maps * maps))
         {
             for (row, values) in both.chunks_exact_mut(maps).enumerate() {
-                for (value, &mirrored) in values.iter_mut().zip(own[row..].iter().step_by(maps)) {
+                for (value, &mirrored) in values.iter_mut().zip(matrix[row..].iter().step_by(maps))
+                {
                     *value = *value + mirrored;
                 }
             }
@@ -81,8 +82,8 @@ impl<T: Float> GramCall<'_, T> {
     /// Where a map of a group starts.
     #[inline(always)]
     fn start(&self, group: usize, map: usize) -> usize {
-        let (item, own) = (group / self.groups, group % self.groups);
-        ((item * self.maps + map) * self.groups + own) * self.weights.len()
+        let (item, in_item) = (group / self.groups, group % self.groups);
+        ((item * self.maps + map) * self.groups + in_item) * self.weights.len()
     }
 }
 

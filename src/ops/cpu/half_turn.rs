@@ -136,8 +136,8 @@ impl HalfTurn {
 
         let (slopes, mut sums) = (&self.slopes[done..], [[[zero; COUNT]; 2]; FIELDS]);
         let mut terms = [slopes; FIELDS];
-        for (terms, own) in terms.iter_mut().zip(&self.terms) {
-            *terms = &own[done..][..slopes.len()];
+        for (terms, of_field) in terms.iter_mut().zip(&self.terms) {
+            *terms = &of_field[done..][..slopes.len()];
         }
         for (pair, slopes) in slopes.iter().enumerate() {
             for side in 0..2 {

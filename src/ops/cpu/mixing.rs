@@ -71,7 +71,7 @@ impl MixingSide {
         let (width, kept) = (self.width(block.orders), self.kept(block.orders));
         tile.reset::<T>(self.size(), block.items.len() * width);
         for (index, item) in block.items.clone().enumerate() {
-            let own = index * width..(index + 1) * width;
+            let columns = index * width..(index + 1) * width;
             for plane in 0..self.planes {
                 let ahead =
                     values.as_ptr().wrapping_add(self.start(item, plane + AHEAD, block.degree));
@@ -80,11 +80,11 @@ impl MixingSide {
                 }
                 let row = &values[self.start(item, plane, block.degree)..][kept.clone()];
                 if self.components == Components::Real {
-                    tile.row_mut(plane)[own.clone()].copy_from_slice(row);
+                    tile.row_mut(plane)[columns.clone()].copy_from_slice(row);
                     continue;
                 }
                 let [first, second] = tile.two_rows_mut::<T>(2 * plane);
-                let (first, second) = (&mut first[own.clone()], &mut second[own.clone()]);
+                let (first, second) = (&mut first[columns.clone()], &mut second[columns.clone()]);
                 if self.components == Components::TwoFields {
                     parts::split(complex(row), gains, [complex_mut(second), complex_mut(first)]);
                     continue;
@@ -110,7 +110,7 @@ impl MixingSide {
     ) {
         let (width, kept) = (self.width(block.orders), self.kept(block.orders));
         for (index, item) in block.items.clone().enumerate() {
-            let own = index * width..(index + 1) * width;
+            let columns = index * width..(index + 1) * width;
             for plane in 0..self.planes {
                 let ahead =
                     values.as_ptr().wrapping_add(self.start(item, plane + AHEAD, block.degree));
@@ -124,11 +124,11 @@ impl MixingSide {
                 row[kept.end..].fill(T::zero());
                 let row = &mut row[kept.clone()];
                 if self.components == Components::Real {
-                    row.copy_from_slice(&tile.row(plane)[own.clone()]);
+                    row.copy_from_slice(&tile.row(plane)[columns.clone()]);
                     continue;
                 }
-                let first = &tile.row::<T>(2 * plane)[own.clone()];
-                let second = &tile.row::<T>(2 * plane + 1)[own.clone()];
+                let first = &tile.row::<T>(2 * plane)[columns.clone()];
+                let second = &tile.row::<T>(2 * plane + 1)[columns.clone()];
                 if self.components == Components::TwoFields {
                     parts::join([complex(second), complex(first)], gains, complex_mut(row));
                     continue;
@@ -248,8 +248,8 @@ impl<T: Float> WithSimd for DegreeProduct<'_, T> {
         }
         if let Results::Backward { matrices, .. } = results {
             // SAFETY: as above.
-            let own = unsafe { matrices.part(degree * size, size) };
-            for (value, &sum) in own.iter_mut().zip(&*sums) {
+            let of_degree = unsafe { matrices.part(degree * size, size) };
+            for (value, &sum) in of_degree.iter_mut().zip(&*sums) {
                 *value = T::round_from(sum);
             }
         }

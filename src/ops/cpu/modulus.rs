@@ -9,12 +9,12 @@ pub(in crate::ops) fn times_sign<T: Float>(arch: Arch, factors: &[T], x: &[T], o
     let output = &Shared::new(output);
     for_each_range(x.len(), 1, |range| {
         // SAFETY: the ranges do not overlap.
-        let own = unsafe { output.part(range.start, range.len()) };
+        let results = unsafe { output.part(range.start, range.len()) };
         let terms = factors[range.clone()].iter().zip(&x[range]);
         arch.dispatch(
             #[inline(always)]
             move || {
-                for (value, (&factor, &x)) in own.iter_mut().zip(terms) {
+                for (value, (&factor, &x)) in results.iter_mut().zip(terms) {
                     let signed = if x < T::zero() { -factor } else { factor };
                     *value = if x == T::zero() { x } else { signed };
                 }

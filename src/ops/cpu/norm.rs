@@ -65,10 +65,10 @@ impl<T: Float> NormCall<'_, T> {
                 sums.first += origin;
                 let (mean, mut rest) = (sums.first, values);
                 for segment in self.segments {
-                    let (own, after) = rest.split_at(segment.samples);
+                    let (samples, after) = rest.split_at(segment.samples);
                     let squares = sum_of(
-                        own,
-                        own,
+                        samples,
+                        samples,
                         #[inline(always)]
                         |x, _| (x - mean) * (x - mean),
                     );
@@ -83,7 +83,7 @@ impl<T: Float> NormCall<'_, T> {
             let origin = spheres[0].first;
             let mean = origin + spheres.iter().map(|sums| sums.first - origin).sum::<f64>() / count;
             let squares: f64 =
-                spheres.iter().map(|own| own.second + (own.first - mean).powi(2)).sum();
+                spheres.iter().map(|sphere| sphere.second + (sphere.first - mean).powi(2)).sum();
             Moments { mean, scale: (squares / count + epsilon).sqrt().recip() }
         };
         let moments: Vec<_> = sums.chunks(self.spheres_in_group()).map(group).collect();
@@ -118,26 +118,26 @@ impl<T: Float> NormCall<'_, T> {
             arch,
             #[inline(always)]
             |sphere| {
-                let (Moments { mean, scale }, own) =
+                let (Moments { mean, scale }, of_sphere) =
                     (moments[sphere / size], self.sphere(gradient, sphere));
                 let products = sum_of(
-                    own,
+                    of_sphere,
                     self.sphere(self.input, sphere),
                     #[inline(always)]
                     |g, x| g * (x - mean),
                 );
-                SphereSums { first: sum(own), second: products * scale }
+                SphereSums { first: sum(of_sphere), second: products * scale }
             },
         );
         let (mut gains, mut biases) = (vec![0.0; self.gain.len()], vec![0.0; self.gain.len()]);
         let mut groups = vec![SphereSums::default(); moments.len()];
-        for (sphere, own) in sums.iter().enumerate() {
+        for (sphere, of_sphere) in sums.iter().enumerate() {
             let (channel, group) = (self.channel(sphere), &mut groups[sphere / size]);
             let gain: f64 = self.gain[channel].into();
             (biases[channel], gains[channel]) =
-                (biases[channel] + own.first, gains[channel] + own.second);
+                (biases[channel] + of_sphere.first, gains[channel] + of_sphere.second);
             (group.first, group.second) =
-                (group.first + gain * own.first, group.second + gain * own.second);
+                (group.first + gain * of_sphere.first, group.second + gain * of_sphere.second);
         }
         self.write(
             arch,
@@ -152,8 +152,8 @@ impl<T: Float> NormCall<'_, T> {
                 for segment in self.segments {
                     let share = scale * segment.weight / (self.area * size as f64);
                     let (shift, slope) = (share * group.first, share * group.second * scale);
-                    let own = output[start..][..segment.samples].iter_mut();
-                    for ((result, &g), &x) in own.zip(&gradient[start..]).zip(&input[start..]) {
+                    let results = output[start..][..segment.samples].iter_mut();
+                    for ((result, &g), &x) in results.zip(&gradient[start..]).zip(&input[start..]) {
                         *result =
                             T::round_from(factor * g.into() - shift - slope * (x.into() - mean));
                     }
@@ -198,10 +198,10 @@ impl<T: Float> NormCall<'_, T> {
         let (size, output) = (output.len() / spheres, &Shared::new(output));
         for_each_task([spheres, 1], self.input.len() / 2, |(): &mut (), sphere, _| {
             // SAFETY: this is the only task for this sphere.
-            let own = unsafe { output.part(sphere * size, size) };
+            let share = unsafe { output.part(sphere * size, size) };
             arch.dispatch(
                 #[inline(always)]
-                || fill(sphere, own),
+                || fill(sphere, share),
             );
         });
     }

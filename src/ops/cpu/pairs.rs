@@ -31,12 +31,12 @@ impl PairKernel for Interleave {
             (&Shared::new(complex_mut(whole)), if self.conjugate { -T::one() } else { T::one() });
         for_each_range(re.len(), 2, |range| {
             // SAFETY: the ranges do not overlap.
-            let own = unsafe { whole.part(range.start, range.len()) };
+            let joined = unsafe { whole.part(range.start, range.len()) };
             let parts = re[range.clone()].iter().zip(&im[range]);
             arch.dispatch(
                 #[inline(always)]
                 move || {
-                    for (value, (&re, &im)) in own.iter_mut().zip(parts) {
+                    for (value, (&re, &im)) in joined.iter_mut().zip(parts) {
                         *value = Complex::new(re, sign * im);
                     }
                 },
@@ -51,11 +51,11 @@ impl PairKernel for Interleave {
             // SAFETY: the ranges do not overlap.
             let [re, im] =
                 parts.each_ref().map(|part| unsafe { part.part(range.start, range.len()) });
-            let own = &complex(whole)[range];
+            let joined = &complex(whole)[range];
             arch.dispatch(
                 #[inline(always)]
                 move || {
-                    for (value, (re, im)) in own.iter().zip(re.iter_mut().zip(im)) {
+                    for (value, (re, im)) in joined.iter().zip(re.iter_mut().zip(im)) {
                         (*re, *im) = (value.re, sign * value.im);
                     }
                 },
@@ -97,8 +97,12 @@ impl PairKernel for RealFields {
                         target[..orders - kept].fill(zero);
                         target[orders + kept - 1..].fill(zero);
                         if kept > 0 {
-                            let own = [&a[row * orders..][..kept], &b[row * orders..][..kept]];
-                            parts::join(own, gains, &mut target[orders - kept..orders + kept - 1]);
+                            let halves = [&a[row * orders..][..kept], &b[row * orders..][..kept]];
+                            parts::join(
+                                halves,
+                                gains,
+                                &mut target[orders - kept..orders + kept - 1],
+                            );
                         }
                     }
                 },
@@ -124,9 +128,9 @@ impl PairKernel for RealFields {
                         a[kept..].fill(zero);
                         b[kept..].fill(zero);
                         if kept > 0 {
-                            let own =
+                            let joined =
                                 &whole[row * (2 * orders - 1)..][orders - kept..orders + kept - 1];
-                            parts::split(own, gains, [&mut a[..kept], &mut b[..kept]]);
+                            parts::split(joined, gains, [&mut a[..kept], &mut b[..kept]]);
                         }
                     }
                 },

@@ -149,14 +149,14 @@ impl<T: Float> WithSimd for DegreeRotation<'_, T> {
         let entries = &job.call.entries[degree * orders / 2..][..orders];
         let kept = if real { 0..orders } else { band_limit - orders..band_limit + degree };
         let start = |item: usize| (item * band_limit + degree) * columns;
-        let own = if real { orders } else { 2 * orders };
-        let size = if job.state.is_some() { 2 * own } else { own };
+        let field_size = if real { orders } else { 2 * orders };
+        let size = if job.state.is_some() { 2 * field_size } else { field_size };
         // A real field's m > 0 stands for −m too, so its gradient is twice what turns.
         let doubling = if real && job.undo { 2.0 } else { 1.0 };
 
         rows.resize(items.len() * size, Complex64::ZERO);
         for (item, rows) in items.clone().zip(rows.chunks_exact_mut(size)) {
-            let (first, second) = rows.split_at_mut(own);
+            let (first, second) = rows.split_at_mut(field_size);
             read(&job.source[start(item)..][kept.clone()], 1.0 / doubling, first);
             if let Some(state) = job.state {
                 read(&state[start(item)..][kept.clone()], 1.0, second);
@@ -170,7 +170,8 @@ impl<T: Float> WithSimd for DegreeRotation<'_, T> {
             }
             for (item, rows) in items.clone().zip(rows.chunks_exact_mut(size)) {
                 if job.state.is_some() {
-                    let pairs = rows[..own].iter().zip(&rows[own..]).zip((0..orders).cycle());
+                    let pairs =
+                        rows[..field_size].iter().zip(&rows[field_size..]).zip((0..orders).cycle());
                     let slope = pairs.map(|((g, y), m)| 2.0 * m as f64 * (g.conj() * y).im).sum();
                     // SAFETY: this is the only task for this degree of this item.
                     let slopes = unsafe { job.slopes.part(item * band_limit + degree, 1) };
@@ -196,7 +197,7 @@ impl<T: Float> WithSimd for DegreeRotation<'_, T> {
                 target[0] = T::round_complex(rows[0].re.into());
             } else {
                 parts::join(
-                    [&rows[..orders], &rows[orders..own]],
+                    [&rows[..orders], &rows[orders..field_size]],
                     Gains::ONE,
                     &mut target[kept.clone()],
                 );

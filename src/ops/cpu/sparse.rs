@@ -18,10 +18,10 @@ impl CpuKernel for Sparse {
         let (items, output) = (input.len() / from, &Shared::new(output));
         let tasks = [items.div_ceil(ITEMS), to.div_ceil(RUN)];
         for_each_task(tasks, items * rows.sources.len(), |(): &mut (), share, run| {
-            let own = share * ITEMS..items.min((share + 1) * ITEMS);
+            let item_range = share * ITEMS..items.min((share + 1) * ITEMS);
             // The last item stands in for any after it.
             let fields: [&[T]; ITEMS] = std::array::from_fn(|at| {
-                &input[(own.start + at).min(own.end - 1) * from..][..from]
+                &input[(item_range.start + at).min(item_range.end - 1) * from..][..from]
             });
             for row in run * RUN..to.min((run + 1) * RUN) {
                 let (terms, mut sums) =
@@ -33,7 +33,7 @@ impl CpuKernel for Sparse {
                         *sum += factor * field[source as usize].widened();
                     }
                 }
-                for (item, sum) in own.clone().zip(sums) {
+                for (item, sum) in item_range.clone().zip(sums) {
                     // SAFETY: each output of each item is in one task.
                     let place = unsafe { output.part(item * to + row, 1) };
                     place[0] = T::round_from(sum);

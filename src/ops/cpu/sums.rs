@@ -96,11 +96,11 @@ impl CpuKernel for WeightedSum {
         let (items, at_once) =
             (input.len().min(output.len()) / width, PIECE_FLOATS.div_ceil(floats));
         let tasks = [items.div_ceil(at_once), pieces.len()];
-        let own = |share: usize| share * at_once..items.min((share + 1) * at_once);
+        let items_of = |share: usize| share * at_once..items.min((share + 1) * at_once);
         if direction == Direction::Up {
             let output = &Shared::new(output);
             return for_each_task(tasks, nanoseconds, |(): &mut (), share, piece| {
-                for item in own(share) {
+                for item in items_of(share) {
                     let mut start = item * floats + pieces[piece].first * width;
                     for segment in &pieces[piece].segments {
                         // SAFETY: this is the only task for this piece of this item.
@@ -117,7 +117,7 @@ impl CpuKernel for WeightedSum {
             arch.dispatch(
                 #[inline(always)]
                 || {
-                    for item in own(share) {
+                    for item in items_of(share) {
                         // SAFETY: as above.
                         let sums =
                             unsafe { partial.part((item * pieces.len() + piece) * width, width) };

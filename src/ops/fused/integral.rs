@@ -35,9 +35,13 @@ impl Integral {
         let is_regular = segments.iter().all(|segment| segment.samples == segments[0].samples);
         let (run, segments): (_, Arc<[_]>) =
             (if is_regular { segments[0].samples } else { 1 }, segments.into());
-        let (own, runs) = (segments.clone(), sampling.shape().iter().product::<usize>() / run);
+        let (shared_segments, runs) =
+            (segments.clone(), sampling.shape().iter().product::<usize>() / run);
         let weights = move || {
-            own.iter().flat_map(|segment| vec![segment.weight; segment.samples / run]).collect()
+            shared_segments
+                .iter()
+                .flat_map(|segment| vec![segment.weight; segment.samples / run])
+                .collect()
         };
         Self { segments, run, weights: Constant::new([1, runs, 1], weights) }
     }

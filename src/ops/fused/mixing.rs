@@ -49,7 +49,7 @@ impl Mixing {
     ) -> Tensor<4> {
         let Some(cpu) = Cpu::of(&x.device()) else { return self.composed(x, matrices, monopoles) };
         let (mut recording, dtype, Self { from, to, .. }) = (Recording::default(), x.dtype(), self);
-        let (from, to, own, matrix_shape) = (*from, *to, x.dims(), matrices.dims());
+        let (from, to, input_shape, matrix_shape) = (*from, *to, x.dims(), matrices.dims());
         let (x, x_slot) = recording.input(x);
         let (matrices, matrices_slot) = recording.input(matrices);
         let (monopoles, monopoles_slot) = monopoles.map(|values| recording.input(values)).unzip();
@@ -57,7 +57,8 @@ impl Mixing {
         let channels = monopoles.as_ref().map_or(1, |values| values.dims()[0]);
         let (first, stride) =
             (self.monopole_place(), to.planes / channels * to.degrees * to.floats());
-        let mut output = HostOutput::new(cpu, [own[0], to.planes, to.degrees, to.floats()], dtype);
+        let mut output =
+            HostOutput::new(cpu, [input_shape[0], to.planes, to.degrees, to.floats()], dtype);
         with_float!(dtype, T => {
             let output = output.values::<T>();
             MixingCall { from, to, matrices: matrices.values(), input: x.values() }.forward(Arch::new(), output);
@@ -69,7 +70,7 @@ impl Mixing {
         });
         recording.finish(output.finish(), move |gradient, inputs| {
             let (gradient, mut of_monopoles) = (HostInput::new(cpu, gradient), vec![0.0; channels]);
-            let (mut of_x, mut of_matrices) = (HostOutput::new(cpu, own, dtype), HostOutput::new(cpu, matrix_shape, dtype));
+            let (mut of_x, mut of_matrices) = (HostOutput::new(cpu, input_shape, dtype), HostOutput::new(cpu, matrix_shape, dtype));
             with_float!(dtype, T => {
                 let (call, gradient) = (MixingCall::<T> { from, to, matrices: matrices.values(), input: x.values() }, gradient.values());
                 call.backward(Arch::new(), gradient, of_x.values(), of_matrices.values());

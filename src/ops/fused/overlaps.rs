@@ -45,9 +45,9 @@ impl Overlaps {
         });
         let backward = move |gradient: Tensor<4>| {
             let zeros = |&Fields { count, degrees }: &Fields| {
-                let mut own = HostOutput::new(cpu, [batch, count, degrees, 2 * degrees], dtype);
-                own.values::<u8>().fill(0);
-                own
+                let mut zeros = HostOutput::new(cpu, [batch, count, degrees, 2 * degrees], dtype);
+                zeros.values::<u8>().fill(0);
+                zeros
             };
             let (gradient, mut outputs) =
                 (HostInput::new(cpu, gradient), Vec::from_iter(shapes.iter().map(zeros)));
@@ -69,7 +69,7 @@ impl Overlaps {
 /// `factors` times the sign of `x`, which has their shape and type. The sign of zero is zero.
 pub(crate) fn times_sign(cpu: Cpu, factors: Tensor<4>, x: Tensor<4>) -> Tensor<4> {
     let (dtype, mut output) = (x.dtype(), HostOutput::new(cpu, x.dims(), x.dtype()));
-    let [factors, x] = [factors, x].map(|own| HostInput::new(cpu, own));
+    let [factors, x] = [factors, x].map(|tensor| HostInput::new(cpu, tensor));
     with_float!(dtype, T => cpu::times_sign::<T>(Arch::new(), factors.values(), x.values(), output.values()));
     output.finish()
 }

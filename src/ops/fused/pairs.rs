@@ -14,10 +14,10 @@ pub(crate) fn join_pair<const D: usize>(
     parts: [Tensor<D>; 2],
     shape: [usize; D],
 ) -> Tensor<D> {
-    let (mut recording, own) = (Recording::default(), parts[0].dims());
+    let (mut recording, part_shape) = (Recording::default(), parts[0].dims());
     let [(first, first_slot), (second, second_slot)] = parts.map(|part| recording.input(part));
     recording.finish(join(cpu, &kernel, [first, second], shape), move |gradient, inputs| {
-        let [first, second] = split(cpu, &kernel, gradient, own);
+        let [first, second] = split(cpu, &kernel, gradient, part_shape);
         inputs.set(first_slot, || first);
         inputs.set(second_slot, || second);
     })
@@ -30,7 +30,7 @@ pub(crate) fn split_pair<const D: usize>(
     whole: Tensor<D>,
     shape: [usize; D],
 ) -> [Tensor<D>; 2] {
-    let own = whole.dims();
+    let whole_shape = whole.dims();
     // A node of the graph has one output, so each part gets a node of its own.
     let record = |part: Tensor<D>, index: usize| {
         let (mut recording, kernel) = (Recording::default(), kernel.clone());
@@ -38,7 +38,7 @@ pub(crate) fn split_pair<const D: usize>(
         recording.finish(part, move |gradient, inputs| {
             let zeros = gradient.zeros_like();
             let parts = if index == 0 { [gradient, zeros] } else { [zeros, gradient] };
-            inputs.set(slot, || join(cpu, &kernel, parts, own));
+            inputs.set(slot, || join(cpu, &kernel, parts, whole_shape));
         })
     };
     let [first, second] = split(cpu, &kernel, whole.clone().without_autodiff(), shape);

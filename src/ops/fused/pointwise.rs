@@ -55,8 +55,8 @@ pub(crate) fn pointwise(
     });
     recording.finish(output.finish(), move |gradient, inputs| {
         let mut found = HostOutput::new(cpu, [batch, channels, samples], dtype);
-        let own = HostInput::new(cpu, gradient.clone());
-        let sums = with_float!(dtype, T => saved.call::<T>().backward(Arch::new(), own.values(), found.values()));
+        let on_host = HostInput::new(cpu, gradient.clone());
+        let sums = with_float!(dtype, T => saved.call::<T>().backward(Arch::new(), on_host.values(), found.values()));
         let (of_weights, of_bias) = sums.split_at(outputs * channels);
         inputs.set(x_slot, || found.finish());
         inputs.set(weights_slot, || HostOutput::rounded(cpu, of_weights, [outputs, channels], dtype));

@@ -34,13 +34,14 @@ pub(crate) fn matmul<const D: usize>(left: Tensor<D>, right: Tensor<D>) -> Tenso
     // The last batch axis stays, and the others become one.
     let split = D.saturating_sub(3);
     let [left, right] = [left, right].map(|operand| {
-        let mut own = operand.dims();
-        if own[..split].iter().any(|&size| size > 1) {
-            own[..split].copy_from_slice(&shape[..split]);
+        let mut sizes = operand.dims();
+        if sizes[..split].iter().any(|&size| size > 1) {
+            sizes[..split].copy_from_slice(&shape[..split]);
         }
-        let [outer, inner] = [&own[..split], &own[split..D - 2]].map(|axes| axes.iter().product());
-        let operand = if own == operand.dims() { operand } else { operand.expand(own) };
-        operand.reshape([outer, inner, own[D - 2], own[D - 1]])
+        let [outer, inner] =
+            [&sizes[..split], &sizes[split..D - 2]].map(|axes| axes.iter().product());
+        let operand = if sizes == operand.dims() { operand } else { operand.expand(sizes) };
+        operand.reshape([outer, inner, sizes[D - 2], sizes[D - 1]])
     });
     contract(Contraction { left: PLAIN, right: PLAIN, output: PLAIN }, left, right).reshape(shape)
 }
@@ -71,7 +72,7 @@ pub(crate) fn contract(op: Contraction, left: Tensor<4>, right: Tensor<4>) -> Te
 /// The same from Burn's ops.
 pub(super) fn composed(op: Contraction, left: Tensor<4>, right: Tensor<4>) -> Tensor<4> {
     let mut back = PLAIN;
-    op.output.into_iter().enumerate().for_each(|(own, axis)| back[axis] = own);
+    op.output.into_iter().enumerate().for_each(|(place, axis)| back[axis] = place);
     left.permute(op.left).matmul(right.permute(op.right)).permute(back)
 }
 

@@ -24,8 +24,8 @@ pub(crate) struct Steering {
 
 impl Steering {
     pub fn new(op: PhaseSum) -> Self {
-        let (own, shape) = (op.clone(), [1, op.orientations() * op.width(), 2 * op.planes]);
-        Self { op, matrix: Constant::new(shape, move || own.matrix()) }
+        let (shared_op, shape) = (op.clone(), [1, op.orientations() * op.width(), 2 * op.planes]);
+        Self { op, matrix: Constant::new(shape, move || shared_op.matrix()) }
     }
 
     /// The orientations. If they are real, one real plane may be added to each.
@@ -34,7 +34,7 @@ impl Steering {
             return self.composed(planes, addend, Direction::Up);
         };
         let (mut recording, op) = (Recording::default(), self.op.clone());
-        let (own, shape) = (planes.dims(), self.shape(planes.dims(), Direction::Up));
+        let (input_shape, shape) = (planes.dims(), self.shape(planes.dims(), Direction::Up));
         let (planes, planes_slot) = recording.input(planes);
         let (addend, addend_slot) = addend.map(|addend| recording.input(addend)).unzip();
         let output = run(cpu, &op, Direction::Up, (planes, addend), shape);
@@ -42,7 +42,8 @@ impl Steering {
             if let Some(slot) = addend_slot {
                 inputs.set(slot, || long_sum(gradient.clone(), 1));
             }
-            inputs.set(planes_slot, || run(cpu, &op, Direction::Down, (gradient, None), own));
+            inputs
+                .set(planes_slot, || run(cpu, &op, Direction::Down, (gradient, None), input_shape));
         })
     }
 

@@ -30,15 +30,16 @@ fn along<const D: usize>(
     size: usize,
     direction: Direction,
 ) -> Tensor<D> {
-    let (own, mut shape) = (x.dims(), x.dims());
+    let (input_shape, mut shape) = (x.dims(), x.dims());
     shape[axis] = size;
     // A complex tensor may be on a backend that this crate has no adapter for.
-    if own.contains(&0) || Place::of(&x.device()).is_err() {
+    if input_shape.contains(&0) || Place::of(&x.device()).is_err() {
         return if direction == Direction::Down { x.sum_dim(axis) } else { x.expand(shape) };
     }
-    let [outer, inner] = [&own[..axis], &own[axis + 1..]].map(|axes| axes.iter().product());
+    let [outer, inner] =
+        [&input_shape[..axis], &input_shape[axis + 1..]].map(|axes| axes.iter().product());
     let op = WeightedSum {
-        segments: [Segment { samples: own[axis].max(size), weight: 1.0 }].into(),
+        segments: [Segment { samples: input_shape[axis].max(size), weight: 1.0 }].into(),
         width: inner,
     };
     let op = CpuOp::new(op);
@@ -48,7 +49,7 @@ fn along<const D: usize>(
         (None, Direction::Up) => x.expand(shape),
     };
     in_full_precision(x, |x| {
-        let x = reshape(x, [1, outer, own[axis], inner]);
+        let x = reshape(x, [1, outer, input_shape[axis], inner]);
         reshape(with_transpose(x, direction, [1, outer, size, inner], run), shape)
     })
 }

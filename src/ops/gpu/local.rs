@@ -37,7 +37,7 @@ impl NeighbourUploads {
         let (classes, mut words) = (2 * table.samples[0], Vec::with_capacity(table_floats(table)));
         for ring in &table.rings {
             words.extend((0..ring.length).flat_map(|column| {
-                [classes + 2 * ring.class(column), column / ring.period].map(|own| own as u32)
+                [classes + 2 * ring.class(column), column / ring.period].map(|word| word as u32)
             }));
         }
         let links = table.classes().map(|[ring, _]| table.rings[ring].links.len()).chain([0]);
@@ -51,7 +51,7 @@ impl NeighbourUploads {
         {
             let first = arc.start.rem_euclid(link.length as isize) as usize;
             words.extend(
-                [link.start, link.length, first, arc.len(), link.step].map(|own| own as u32),
+                [link.start, link.length, first, arc.len(), link.step].map(|word| word as u32),
             );
         }
         Self {

@@ -53,7 +53,7 @@ impl Station {
 
     /// Passes the frequencies up to `highest` on to another circle.
     fn link(&self, op: &ThetaResample, to: &Self, highest: usize, tables: &mut FftTables) -> Step {
-        let places = [self, to].map(|own| bin_places(own.circle.points, own.dft.points));
+        let places = [self, to].map(|end| bin_places(end.circle.points, end.dft.points));
         let link = |k: i64| {
             // Every FFT has the positive sign, so frequency k arrives in bin −k.
             let from_bin = (-k).rem_euclid(self.circle.points as i64) as usize;
@@ -62,7 +62,7 @@ impl Station {
             (ends, op.link(self.circle, to.circle, k) * self.chirp(from_bin) * to.chirp(to_bin))
         };
         let links: Vec<_> = (-(highest as i64)..=highest as i64).map(link).collect();
-        tables.moves([self, to].map(|own| own.start..own.start + own.dft.points), &links)
+        tables.moves([self, to].map(|end| end.start..end.start + end.dft.points), &links)
     }
 
     fn end(&self, tables: &mut FftTables, weight: impl Fn(usize) -> f64) -> CircleEnd {
@@ -77,7 +77,7 @@ impl ThetaResample {
     /// Where a line's second region starts, and the circle that it holds.
     fn second_region(&self) -> (usize, Circle) {
         let start = padded_length(self.inner.points).max(padded_length(self.outer.points));
-        (start, self.quadrature.map_or(self.inner, |own| own.fine))
+        (start, self.quadrature.map_or(self.inner, |quadrature| quadrature.fine))
     }
 
     fn pitch(&self) -> usize {
@@ -126,11 +126,11 @@ impl GpuKernel for ThetaResample {
         steps.extend(&outer.dft.program.0);
 
         let (program, pitch, blocks) = (Program(steps), self.pitch(), self.blocks(2));
-        let room = Room::new(target, pitch, [&inner, &middle, &outer].map(|own| own.dft.points));
+        let room = Room::new(target, pitch, [&inner, &middle, &outer].map(|part| part.dft.points));
         let line_words = self.odd.chunks(self.columns()).flat_map(|odd| {
-            blocks
-                .iter()
-                .flat_map(|own| [own.start as u32, own.len() as u32 - 1, odd[own.start].into()])
+            blocks.iter().flat_map(|block| {
+                [block.start as u32, block.len() as u32 - 1, odd[block.start].into()]
+            })
         });
         Arc::new(CircleTables {
             room,

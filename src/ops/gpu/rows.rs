@@ -104,8 +104,8 @@ impl TaskList {
             // A wide window on a short row is work for as many threads as a long row.
             let slots = room.lines(points.max(op.frequencies));
             words[task::TEAM] = (room.workspace.threads / slots).ilog2();
-            for own in rows.chunks(slots * in_a_line) {
-                let lines = own.chunks(in_a_line);
+            for of_task in rows.chunks(slots * in_a_line) {
+                let lines = of_task.chunks(in_a_line);
                 (words[task::LINES], words[task::ITEMS]) =
                     (lines.len() as u32, (slots / lines.len()) as u32);
                 let absent = [[ABSENT, 0, ABSENT]; 2];

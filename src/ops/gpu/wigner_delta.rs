@@ -35,7 +35,7 @@ impl GpuKernel for WignerDelta {
         let levels = [power_of_two(-LIFT_BITS), power_of_two(-LEVEL_BITS)];
         let mask = if target.dtype == DType::F64 { u64::MAX } else { u64::MAX << (53 - HEAD_BITS) };
         let split = |&[value, depth, slope, carry]: &[f64; 4]| {
-            let [a, b] = [slope, carry].map(|own| f64::from_bits(own.to_bits() & mask));
+            let [a, b] = [slope, carry].map(|number| f64::from_bits(number.to_bits() & mask));
             [value, depth, a, b, slope - a, carry - b]
         };
         let entries = self.entries();

@@ -90,7 +90,7 @@ impl Neighbours {
         self.rings
             .iter()
             .enumerate()
-            .flat_map(|(ring, own)| (0..own.period).map(move |column| [ring, column]))
+            .flat_map(|(ring, centres)| (0..centres.period).map(move |column| [ring, column]))
     }
 
     /// Every pair of every centre: the centre, its neighbour, and their entry.

@@ -52,7 +52,7 @@ impl ThetaResample {
 
     /// An outer ring's weight, with the ½ that splits a sum into its even and odd parts.
     pub(in crate::ops) fn outer_weight(&self, ring: usize) -> f64 {
-        0.5 * self.quadrature.map_or(1.0, |own| own.weight * self.outer.share(ring))
+        0.5 * self.quadrature.map_or(1.0, |quadrature| quadrature.weight * self.outer.share(ring))
     }
 
     /// The columns in blocks of at most `size`, each within one run.

@@ -56,7 +56,7 @@ impl Window {
         let (taps, terms) = (self.taps as f64, MOST_TAPS.min(self.taps + 2));
         let angle = |node: usize| PI * (node as f64 + 0.5) / terms as f64;
         let (peak, mut coefficients) = (bessel_i0(self.shape()), vec![0.0; self.taps * terms]);
-        for (tap, own) in coefficients.chunks_mut(terms).enumerate() {
+        for (tap, of_tap) in coefficients.chunks_mut(terms).enumerate() {
             let value = |node: usize| {
                 let z = (2.0 * tap as f64 + 1.0 - taps - angle(node).cos()) / taps;
                 bessel_i0(self.shape() * (1.0 - z) * (1.0 + z)) / peak
@@ -70,7 +70,10 @@ impl Window {
                     |node: usize| (angle(0) * (k * (2 * node + 1) % (4 * terms)) as f64).cos();
                 let sum: f64 = (0..terms).map(|node| values[node] * wave(node)).sum();
                 let size = sum * if k == 0 { 1.0 } else { 2.0 } / terms as f64;
-                own.iter_mut().zip(now).for_each(|(own, power)| *own += size * power);
+                of_tap
+                    .iter_mut()
+                    .zip(now)
+                    .for_each(|(coefficient, power)| *coefficient += size * power);
                 let raised = |power: usize| if power > 0 { 2.0 * now[power - 1] } else { 0.0 };
                 (now, before) = (std::array::from_fn(|power| raised(power) - before[power]), now);
             }

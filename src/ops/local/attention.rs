@@ -52,7 +52,7 @@ impl Attention {
         let Some(local) = local(&inputs[0]) else { return self.composed(inputs) };
         let mut recording = Recording::default();
         let inputs = inputs.map(|input| recording.input(input));
-        let (slots, inputs) = (inputs.each_ref().map(|own| own.1), inputs.map(|own| own.0));
+        let (slots, inputs) = (inputs.each_ref().map(|input| input.1), inputs.map(|input| input.0));
         let (output, backward) = match local {
             Local::Cpu(cpu) => {
                 with_float!(inputs[0].dtype(), T => self.clone().run_on_cpu::<T>(cpu, inputs))
@@ -64,7 +64,7 @@ impl Attention {
             slots
                 .into_iter()
                 .zip(backward(gradient))
-                .for_each(|(slot, own)| found.set(slot, || own));
+                .for_each(|(slot, of_input)| found.set(slot, || of_input));
         })
     }
 
@@ -95,7 +95,7 @@ impl Attention {
     ) -> (Tensor<4>, Backward) {
         let (shapes, dtype) = (inputs.each_ref().map(Tensor::dims), inputs[0].dtype());
         let ([batch, heads, _, queries], inputs) =
-            (shapes[0], inputs.map(|own| HostInput::new(cpu, own)));
+            (shapes[0], inputs.map(|input| HostInput::new(cpu, input)));
         let mut output = HostOutput::new(cpu, [batch, heads, shapes[2][2], queries], dtype);
         let statistics = self.call::<T>(shapes, &inputs).forward(Arch::new(), output.values());
         let output = output.finish();
@@ -196,8 +196,8 @@ impl Attention {
             scores.clone().without_autodiff().try_into_vec_as().expect("floats convert to f64");
         let mut rest = &mut peaks[..];
         for run in (0..rest.len() / list.len()).flat_map(|_| list.chunk_by(|a, b| a[0] == b[0])) {
-            let own = rest.split_off_mut(..run.len()).expect("each pair has a score");
-            own.fill(own.iter().copied().fold(f64::MIN, f64::max));
+            let scores_of_run = rest.split_off_mut(..run.len()).expect("each pair has a score");
+            scores_of_run.fill(scores_of_run.iter().copied().fold(f64::MIN, f64::max));
         }
         let peaks = pairs.constant(peaks, &scores).reshape(scores.dims());
         let shares = exponential(scores - peaks);

@@ -72,7 +72,7 @@ impl Convolution {
         bias: Option<Tensor<1>>,
     ) -> Tensor<4> {
         let Some(local) = local(&x) else { return self.composed(x, weights, bias) };
-        let (mut recording, own, [_, outputs, inputs, _]) =
+        let (mut recording, op, [_, outputs, inputs, _]) =
             (Recording::default(), self.clone(), weights.dims());
         let ((x, x_slot), (weights, weights_slot)) = (recording.input(x), recording.input(weights));
         let (bias, bias_slot) = bias.map(|bias| recording.input(bias)).unzip();
@@ -91,7 +91,7 @@ impl Convolution {
                     Some(weights.clone().swap_dims(1, 2)),
                     weights_slot.is_wanted().then(|| x.clone()),
                 );
-                let [of_x, of_weights] = own.run(
+                let [of_x, of_weights] = op.run(
                     &local,
                     Sums {
                         side: 1,
@@ -102,10 +102,10 @@ impl Convolution {
                         targets: inputs,
                     },
                 );
-                [of_x, of_weights.map(|own| own.swap_dims(1, 2))]
+                [of_x, of_weights.map(|swapped| swapped.swap_dims(1, 2))]
             } else {
                 // A model's first layer often has far fewer channels in than out.
-                own.run(
+                op.run(
                     &local,
                     Sums {
                         side: 0,
@@ -164,13 +164,13 @@ impl Convolution {
             PackedFilter::<T>::new(&self.neighbours[side], functions, self.sampled_classes(side))
         };
         let (source, bias) =
-            (HostInput::new(cpu, sums.source), sums.bias.map(|own| HostInput::new(cpu, own)));
-        let [weights, partner] =
-            [sums.weights, sums.partner].map(|own| own.map(|own| HostInput::new(cpu, own)));
+            (HostInput::new(cpu, sums.source), sums.bias.map(|bias| HostInput::new(cpu, bias)));
+        let [weights, partner] = [sums.weights, sums.partner]
+            .map(|operand| operand.map(|tensor| HostInput::new(cpu, tensor)));
         let shape = [batch, groups, targets, self.neighbours[side].samples[0]];
         let mut output = weights.is_some().then(|| HostOutput::new(cpu, shape, dtype));
-        let [weights, bias, partner] =
-            [&weights, &bias, &partner].map(|own| own.as_ref().map_or(&[][..], HostInput::values));
+        let [weights, bias, partner] = [&weights, &bias, &partner]
+            .map(|operand| operand.as_ref().map_or(&[][..], HostInput::values));
         let call = ConvolutionCall {
             neighbours: &self.neighbours[side],
             filter: self.on_cpu[side].get_or_build::<T, _>(build),
@@ -219,12 +219,12 @@ impl Convolution {
             });
             let sums = run_on_gpu(vec![share(&source)], [items, groups, terms, centres], launch);
             outputs.extend(
-                weights
-                    .clone()
-                    .map(|own| matmul(own.reshape([1, groups, targets, terms]), sums.clone())),
+                weights.clone().map(|weights| {
+                    matmul(weights.reshape([1, groups, targets, terms]), sums.clone())
+                }),
             );
-            gradients.extend(partner.as_ref().map(|own| {
-                let products = sample_products(share(own).flatten(0, 1), sums.flatten(0, 1));
+            gradients.extend(partner.as_ref().map(|partner| {
+                let products = sample_products(share(partner).flatten(0, 1), sums.flatten(0, 1));
                 long_sum(products.reshape([items, groups * targets * terms]), 0)
                     .reshape([groups, targets, sources, functions])
             }));

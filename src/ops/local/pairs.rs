@@ -23,8 +23,8 @@ impl Pairs {
     pub fn new(list: impl Iterator<Item = [usize; 2]>, count: usize, beside: &Tensor<4>) -> Self {
         let (centres, samples): (Vec<i32>, Vec<i32>) =
             list.map(|[centre, sample]| (centre as i32, sample as i32)).unzip();
-        let [centres, samples] =
-            [centres, samples].map(|own| Tensor::from_data(own.as_slice(), &beside.device()));
+        let [centres, samples] = [centres, samples]
+            .map(|indices| Tensor::from_data(indices.as_slice(), &beside.device()));
         Self { centres, samples, count }
     }
 

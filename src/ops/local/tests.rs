@@ -59,7 +59,7 @@ fn convolutions_agree_for_any_groups_and_whichever_gradients_are_wanted() {
         let filter = move |tables: &[Neighbours; 2], side: usize, [ring, column]: [usize; 2]| {
             let value = |Pair { rings: at, columns }: Pair, k: usize| {
                 let [output, input] =
-                    [0, 1].map(|own| (&rings[own][at[own ^ side]], columns[own ^ side] as f64));
+                    [0, 1].map(|end| (&rings[end][at[end ^ side]], columns[end ^ side] as f64));
                 let turn = std::f64::consts::TAU
                     * (input.1 / input.0.samples as f64 - output.1 / output.0.samples as f64);
                 // With four functions, each is even or odd between east and west.
@@ -92,8 +92,8 @@ fn convolutions_agree_for_any_groups_and_whichever_gradients_are_wanted() {
         let fixed = |like: &Tensor<4>| x.clone().cast(like.dtype()).autodiff();
         assert_same(
             [weights],
-            |[own]| back(op.apply(there(fixed(&own)), there(own), None)),
-            |[own]| op.composed(fixed(&own), own, None),
+            |[weights]| back(op.apply(there(fixed(&weights)), there(weights), None)),
+            |[weights]| op.composed(fixed(&weights), weights, None),
             groups,
         );
     }

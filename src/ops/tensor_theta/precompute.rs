@@ -95,7 +95,7 @@ impl MatrixLayout {
     fn uses(&self, spec: &ThetaSpec, n: usize, m: i64) -> Vec<Option<(usize, i64, f64)>> {
         let each = |(mirrored, south): (bool, bool)| {
             let spin = if mirrored { n as i32 } else { -(n as i32) };
-            let plane = spec.spins.iter().position(|&own| own == spin)?;
+            let plane = spec.spins.iter().position(|&planned| planned == spin)?;
             let order = if mirrored != (south && !self.scalar) { -m } else { m };
             let repeats = mirrored && n == 0 && (m == 0 || !self.scalar);
             let sign = if mirrored && (m + n as i64) % 2 != 0 { -1.0 } else { 1.0 };

@@ -153,15 +153,15 @@ struct Model {
 impl Model {
     fn new(config: &ModelConfig, device: &Device) -> Self {
         Self {
-            pointwise: config.pointwise.iter().map(|own| own.init(device).unwrap()).collect(),
+            pointwise: config.pointwise.iter().map(|part| part.init(device).unwrap()).collect(),
             complex_conv: config.complex_conv.init(device).unwrap(),
-            embeddings: config.embeddings.iter().map(|own| own.init(device).unwrap()).collect(),
-            discos: config.discos.iter().map(|own| own.init(device).unwrap()).collect(),
-            attention: config.attention.iter().map(|own| own.init(device).unwrap()).collect(),
+            embeddings: config.embeddings.iter().map(|part| part.init(device).unwrap()).collect(),
+            discos: config.discos.iter().map(|part| part.init(device).unwrap()).collect(),
+            attention: config.attention.iter().map(|part| part.init(device).unwrap()).collect(),
             bilinear: config.bilinear.init(device).unwrap(),
             sfno: config.sfno.init(device).unwrap(),
             scattering: config.scattering.init(device).unwrap(),
-            torch: config.torch.iter().map(|own| own.init(device).unwrap()).collect(),
+            torch: config.torch.iter().map(|part| part.init(device).unwrap()).collect(),
         }
     }
 
@@ -170,15 +170,15 @@ impl Model {
         let x = input([1, 2, 9, 16]);
         let coefficients = ComplexTensor::from_interleaved(input([1, 1, 4, 8]).squeeze_dim::<3>(0));
         let mut all = vec![
-            self.pointwise.iter().fold(x.clone(), |x, own| own.forward(x)),
+            self.pointwise.iter().fold(x.clone(), |x, layer| layer.forward(x)),
             self.complex_conv.forward(x.clone()),
             self.sfno.forward(self.bilinear.forward(x.clone())),
             self.scattering.forward(coefficients).values().unsqueeze(),
         ];
-        all.extend(self.embeddings.iter().map(|own| own.forward(x.clone())));
-        all.extend(self.discos.iter().map(|own| own.forward(x.clone())));
-        all.extend(self.attention.iter().map(|own| own.forward(x.clone())));
-        all.extend(self.torch.iter().map(|own| own.forward(x.clone())));
+        all.extend(self.embeddings.iter().map(|layer| layer.forward(x.clone())));
+        all.extend(self.discos.iter().map(|layer| layer.forward(x.clone())));
+        all.extend(self.attention.iter().map(|layer| layer.forward(x.clone())));
+        all.extend(self.torch.iter().map(|layer| layer.forward(x.clone())));
         all.into_iter().map(values).collect()
     }
 }

@@ -83,11 +83,11 @@ impl Operands {
 impl ModuleMapper for Operands {
     fn map_float<const D: usize>(&mut self, parameter: Param<Tensor<D>>) -> Param<Tensor<D>> {
         let (shape, seed) = (parameter.dims(), 100 + self.parameters.len() as u64);
-        let own = tensor(&random(shape.iter().product(), seed), shape, &Device::flex()) * 0.5;
-        let own = own.cast(DType::F32).to_device(&self.device).autodiff().require_grad();
-        let reader = own.clone();
+        let seeded = tensor(&random(shape.iter().product(), seed), shape, &Device::flex()) * 0.5;
+        let seeded = seeded.cast(DType::F32).to_device(&self.device).autodiff().require_grad();
+        let reader = seeded.clone();
         self.parameters.push(Box::new(move |gradients| values(reader.grad(gradients).unwrap())));
-        Param::from_tensor(own)
+        Param::from_tensor(seeded)
     }
 }
 

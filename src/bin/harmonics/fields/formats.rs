@@ -119,7 +119,7 @@ pub fn from_map(
         return Err("its header says RING, but --nested was given".into());
     }
     if !map.left_out.is_empty() {
-        let has_tables = map.left_out.iter().any(|own| own.starts_with("table"));
+        let has_tables = map.left_out.iter().any(|part| part.starts_with("table"));
         say(format!(
             "not read: {}{}",
             map.left_out.join("; "),
@@ -147,13 +147,13 @@ pub fn from_map(
 pub fn from_variable(variable: GriddedVariable, layout: &Layout) -> Outcome<(Form, Store)> {
     let (found, sampled) = (variable.grid(), Sampled::of(variable.grid()));
     let latitudes =
-        |sampled: &Sampled| sampled.coordinates(false).map(|own| own.latitudes().to_vec()).ok();
+        |sampled: &Sampled| sampled.coordinates(false).map(|grid| grid.latitudes().to_vec()).ok();
     let turns = |angle: f64| (angle.to_degrees() - found.longitudes()[0]) / 360.0;
     let disagreements = [
         (
             "--sampling",
-            layout.sampling.is_some_and(|own| {
-                own.fit(&sampled.shape, false).and_then(|own| latitudes(&own))
+            layout.sampling.is_some_and(|asked| {
+                asked.fit(&sampled.shape, false).and_then(|fitted| latitudes(&fitted))
                     != latitudes(&sampled)
             }),
         ),
@@ -162,7 +162,7 @@ pub fn from_variable(variable: GriddedVariable, layout: &Layout) -> Outcome<(For
             "--first-longitude",
             layout
                 .first_longitude
-                .is_some_and(|own| (turns(own) - turns(own).round()).abs() > 1e-5),
+                .is_some_and(|asked| (turns(asked) - turns(asked).round()).abs() > 1e-5),
         ),
         ("--nested", layout.nested),
     ];

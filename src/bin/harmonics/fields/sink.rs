@@ -83,8 +83,8 @@ fn netcdf(path: &Path, form: &Form, like: Option<&GriddedVariable>) -> Outcome<W
     };
     if let (Some(variable), names @ [_, ..]) = (like, writer.left_out()) {
         check_nothing_lost(variable.path(), path, names)?;
-        let (names, own) = (names.join(", "), variable.name());
-        note(format!("{}: it holds {own} and its coordinates, but not {names}", path.display()));
+        let (names, kept) = (names.join(", "), variable.name());
+        note(format!("{}: it holds {kept} and its coordinates, but not {names}", path.display()));
     }
     Ok(Writer::Netcdf(writer.into()))
 }
@@ -104,12 +104,15 @@ fn npy(path: &Path, form: &Form, like: Option<&GriddedVariable>) -> Outcome<Writ
             path.display()
         ));
     }
-    let (mut shape, stored) =
-        ([&form.leading[..], &form.sampled.shape].concat(), like.map(|own| own.grid().clone()));
+    let (mut shape, stored) = (
+        [&form.leading[..], &form.sampled.shape].concat(),
+        like.map(|variable| variable.grid().clone()),
+    );
     let last = shape.len() - 1;
-    shape[last] =
-        stored.as_ref().map_or(shape[last] + usize::from(form.arrangement.repeats_column), |own| {
-            own.longitudes().len()
+    shape[last] = stored
+        .as_ref()
+        .map_or(shape[last] + usize::from(form.arrangement.repeats_column), |grid| {
+            grid.longitudes().len()
         });
     let mut in_file = shape.clone();
     for (&size, &axis) in shape.iter().zip(form.arrangement.order.iter().flatten()) {
@@ -133,7 +136,7 @@ impl Sink {
     pub fn new(path: &Path, form: Form, like: Option<&GriddedVariable>) -> Outcome<Self> {
         let writer = if is_fits(path) {
             blame(path, fits(&form))?
-        } else if is_netcdf(path) || like.is_some_and(|own| same_file(path, own.path())) {
+        } else if is_netcdf(path) || like.is_some_and(|variable| same_file(path, variable.path())) {
             netcdf(path, &form, like)?
         } else {
             npy(path, &form, like)?
@@ -149,8 +152,10 @@ impl Sink {
             match &mut self.writer {
                 Writer::Fits(map) => {
                     let mut column = field.into_column(form.name(self.next));
-                    column.unit =
-                        form.column(self.next).map(|own| own.unit.clone()).unwrap_or_default();
+                    column.unit = form
+                        .column(self.next)
+                        .map(|source| source.unit.clone())
+                        .unwrap_or_default();
                     column.single_precision = form.dtype == DType::F32;
                     map.columns.push(column);
                 }
@@ -183,7 +188,7 @@ impl Sink {
             Writer::Npy { mut file, shape, held, .. } => {
                 if let Some(order) = &self.form.arrangement.order {
                     let mut back = order.clone();
-                    order.iter().enumerate().for_each(|(own, &axis)| back[axis] = own);
+                    order.iter().enumerate().for_each(|(place, &axis)| back[axis] = place);
                     file.write(&data(
                         permuted(&held, &shape, &back, self.form.width()),
                         self.form.dtype,

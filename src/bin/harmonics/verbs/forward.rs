@@ -87,11 +87,11 @@ fn each_field(options: &Forward, common: &Common, input: &mut Input) -> Outcome<
     for first in (0..items).step_by(at_once) {
         let mut values = Vec::new();
         for index in first * planes..items.min(first + at_once) * planes {
-            let own = input.field(index)?.values;
+            let samples = input.field(index)?.values;
             if real || form.complex {
-                values.extend(own)
+                values.extend(samples)
             } else {
-                values.extend(own.into_iter().flat_map(|value| [value, 0.0]))
+                values.extend(samples.into_iter().flat_map(|value| [value, 0.0]))
             }
         }
         sink.put(all_orders(analyser.analyse(values)?, real)?)?;
@@ -137,15 +137,15 @@ fn modes(
     if !is_batch {
         let Polarised { intensity, q, u } = skies[0];
         let others: Vec<_> = (0..form.count())
-            .filter(|&own| Some(own) != intensity && own != q && own != u)
-            .map(|own| form.name(own))
+            .filter(|&index| Some(index) != intensity && index != q && index != u)
+            .map(|index| form.name(index))
             .collect();
         let others = if others.is_empty() {
             String::new()
         } else {
             format!(", and leave out {}", others.join(", "))
         };
-        let intensity = intensity.map_or("zero".into(), |own| form.name(own));
+        let intensity = intensity.map_or("zero".into(), |index| form.name(index));
         note(format!(
             "T, E and B come from {intensity}, {} and {}{others}",
             form.name(q),

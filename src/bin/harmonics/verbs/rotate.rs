@@ -47,10 +47,15 @@ impl Change for Turn {
 fn angles(options: &Rotate, stated: Option<&str>) -> Result<([f64; 3], Option<String>), String> {
     let Some(to) = options.to else { return Ok((options.euler.unwrap_or_default(), None)) };
     let from = match (options.from, stated.and_then(Frame::of_header)) {
-        (Some(asked), Some(own)) if asked != own => {
-            return Err(format!("its COORDSYS is {}, which disagrees with --from", own.letter()));
+        (Some(asked), Some(in_header)) if asked != in_header => {
+            return Err(format!(
+                "its COORDSYS is {}, which disagrees with --from",
+                in_header.letter()
+            ));
         }
-        (asked, own) => asked.or(own).ok_or("it does not say which frame it is in: pass --from")?,
+        (asked, in_header) => {
+            asked.or(in_header).ok_or("it does not say which frame it is in: pass --from")?
+        }
     };
     Ok((from.angles_to(to), Some(to.letter().into())))
 }

@@ -95,10 +95,10 @@ fn of_maps(options: &Spectrum, common: &Common, mut input: Input) -> Outcome<Spe
             }
             (Some(_), _) => {}
             (None, _) => {
-                let own = scalar(&mut input, index)?;
+                let analysed = scalar(&mut input, index)?;
                 spectra.push((
                     if form.count() == 1 { "C_l".into() } else { form.name(index) },
-                    power(&own, &own, l, l),
+                    power(&analysed, &analysed, l, l),
                 ));
             }
         }
@@ -134,7 +134,7 @@ fn of_coefficients(options: &Spectrum, mut input: Coefficients) -> Outcome<Spect
 pub fn run(options: &Spectrum, common: &Common) -> Outcome {
     let (path, reading) = (&options.input, &options.reading);
     if let Some(output) =
-        options.output.as_ref().filter(|own| is_fits(own) || ends_with(own, &[".npy", ".gz"]))
+        options.output.as_ref().filter(|name| is_fits(name) || ends_with(name, &[".npy", ".gz"]))
     {
         return blame(output, Err("spectra are written as .csv, .png or plain text"));
     }
@@ -146,19 +146,19 @@ pub fn run(options: &Spectrum, common: &Common) -> Outcome {
     let coefficients = Coefficients::fits(&content)
         .then(|| Coefficients::new(path, content.clone()))
         .transpose()?;
-    let spectra = match coefficients.filter(|own| own.is_triangular) {
-        Some(own) if is_alm || !is_map => {
+    let spectra = match coefficients.filter(|sets| sets.is_triangular) {
+        Some(sets) if is_alm || !is_map => {
             if !is_alm {
                 note(format!(
                     "{}: it is taken as coefficients, since it is zero where |m| > l",
                     path.display()
                 ));
             }
-            of_coefficients(options, own)?
+            of_coefficients(options, sets)?
         }
         other => {
-            if other.is_some_and(|own| {
-                own.sets.band_limit > 1 && own.values.iter().any(|&value| value != 0.0)
+            if other.is_some_and(|candidate| {
+                candidate.sets.band_limit > 1 && candidate.values.iter().any(|&value| value != 0.0)
             }) {
                 note(format!(
                     "{}: it is taken as a map, but looks like coefficients: if so, leave out --sampling",

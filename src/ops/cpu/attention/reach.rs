@@ -101,8 +101,8 @@ impl<T: Float> Reach<T> {
         arcs.clear();
         arcs.resize(ring.links.len(), Default::default());
         for (lane, column) in columns.enumerate() {
-            for (own, (_, arc)) in arcs.iter_mut().zip(table.arcs(ring, column)) {
-                own[lane] = arc;
+            for (of_link, (_, arc)) in arcs.iter_mut().zip(table.arcs(ring, column)) {
+                of_link[lane] = arc;
             }
         }
         for (link, arcs) in ring.links.iter().zip(&*arcs) {

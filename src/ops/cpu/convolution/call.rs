@@ -70,12 +70,12 @@ impl<T: Float> ConvolutionCall<'_, T> {
     ) {
         let (functions, size) = (self.filter.functions, self.sources / self.groups);
         for (column, target) in panel.targets.clone().enumerate() {
-            for (own, source) in
+            for (in_group, source) in
                 (target / (self.targets / self.groups) * size..).take(size).enumerate()
             {
                 let first = source / lanes * functions * lanes + source % lanes - panel.sums.start;
                 (0..functions).for_each(|k| {
-                    visit(first + k * lanes, column, (target * size + own) * functions + k)
+                    visit(first + k * lanes, column, (target * size + in_group) * functions + k)
                 });
             }
         }
@@ -245,8 +245,8 @@ impl<T: Float> WithSimd for TileTask<'_, T> {
                     }
                 }
                 multiply(simd, sums.transposed(), partner, result);
-                let own = &mut self.gradient[panel.first..][..panel.sums.len() * columns];
-                for (row, totals) in own.chunks_exact_mut(columns).enumerate() {
+                let of_panel = &mut self.gradient[panel.first..][..panel.sums.len() * columns];
+                for (row, totals) in of_panel.chunks_exact_mut(columns).enumerate() {
                     for (total, part) in totals.iter_mut().zip(result.row::<T>(row)) {
                         *total += part.widened();
                     }

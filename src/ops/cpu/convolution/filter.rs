@@ -32,9 +32,9 @@ pub(crate) struct PackedFilter<T> {
 }
 
 fn passes(functions: &[usize], is_odd: bool) -> impl Iterator<Item = Pass> {
-    functions.chunks(FUNCTIONS).map(move |own| Pass {
-        functions: std::array::from_fn(|at| own[at.min(own.len() - 1)]),
-        count: own.len(),
+    functions.chunks(FUNCTIONS).map(move |chunk| Pass {
+        functions: std::array::from_fn(|at| chunk[at.min(chunk.len() - 1)]),
+        count: chunk.len(),
         is_odd,
     })
 }

@@ -48,8 +48,8 @@ pub(super) fn channels_last<T: Float>(
     /// Samples whose rows stay in the cache while each channel is written across them.
     const BLOCK: usize = 64;
     let (blocks, to) = (samples.div_ceil(BLOCK), &Shared::new(to));
-    for_each_range(from.len() / (channels * samples) * blocks, 2 * BLOCK * padded, |own| {
-        for (item, first) in own.map(|block| (block / blocks, block % blocks * BLOCK)) {
+    for_each_range(from.len() / (channels * samples) * blocks, 2 * BLOCK * padded, |block_range| {
+        for (item, first) in block_range.map(|block| (block / blocks, block % blocks * BLOCK)) {
             let count = BLOCK.min(samples - first);
             // SAFETY: each block is in one range.
             let rows = unsafe { to.part((item * samples + first) * padded, count * padded) };
@@ -209,14 +209,14 @@ impl<T: Float> Gather<'_, T> {
     ) -> [[T::Vector<S>; COUNT]; FUNCTIONS] {
         let (zero, source) =
             (T::splat(simd, T::zero()), self.source.as_ptr().wrapping_add(first * width::<S, T>()));
-        let (mut totals, mut own) = ([[zero; COUNT]; FUNCTIONS], run.factors.as_ptr());
+        let (mut totals, mut of_term) = ([[zero; COUNT]; FUNCTIONS], run.factors.as_ptr());
         for starts in run.starts {
             let mut factors = [zero; FUNCTIONS];
             for (factor, function) in factors.iter_mut().zip(pass.functions) {
                 // SAFETY: a run has every function for each term, and a pass names only those.
-                *factor = T::splat(simd, unsafe { *own.add(function) });
+                *factor = T::splat(simd, unsafe { *of_term.add(function) });
             }
-            own = own.wrapping_add(self.filter.functions);
+            of_term = of_term.wrapping_add(self.filter.functions);
             for vector in 0..COUNT {
                 let [near, far] =
                     [source.wrapping_add(starts[0]), source.wrapping_add(starts[SIDES - 1])];

@@ -60,9 +60,9 @@ impl CpuKernel for Interpolation {
             });
         };
         if direction == Direction::Down {
-            for_each_range(floats, 1, |own| {
+            for_each_range(floats, 1, |range| {
                 // SAFETY: the ranges do not overlap.
-                unsafe { output.part(own.start, own.len()) }.fill(T::zero())
+                unsafe { output.part(range.start, range.len()) }.fill(T::zero())
             });
             for chunk in &self.sites.chunks {
                 run(chunk, output, 0, 2);
@@ -77,13 +77,13 @@ impl CpuKernel for Interpolation {
             let sorted: &mut [T] = bytemuck::cast_slice_mut(buffer.bytes_mut());
             run(chunk, &Shared::new(sorted), 0, 1);
             let sorted = &*sorted;
-            for_each_range(size, 4 * planes, |own| {
+            for_each_range(size, 4 * planes, |range| {
                 for plane in 0..planes {
                     let (part, from) = (plane % width, &sorted[plane * size..][..size]);
-                    let first = (plane - part) * count + (chunk.first + own.start) * width;
+                    let first = (plane - part) * count + (chunk.first + range.start) * width;
                     // SAFETY: the ranges do not overlap.
-                    let to = unsafe { output.part(first, own.len() * width) };
-                    for (at, &place) in chunk.places[own.clone()].iter().enumerate() {
+                    let to = unsafe { output.part(first, range.len() * width) };
+                    for (at, &place) in chunk.places[range.clone()].iter().enumerate() {
                         to[at * width + part] = from[place as usize];
                     }
                 }

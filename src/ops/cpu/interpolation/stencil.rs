@@ -34,7 +34,7 @@ impl Halves {
         };
         let pair = |pair: usize| std::array::from_fn(|at| lanes(at / 2, 2 * pair + at % 2));
         let terms = (0..count / 2).rev().map(pair).collect();
-        Self { terms, mirrors: pieces.map(|own| own.mirror), taps }
+        Self { terms, mirrors: pieces.map(|piece| piece.mirror), taps }
     }
 }
 

@@ -73,17 +73,17 @@ impl<'a> OverlapCall<'a> {
                 let (forms, tables) = (self.bands[band].forms(), &tables[orders.clone()]);
                 Some(arch.dispatch(Forward { inputs, sources, orders, tables, forms, scratch }))
             };
-            let own = tables.iter().enumerate().map(of_band).collect();
+            let of_bands = tables.iter().enumerate().map(of_band).collect();
             // SAFETY: each task has its own place.
-            (unsafe { places.part(item * blocks + block, 1) })[0] = own;
+            (unsafe { places.part(item * blocks + block, 1) })[0] = of_bands;
         });
         for (tasks, output) in found.chunks_mut(blocks).zip(output.chunks_exact_mut(self.size())) {
             for band in 0..self.bands.len() {
                 let (fields, forms) = (self.fields(band), self.bands[band].forms());
                 let mut sums = vec![0.0; forms * fields * fields];
-                for own in tasks.iter_mut().filter_map(|task| task[band].as_mut()) {
+                for partial in tasks.iter_mut().filter_map(|task| task[band].as_mut()) {
                     sums.iter_mut()
-                        .zip(std::mem::take(&mut own.sums))
+                        .zip(std::mem::take(&mut partial.sums))
                         .for_each(|(sum, part)| *sum += part);
                 }
                 let (mut rows, mut row) =
@@ -100,7 +100,7 @@ impl<'a> OverlapCall<'a> {
                         target
                             .iter_mut()
                             .zip(&row)
-                            .for_each(|(value, &own)| *value = T::round_from(own));
+                            .for_each(|(value, &total)| *value = T::round_from(total));
                     }
                 }
             }
@@ -123,9 +123,9 @@ impl<'a> OverlapCall<'a> {
         let weights: Vec<Vec<Vec<T>>> = gradient.chunks_exact(self.size()).map(weights).collect();
         let outputs: &[_] = &outputs.into_iter().map(Shared::new).collect::<Vec<_>>();
         for_each_task([self.batch, blocks], self.nanoseconds() / 4, |sums, item, block| {
-            for (band, own) in found[item * blocks + block].iter().enumerate() {
+            for (band, of_band) in found[item * blocks + block].iter().enumerate() {
                 let (Some(Found { images, .. }), Some(orders)) =
-                    (own, orders(block, tables[band].len()))
+                    (of_band, orders(block, tables[band].len()))
                 else {
                     continue;
                 };
@@ -154,7 +154,7 @@ impl<'a> OverlapCall<'a> {
                     weights
                         .iter_mut()
                         .zip(&both)
-                        .for_each(|(weight, &own)| *weight = *weight + factor * own);
+                        .for_each(|(weight, &symmetric)| *weight = *weight + factor * symmetric);
                 }
             }
         }
@@ -178,7 +178,7 @@ impl<'a> OverlapCall<'a> {
     }
 
     fn fields(&self, band: usize) -> usize {
-        self.inputs[band..].iter().map(|own| own.count).sum()
+        self.inputs[band..].iter().map(|input| input.count).sum()
     }
 
     /// Where a band's result starts.
@@ -202,14 +202,16 @@ impl<'a> OverlapCall<'a> {
     }
 
     fn nanoseconds(&self) -> usize {
-        let of_band = |(band, own): (usize, &OverlapBand)| self.fields(band) * own.degrees.pow(3);
+        let of_band =
+            |(band, filter): (usize, &OverlapBand)| self.fields(band) * filter.degrees.pow(3);
         self.batch.saturating_mul(self.bands.iter().enumerate().map(of_band).sum::<usize>() / 4)
     }
 }
 
 /// Those of a task, if a band with this many has any there.
 fn orders(block: usize, count: usize) -> Option<Range<usize>> {
-    Some(block * TASK_ORDERS..count.min((block + 1) * TASK_ORDERS)).filter(|own| !own.is_empty())
+    Some(block * TASK_ORDERS..count.min((block + 1) * TASK_ORDERS))
+        .filter(|range| !range.is_empty())
 }
 
 #[derive(Default)]
@@ -246,7 +248,7 @@ impl<T: Float> WithSimd for Forward<'_, T> {
             for (field, &Source { input, start, width }) in sources.iter().enumerate() {
                 let values = &self.inputs[input][start + 2 * order..];
                 let [re, im] = parts.two_rows_mut::<T>(2 * field);
-                let (own_re, own_im) =
+                let (block_re, block_im) =
                     fields.row_mut::<T>(field)[column..][..2 * size].split_at_mut(size);
                 let (image_re, image_im) =
                     images.row_mut::<T>(field)[column..][..2 * size].split_at_mut(size);
@@ -254,19 +256,19 @@ impl<T: Float> WithSimd for Forward<'_, T> {
                     table.degrees.iter().zip(&table.diagonal).enumerate()
                 {
                     let [a, c] = [values[degree * width], values[degree * width + 1]];
-                    (re[place], im[place], own_re[place], own_im[place]) = (a, c, a, c);
+                    (re[place], im[place], block_re[place], block_im[place]) = (a, c, a, c);
                     (image_re[place], image_im[place]) = (power * a, power * c);
                 }
             }
             let (runs, (values, stride)) =
                 ([0..size.div_ceil(2), size.div_ceil(2)..size], parts.values::<T>());
             for index in 0..if forms > 1 { 2 } else { 0 } {
-                let own = Matrix::strided(
+                let of_run = Matrix::strided(
                     &values[runs[index].start..],
                     [2 * count, runs[index].len()],
                     stride,
                 );
-                multiply(simd, own, &table.matrices[index], &mut products[index]);
+                multiply(simd, of_run, &table.matrices[index], &mut products[index]);
             }
             for (step, field) in (0..forms / 2 * count).map(|index| (index / count, index % count))
             {

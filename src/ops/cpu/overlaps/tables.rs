@@ -117,9 +117,9 @@ impl OverlapBand {
             }
             for other in 0..size {
                 let row = &mut matrices[other % 2].row_mut::<T>(other / 2)[(step - 1) * size..];
-                for (value, &own) in row.iter_mut().zip(&places) {
-                    let sign = if (own + other) % 2 == 0 { 1.0 } else { -1.0 };
-                    let whole = north[own * size + other] + sign * north[other * size + own];
+                for (value, &place) in row.iter_mut().zip(&places) {
+                    let sign = if (place + other) % 2 == 0 { 1.0 } else { -1.0 };
+                    let whole = north[place * size + other] + sign * north[other * size + place];
                     *value = T::round_from(2.0 * copies * whole);
                 }
             }

@@ -92,11 +92,11 @@ pub(super) fn apply<T: Float>(
         let (plane, block) = (task / blocks.len(), blocks[task % blocks.len()].clone());
         let first = (plane * columns + block.start) % op.odd.len();
         let wide = wide.filter(|_| op.polar[first..][..block.len()].contains(&true));
-        let own = Columns { direction, plane, columns, block, odd: op.odd[first], input, output };
+        let job = Columns { direction, plane, columns, block, odd: op.odd[first], input, output };
         let (narrow_scratch, wide_scratch): &mut (Scratch<T>, Scratch<f64>) = scratch;
         match wide {
-            Some(tables) => arch.dispatch(ColumnsTask { own, tables, scratch: wide_scratch }),
-            None => arch.dispatch(ColumnsTask { own, tables, scratch: narrow_scratch }),
+            Some(tables) => arch.dispatch(ColumnsTask { job, tables, scratch: wide_scratch }),
+            None => arch.dispatch(ColumnsTask { job, tables, scratch: narrow_scratch }),
         }
     });
 }
@@ -128,7 +128,7 @@ struct Columns<'a, T> {
 
 /// It reads and writes `T`, and works in `W`.
 struct ColumnsTask<'a, T, W> {
-    own: Columns<'a, T>,
+    job: Columns<'a, T>,
     tables: &'a Circles<W>,
     scratch: &'a mut Scratch<W>,
 }
@@ -138,8 +138,8 @@ impl<T: Float, W: Float> WithSimd for ColumnsTask<'_, T, W> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, _: S) {
-        let Self { own, tables, scratch: Scratch { lines, next, spare } } = self;
-        let Columns { direction, plane, columns, block, odd, input, output } = own;
+        let Self { job, tables, scratch: Scratch { lines, next, spare } } = self;
+        let Columns { direction, plane, columns, block, odd, input, output } = job;
         let (up, last) = (direction == Direction::Up, tables.links.len());
         let stop = |hop: usize| &tables.stops[if up { hop } else { last - hop }];
         let (first, width) = (block.start, block.len());

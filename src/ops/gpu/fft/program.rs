@@ -80,7 +80,7 @@ pub(in crate::ops::gpu) struct Gather {
 #[derive(Clone, Copy, Debug)]
 pub(in crate::ops::gpu) enum Step {
     Pass { radix: usize, start: usize, points: usize, span: usize, before: Factors, after: Factors },
-    Move { own: Gather, transposed: Gather },
+    Move { direct: Gather, transposed: Gather },
 }
 
 /// Steps from first to last.
@@ -94,7 +94,9 @@ impl Program {
             Step::Pass { radix, start, points, span, before, after } => {
                 Step::Pass { radix, start, points, span, before: after, after: before }
             }
-            Step::Move { own, transposed } => Step::Move { own: transposed, transposed: own },
+            Step::Move { direct, transposed } => {
+                Step::Move { direct: transposed, transposed: direct }
+            }
         };
         Self(self.0.iter().rev().map(transpose).collect())
     }
@@ -115,12 +117,12 @@ impl Program {
         words[header::PITCH] = pitch as u32;
         words[header::SPREAD] =
             if in_workgroup && self.0.iter().any(has_even_stride) { 15 } else { 0 };
-        for own in &self.0 {
-            let (radix, start, points, span, before, after) = match *own {
+        for step in &self.0 {
+            let (radix, start, points, span, before, after) = match *step {
                 Step::Pass { radix, start, points, span, before, after } => {
                     (radix, start, points, span as u32, before, after)
                 }
-                Step::Move { own: Gather { start, points, sources, factors }, .. } => (
+                Step::Move { direct: Gather { start, points, sources, factors }, .. } => (
                     0,
                     start,
                     points,
@@ -147,7 +149,8 @@ impl Program {
         for step in &self.0 {
             let (points, operations) = match *step {
                 Step::Pass { radix, points, before, after, .. } => {
-                    let factors = [before, after].iter().filter(|own| own.start != ABSENT).count();
+                    let factors =
+                        [before, after].iter().filter(|table| table.start != ABSENT).count();
                     let butterfly = if radix % 2 == 0 {
                         2.4 * f64::from(radix.ilog2())
                     } else {
@@ -155,7 +158,7 @@ impl Program {
                     };
                     (points, butterfly + 6.0 * factors as f64)
                 }
-                Step::Move { own, .. } => (own.points, 8.0),
+                Step::Move { direct, .. } => (direct.points, 8.0),
             };
             cost[0] += points as f64 * operations;
             cost[1] += points as f64 * 4.0;

@@ -73,7 +73,8 @@ impl FftTables {
         pitch: usize,
         in_workgroup: bool,
     ) -> [u32; 2] {
-        [program, &program.transposed()].map(|own| self.push_words(own.words(pitch, in_workgroup)))
+        [program, &program.transposed()]
+            .map(|version| self.push_words(version.words(pitch, in_workgroup)))
     }
 
     fn twiddles(&mut self, radix: usize, span: usize) -> Factors {
@@ -136,7 +137,7 @@ impl FftTables {
         regions: [std::ops::Range<usize>; 2],
         links: &[([usize; 2], Complex64)],
     ) -> Step {
-        let [transposed, own] = [0, 1].map(|side| {
+        let [transposed, direct] = [0, 1].map(|side| {
             let (points, other) = (regions[side].len(), regions[1 - side].start);
             let (mut sources, mut factors) =
                 (vec![ABSENT; 2 * points], vec![Complex64::ZERO; 2 * points]);
@@ -147,7 +148,7 @@ impl FftTables {
             let (sources, factors) = (self.push_words(sources), self.push_factors(factors));
             Gather { start: regions[side].start, points, sources, factors }
         });
-        Step::Move { own, transposed }
+        Step::Move { direct, transposed }
     }
 
     pub fn upload(self, target: &Target) -> FftUploads {

@@ -274,16 +274,16 @@ pub fn run<F: Float>(
     barrier(w);
     for number in 0..index[lines.program + header::STEPS] as usize {
         let words = lines.program + header::WORDS + number * step::WORDS;
-        let own = index[words + step::RADIX] as usize;
+        let step_radix = index[words + step::RADIX] as usize;
         #[unroll]
         for choice in 0..w.radices {
             let radix = comptime!(RADICES[choice]);
-            if own == radix {
+            if step_radix == radix {
                 pass::<F>(memory, lines, factors, index, words, radix, w);
             }
         }
         if moves {
-            if own == 0 {
+            if step_radix == 0 {
                 gather::<F>(memory, lines, factors, index, words, w);
             }
         }

@@ -127,9 +127,10 @@ impl StoredTheta {
                     for (ring, side, value) in
                         [(north, side, value), (south, !side, sign(degree + n) * value)]
                     {
-                        if let (Some(ring), Some(own)) = (ring, sides.get_mut(usize::from(side))) {
-                            let at = own.at(degree, ring, lane);
-                            own.values[at] = value;
+                        if let (Some(ring), Some(matrix)) = (ring, sides.get_mut(usize::from(side)))
+                        {
+                            let at = matrix.at(degree, ring, lane);
+                            matrix.values[at] = value;
                         }
                     }
                 };

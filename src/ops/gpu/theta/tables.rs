@@ -64,9 +64,11 @@ impl ThetaSizes {
         let (blocks, tiles) = (firsts.len(), spec.band_limit.div_ceil(TILE));
         let (chunks, families) = (spec.pair_count().div_ceil(CHUNK), spec.spin_sizes());
         let sweeps = if families == [0] { 1 } else { 2 };
-        let own_tiles = |n: usize| firsts.clone().map(move |first| tiles - n.max(first) / TILE);
-        let steps =
-            families.iter().copied().flat_map(own_tiles).sum::<usize>() * sweeps * TILE_FLOATS;
+        let tiles_of_family =
+            |n: usize| firsts.clone().map(move |first| tiles - n.max(first) / TILE);
+        let steps = families.iter().copied().flat_map(tiles_of_family).sum::<usize>()
+            * sweeps
+            * TILE_FLOATS;
         let seeds = families.len() * blocks * chunks * sweeps * SEED_FLOATS;
         let needs = Needs {
             table: seeds.max(1 + 2 * chunks * CHUNK + steps),

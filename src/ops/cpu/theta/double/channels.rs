@@ -108,11 +108,12 @@ pub(super) fn pack(
         for ((k, (term, &scale)), &[first, second]) in steps.zip(&recurrence.couplings) {
             let rows = &north[2 * k..2 * k + 4];
             for part in 0..2 {
-                let mut own = [Lanes::ZERO; 3];
-                for (row, own) in own.iter_mut().enumerate() {
-                    *own = rows[row + 1][part].if_positive(Lanes::ODD, rows[row][part]);
+                let mut aligned = [Lanes::ZERO; 3];
+                for (row, value) in aligned.iter_mut().enumerate() {
+                    *value = rows[row + 1][part].if_positive(Lanes::ODD, rows[row][part]);
                 }
-                (term[part], term[2 + part]) = (own[0] * first + own[2] * second, own[1] * scale);
+                (term[part], term[2 + part]) =
+                    (aligned[0] * first + aligned[2] * second, aligned[1] * scale);
             }
         }
         return;
@@ -143,10 +144,10 @@ pub(super) fn unpack(
             let rows = &mut series[north + 2 * k..][..2];
             for (part, carried) in carried.iter_mut().enumerate() {
                 let (even, odd) = (term[part] + nans[part], term[2 + part] + nans[2 + part]);
-                let own = [even * first + carried[1], odd * scale];
-                rows[0][part] += carried[0].if_positive(Lanes::ODD, own[0]);
-                rows[1][part] += own[0].if_positive(Lanes::ODD, own[1]);
-                *carried = [own[1], even * second];
+                let aligned = [even * first + carried[1], odd * scale];
+                rows[0][part] += carried[0].if_positive(Lanes::ODD, aligned[0]);
+                rows[1][part] += aligned[0].if_positive(Lanes::ODD, aligned[1]);
+                *carried = [aligned[1], even * second];
             }
         }
         return;

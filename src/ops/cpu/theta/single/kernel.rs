@@ -201,8 +201,8 @@ fn move_rings<S: Simd, T: Float, const UP: bool>(
         let [north, south] = sides(&pass.sweep, vector);
         Some([strips.get(north)?.rings, strips.get(south)?.rings])
     };
-    let Some(own) = columns(vector) else { return };
-    let next = columns(vector + 1).unwrap_or(own);
+    let Some(current) = columns(vector) else { return };
+    let next = columns(vector + 1).unwrap_or(current);
     let (input, output, is_paired) = (task.input, *task.output, pass.sweep.n == 0);
     let one = Lanes::splat(1.0);
     let (one, parity) = (Singles::twice(one), Singles::twice(one - Lanes::ODD * 2.0));
@@ -218,9 +218,9 @@ fn move_rings<S: Simd, T: Float, const UP: bool>(
             next[side].prefetch(if UP { output.as_ptr() } else { input.as_ptr() }, ring);
             if UP {
                 // SAFETY: the task has its strips alone.
-                unsafe { own[side].write(simd, &output, ring, values[side]) };
+                unsafe { current[side].write(simd, &output, ring, values[side]) };
             } else {
-                values[side] = own[side].read(simd, input, ring);
+                values[side] = current[side].read(simd, input, ring);
             }
         }
         if !UP && is_paired {

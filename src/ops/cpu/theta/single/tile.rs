@@ -76,9 +76,9 @@ impl LegendreTile {
             step = run.first;
             let before = &mut self.values[row(step) - 1];
             let [values, previous] = &mut *state;
-            for (own, joining) in [(values, 0), (previous, 1), (before, 1)] {
-                for (own, &joining) in own.iter_mut().zip(&run.state[joining]) {
-                    *own += joining;
+            for (lanes, joining) in [(values, 0), (previous, 1), (before, 1)] {
+                for (lane, &joining) in lanes.iter_mut().zip(&run.state[joining]) {
+                    *lane += joining;
                 }
             }
         }

@@ -102,20 +102,20 @@ pub fn write_windows<F: Float>(
     let mut k = (share.member + length - shape.below_zero % length) % length;
     for entry in range_stepped(share.member, shape.frequencies, share.team) {
         // Every value here is the conjugate of the one that it stands for.
-        let own = share.chirped::<F>(memory[share.bin(lines, index, k)], factors, k);
+        let at_k = share.chirped::<F>(memory[share.bin(lines, index, k)], factors, k);
         if real {
             let other = select(k == 0, 0usize, length - k);
             let opposite = memory[share.bin(lines, index, other)];
             let opposite = conjugate::<F>(share.chirped::<F>(opposite, factors, other));
             let half = select(entry == 0, F::new(1.0), F::cast_from(shape.gain)) * F::new(0.5);
-            let a = first.weigh(scaled::<F>(own + opposite, half), factors, entry);
+            let a = first.weigh(scaled::<F>(at_k + opposite, half), factors, entry);
             windows[first.window + entry] = conjugate::<F>(a);
             if second.exists {
-                let b = scaled::<F>(times_i::<F>(own - opposite), half);
+                let b = scaled::<F>(times_i::<F>(at_k - opposite), half);
                 windows[second.window + entry] = conjugate::<F>(second.weigh(b, factors, entry));
             }
         } else {
-            windows[first.window + entry] = conjugate::<F>(first.weigh(own, factors, entry));
+            windows[first.window + entry] = conjugate::<F>(first.weigh(at_k, factors, entry));
         }
         k += advance;
         k -= select(k >= length, length, 0usize);

@@ -58,14 +58,14 @@ pub fn stored_theta<F: Float>(
     let field_threads = comptime!(t.fields / HELD);
 
     let words = 2 * shape.ring_pairs + block * LANES * column::WORDS;
-    let own = words + lane * column::WORDS;
+    let of_lane = words + lane * column::WORDS;
     let column = ThreadColumn {
         number: block % shape.blocks * LANES + lane,
         spin: block / shape.blocks,
-        matrix: index[own + column::MATRIX] as usize,
-        lowest: index[own + column::LOWEST_DEGREE] as usize,
-        is_real: index[own + column::IS_REAL] == 1,
-        is_odd: index[own + column::IS_ODD] == 1,
+        matrix: index[of_lane + column::MATRIX] as usize,
+        lowest: index[of_lane + column::LOWEST_DEGREE] as usize,
+        is_real: index[of_lane + column::IS_REAL] == 1,
+        is_odd: index[of_lane + column::IS_ODD] == 1,
     };
     let mut lowest = shape.band_limit.div_ceil(2);
     #[unroll]

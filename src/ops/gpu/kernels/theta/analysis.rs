@@ -180,14 +180,14 @@ pub fn analyse<F: Float>(
                         if comptime!(v.sweeps == 1) {
                             sum = fma(recursions.values[held], values[at + step % 2], sum);
                         } else {
-                            let own = channel / 2 % 2;
+                            let sweep = channel / 2 % 2;
                             let south = if comptime!(step % 2 == 1) {
                                 -values[at + 1]
                             } else {
                                 values[at + 1]
                             };
-                            sum = fma(recursions.values[own * HELD + held], values[at], sum);
-                            sum = fma(recursions.values[(1 - own) * HELD + held], south, sum);
+                            sum = fma(recursions.values[sweep * HELD + held], values[at], sum);
+                            sum = fma(recursions.values[(1 - sweep) * HELD + held], south, sum);
                         }
                     }
                     partials[(channel / 2 * 2 * TILE + 2 * step + channel % 2) * PITCH + unit] =

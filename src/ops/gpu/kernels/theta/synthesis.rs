@@ -102,10 +102,10 @@ pub fn synthesise<F: Float>(
                         sums[at + step % 2] =
                             fma(recursions.values[held], term, sums[at + step % 2]);
                     } else {
-                        let own = channel / 2 % 2;
-                        sums[at] = fma(recursions.values[own * HELD + held], term, sums[at]);
+                        let sweep = channel / 2 % 2;
+                        sums[at] = fma(recursions.values[sweep * HELD + held], term, sums[at]);
                         sums[at + 1] = fma(
-                            recursions.values[(1 - own) * HELD + held],
+                            recursions.values[(1 - sweep) * HELD + held],
                             alternating,
                             sums[at + 1],
                         );
