@@ -19,7 +19,7 @@ use super::{
 use crate::{
     Error, Grid,
     error::{check_positive, check_range},
-    ops::{self, Attention, Neighbourhood, Shrinking, elementary::root},
+    ops::{self, Attention, Neighbourhood, Shrunk, elementary::root},
     util::Registry,
 };
 
@@ -191,9 +191,8 @@ impl SphereAttentionConfig {
 fn normalised(x: Tensor<4>, gain: Option<&Param<Tensor<1>>>) -> Tensor<4> {
     let (Some(gain), [_, _, depth, samples]) = (gain, x.dims()) else { return x };
     let gain = channel_values("a gain", gain, depth, x.dtype()).reshape([1, 1, depth, 1]) + 1.0;
-    let shrinking = Shrinking::new(&x, [2]);
-    let epsilon = shrinking.epsilon(ops::epsilon(x.dtype()));
-    let x = x / shrinking.divisor;
+    let epsilon = ops::epsilon(x.dtype());
+    let Shrunk { values: x, epsilon, .. } = Shrunk::new(x, [2], epsilon);
     let size = root(x.clone().square().sum_dim(2) * (depth as f64).recip() + epsilon);
     x * (size.ones_like() / size) * ops::broadcast(gain, 3, samples)
 }

@@ -17,7 +17,7 @@ use super::{
 use crate::{
     ComplexTensor, Error, Grid,
     error::check_positive,
-    ops::{self, Shrinking, elementary::root},
+    ops::{self, Shrunk, elementary::root},
 };
 
 /// Describes a [`SpinRelu`].
@@ -83,14 +83,12 @@ impl SpinRelu {
     pub fn forward(&self, input: ComplexTensor<5>) -> ComplexTensor<5> {
         let [.., rows, columns] = input.dims();
         rescale(input, self.sizes, [rows, columns], |fields| {
-            // Only a field whose squares would overflow is divided, and only as far as it must be.
-            let bound = 0.5 * ops::largest(fields.dtype()).sqrt();
-            let peaks = ops::magnitude(&fields.clone().into_interleaved(), [3, 2]);
-            let shrinking = Shrinking { divisor: (peaks / bound).clamp_min(1.0) };
-            let squares = (fields / shrinking.divisor.clone()).norm_sqr();
-            let modulus = root(squares + shrinking.epsilon(self.epsilon)) * shrinking.divisor;
+            let Shrunk { values, divisor, epsilon } =
+                Shrunk::new(fields.into_interleaved(), [3, 2], self.epsilon);
+            let modulus = root(ComplexTensor::from_interleaved(values).norm_sqr() + epsilon);
             let bias = channel_values("a bias", &self.bias, modulus.dims()[1], modulus.dtype());
-            relu(at_every_sample(bias.unsqueeze(), modulus.dims()) / modulus + 1.0)
+            let bias = bias.unsqueeze::<2>() / divisor.flatten(1, 3);
+            relu(at_every_sample(bias, modulus.dims()) / modulus + 1.0)
         })
     }
 }
@@ -163,12 +161,12 @@ impl SpinNorm {
     pub fn forward(&self, input: ComplexTensor<5>) -> ComplexTensor<5> {
         rescale(input, self.sizes, self.mean.grid().shape(), |fields| {
             let shape = fields.dims();
-            let shrinking = Shrinking::new(&fields.clone().into_interleaved(), [3, 2]);
-            let squares = (fields / shrinking.divisor.clone()).norm_sqr();
-            let size =
-                root(self.mean.forward(squares) + shrinking.epsilon(self.epsilon).flatten(1, 3));
+            let Shrunk { values, divisor, epsilon } =
+                Shrunk::new(fields.into_interleaved(), [3, 2], self.epsilon);
+            let squares = ComplexTensor::from_interleaved(values).norm_sqr();
+            let size = root(self.mean.forward(squares) + epsilon.flatten(1, 3));
             let gain = channel_values("a gain", &self.gain, shape[1], size.dtype());
-            at_every_sample(gain.unsqueeze() / size / shrinking.divisor.flatten(1, 3), shape)
+            at_every_sample(gain.unsqueeze() / size / divisor.flatten(1, 3), shape)
         })
     }
 }

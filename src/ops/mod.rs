@@ -56,7 +56,7 @@ pub(crate) use self::{
         both_in_full_precision, cast, common_type, epsilon, full_precision, in_full_precision,
         largest, promote, wider,
     },
-    range::{Shrinking, magnitude},
+    range::{Shrunk, magnitude},
     recording::{Recording, Slot},
     tensor_theta::{TensorTheta, precompute_floats},
     transpose::{is_checkpointed, reshape, reshape_empty, with_transpose, zeros_from},

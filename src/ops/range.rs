@@ -6,6 +6,16 @@
 
 use burn::tensor::Tensor;
 
+use super::{
+    backends::flex::{HostInput, with_float},
+    place::Cpu,
+};
+
+/// Up to this size, the squares of a norm and the powers in its gradient stay well within f32.
+const SAFE_SIZE: f64 = 1e9;
+/// A little above the least normal number of f32.
+const LEAST_EPSILON: f64 = 1e-36;
+
 /// The largest magnitude along `axes`, which are kept with size 1. It is 1 where all are zero.
 pub(crate) fn magnitude<const D: usize>(
     x: &Tensor<D>,
@@ -19,21 +29,41 @@ pub(crate) fn magnitude<const D: usize>(
     peaks.mask_fill(is_zero, 1.0)
 }
 
-/// A divisor that brings large values down to 1, and leaves small ones alone.
+/// Values that are divided, if they are large, so that √(mean square + ε) can be taken of them.
 ///
-/// It serves √(mean square + ε), where ε hides any square that underflows.
-pub(crate) struct Shrinking<const D: usize> {
+/// Small values need nothing, since ε hides any square that underflows.
+pub(crate) struct Shrunk<const D: usize> {
+    pub values: Tensor<D>,
+    /// It broadcasts against the values, and is 1 for ordinary ones.
     pub divisor: Tensor<D>,
+    /// What ε becomes beside the squares of the divided values.
+    pub epsilon: Tensor<D>,
 }
 
-impl<const D: usize> Shrinking<D> {
-    /// One divisor for all values along `axes`.
-    pub fn new(x: &Tensor<D>, axes: impl IntoIterator<Item = usize>) -> Self {
-        Self { divisor: magnitude(x, axes).clamp_min(1.0) }
+impl<const D: usize> Shrunk<D> {
+    /// Takes one divisor for all values along `axes`. `x` is in f32 or f64.
+    pub fn new(x: Tensor<D>, axes: impl IntoIterator<Item = usize>, epsilon: f64) -> Self {
+        if is_known_to_be_safe(&x) {
+            let divisor = Tensor::ones([1; D], (&x.device().without_autodiff(), x.dtype()));
+            return Self { values: x, epsilon: divisor.clone() * epsilon, divisor };
+        }
+        let divisor = (magnitude(&x, axes) / SAFE_SIZE).clamp_min(1.0);
+        let shrunk_epsilon = divisor.clone().recip().square() * epsilon;
+        Self {
+            values: x / divisor.clone(),
+            epsilon: shrunk_epsilon.clamp_min(LEAST_EPSILON.min(epsilon)),
+            divisor,
+        }
     }
+}
 
-    /// What ε becomes beside the squares of the divided values.
-    pub fn epsilon(&self, epsilon: f64) -> Tensor<D> {
-        self.divisor.clone().recip().square() * epsilon
-    }
+/// On the CPU one quick look spares the division. Another device would have to be waited for.
+fn is_known_to_be_safe<const D: usize>(x: &Tensor<D>) -> bool {
+    let Some(cpu) = Cpu::of(&x.device()) else { return false };
+    let on_host = HostInput::new(cpu, x.clone().without_autodiff());
+    with_float!(x.dtype(), T => {
+        // Without an early exit, the compiler takes a register of values at a time.
+        let is_large = |value: &T| value.abs() > SAFE_SIZE as T;
+        on_host.values::<T>().iter().filter(|value| is_large(value)).count() == 0
+    })
 }

@@ -25,13 +25,17 @@ fn input(device: &Device) -> Tensor<4> {
 }
 
 #[test]
-fn conjugate_views_histories_averages_and_missing_checksums_give_pytorchs_output() {
+fn one_state_dict_in_every_form_gives_pytorchs_output() {
     let device = Device::flex();
     let array = |name: &str| {
         Tensor::<4>::from_data(Reader::default().npy(fixture(name)).unwrap().into_data(), &device)
     };
     let model = sfno(&std::fs::read_to_string(fixture("sfno.json")).unwrap(), &device);
-    for name in ["conjugate_view.pt", "with_history.pt", "no_checksum.pt", "averaged.pt"] {
+    let views = ["conjugate_view.pt", "negative_view.pt", "strided_view.pt"];
+    let tensors = ["complex128.pt", "parameters.pt", "with_attributes.pt"];
+    let contents = ["with_history.pt", "averaged.pt"];
+    let containers = ["no_checksum.pt", "deflated.pt", "old_format_with_objects.pt"];
+    for name in [&views[..], &tensors, &contents, &containers].concat() {
         let output = model
             .clone()
             .load_checkpoint(fixture(name), None)

@@ -5,7 +5,7 @@ use pulp::Arch;
 
 use super::{integral::Integral, sums::broadcast};
 use crate::ops::{
-    Cpu, HostInput, HostOutput, Shrinking, backends::flex::with_float, cpu::NormCall,
+    Cpu, HostInput, HostOutput, Shrunk, backends::flex::with_float, cpu::NormCall,
     elementary::root, recording::Recording,
 };
 
@@ -73,24 +73,23 @@ impl Norm {
             let items = values.dims()[0];
             broadcast(values, 2, spheres * samples).reshape([items, channels, spheres, samples])
         };
-        // Values are measured from a sample of their own group, so a constant becomes exactly zero.
-        let of_each_channel = |values: Tensor<3>| {
-            values.expand([batch, self.groups, size]).reshape([batch, channels, 1, 1])
+        // The first mean is measured from a sample of the group, so that of a constant is exact.
+        let grouped = [batch, self.groups, size * spheres * samples];
+        let for_each_channel = |values: Tensor<3>| {
+            values.expand([batch, self.groups, size]).reshape([batch, channels, 1])
         };
-        let by_group = |x: &Tensor<4>| {
-            x.clone().without_autodiff().reshape([batch, self.groups, size * spheres * samples])
-        };
-        let offsets = x.clone() - of_each_channel(by_group(&x).narrow(2, 0, 1));
-        let shrinking = Shrinking::new(&by_group(&offsets), [2]);
-        let offsets = offsets / of_each_channel(shrinking.divisor.clone());
-        // The first mean is rounded. What it leaves is too small to take off each sample, yet the
-        // gain's gradient sums it over them all. So it goes into the bias.
-        let shifted = offsets.clone() - mean(offsets.without_autodiff()).unsqueeze_dim(3);
+        let fixed = x.clone().without_autodiff();
+        let origin = for_each_channel(fixed.clone().reshape(grouped).narrow(2, 0, 1));
+        let rough_mean = origin.clone() + mean(fixed - origin.unsqueeze_dim(3));
+        let shifted = (x - rough_mean.unsqueeze_dim(3)).reshape(grouped);
+        let Shrunk { values, epsilon, .. } = Shrunk::new(shifted, [2], self.epsilon);
+        let shifted = values.reshape(shape);
+        // That mean is rounded. What it leaves is too small to take off each sample, yet the gain's
+        // gradient sums it over them all. So it goes into the bias.
         let remainder = mean(shifted.clone());
         let variance = mean(shifted.clone().square()) - remainder.clone().square();
-        let epsilon = of_each_channel(shrinking.epsilon(self.epsilon)).squeeze_dim(3);
         let [gain, bias] = [gain, bias].map(|values| values.reshape([1, channels, 1]));
-        let factor = gain / root(variance + epsilon);
+        let factor = gain / root(variance + for_each_channel(epsilon));
         (shifted * everywhere(factor.clone()) + everywhere(bias - remainder * factor))
             .reshape(shape)
     }
