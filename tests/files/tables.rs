@@ -58,6 +58,7 @@ fn titles_comments_and_quotes_move_no_column_and_hide_no_row() {
         "lon,lat,air\n10,20,1\n#15,25,9\n# a \"remark\n30,40,2\n",
         "lon,lat,air,remark\n10,20,1,\"moved,\nin 1998\"\n,,NA,\n30,40,2,\n",
         "name,lon,lat,air\n#1 Main St,10,20,1\n#2 is broken\n#N/A,30,40,2\n",
+        "# lat, lon, air are given below\nlon,lat,air\n10,20,1\n30,40,2\n",
         "lon,lat,lat_dir,air\n10,20,N,1\n30,40,N,2\n",
     ];
     for text in texts {

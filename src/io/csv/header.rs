@@ -60,7 +60,10 @@ fn check_clear_winner(best: &Candidate, others: &[Candidate], first_row: &str) -
     let is_rival = |other: &&Candidate| {
         let rank = other.rank(first_row);
         let is_as_plain = rank.plain_names == best.rank(first_row).plain_names;
-        other.is_comment != best.is_comment
+        let (upper, lower) =
+            if other.header.lines < best.header.lines { (*other, best) } else { (best, *other) };
+        !upper.is_comment
+            && lower.is_comment
             && other.header.coordinates != best.header.coordinates
             && rank.fits
             && rank.has_all_columns
