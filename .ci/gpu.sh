@@ -11,5 +11,6 @@ quick=(--config profile.dev.package.burn-harmonics.opt-level=0)
 
 # The tests that touch neither a GPU nor a server, and those that `.ci/slow` runs.
 mapfile -t skipped <.ci/slow-gpu-tests
-skipped+=(ops::cpu ops::fused transform:: check::run nn::scattering shards::values shards::mw stored:: checkpoints::)
+skipped+=(ops::cpu ops::fused transform:: check::run nn::scattering shards::values shards::mw stored::)
+skipped+=(checkpoints:: torch::a_checkpoint torch::a_key torch::a_truncated torch::dropout)
 skipped=("${skipped[@]/#/--skip=}")
