@@ -36,8 +36,8 @@ const CONTAINER: &str = "Struct:PositionEmbedding";
 pub enum Embedding {
     /// Channel ℓ² + ℓ + m is Re Yₗₘ, or −Im Yₗ|ₘ| for m < 0, scaled to a peak of 1.
     ///
-    /// A record holds the table, but loading keeps the one of the layer's own grid. Burn compares the
-    /// shapes in a model's record first, so that opens only on grids of one shape.
+    /// A record holds the table, but loading keeps the one of the layer's own grid. Burn refuses a
+    /// table of another shape, so a model's record opens only on grids with the same rows and columns.
     Spectral,
     /// Sines and cosines of a sample's number, as in a language model. It ignores the geometry.
     Sequence,
@@ -45,7 +45,7 @@ pub enum Embedding {
     PerRing,
     /// Learnt for each sample, from zero.
     PerSample,
-    /// The values of `Spectral`, which a record does not hold. A model's record then opens on any grid.
+    /// The same values as `Spectral`, but left out of records, so a model's record opens on any grid.
     PortableSpectral,
 }
 
@@ -117,6 +117,7 @@ impl Module for PositionEmbedding {
 
     fn try_load_record(self, record: ModuleRecord) -> Result<Self, RecordError> {
         let record = match self.kind {
+            // Like this kind, `side` has no tensors, so Burn's check of the record is the same.
             Embedding::PortableSpectral => {
                 return self.side.clone().try_load_record(record).map(|_| self);
             }
@@ -177,8 +178,8 @@ struct Recorded {
 
 /// What a `Spectral` layer with the table `computed` makes of the table in a record.
 ///
-/// A table of harmonics may be another grid's, so the layer keeps its own. Channel 0 tells such a
-/// table, since it is 1 on every grid. Any other was trained or set by hand, and is taken as it is.
+/// A table of harmonics may be another grid's, so the layer keeps its own. Such a table is
+/// known by its channel 0, which is all ones. Any other was trained or set by hand, and is kept whole.
 fn table_to_load(stored: Tensor<3>, computed: &Tensor<3>) -> Tensor<3> {
     let computed = ops::cast(computed.clone().to_device(&stored.device()), stored.dtype());
     let departure = (stored.clone().narrow(0, 0, 1) - 1.0).abs().max().reshape([1, 1, 1]);
@@ -228,7 +229,8 @@ impl PositionEmbeddingConfig {
 }
 
 impl PositionEmbedding {
-    /// Has loading take any stored table, for a model whose checkpoints bring their own.
+    /// Makes the layer load any table from a record as it is. A model from PyTorch needs that, since its
+    /// checkpoint may have brought a table that differs from the computed one.
     #[cfg(feature = "torch")]
     pub(crate) fn with_tables_from_records(self) -> Self {
         Self { values: self.values.load_mapper(|stored| stored), ..self }

@@ -47,8 +47,9 @@ pub struct SphereNoise {
     /// otherwise grow with every step.
     amplitudes: Tensor<4>,
     batch: usize,
-    /// The steps get this type, and join autodiff if the device had a strategy for it.
+    /// The device's default float type, which each step is given.
     dtype: DType,
+    /// How each step joins autodiff. It is `None` if the device has no autodiff.
     strategy: Option<GradientCheckpointingStrategy>,
     correlation: f64,
     /// That of the next new field.

@@ -112,10 +112,11 @@ pub(crate) fn root<const D: usize>(x: Tensor<D>) -> Tensor<D> {
     if !x.is_autodiff() || Place::of(&x.device()).is_err() {
         return x.sqrt();
     }
-    let value = x.clone().without_autodiff().sqrt();
-    let is_zero = value.clone().equal_elem(0.0);
-    let slope = (value.clone().recip() * 0.5).mask_fill(is_zero, 0.0);
     let mut recording = Recording::default();
-    let (_, slot) = recording.input(x);
-    recording.finish(value, move |gradient, inputs| inputs.set(slot, || gradient * slope.clone()))
+    let (x, slot) = recording.input(x);
+    let value = x.sqrt();
+    recording.finish(value.clone(), move |gradient, inputs| {
+        let is_zero = value.clone().equal_elem(0.0);
+        inputs.set(slot, || gradient * (value.clone().recip() * 0.5).mask_fill(is_zero, 0.0));
+    })
 }

@@ -13,7 +13,7 @@ use super::{
 
 /// Up to this size, the squares of a norm and the powers in its gradient stay well within f32.
 const SAFE_SIZE: f64 = 1e9;
-/// A little above the least normal number of f32.
+/// A divided ε stays above this, which f32 still holds, so that a root of zeros is never zero.
 const LEAST_EPSILON: f64 = 1e-36;
 
 /// The largest magnitude along `axes`, which are kept with size 1. It is 1 where all are zero.

@@ -39,8 +39,9 @@ impl<K: FieldKind> Sht<K> {
     /// The coefficients whose synthesis is nearest to `field`, by area, on the samples not masked.
     ///
     /// `mask` is true where a sample is missing, and broadcasts against the field, so one map with
-    /// three masks gives three fits. Masked samples may hold anything, and get a zero gradient. Where several fits are equally near, this is the
-    /// smallest. The plan's own iterations are not used, and it may be for synthesis only.
+    /// three masks gives three fits. Masked samples may hold anything, and get a zero gradient.
+    /// Where several fits are equally near, this is the smallest. The plan's own iterations are not
+    /// used, and it may be for synthesis only.
     ///
     /// The backward pass is a fit of its own, with up to 25 times the iterations, and never fails.
     /// A wide gap with no damping makes the true gradient enormous. If it is then not reached, the

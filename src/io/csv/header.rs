@@ -53,9 +53,11 @@ struct Rank {
     is_no_comment: bool,
 }
 
-/// Refuses a table whose best candidate is no clear winner over one of the other kind.
+/// Refuses a table in which a plain line and a `#` line below it could each be the header, and would
+/// put the coordinates in different columns.
 ///
-/// A title above a header behind `#` looks just like a header above a remark.
+/// The upper line could be a title above a commented header, or a header above a remark. Only a plain
+/// line whose names are plainer than the comment's is taken without doubt.
 fn check_clear_winner(best: &Candidate, others: &[Candidate], first_row: &str) -> io::Result<()> {
     let is_rival = |other: &&Candidate| {
         let rank = other.rank(first_row);
@@ -126,15 +128,6 @@ impl Candidate {
         })
     }
 
-    /// Whether a line has digits under both coordinates.
-    fn has_position_in(&self, line: &str) -> bool {
-        let cells = cells(line, self.header.separator);
-        self.header
-            .coordinates
-            .iter()
-            .all(|&column| cells.get(column).is_some_and(|cell| has_digit(cell)))
-    }
-
     /// Orders candidates by how much each is like the header of `first_row`.
     fn rank(&self, first_row: &str) -> Rank {
         let Header { names, coordinates, columns, separator, .. } = &self.header;
@@ -147,8 +140,8 @@ impl Candidate {
             words(&names[column]).iter().all(is_expected)
         };
         let cells = cells(first_row, *separator);
-        let fits =
-            self.has_position_in(first_row) && cells.iter().skip(*columns).all(String::is_empty);
+        let fits = self.header.has_position_in(&cells)
+            && cells.iter().skip(*columns).all(String::is_empty);
         let plain_names = Axis::BOTH.into_iter().zip(*coordinates).filter(is_plain).count();
         Rank {
             fits,
@@ -170,11 +163,11 @@ impl Header {
             let above = [index, bytes];
             bytes += line.len();
             let is_comment = line.starts_with(['#', '%']);
-            if !is_comment
-                && candidates.iter().any(|candidate| {
-                    candidate.has_position_in(line) && Candidate::new(line, wanted, above).is_none()
-                })
-            {
+            let candidate = Candidate::new(line, wanted, above);
+            let is_row_of = |Candidate { header, .. }: &Candidate| {
+                header.has_position_in(&cells(line, header.separator))
+            };
+            if !is_comment && candidate.is_none() && candidates.iter().any(is_row_of) {
                 first_row = line;
                 break;
             }
@@ -185,10 +178,10 @@ impl Header {
             {
                 return Ok(header);
             }
-            candidates.extend(Candidate::new(line, wanted, above));
+            candidates.extend(candidate);
             has_titles |= !is_comment && !line.trim().is_empty();
         }
-        // Of equal candidates this takes the last.
+        // The sort is stable, so of equal candidates the lowest line wins.
         candidates.sort_by_cached_key(|candidate| candidate.rank(first_row));
         let best = candidates.pop();
         if let Some(best) = &best {
@@ -232,6 +225,11 @@ impl Header {
                 bytes,
             })
         })
+    }
+
+    /// Whether the cells of a line have digits under both coordinates.
+    pub fn has_position_in(&self, cells: &[String]) -> bool {
+        self.coordinates.iter().all(|&column| cells.get(column).is_some_and(|cell| has_digit(cell)))
     }
 
     /// A column's name, or else its number.

@@ -26,9 +26,10 @@ impl Row {
 
 pub(super) struct Body<'a> {
     header: &'a Header,
-    /// With an empty line for each comment, whose quotes must not reach the next line.
+    /// The lines below the header. Comments are emptied, so that a quote in one opens no cell.
     text: String,
     comments: usize,
+    repeated_headers: usize,
     /// A first row with the unit of each column, as servers of ocean data write.
     units: Option<Row>,
 }
@@ -48,12 +49,11 @@ impl<'a> Body<'a> {
                 let cells = cells(line.trim_start(), header.separator);
                 let is_numbered = cells[0][1..].starts_with(|c: char| c.is_ascii_digit());
                 let is_name = is_missing(&cells[0]) || (has_names && is_numbered);
-                let has_angle =
-                    |&column: &usize| cells.get(column).is_some_and(|cell| has_digit(cell));
-                !(is_name && header.coordinates.iter().all(has_angle))
+                !(is_name && header.has_position_in(&cells))
             }
         };
-        let mut body = Self { header, text: String::new(), comments: 0, units: None };
+        let mut body =
+            Self { header, text: String::new(), comments: 0, repeated_headers: 0, units: None };
         for line in lines {
             if is_comment(line) {
                 body.comments += 1;
@@ -64,15 +64,21 @@ impl<'a> Body<'a> {
         }
         let first = body.rows().next();
         body.units = first.filter(|row| body.holds_units(row));
-        body.rows().try_for_each(|row| body.check(&row))?;
+        let mut repeated_headers = 0;
+        for row in body.all_rows().filter(|row| !body.is_units(row)) {
+            if body.repeats_header(&row) {
+                repeated_headers += 1;
+            } else {
+                body.check(&row)?;
+            }
+        }
+        body.repeated_headers = repeated_headers;
         Ok(body)
     }
 
     /// Each row, apart from comments, empty rows, the units and repeats of the header.
     pub fn rows(&self) -> impl Iterator<Item = Row> {
-        let line_of_units = self.units.as_ref().map(|row| row.line);
-        self.all_rows()
-            .filter(move |row| !self.repeats_header(row) && Some(row.line) != line_of_units)
+        self.all_rows().filter(|row| !self.repeats_header(row) && !self.is_units(row))
     }
 
     /// A column's cell in the row of units, or nothing.
@@ -88,14 +94,17 @@ impl<'a> Body<'a> {
     pub fn report(&self, table: &mut PointTable) {
         table.leave_out(self.comments, "row", "behind #");
         table.leave_out(usize::from(self.units.is_some()), "row", "of units");
-        let repeats = self.all_rows().filter(|row| self.repeats_header(row)).count();
-        table.leave_out(repeats, "row", "repeating the header");
+        table.leave_out(self.repeated_headers, "row", "repeating the header");
     }
 
     fn all_rows(&self) -> impl Iterator<Item = Row> {
         records(&self.text, self.header.separator)
             .filter(|(_, cells)| !cells.iter().all(str::is_empty))
             .map(|(line, cells)| Row { line: line + self.header.lines, cells })
+    }
+
+    fn is_units(&self, row: &Row) -> bool {
+        self.units.as_ref().is_some_and(|units| units.line == row.line)
     }
 
     fn repeats_header(&self, row: &Row) -> bool {

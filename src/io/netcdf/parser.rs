@@ -1,6 +1,6 @@
 //! Opens `netcdf-reader` on a file, and turns its failures into messages that name their cause.
 //!
-//! Its errors give their causes only as text, so the tests hold a file for each phrase that is matched.
+//! Its errors give their causes only as text, so check the phrases matched here when it is upgraded.
 
 use std::{
     io,

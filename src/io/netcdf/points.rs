@@ -144,24 +144,28 @@ pub(super) fn read(
         notes.push(format!("its positions are taken from {both_names}, though it has {rivals} too: to choose, {NAME_THE_COORDINATES}"));
     }
 
-    let frame = Frame::of(dataset, pair.entries[1], variable);
+    // Coordinates that a user named are taken as they are.
+    let frame = match names.coordinates {
+        Some(_) => Frame::Geographic,
+        None => Frame::of(dataset, pair.entries[1], variable),
+    };
     let counted_from = format!(
         "its coordinates {both_names} are counted from {}",
         frame.describe().unwrap_or_default()
     );
     match frame {
-        Frame::Rotated(pole) if names.coordinates.is_none() => {
+        Frame::Rotated(pole) => {
             for (longitude, latitude) in longitudes.iter_mut().zip(&mut latitudes) {
                 [*longitude, *latitude] = pole.true_position(*longitude, *latitude);
             }
             notes.push(format!("{counted_from}, and are turned into true positions"));
         }
-        Frame::Unknown if names.coordinates.is_none() => {
+        Frame::Unknown => {
             return Err(invalid(format!(
                 "{counted_from}: to take them as they are, {NAME_THE_COORDINATES}"
             )));
         }
-        Frame::Geographic | Frame::Rotated(_) | Frame::Unknown => {}
+        Frame::Geographic => {}
     }
 
     let (mut fields, batch_shape) =

@@ -43,8 +43,8 @@ struct Scaling {
     divisor: f64,
 }
 
-/// What is kept for a class of centres beside its pairs: a scaling for each function, and about 160
-/// bytes and 16 more a function for the vectors and the passes of the CPU's kernel.
+/// The bytes that a class of centres takes beside its pairs. Each function has a scaling. The rest is
+/// an estimate of the CPU kernel's bookkeeping: 160 bytes for the class, and 16 for each function.
 pub(super) fn class_bytes(functions: usize) -> usize {
     160 + functions * (16 + size_of::<Scaling>())
 }
@@ -52,10 +52,11 @@ pub(super) fn class_bytes(functions: usize) -> usize {
 /// Sums of one function ψ over the inputs near an output, each times the input's share.
 #[derive(Clone, Copy, Default)]
 struct Integrals {
-    /// Of 1, where ψ is defined.
+    /// The shares of the inputs at which ψ is defined.
     support: f64,
-    /// Of ψ less a mean, and of the magnitude of that.
+    /// The sum of ψ − mean.
     value: f64,
+    /// The sum of |ψ − mean|.
     magnitude: f64,
 }
 

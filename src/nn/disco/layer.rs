@@ -54,8 +54,8 @@ pub struct DiscoConvConfig {
     pub bias: bool,
     /// The weights start with a variance of gain² over the number of them for one output.
     ///
-    /// That keeps the scale of a field that is smooth within the cutoff only roughly. A filter averages
-    /// its disc, so a rough field comes out several times smaller.
+    /// A filter averages over its disc, so at a gain of 1 a rough field comes out several times smaller
+    /// than it went in.
     #[config(default = 1.0)]
     pub gain: f64,
     /// Draws the weights in the place of `gain`.

@@ -25,7 +25,7 @@ use crate::ops::cpu::{
 /// A query's peak, the reciprocal of its sum, and D.
 pub(super) const STATISTICS: usize = 3;
 
-/// Finds D for every query. The tensors are `[heads, depth, samples]`.
+/// Finds D = gradient · output for every query. The tensors are `[heads, depth, samples]`.
 pub(super) struct MeanSlopes<'a, T> {
     pub output: &'a [T],
     pub gradient: &'a [T],
