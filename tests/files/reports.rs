@@ -233,3 +233,17 @@ fn a_written_variable_has_the_unit_of_its_fields() {
         Reader::default().netcdf(folder.path("a.nc")).unwrap().variable(None).unwrap();
     assert_eq!([variable.field(0).unwrap(), variable.field(1).unwrap()], [field("K"), field("K")]);
 }
+
+#[test]
+fn a_latitude_whose_description_mentions_the_colatitude_stays_a_latitude() {
+    let folder = Folder::new();
+    let grid = LatLonGrid::new(&[-45.0, 45.0], &[0.0, 120.0, 240.0]).unwrap();
+    let mut writer = NetcdfWriter::new(folder.path("a.nc"), "air", &grid, &[], false).unwrap();
+    writer.write(&Column::new("", vec![0.0; 6])).unwrap();
+    writer.finish().unwrap();
+    let mut bytes = fs::read(folder.path("a.nc")).unwrap();
+    let standard_name = bytes.windows(8).position(|window| window == b"latitude").unwrap();
+    bytes[standard_name..][..8].copy_from_slice(b"90-colat");
+    let variable = Reader::default().netcdf(folder.put("a.nc", &bytes)).unwrap().variable(None);
+    assert_eq!(variable.unwrap().grid().latitudes(), [-45.0, 45.0]);
+}

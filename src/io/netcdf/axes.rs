@@ -55,7 +55,9 @@ pub(super) fn role(entry: &Entry) -> Option<Axis> {
 pub(super) fn unit(entry: &Entry, axis: Axis) -> AngleUnit {
     let mut unit = AngleUnit::new(axis, &entry.text("units"));
     let names = [entry.about.name.clone(), entry.text("standard_name"), entry.text("long_name")];
-    unit.is_colatitude = names.iter().any(|name| AngleUnit::new(axis, name).is_colatitude);
+    // A name that only mentions the colatitude, as `90 - colatitude` does, is no clear sign.
+    let is_that_word = |name: &String| is_colatitude(&name.to_lowercase().replace(['-', '_'], ""));
+    unit.is_colatitude = axis == Axis::Latitude && names.iter().any(is_that_word);
     unit
 }
 
