@@ -1,18 +1,23 @@
-"""Fails if two source files import each other, directly or through others.
+"""Fails unless the source is in layers.
+
+No two files may import each other, directly or through others, and nor may two folders or a folder
+and a file beside it. At the top of `src`, each entry may use only those that stand below it in the
+tree of `docs/architecture.md`.
 
 A name that a `mod.rs` or `lib.rs` re-exports counts as an import of the file that defines it.
 """
 
+import os
 import re
 import sys
+from collections import defaultdict
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
 Module = tuple[str, ...]
 USE = re.compile(r"^\s*(?:pub(?:\([^)]*\))? )?use ([^;]+);", re.MULTILINE)
 INLINE = re.compile(r"\b(?:crate|super)(?:::\w+)+")
-BORROWED = {"file"}
-"""The command compiles this file of the library too. It imports nothing from either."""
+ROOT = Path(__file__).resolve().parent.parent
 
 
 def expand(tree: str) -> list[Module]:
@@ -28,7 +33,7 @@ class Crate:
         self.files: dict[Module, Path] = {}
         for path in root.rglob("*.rs"):
             parts = path.relative_to(root).with_suffix("").parts
-            if parts[0] != "bin" and parts[-1] != "tests":
+            if parts[0] != "bin" and "tests" not in parts:
                 self.files[parts[:-1] if parts[-1] in ("mod", "lib", "main") else parts] = path
         self.paths = {module: self.paths_in(module) for module in self.files}
 
@@ -69,18 +74,51 @@ class Crate:
         for module, file in self.files.items():
             # Naming a folder imports nothing yet.
             paths = [path for path in self.paths[module] if not self.is_folder(path)]
-            homes = [self.home(path) for path in paths if path[0] not in BORROWED]
+            homes = [self.home(path) for path in paths]
             graph[file] = {self.files[home] for home in homes} - {file}
         return graph
 
 
+def among_siblings(imports: dict[Path, set[Path]], root: Path) -> dict[Path, set[Path]]:
+    """Each import, as one between the two entries of the innermost folder that holds both files."""
+    graph: dict[Path, set[Path]] = defaultdict(set)
+    for file, imported in imports.items():
+        for other in imported:
+            folder = Path(os.path.commonpath([file, other]))
+            first, second = (folder / path.relative_to(folder).parts[0] for path in (file, other))
+            graph[first.relative_to(root)].add(second.relative_to(root))
+    return graph
+
+
+def layers() -> list[str]:
+    """The entries of `src` from the top down, as the architecture's tree lists them."""
+    page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    tree = page.split("\nsrc/\n")[1].split("```")[0]
+    return re.findall(r"^  (\w+(?:\.rs)?)", tree, flags=re.MULTILINE)
+
+
+def check_layers(graph: dict[Path, set[Path]]) -> None:
+    order = ["lib.rs", *layers()]
+    for entry, imported in graph.items():
+        if len(entry.parts) > 1:
+            continue
+        for other in imported:
+            if unlisted := {entry.name, other.name} - set(order):
+                sys.exit(f"docs/architecture.md does not list {unlisted.pop()}")
+            if order.index(other.name) < order.index(entry.name):
+                sys.exit(f"{entry} imports {other}, which docs/architecture.md puts above it")
+
+
 def main() -> None:
-    source = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent.parent / "src"
+    source = Path(sys.argv[1]) if len(sys.argv) > 1 else ROOT / "src"
     for root in [source, source / "bin" / "harmonics"]:
+        graph = among_siblings(Crate(root).imports(), root)
         try:
-            TopologicalSorter(Crate(root).imports()).prepare()
+            TopologicalSorter(graph).prepare()
         except CycleError as error:
-            sys.exit("These files import each other: " + " → ".join(map(str, error.args[1])))
+            sys.exit("These import each other: " + " → ".join(map(str, reversed(error.args[1]))))
+        if root == source:
+            check_layers(graph)
 
 
 if __name__ == "__main__":

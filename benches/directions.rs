@@ -64,8 +64,8 @@ fn main() -> Outcome<()> {
             let field = plan.inverse(coefficients.clone());
             let found = exact(plan.inverse(there(coefficients.clone())));
             let rounded = there(field.clone());
-            let (recovered, expected) =
-                (exact(plan.forward(rounded.clone())), plan.forward(exact(rounded)));
+            let recovered = exact(plan.forward(rounded.clone()));
+            let expected = plan.forward(exact(rounded));
 
             let mean = if steep {
                 coefficients.clone() - coefficients.slice_fill([0..1, 0..1, 0..1], 0.0)
@@ -73,11 +73,12 @@ fn main() -> Outcome<()> {
                 coefficients * 0.0
             };
             let level = plan.inverse(mean.clone());
-            let (found, field) = (found - level.clone(), field - level);
+            let found = found - level.clone();
+            let field = field - level;
             // A ring's error is measured against the whole field, since a pole can be one value near 0.
             let squares = (found.clone() - field.clone()).square().flatten::<1>(0, 2);
-            let (width, power) =
-                (if steep { 1 } else { 2 }, field.clone().square().mean().into_scalar::<f64>());
+            let width = if steep { 1 } else { 2 };
+            let power = field.clone().square().mean().into_scalar::<f64>();
             let ring_error = |&(start, samples): &(usize, usize)| {
                 (squares
                     .clone()
@@ -88,10 +89,8 @@ fn main() -> Outcome<()> {
                     .sqrt()
             };
             let polar = polar_rings(sampling, l)?.iter().map(ring_error).fold(0.0, f64::max);
-            let (inverse, forward) = (
-                tensor_error(found, field),
-                tensor_error(recovered - mean.clone(), expected - mean),
-            );
+            let inverse = tensor_error(found, field);
+            let forward = tensor_error(recovered - mean.clone(), expected - mean);
             println!(
                 "| {} | {l} | {} | {inverse:.1e} | {polar:.1e} | {forward:.1e} |",
                 sampling.name(),

@@ -23,7 +23,8 @@ impl ModuleMapper for Threshold {
 
 /// Untrained models from the sphere to the sphere. `fineness` multiplies the samples on each axis.
 fn models(config: &ShtConfig, fineness: f64, device: &Device) -> Result<[Model; 4], Error> {
-    let (grid, square) = (config.grid(), [CHANNELS; 2]);
+    let grid = config.grid();
+    let square = [CHANNELS; 2];
     let conv = SphereConvConfig::new(config.clone(), square);
     let convs = (0..=DEPTH).map(|_| conv.init(device)).collect::<Result<Vec<_>, _>>()?;
     let isotropic =
@@ -81,7 +82,8 @@ fn main() -> Result<(), Error> {
         device.seed(1);
         let errors = models(&config, fineness, &device)?.map(|model| {
             let run = |x| sht.forward(model(sht.inverse(x)));
-            let (found, expected) = (run(turn(input.clone())), turn(run(input.clone())));
+            let found = run(turn(input.clone()));
+            let expected = turn(run(input.clone()));
             let norm = |x| sht.inverse::<4>(x).square().sum().sqrt().into_scalar::<f64>();
             format!("{:.1e}", norm(found - expected.clone()) / norm(expected))
         });

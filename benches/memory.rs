@@ -48,7 +48,9 @@ fn step(plan: &Plan, field: Tensor<3>) -> Outcome<()> {
 }
 
 fn main() -> Outcome<()> {
-    let (options, device, mut faults) = (Options::parse(), Device::flex(), Vec::new());
+    let options = Options::parse();
+    let device = Device::flex();
+    let mut faults = Vec::new();
     println!(
         "| sampling | L | round trip, MB | over field and coefficients | gradient, MB | growth as a power of L |"
     );
@@ -60,7 +62,8 @@ fn main() -> Outcome<()> {
             let [rows, columns] = sampling.grid(l).shape();
             let ones = |rows, columns| Tensor::<3>::ones([1, rows, columns], (&device, DType::F64));
             let round_trip = peak(|| {
-                let (plan, coefficients) = (plan()?, ones(l, 2 * l));
+                let plan = plan()?;
+                let coefficients = ones(l, 2 * l);
                 let field = plan.inverse(coefficients.clone());
                 plan.forward(field.clone());
                 Ok(())
@@ -86,8 +89,8 @@ fn main() -> Outcome<()> {
         }
     }
 
-    let (plan, mut usage) =
-        (Plan::on(&device, Sampling::Gaussian.config(64), None)?, Vec::with_capacity(STEPS));
+    let plan = Plan::on(&device, Sampling::Gaussian.config(64), None)?;
+    let mut usage = Vec::with_capacity(STEPS);
     for _ in 0..STEPS {
         step(&plan, Tensor::ones([16, 64, 128], &device))?;
         usage.push(HEAP.current_usage());

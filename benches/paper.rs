@@ -68,7 +68,8 @@ struct Options {
 fn main() -> Outcome<()> {
     let Options { sphere, so3, target } = Options::parse();
     let cell = |error: Option<f64>| error.map_or("–".into(), |error| format!("{error:.1e}"));
-    let (device, mut misses) = (target.device(), 0);
+    let device = target.device();
+    let mut misses = 0;
     println!("{}", target.describe());
     for (wigner, table, largest) in [(false, &SPHERE[..], sphere), (true, &ROTATIONS[..], so3)] {
         println!("\n{}\n", if wigner { "SO(3), N = 5" } else { "Sphere" });

@@ -85,7 +85,8 @@ fn balance(sht: &Sht, coefficients: &ComplexTensor<2>, count: usize) {
     print!("| {count} |");
     for (which, digits) in [(0, 2), (1, 1)] {
         let loads = after.iter().zip(&before).map(|(a, b)| (a[which] - b[which]) / TRIPS as f64);
-        let (total, most) = (loads.clone().sum::<f64>(), loads.fold(0.0, f64::max));
+        let total = loads.clone().sum::<f64>();
+        let most = loads.fold(0.0, f64::max);
         print!(" {total:.digits$} | {:.2} |", most * count as f64 / total);
     }
     println!();

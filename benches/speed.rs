@@ -44,7 +44,8 @@ fn milliseconds<T>(device: &Device, work: impl FnOnce() -> T) -> Outcome<(f64, T
 }
 
 fn best<T>(device: &Device, seconds: f64, work: impl Fn() -> T) -> Outcome<f64> {
-    let (start, mut times) = (Instant::now(), Vec::new());
+    let start = Instant::now();
+    let mut times = Vec::new();
     while times.len() < 3 || start.elapsed().as_secs_f64() < seconds {
         times.push(milliseconds(device, &work)?.0);
     }
@@ -53,7 +54,8 @@ fn best<T>(device: &Device, seconds: f64, work: impl Fn() -> T) -> Outcome<f64> 
 
 fn main() -> Outcome<()> {
     let options = Options::parse();
-    let (device, seconds) = (options.target.device(), options.seconds);
+    let device = options.target.device();
+    let seconds = options.seconds;
     if !options.json {
         println!("{}\n", options.target.describe());
         println!(

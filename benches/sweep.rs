@@ -54,7 +54,8 @@ fn settings(shrink: usize) -> Vec<(Setting, Vec<Family>)> {
 
 fn main() -> Outcome<()> {
     let options = Options::parse();
-    let (device, mut misses) = (options.target.device(), Vec::new());
+    let device = options.target.device();
+    let mut misses = Vec::new();
     println!("| family | grid | L | f32 value | f32 gradient | f16 value | f16 gradient |");
     println!("|---|---|--:|--:|--:|--:|--:|");
     for (setting, families) in settings(options.shrink) {

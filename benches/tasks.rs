@@ -111,7 +111,8 @@ fn training<M: Module + 'static>(
     forward: fn(&M, Tensor<4>) -> Tensor<4>,
     [input, target]: [Tensor<4>; 2],
 ) -> Box<dyn FnMut()> {
-    let (mut model, mut optimiser) = (Some(model), AdamConfig::new().init());
+    let mut model = Some(model);
+    let mut optimiser = AdamConfig::new().init();
     Box::new(move || {
         model = model.take().map(|model| {
             let loss = (forward(&model, input.clone()) - target.clone()).square().mean();
@@ -128,7 +129,9 @@ fn work(options: &Options) -> Outcome<Box<dyn FnMut()>> {
         GridName::Gl => Grid::gauss_legendre(rows, 2 * rows),
         GridName::Healpix => Grid::healpix(rows),
     };
-    let (cpu, tracked, [rows, columns]) = (Device::flex(), Device::flex().autodiff(), grid.shape());
+    let cpu = Device::flex();
+    let tracked = Device::flex().autodiff();
+    let [rows, columns] = grid.shape();
     let config = ShtConfig::new(grid).with_band_limit(l).with_iterations(0);
     let noise = |shape, device: &Device| {
         Tensor::<4>::random(shape, Distribution::Uniform(-1.0, 1.0), device)
@@ -150,10 +153,8 @@ fn work(options: &Options) -> Outcome<Box<dyn FnMut()>> {
             )
         }
         Task::Disco | Task::Attention => {
-            let (grid, cutoff) = (
-                config.grid().clone(),
-                options.cutoff * PI / (config.grid().rings()?.len() - 1) as f64,
-            );
+            let grid = config.grid().clone();
+            let cutoff = options.cutoff * PI / (config.grid().rings()?.len() - 1) as f64;
             let layer: Box<dyn Fn(Tensor<4>) -> Tensor<4>> = if matches!(options.task, Task::Disco)
             {
                 let conv = DiscoConvConfig::new(grid, [width; 2], DiscoBasis::Morlet([3, 3]));
@@ -183,7 +184,8 @@ fn work(options: &Options) -> Outcome<Box<dyn FnMut()>> {
             Box::new(move || drop(black_box(model.forward(field.clone()))))
         }
         Task::Step => {
-            let (sht, field) = (config.init_real(&cpu)?, noise([batch, 1, rows, columns], &cpu));
+            let sht = config.init_real(&cpu)?;
+            let field = noise([batch, 1, rows, columns], &cpu);
             Box::new(move || {
                 let field = field.clone().autodiff().require_grad();
                 black_box(
@@ -192,8 +194,8 @@ fn work(options: &Options) -> Outcome<Box<dyn FnMut()>> {
             })
         }
         Task::Winds => {
-            let (earth, [east, north]) =
-                (Calculus::new(&config, 6.371e6, &cpu)?, pair(1, &cpu).map(|x| x.cast(DType::F64)));
+            let earth = Calculus::new(&config, 6.371e6, &cpu)?;
+            let [east, north] = pair(1, &cpu).map(|x| x.cast(DType::F64));
             Box::new(move || {
                 let [vorticity, divergence] =
                     earth.vorticity_divergence(east.clone(), north.clone());
@@ -201,8 +203,8 @@ fn work(options: &Options) -> Outcome<Box<dyn FnMut()>> {
             })
         }
         Task::Polarisation => {
-            let (plan, [q, u]) =
-                (Polarisation::new(&config, &cpu)?, pair(1, &cpu).map(|x| x.cast(DType::F64)));
+            let plan = Polarisation::new(&config, &cpu)?;
+            let [q, u] = pair(1, &cpu).map(|x| x.cast(DType::F64));
             Box::new(move || {
                 let [e, b] = plan.forward(q.clone(), u.clone());
                 black_box(plan.inverse(e, b));
@@ -250,8 +252,8 @@ fn work(options: &Options) -> Outcome<Box<dyn FnMut()>> {
             })
         }
         Task::Rotation => {
-            let (rotation, floats) =
-                (Rotation::new(l, &cpu)?, noise([batch, 1, l, 2 * l], &cpu).cast(DType::F64));
+            let rotation = Rotation::new(l, &cpu)?;
+            let floats = noise([batch, 1, l, 2 * l], &cpu).cast(DType::F64);
             let angles = Tensor::<1>::from_floats([0.3, 1.1, 2.0], &cpu).cast(DType::F64);
             Box::new(move || {
                 black_box(
@@ -273,10 +275,13 @@ fn resident(name: &str) -> Option<f64> {
 }
 
 fn main() -> Outcome<()> {
-    let (options, before) = (Options::parse(), resident("VmRSS:"));
+    let options = Options::parse();
+    let before = resident("VmRSS:");
     let mut work = work(&options)?;
     work();
-    let (start, mut times, mut early) = (Instant::now(), Vec::new(), None);
+    let start = Instant::now();
+    let mut times = Vec::new();
+    let mut early = None;
     while times.len() < options.steps || start.elapsed().as_secs_f64() < options.seconds {
         let start = Instant::now();
         work();
@@ -284,7 +289,8 @@ fn main() -> Outcome<()> {
         early = if times.len() == 100 { resident("VmHWM:") } else { early };
     }
     let growth = |now: Option<f64>| Some(now? - before?);
-    let (early, peak) = (growth(early), growth(resident("VmHWM:")));
+    let early = growth(early);
+    let peak = growth(resident("VmHWM:"));
     let best = times.into_iter().fold(f64::INFINITY, f64::min);
     println!(
         "{}",

@@ -133,7 +133,7 @@ pub enum Error {
     )]
     #[non_exhaustive]
     MapsOverBudget {
-        /// Their size in f64.
+        /// The size of the maps in f64.
         bytes: u64,
         /// The most that the config allows.
         budget: u64,
@@ -143,7 +143,7 @@ pub enum Error {
     #[error("too few scales: {reason}")]
     #[non_exhaustive]
     NoScale {
-        /// The options, and what they give.
+        /// The options that were given, and how many scales they leave.
         reason: String,
     },
 
@@ -187,7 +187,7 @@ pub enum Error {
     #[error("cannot shard this plan: {reason}")]
     #[non_exhaustive]
     NotShardable {
-        /// What prevents it.
+        /// What prevents the sharding.
         reason: &'static str,
     },
 
@@ -202,6 +202,17 @@ pub enum Error {
         /// What the device allows.
         allowed: u64,
     },
+}
+
+/// The target under which [`device_failed`] logs.
+pub const DEVICE_FAILURES: &str = "burn_harmonics::device";
+
+/// Logs why a device cannot do some work, and panics with the same message. It is for calls that have
+/// no way to return an error.
+#[track_caller]
+pub(crate) fn device_failed(cause: impl std::fmt::Display) -> ! {
+    log::error!(target: DEVICE_FAILURES, "{cause}");
+    panic!("{cause}")
 }
 
 /// Refuses a `value` outside `min..=max`.

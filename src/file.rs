@@ -1,6 +1,4 @@
 //! What every file format shares: an error that names the file, and writes that cannot half fail.
-//!
-//! The command compiles this file too, so it must use nothing else in the crate.
 
 use std::{
     fs::{self, File},
@@ -13,14 +11,14 @@ use std::{
 #[error("{}: {}", one_line(&path.to_string_lossy()), one_line(&cause.to_string()))]
 #[non_exhaustive]
 pub struct FileError {
-    /// The file.
+    /// The file that could not be read or written.
     pub path: PathBuf,
     /// The cause. A malformed file gives [`io::ErrorKind::InvalidData`].
     pub cause: io::Error,
 }
 
 /// Escapes the control characters that a name or a header may hold.
-pub(crate) fn one_line(text: &str) -> String {
+pub fn one_line(text: &str) -> String {
     text.chars()
         .map(|c| if c.is_control() { c.escape_default().to_string() } else { c.into() })
         .collect()
@@ -96,7 +94,7 @@ fn give_name(mut nameless: &File, name: &Path) -> io::Result<()> {
 }
 
 /// Writes through a [`Replacement`], so that a failure leaves `path` whole.
-pub(crate) fn replace(
+pub fn replace(
     path: &Path,
     write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
 ) -> Result<(), FileError> {

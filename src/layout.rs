@@ -23,7 +23,7 @@ use burn::tensor::{Tensor, TensorData};
 
 use crate::{
     ComplexTensor,
-    ops::{self, Direction, LocalOp, Mask, Permutation, Reorder, Triangle},
+    ops::{Direction, Mask, Op, Permutation, Reorder, Triangle},
     util::limits,
 };
 
@@ -42,7 +42,7 @@ pub fn to_flat<const D: usize, const D2: usize>(
     )
 }
 
-/// `[.., L²]` to `[.., L, 2L−1]`.
+/// Converts flat coefficients of `[.., L²]` to `[.., L, 2L−1]`.
 #[track_caller]
 pub fn from_flat<const D: usize, const D2: usize>(flat: ComplexTensor<D>) -> ComplexTensor<D2> {
     let shape = flat.dims();
@@ -91,7 +91,8 @@ pub fn from_healpy<const D: usize, const D2: usize>(
 #[track_caller]
 pub fn real_to_complex<const D: usize>(coefficients: ComplexTensor<D>) -> ComplexTensor<D> {
     let [_, orders] = real_shape(&coefficients);
-    let (mut shape, last) = (coefficients.dims(), D - 1);
+    let mut shape = coefficients.dims();
+    let last = D - 1;
     if shape.contains(&0) {
         shape[last] = 2 * orders - 1;
         return coefficients.reshape(shape);
@@ -204,11 +205,6 @@ fn reorder<const D: usize, const D2: usize>(
         panic!("the result has shape {shape:?}, so expected rank {}, found {D2}", shape.len())
     };
     shape[D2 - 1] *= 2;
-    let op = LocalOp::new(Reorder::new(order, 2));
-    ComplexTensor::from_interleaved(ops::apply_anywhere(
-        &op,
-        input.into_interleaved(),
-        direction,
-        shape,
-    ))
+    let op = Op::new(Reorder::new(order, 2));
+    ComplexTensor::from_interleaved(op.apply(input.into_interleaved(), direction, shape))
 }

@@ -1,5 +1,7 @@
 //! Differentiable spin spherical harmonic and Wigner transforms for [Burn](https://burn.dev).
 //!
+//! The repository's `docs/tutorial.md` goes from a file to a trained model.
+//!
 //! Describe a [`Grid`], turn a [`ShtConfig`] into a plan, and call [`Sht::forward`] and
 //! [`Sht::inverse`] on tensors. Gradients flow through both. [`WignerConfig`] does the same on
 //! SO(3), and [`Rotation`] turns coefficients. [`Calculus`] has derivatives and winds, and the
@@ -40,7 +42,7 @@
 //!   responses, weights and parameters are no fields, so they do not widen a result.
 //! - A NaN in an entry that is not ignored spreads through its own field, and to no other.
 
-#![warn(missing_docs, clippy::undocumented_unsafe_blocks)]
+#![warn(missing_docs)]
 
 mod check;
 mod complex;
@@ -71,6 +73,7 @@ pub use num_complex;
 
 #[cfg(feature = "remote")]
 pub use self::distributed::remote;
+
 #[cfg(any(feature = "io", feature = "plot"))]
 pub use self::file::FileError;
 pub use self::{
@@ -79,6 +82,7 @@ pub use self::{
     error::Error,
     grid::{Grid, LatLonGrid, Ring},
     method::Method,
+    ops::CpuSettings,
     points::{PointSht, PointsConfig},
     spectral::{
         Calculus, Convention, LeastSquaresConfig, Normalisation, Polarisation, Rotation,
@@ -90,6 +94,20 @@ pub use self::{
     },
     wavelets::{RealWavelets, Tiling, WaveletConfig, WaveletMaps, WaveletScale, Wavelets},
 };
+
+/// What this package's own command, tests and benchmarks use. It is no part of the public API, and
+/// may change in any release.
+#[doc(hidden)]
+pub mod __private {
+    #[cfg(any(feature = "io", feature = "plot"))]
+    pub use crate::file::{one_line, replace as replace_file};
+    #[cfg(gpu)]
+    pub use crate::ops::export::OBSERVER as KERNEL_OBSERVER;
+    pub use crate::{
+        check::{cases::all as kernel_cases, trial::Trial},
+        error::DEVICE_FAILURES,
+    };
+}
 
 /// Runs the examples of the manual as doctests.
 #[cfg(doctest)]

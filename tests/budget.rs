@@ -8,8 +8,8 @@ use std::{
     },
 };
 
-use burn::tensor::{DType, Device, Tensor};
-use burn_harmonics::{ComplexTensor, Error, Grid, Method, ShtConfig, nn::*};
+use burn::tensor::{DType, Device, Distribution, Tensor};
+use burn_harmonics::{ComplexTensor, CpuSettings, Error, Grid, Method, ShtConfig, nn::*};
 use peak_alloc::PeakAlloc;
 
 static HEAP: PeakAlloc = PeakAlloc;
@@ -25,10 +25,12 @@ static ALLOCATOR: Counting = Counting;
 unsafe impl GlobalAlloc for Counting {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         ALLOCATED.fetch_add(layout.size(), Relaxed);
+        // SAFETY: the caller's promises about the block and its layout are passed on unchanged.
         unsafe { HEAP.alloc(layout) }
     }
 
     unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
+        // SAFETY: the caller's promises about the block and its layout are passed on unchanged.
         unsafe { HEAP.dealloc(pointer, layout) }
     }
 }
@@ -74,6 +76,30 @@ fn values_at_points_build_no_tables_outside_the_budget() {
     let (bytes, field) = (HEAP.peak_usage() - before, 16 * l * l);
     assert!((value.into_scalar::<f64>() - 0.5 / std::f64::consts::PI.sqrt()).abs() < 1e-12);
     assert!(bytes < 10 * field, "{bytes} bytes for coefficients of {field}");
+}
+
+#[test]
+fn the_pool_keeps_no_more_than_its_setting_and_no_setting_changes_a_result() {
+    let _turn = turn();
+    let device = Device::flex();
+    let sht = ShtConfig::new(Grid::gl(64)).init_real(&device).unwrap();
+    let field = Tensor::<3>::random([32, 64, 127], Distribution::Default, &device);
+    let off =
+        CpuSettings::new().with_pool_bytes(0).with_allocator_hints(false).with_spinning(false);
+    off.apply();
+    let expected = sht.forward(field.clone()).into_interleaved().try_into_vec_as::<f32>().unwrap();
+    let without_a_pool = HEAP.current_usage();
+
+    // An analysis frees two buffers of 1 MiB: the rings' orders, and the coefficients.
+    for (pool_bytes, kept_mebibytes) in [(256 << 20, 2), (3 << 19, 1), (0, 0)] {
+        CpuSettings::new().with_pool_bytes(pool_bytes).apply();
+        let found = sht.forward(field.clone()).into_interleaved().to_data();
+        assert_eq!(found.as_slice::<f32>().unwrap(), expected);
+        drop(found);
+        let kept = HEAP.current_usage() as f64 - without_a_pool as f64;
+        assert_eq!((kept / f64::from(1 << 20)).round() as i32, kept_mebibytes, "{pool_bytes}");
+    }
+    CpuSettings::new().apply();
 }
 
 /// The smallest power of two that `build` takes as its budget.

@@ -1,4 +1,4 @@
-"""Writes the measured rows into the performance page, and draws their chart."""
+"""Writes the measured rows into `results.md`, and draws their chart for the manual."""
 
 import re
 from dataclasses import dataclass
@@ -95,7 +95,7 @@ def write(rows: list[Row], peaks: list[Row], scaling: str, docs: Path) -> None:
     ]
     tables = "\n\n".join(parts)
     tables += f"\n\n### Threads, gradients, plans and size\n\n{scaling}"
-    page = docs / "performance.md"
+    page = Path(__file__).parent / "results.md"
     between = re.compile(r"(?<=<!-- peers -->\n).*(?=<!-- end of peers -->)", re.DOTALL)
     text, found = between.subn(lambda _: f"\n{tables}\n\n", page.read_text(encoding="utf-8"))
     if not found:

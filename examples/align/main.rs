@@ -76,7 +76,8 @@ fn refine(
 /// Prints the angles, and the size of the turn that is left between them and the truth.
 fn report(name: &str, angles: [f64; 3]) -> Result<(), Box<dyn Error>> {
     // At degree 1, the distance between two rotation matrices is √8 · sin(half that turn).
-    let (found, truth) = (big_d_matrix(1, angles)?, big_d_matrix(1, TRUTH)?);
+    let found = big_d_matrix(1, angles)?;
+    let truth = big_d_matrix(1, TRUTH)?;
     let squared: f64 = found.iter().zip(truth).map(|(a, b)| (a - b).norm_sqr()).sum();
     let error = (2.0 * (squared / 8.0).sqrt().min(1.0).asin()).to_degrees();
     let [alpha, beta, gamma] = angles.map(f64::to_degrees);

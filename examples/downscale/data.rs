@@ -28,16 +28,19 @@ pub struct Winds {
 
 impl Winds {
     pub fn read(path: &Path, months: usize, device: &Device) -> Outcome<Self> {
-        let (file, mut components) = (Reader::default().netcdf(path)?, Vec::new());
+        let file = Reader::default().netcdf(path)?;
+        let mut components = Vec::new();
         let fine = file.variable(Some("UWND"))?.grid().grid().clone();
-        let ([rows, columns], offset) = (fine.shape(), fine.rings()?[0].first_longitude);
+        let [rows, columns] = fine.shape();
+        let offset = fine.rings()?[0].first_longitude;
         let grid =
             |rows, columns| Grid::clenshaw_curtis(rows, columns).with_longitude_offset(offset);
         if fine != grid(rows, columns) || rows % STRIDE != 1 || columns % STRIDE != 0 {
             return Err(format!("the winds must have 4j + 1 rows from pole to pole and 4k columns, but are on {fine}").into());
         }
         for name in ["UWND", "VWND"] {
-            let (mut variable, mut values) = (file.variable(Some(name))?, Vec::new());
+            let mut variable = file.variable(Some(name))?;
+            let mut values = Vec::new();
             if variable.batch_shape() != [months] || *variable.grid().grid() != fine {
                 return Err(format!("{name} must have {months} months on {fine}").into());
             }
@@ -55,8 +58,8 @@ impl Winds {
                 device,
             ));
         }
-        let (truth, grids) =
-            (Tensor::cat(components, 1), [grid(rows / STRIDE + 1, columns / STRIDE), fine]);
+        let truth = Tensor::cat(components, 1);
+        let grids = [grid(rows / STRIDE + 1, columns / STRIDE), fine];
         let coarse = truth.clone().slice(s![.., .., ..;STRIDE, ..;STRIDE]);
         let bilinear = BilinearConfig::new(grids[0].clone(), grids[1].clone())
             .init(device)?
@@ -90,7 +93,8 @@ impl Winds {
 
 /// For each month, a weighted mean of the first `known` months of `x`.
 fn means(x: Tensor<4>, known: usize, weight: impl Fn(usize, usize) -> f64) -> Tensor<4> {
-    let (shape, months) = (x.dims(), x.dims()[0]);
+    let shape = x.dims();
+    let months = x.dims()[0];
     let weights: Vec<f64> = (0..months * known).map(|at| weight(at / known, at % known)).collect();
     let weights = Tensor::<2>::from_data(TensorData::new(weights, [months, known]), &x.device());
     (weights.clone() / weights.sum_dim(1))

@@ -46,9 +46,11 @@ struct Options {
 
 /// What the known months say of each place, and where it lies within its coarse cell.
 fn facts(winds: &Winds, known: usize, spread: Tensor<4>) -> Tensor<4> {
-    let ([rows, columns], device) = (winds.grids[1].shape(), spread.device());
+    let [rows, columns] = winds.grids[1].shape();
+    let device = spread.device();
     let is_at = |index: usize| {
-        let (place, sample) = (index / (rows * columns), index % (rows * columns));
+        let place = index / (rows * columns);
+        let sample = index % (rows * columns);
         f32::from(sample / columns % STRIDE * STRIDE + sample % STRIDE == place)
     };
     let shape = [1, STRIDE * STRIDE, rows, columns];
@@ -93,7 +95,8 @@ fn run(options: &Options) -> Outcome {
     device.seed(options.seed);
     let winds = Winds::read(&options.data, MONTHS, &device)?;
     let known = MONTHS - TEST_MONTHS * if options.validate { 2 } else { 1 };
-    let (scored, residual) = (known..known + TEST_MONTHS, winds.residual());
+    let scored = known..known + TEST_MONTHS;
+    let residual = winds.residual();
     let score = |guess: Tensor<4>| winds.error(residual.clone() - guess, scored.clone());
     println!("bilinear error {:.3}", score(residual.zeros_like()));
     println!("baseline error {:.3}", score(monthly_means(residual.clone(), known)));
@@ -110,9 +113,10 @@ fn run(options: &Options) -> Outcome {
     };
 
     let mut model = Model::new(&winds.grids, facts.dims()[1], &device.clone().autodiff())?;
-    let (mut optimiser, mut rng) = (AdamConfig::new().init(), StdRng::seed_from_u64(options.seed));
-    let (mut months, bar): (Vec<i32>, _) =
-        ((0..known as i32).collect(), progress("training", options.epochs));
+    let mut optimiser = AdamConfig::new().init();
+    let mut rng = StdRng::seed_from_u64(options.seed);
+    let mut months: Vec<i32> = (0..known as i32).collect();
+    let bar = progress("training", options.epochs);
     let batches = known.div_ceil(BATCH);
     for epoch in 0..options.epochs {
         months.shuffle(&mut rng);

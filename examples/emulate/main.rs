@@ -120,7 +120,8 @@ fn main() -> Outcome {
     let gaussian = sht.random_coefficients(sht.power_spectrum::<3, 2>(earth.clone()), options.seed);
 
     let plot = MapPlot::new(sht.grid()).with_colours(Colours::Diverging).with_range(-6.0, 6.0);
-    let (weights, mut pictures) = (sht.grid().weights()?, Vec::new());
+    let weights = sht.grid().weights()?;
+    let mut pictures = Vec::new();
     println!("{:34} {:>9} {:>16}", "", "skewness", "excess kurtosis");
     for (name, coefficients) in [
         ("Earth", earth),

@@ -70,8 +70,8 @@ fn read(path: &Path, item: &[usize], device: &Device) -> Outcome<(Tensor<4>, boo
         )
         .into());
     }
-    let (values, has_batch): (Vec<f32>, _) =
-        (array.into_data().try_into_vec_as()?, shape.len() == 4);
+    let values: Vec<f32> = array.into_data().try_into_vec_as()?;
+    let has_batch = shape.len() == 4;
     let data =
         TensorData::new(values, [if has_batch { shape[0] } else { 1 }, item[0], item[1], item[2]]);
     Ok((Tensor::from_data(data, device), has_batch))
@@ -93,8 +93,9 @@ fn train(
         )
         .into());
     }
-    let (mut model, mut optimiser, bar) =
-        (model.train(), SgdConfig::new().init(), progress("training", options.steps));
+    let mut model = model.train();
+    let mut optimiser = SgdConfig::new().init();
+    let bar = progress("training", options.steps);
     for step in 0..options.steps {
         let loss = (model.forward(input.clone().autodiff()) - target.clone()).square().mean();
         bar.suspend(|| println!("step {step}: loss {:.6}", loss.clone().into_scalar::<f32>()));

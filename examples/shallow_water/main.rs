@@ -42,7 +42,9 @@ struct Options {
 
 /// A balanced jet of 80 m/s at 45° north, with a hill of water of this height on it.
 fn jet(solver: &Solver, hill: f64, device: &Device) -> Outcome<State> {
-    let (sht, south, north) = (solver.earth.scalar(), PI / 7.0, FRAC_PI_2 - PI / 7.0);
+    let sht = solver.earth.scalar();
+    let south = PI / 7.0;
+    let north = FRAC_PI_2 - PI / 7.0;
     let east = earth::field(sht.grid(), device, |lat, _| {
         let exponent = 1.0 / ((lat - south) * (lat - north)) + 4.0 / (north - south).powi(2);
         if south < lat && lat < north { 80.0 * exponent.exp() } else { 0.0 }
@@ -75,7 +77,8 @@ fn main() -> Outcome {
     let device = options.target.open();
 
     let solver = earth::solver(JET_BAND_LIMIT, &device)?;
-    let (mut state, mut days) = (jet(&solver, 120.0, &device)?, Vec::new());
+    let mut state = jet(&solver, 120.0, &device)?;
+    let mut days = Vec::new();
     let per_day = (86_400.0 / JET_SECONDS) as usize;
     for step in progress("the jet", 6 * per_day).wrap_iter(1..=6 * per_day) {
         state = solver.step(state, JET_SECONDS);
@@ -87,7 +90,8 @@ fn main() -> Outcome {
 
     // The unknown state is day 6, and the first guess is the jet before it broke.
     let solver = earth::solver(RECOVERY_BAND_LIMIT, &device)?;
-    let (truth, guess) = (solver.earth.scalar().resize(state), jet(&solver, 0.0, &device)?);
+    let truth = solver.earth.scalar().resize(state);
+    let guess = jet(&solver, 0.0, &device)?;
     let (found, losses) =
         recovery::recover(&solver, truth.clone(), guess.clone(), options.rounds, options.seed);
     let [before, after] =

@@ -64,7 +64,8 @@ pub fn recover(
     rounds: usize,
     seed: u64,
 ) -> (State, Vec<f64>) {
-    let (device, mut rng) = (truth.device().autodiff(), StdRng::seed_from_u64(seed));
+    let device = truth.device().autodiff();
+    let mut rng = StdRng::seed_from_u64(seed);
     let mut place = |_| [rng.random_range(-1.0..1.0_f64).acos(), rng.random_range(0.0..TAU)];
     let places = [(); STEPS].map(|()| {
         let angles = (0..PLACES).flat_map(&mut place).collect();
@@ -78,8 +79,8 @@ pub fn recover(
         ComplexTensor::from_interleaved(correction.floats.val()) * units(&guess) + guess.clone()
     };
     let momentum = MomentumConfig::new().with_momentum(0.7).with_dampening(0.0);
-    let (mut optimiser, mut losses) =
-        (SgdConfig::new().with_momentum(Some(momentum)).init(), Vec::new());
+    let mut optimiser = SgdConfig::new().with_momentum(Some(momentum)).init();
+    let mut losses = Vec::new();
     for _ in progress("recovering", rounds).wrap_iter(0..rounds) {
         let loss =
             (observe(solver, corrected(&correction), &places) - observed.clone()).square().mean();

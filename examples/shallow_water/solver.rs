@@ -29,7 +29,8 @@ impl Solver {
     }
 
     pub fn tendency(&self, state: State) -> State {
-        let (earth, sht) = (&self.earth, self.earth.scalar());
+        let earth = &self.earth;
+        let sht = self.earth.scalar();
         let [vorticity, divergence, height] = [0, 1, 2].map(|i| state.clone().narrow(1, i, 1));
         let [u, v] = earth.wind(vorticity.clone(), divergence);
         let absolute = sht.inverse(vorticity) + self.coriolis.clone();

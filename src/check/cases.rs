@@ -1,4 +1,9 @@
-//! The calls that a check makes. Between them they launch every GPU kernel.
+//! The one list of cases for the kernels. Between them they launch every GPU kernel, in the
+//! variants that need the most registers.
+//!
+//! The check of a device runs them in f32 and f64, and the test suite's sweep in f16. The
+//! `roofline` benchmark compiles for CUDA whatever they launch. So a new kernel needs a case here,
+//! and nowhere else.
 
 use burn::tensor::Tensor;
 
@@ -16,15 +21,20 @@ use crate::{
 const LINEAR: f64 = 5e-6;
 const LAYER: f64 = 1e-5;
 
-pub(super) struct Case {
+/// One public call, at a size that fills no tile or workgroup evenly.
+pub struct Case {
+    /// The kernel that the case is for.
     pub kernel: &'static str,
+    /// The work, in words.
     pub work: &'static str,
+    /// The most relative error that is allowed in f32.
     pub bound_in_f32: f64,
+    /// The call itself.
     pub call: Call,
 }
 
 impl Case {
-    pub fn new(
+    pub(super) fn new(
         [kernel, work]: [&'static str; 2],
         bound_in_f32: f64,
         call: impl Fn(&mut Trial) -> Result<Tensor<1>, Error> + Send + Sync + 'static,
@@ -58,7 +68,8 @@ fn flat<const D: usize>(values: ComplexTensor<D>) -> Tensor<1> {
     values.into_interleaved().reshape([-1])
 }
 
-pub(super) fn all() -> Vec<Case> {
+/// Every case.
+pub fn all() -> Vec<Case> {
     [transforms(), operators(), layers()].into_iter().flatten().collect()
 }
 
@@ -78,6 +89,7 @@ fn transforms() -> Vec<Case> {
         (["θ recursion", "real, L = 141"], gaussian(141, 288), None, 1),
         (["θ recursion", "spin 2, L = 37, 3 fields"], gaussian(37, 75), Some(2), 3),
         (["θ recursion", "spin −11, L = 37, 7 fields"], gaussian(37, 75), Some(-11), 7),
+        (["θ recursion", "real, L = 37, 5 fields"], gaussian(37, 75), None, 5),
         (["resampling", "lat–lon 39 × 77"], lat_lon.clone(), None, 1),
         (["resampling", "MW, spin 1, L = 23"], ShtConfig::new(Grid::mw(23)), Some(1), 2),
         (["resampling", "lat–lon, 1,201 rings"], long, None, 1),
@@ -87,6 +99,12 @@ fn transforms() -> Vec<Case> {
             healpix(Grid::healpix(7)),
             Some(-3),
             35,
+        ),
+        (
+            ["stored θ stage", "spin 1, L = 515, 17 fields"],
+            gaussian(515, 7).with_order_limit(3),
+            Some(1),
+            17,
         ),
         (["reorder", "NESTED, nside 8"], healpix(Grid::healpix_nested(8)), None, 2),
         (["matrix product", "Method::Precompute, L = 21"], stored, None, 3),
@@ -131,7 +149,8 @@ fn operators() -> Vec<Case> {
 }
 
 fn layers() -> Vec<Case> {
-    let (grid, shape) = (|| Grid::clenshaw_curtis(13, 27), [2, 6, 13, 27]);
+    let grid = || Grid::clenshaw_curtis(13, 27);
+    let shape = [2, 6, 13, 27];
     vec![
         Case::new(["sparse product", "Bilinear, lat–lon to HEALPix"], LINEAR, move |trial| {
             let layer = BilinearConfig::new(grid(), Grid::healpix(5)).init(&trial.device)?;
@@ -142,10 +161,10 @@ fn layers() -> Vec<Case> {
             let layer = config.with_cutoff(Some(0.7)).init(&trial.device)?;
             Ok(trial.layer(layer).forward(trial.real(shape)).reshape([-1]))
         }),
-        Case::new(["attention", "SphereAttention, 2 heads of 3"], LAYER, move |trial| {
-            let config = SphereAttentionConfig::new(grid(), [6, 6]).with_heads(2);
+        Case::new(["attention", "SphereAttention, 2 heads of 16"], LAYER, move |trial| {
+            let config = SphereAttentionConfig::new(grid(), [32, 32]).with_heads(2);
             let layer = config.with_reach(Reach::Within(0.7)).init(&trial.device)?;
-            Ok(trial.layer(layer).forward(trial.real(shape)).reshape([-1]))
+            Ok(trial.layer(layer).forward(trial.real([2, 32, 13, 27]) * 0.25).reshape([-1]))
         }),
         Case::new(["Burn's own", "SphereConv, 6 to 5 channels"], LAYER, move |trial| {
             let layer =

@@ -6,10 +6,10 @@
 //!
 //! Depends on `nn` and the layers below.
 
-mod cases;
+pub(crate) mod cases;
 mod report;
 mod run;
-mod trial;
+pub(crate) mod trial;
 
 pub use self::{
     report::{DeviceReport, KernelReport},

@@ -15,7 +15,7 @@ pub struct DeviceReport {
     pub platform: String,
     /// The device: for a GPU, its name and its shader compiler.
     pub adapter: String,
-    /// One for each case and float type.
+    /// One report for each case and float type.
     pub kernels: Vec<KernelReport>,
 }
 
@@ -27,13 +27,13 @@ pub struct KernelReport {
     pub kernel: String,
     /// The work, in words.
     pub case: String,
-    /// "f32" or "f64".
+    /// The float type of the case, which is "f32" or "f64".
     pub precision: String,
     /// The error of the result.
     pub value_error: f64,
     /// The largest error among the gradients.
     pub gradient_error: f64,
-    /// The most that either may be.
+    /// The largest error that is allowed, in the value and in the gradients.
     pub bound: f64,
     /// Why the case did not run to its end, if it did not.
     pub failure: Option<String>,

@@ -12,9 +12,11 @@ use super::{
     report::{DeviceReport, KernelReport},
     trial::Trial,
 };
+#[cfg(any(gpu, feature = "remote"))]
+use crate::ops::name_of;
 use crate::{
     Error,
-    ops::{Local, Needs, Place, name_of},
+    ops::{Needs, Place},
     util::{block_on, read_floats},
 };
 
@@ -59,10 +61,11 @@ impl DeviceCheck {
         block_on(self.run_async(device))
     }
 
-    /// As [`run`](Self::run), for a browser.
+    /// Runs the check without blocking, as a browser must.
     ///
     /// # Errors
-    /// As for [`run`](Self::run).
+    /// If this crate has no kernels for the device, or the type that was asked for is neither f32
+    /// nor f64.
     pub async fn run_async(&self, device: &Device) -> Result<DeviceReport, Error> {
         let place = Place::of(device)?;
         let dtypes = match self.only {
@@ -82,38 +85,41 @@ impl DeviceCheck {
         for case in cases::all() {
             kernels.extend(compare(&case, device, &dtypes).await);
         }
-        let adapter = match place.local() {
-            Some(Local::Cpu(_)) => format!("CPU with {}", crate::ops::instruction_set()),
+        let adapter = match place {
+            Place::Cpu(_) => format!("CPU with {}", crate::ops::instruction_set()),
             #[cfg(gpu)]
-            Some(Local::Gpu(gpu)) => {
+            Place::Gpu(gpu) => {
                 let name =
                     device.identity().map_or_else(|| name_of(device), |identity| identity.name);
                 format!("{name}, through {}", gpu.client().name())
             }
-            None => name_of(device),
+            #[cfg(feature = "remote")]
+            Place::Server(_) => name_of(device),
         };
-        let (version, platform) =
-            (env!("CARGO_PKG_VERSION").into(), format!("{OS} {ARCH}").trim().into());
+        let version = env!("CARGO_PKG_VERSION").into();
+        let platform = format!("{OS} {ARCH}").trim().into();
         Ok(DeviceReport { version, platform, adapter, kernels })
     }
 }
 
 /// The result and the gradients, or why there are none.
 async fn results(case: &Case, device: &Device, dtype: DType) -> Result<Vec<Vec<f64>>, String> {
-    let outcome = catch_unwind(AssertUnwindSafe(|| Trial::run(&case.call, device, dtype)));
+    let outcome =
+        catch_unwind(AssertUnwindSafe(|| Trial::new(device, [DType::F32, dtype]).run(&case.call)));
     let tensors = outcome.map_err(|payload| match payload.downcast::<String>() {
         Ok(message) => *message,
         Err(payload) => payload.downcast_ref::<&str>().map_or("a panic", |text| text).into(),
     })?;
     let mut all = Vec::new();
     for tensor in tensors.map_err(|error| error.to_string())? {
-        all.push(read_floats(tensor).await?);
+        all.push(read_floats(tensor.ok_or("a gradient is missing")?).await?);
     }
     Ok(all)
 }
 
 async fn compare(case: &Case, device: &Device, dtypes: &[DType]) -> Vec<KernelReport> {
-    let (expected, mut reports) = (results(case, &Device::flex(), DType::F64).await, Vec::new());
+    let expected = results(case, &Device::flex(), DType::F64).await;
+    let mut reports = Vec::new();
     for &dtype in dtypes {
         let errors = match (&expected, results(case, device, dtype).await) {
             (Err(failure), _) => Err(format!("on the CPU: {failure}")),

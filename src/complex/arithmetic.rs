@@ -71,7 +71,8 @@ impl<const D: usize> ComplexTensor<D> {
     fn product(self, other: Self, times: fn(Tensor<D>, Tensor<D>) -> Tensor<D>) -> Self {
         let (left, right) = self.promote(other);
         left.in_full_precision(|left| {
-            let ([a, b], [c, d]) = (left.parts(), right.widened().parts());
+            let [a, b] = left.parts();
+            let [c, d] = right.widened().parts();
             let re = times(a.clone(), c.clone()) - times(b.clone(), d.clone());
             Self::new(re, times(a, d) + times(b, c))
         })
@@ -80,7 +81,8 @@ impl<const D: usize> ComplexTensor<D> {
     /// Applies a real op to the floats of both, once their last axes are made to agree.
     #[track_caller]
     fn zip(self, other: Self, op: fn(Tensor<D>, Tensor<D>) -> Tensor<D>) -> Self {
-        let (left, right) = (self.dims(), other.dims());
+        let left = self.dims();
+        let right = other.dims();
         let (first, second) = ops::promote(self.0, other.0);
         Self(match (left[D - 1], right[D - 1]) {
             (a, b) if a == b => op(first, second),

@@ -10,7 +10,7 @@ use crate::ops::{
 
 /// A number over the larger of its parts, so that no square leaves the range of the type.
 struct OverLargerPart<const D: usize> {
-    /// 1 and 0 where the number is zero.
+    /// The real part. Where the number is zero, the real and the imaginary part are 1 and 0.
     re: Tensor<D>,
     im: Tensor<D>,
     size: Tensor<D>,
@@ -52,7 +52,7 @@ impl<const D: usize> ComplexTensor<D> {
         })
     }
 
-    /// eᶻ.
+    /// The exponential eᶻ of each number.
     #[must_use]
     pub fn exp(self) -> Self {
         if self.dims().contains(&0) {

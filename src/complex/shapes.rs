@@ -7,13 +7,14 @@ use super::tensor::{ComplexTensor, interleaved};
 use crate::ops;
 
 impl<const D: usize> ComplexTensor<D> {
-    /// The same values in row-major order under another shape.
+    /// Gives the tensor another shape, and keeps its values in row-major order.
     ///
     /// # Panics
     /// If the two shapes hold different numbers of values.
     #[track_caller]
     pub fn reshape<const D2: usize>(self, shape: [usize; D2]) -> ComplexTensor<D2> {
-        let (old_shape, count) = (self.dims(), shape.iter().product::<usize>());
+        let old_shape = self.dims();
+        let count = shape.iter().product::<usize>();
         assert!(
             old_shape.iter().product::<usize>() == count,
             "cannot reshape {old_shape:?} to {shape:?}"
@@ -121,7 +122,8 @@ impl<const D: usize> ComplexTensor<D> {
     /// If its size is not 1, or `D2` is not `D` − 1.
     #[track_caller]
     pub fn squeeze_dim<const D2: usize>(self, axis: impl AsIndex) -> ComplexTensor<D2> {
-        let (mut shape, axis) = (self.dims().to_vec(), axis_index(axis, D));
+        let mut shape = self.dims().to_vec();
+        let axis = axis_index(axis, D);
         assert!(shape[axis] == 1, "expected size 1 in axis {axis}, found shape {shape:?}");
         shape.remove(axis);
         self.reshape_to(shape)
@@ -146,13 +148,16 @@ impl<const D: usize> ComplexTensor<D> {
     #[must_use]
     #[track_caller]
     pub fn mask_fill(self, mask: Tensor<D, Bool>, value: impl Into<Complex64>) -> Self {
-        let (shape, found, value) = (self.dims(), mask.dims(), value.into());
+        let shape = self.dims();
+        let found = mask.dims();
+        let value = value.into();
         let fits = found.iter().zip(shape).all(|(&found, size)| found == size || found == 1);
         assert!(fits, "a mask of shape {found:?} does not fit a tensor of shape {shape:?}");
         if shape.contains(&0) {
             return self;
         }
-        let ([re, im], mask) = (self.parts(), mask.expand(shape));
+        let [re, im] = self.parts();
+        let mask = mask.expand(shape);
         Self::new(re.mask_fill(mask.clone(), value.re), im.mask_fill(mask, value.im))
     }
 

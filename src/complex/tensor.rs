@@ -1,4 +1,4 @@
-//! The type, and the ways into and out of it.
+//! The complex tensor, and the conversions into it and out of it.
 
 use burn::tensor::{
     DType, Device, Element, Gradients, Slice, Tensor, TensorCreationOptions, TensorData,
@@ -32,7 +32,7 @@ use crate::{
 pub struct ComplexTensor<const D: usize>(pub(super) Tensor<D>);
 
 impl<const D: usize> ComplexTensor<D> {
-    /// `re` + i·`im`.
+    /// Makes the complex tensor `re` + i·`im`.
     ///
     /// # Panics
     /// If the two shapes differ.
@@ -43,7 +43,8 @@ impl<const D: usize> ComplexTensor<D> {
 
     #[track_caller]
     pub(crate) fn from_parts([re, im]: [Tensor<D>; 2], how: Interleave) -> Self {
-        let (shape, found) = (re.dims(), im.dims());
+        let shape = re.dims();
+        let found = im.dims();
         assert!(shape == found, "expected imaginary parts of shape {shape:?}, found {found:?}");
         let (re, im) = ops::promote(re, im);
         if shape.contains(&0) {
@@ -56,11 +57,12 @@ impl<const D: usize> ComplexTensor<D> {
     }
 
     fn composed_from_parts([re, im]: [Tensor<D>; 2], how: Interleave) -> Self {
-        let (shape, im) = (interleaved(re.dims()), if how.conjugate { -im } else { im });
+        let shape = interleaved(re.dims());
+        let im = if how.conjugate { -im } else { im };
         Self(Tensor::cat(vec![re.reshape([-1, 1]), im.reshape([-1, 1])], 1).reshape(shape))
     }
 
-    /// The inverse of [`from_parts`](Self::from_parts).
+    /// Splits the tensor into the parts from which [`from_parts`](Self::from_parts) builds it.
     pub(crate) fn to_parts(&self, how: Interleave) -> [Tensor<D>; 2] {
         match kernel_place(&self.0) {
             _ if self.dims().contains(&0) => [self.re(), self.im()],
@@ -82,19 +84,19 @@ impl<const D: usize> ComplexTensor<D> {
         ComplexTensor(ops::in_full_precision(self.0, |floats| work(Self(floats)).0))
     }
 
-    /// Both in the wider of their types.
+    /// Casts both tensors to the wider of their two types.
     pub(crate) fn promote(self, other: Self) -> (Self, Self) {
         let (first, second) = ops::promote(self.0, other.0);
         (Self(first), Self(second))
     }
 
-    /// In f32 if it has half precision.
+    /// Casts the tensor to f32 if it has half precision.
     pub(crate) fn widened(self) -> Self {
         let dtype = ops::full_precision(self.dtype());
         self.cast(dtype)
     }
 
-    /// `re` + 0i.
+    /// Makes a complex tensor with these real parts, and imaginary parts of zero.
     pub fn from_real(re: Tensor<D>) -> Self {
         let im = re.zeros_like();
         Self::new(re, im)
@@ -134,7 +136,8 @@ impl<const D: usize> ComplexTensor<D> {
         shape: [usize; D],
         device: &Device,
     ) -> Self {
-        let (expected, found) = (shape.iter().product::<usize>(), values.len());
+        let expected = shape.iter().product::<usize>();
+        let found = values.len();
         assert!(expected == found, "expected {expected} values for shape {shape:?}, found {found}");
         let floats: Vec<T> = values.iter().flat_map(|value| [value.re, value.im]).collect();
         Self(Tensor::from_data(TensorData::new(floats, interleaved(shape)), (device, T::dtype())))
@@ -145,7 +148,8 @@ impl<const D: usize> ComplexTensor<D> {
         block_on(self.to_values_async())
     }
 
-    /// As [`to_values`](Self::to_values), for a browser.
+    /// Reads the values without blocking, as a browser must. It is otherwise
+    /// [`to_values`](Self::to_values).
     pub async fn to_values_async<T: Element>(&self) -> Vec<Complex<T>> {
         let data = self.0.clone().into_data_async().await;
         let data =
@@ -188,13 +192,13 @@ impl<const D: usize> ComplexTensor<D> {
         self.0.device()
     }
 
-    /// The same values in another float type.
+    /// Casts the values to another float type.
     #[must_use]
     pub fn cast(self, dtype: DType) -> Self {
         Self(ops::cast(self.0, dtype))
     }
 
-    /// The same values on another device.
+    /// Moves the values to another device.
     #[must_use]
     pub fn to_device(self, device: &Device) -> Self {
         Self(self.0.to_device(device))
@@ -206,7 +210,7 @@ impl<const D: usize> ComplexTensor<D> {
         Self(self.0.require_grad())
     }
 
-    /// The same values, cut off from the autodiff graph.
+    /// Cuts the tensor off from the autodiff graph.
     #[must_use]
     pub fn detach(self) -> Self {
         Self(self.0.detach())
@@ -252,7 +256,8 @@ mod tests {
     #[test]
     fn the_kernels_that_interleave_equal_slices() {
         for conjugate in [false, true] {
-            let (how, sign) = (Interleave { conjugate }, if conjugate { -1.0 } else { 1.0 });
+            let how = Interleave { conjugate };
+            let sign = if conjugate { -1.0 } else { 1.0 };
             assert_same(
                 [noise([3, 7001]), noise([7001, 3]).transpose()],
                 |parts| ComplexTensor::from_parts(parts, how).0,

@@ -8,7 +8,8 @@ use burn::tensor::{DType, Device, Tensor};
 
 use crate::ops::{Cpu, HostInput, HostOutput, prefetch};
 
-/// Rows to fetch ahead. They lie too far apart for the hardware to guess the next.
+/// How many rows ahead of its use a row is fetched. They lie too far apart for the hardware to
+/// guess the next.
 const AHEAD: usize = 4;
 /// Bytes to fetch from the start of each run, after which the hardware takes over.
 const FETCHED: usize = 1024;
@@ -35,7 +36,8 @@ impl Region {
         rows: Range<usize>,
         mut visit: impl FnMut(Range<usize>),
     ) {
-        let (size, stride) = (dtype.size(), floats * dtype.size());
+        let size = dtype.size();
+        let stride = floats * dtype.size();
         for plane in self.items.start * planes..self.items.end * planes {
             for row in rows.clone().map(|row| (plane * height + row) * stride) {
                 for span in self.runs.iter().map(|run| row + run.start * size..row + run.end * size)
@@ -53,7 +55,7 @@ impl Region {
 /// A tensor that regions are cut from.
 pub(super) struct Cutter {
     whole: Tensor<4>,
-    /// Its values in row-major order, if it is on the CPU.
+    /// The tensor's values in row-major order, if it is on the CPU.
     on_host: Option<(Cpu, HostInput)>,
 }
 
@@ -67,7 +69,8 @@ impl Cutter {
 
     /// A copy of a region, with its runs side by side.
     pub fn cut(&self, region: &Region) -> Tensor<4> {
-        let (shape, dtype) = (self.whole.dims(), self.whole.dtype());
+        let shape = self.whole.dims();
+        let dtype = self.whole.dtype();
         let Some((cpu, source)) = &self.on_host else {
             let run = |run: &Range<usize>| self.whole.clone().slice(region.ranges(shape[1], run));
             return Tensor::cat(region.runs.iter().map(run).collect(), 3);
@@ -75,7 +78,8 @@ impl Cutter {
         let floats = region.runs.iter().map(Range::len).sum();
         let mut part =
             HostOutput::new(*cpu, [region.items.len(), shape[1], region.rows.len(), floats], dtype);
-        let (source, mut rest) = (source.values::<u8>(), part.values::<u8>());
+        let source = source.values::<u8>();
+        let mut rest = part.values::<u8>();
         region.for_each_span(source.as_ptr(), shape, dtype, region.rows.clone(), |span| {
             let target = rest.split_off_mut(..span.len()).expect("the spans fill the part");
             target.copy_from_slice(&source[span]);
@@ -107,11 +111,14 @@ impl Assembler {
 
     /// Fills a region from `part`, which is on the same device, and its other rows with zeros.
     pub fn put(&mut self, region: &Region, part: Tensor<4>) {
-        let (shape, dtype) = (self.shape, self.dtype);
+        let shape = self.shape;
+        let dtype = self.dtype;
         match &mut self.storage {
             Storage::Host(cpu, whole) => {
-                let (part, target) = (HostInput::new(*cpu, part), whole.values::<u8>());
-                let (mut rest, start) = (part.values::<u8>(), target.as_ptr());
+                let part = HostInput::new(*cpu, part);
+                let target = whole.values::<u8>();
+                let mut rest = part.values::<u8>();
+                let start = target.as_ptr();
                 for rows in [0..region.rows.start, region.rows.end..shape[2]] {
                     region.for_each_span(start, shape, dtype, rows, |span| target[span].fill(0));
                 }

@@ -6,7 +6,8 @@ use super::shards;
 use crate::{Error, FieldKind, Sht, Wigner};
 
 impl<K: FieldKind> Sht<K> {
-    /// The same transform, with its orders divided among several devices that work at the same time.
+    /// Makes a copy of this plan whose orders are divided among several devices that work at the
+    /// same time.
     ///
     /// The devices may be local or remote, in any mix. Each builds only its share of the tables and
     /// receives only its share of the data. Inputs and outputs stay whole on the input's own device,
@@ -25,10 +26,11 @@ impl<K: FieldKind> Sht<K> {
 }
 
 impl<K: FieldKind> Wigner<K> {
-    /// The same transform, with its orders m divided among several devices.
+    /// Makes a copy of this plan whose orders m are divided among several devices.
     ///
     /// # Errors
-    /// As for [`Sht::sharded`], which says how it works.
+    /// If the plan cannot be sharded, or a device refuses its piece. [`Sht::sharded`] says how
+    /// sharding works.
     pub fn sharded(&self, devices: &[Device]) -> Result<Self, Error> {
         Ok(Self::new(shards::plan(&self.plan, devices)?.into()))
     }

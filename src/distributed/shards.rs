@@ -24,9 +24,9 @@ use super::{
 };
 use crate::{
     Error,
-    error::check_range,
-    ops::{self, Cpu, Direction, Local, OnLocal},
-    stages::{self, Map, Route, Routes, Stage, TransformSpec},
+    error::{check_range, device_failed},
+    ops::{self, Cpu, Direction, Needs},
+    stages::{self, Map, Route, Routes, Stage, StageOp, TransformSpec},
     transform::{Plan, PlanConfig},
     util::limits,
 };
@@ -54,19 +54,25 @@ struct ShardedOp {
     is_analysis: bool,
 }
 
-impl OnLocal for ShardedOp {
+impl StageOp for ShardedOp {
+    /// Each piece checks its own device, and the device that holds the input needs no table.
+    fn needs(&self) -> Needs {
+        Needs::default()
+    }
+
     fn run(
         self: Arc<Self>,
-        _: &Local,
         input: Tensor<4>,
         direction: Direction,
         shape: [usize; 4],
     ) -> Tensor<4> {
-        self.shards.run(Map::new(self.is_analysis, direction), input, shape)
+        ops::with_transpose(input, direction, shape, move |input, direction, shape| {
+            self.shards.run(Map::new(self.is_analysis, direction), input, shape)
+        })
     }
 }
 
-/// The same transform as `whole`, with the stages within orders divided among `devices`.
+/// Plans the transform of `whole`, with the stages within orders divided among `devices`.
 pub(super) fn plan(whole: &Plan, devices: &[Device]) -> Result<Plan, Error> {
     let Plan { config, spec, .. } = whole;
     let routes = |config: &PlanConfig| Ok(stages::across_orders(spec, routes(config, devices)?));
@@ -81,7 +87,8 @@ pub(super) fn plan(whole: &Plan, devices: &[Device]) -> Result<Plan, Error> {
 fn routes(config: &PlanConfig, devices: &[Device]) -> Result<Routes, Error> {
     check_range("the number of devices", devices.len(), 1, limits::SHARDS)?;
     let whole = config.spec()?;
-    let (below, between) = (whole.below(), whole.between());
+    let below = whole.below();
+    let between = whole.between();
     let piece = |Assignment { orders, shard }| {
         let device = devices[shard].clone().without_autodiff();
         let plan = Plan::new(PlanConfig { orders: Some(orders), ..config.clone() }, &device)?;
@@ -94,7 +101,8 @@ fn routes(config: &PlanConfig, devices: &[Device]) -> Result<Routes, Error> {
         pieces.sort_by_key(|piece| Cpu::of(&piece.device).is_some());
         Ok(pieces)
     };
-    let (theta, floats) = (&whole.theta, between.iter().product());
+    let theta = &whole.theta;
+    let floats = between.iter().product();
     let rounds = partition(theta.band_limit, theta.order_limit, floats, devices.len())
         .into_iter()
         .map(round);
@@ -112,10 +120,13 @@ fn routes(config: &PlanConfig, devices: &[Device]) -> Result<Routes, Error> {
 
 impl Shards {
     fn run(&self, map: Map, input: Tensor<4>, shape: [usize; 4]) -> Tensor<4> {
-        let (home, dtype, up) = (input.device(), input.dtype(), map.direction() == Direction::Up);
-        let (input, batch) = (Cutter::new(input), shape[0]);
+        let home = input.device();
+        let dtype = input.dtype();
+        let up = map.direction() == Direction::Up;
+        let input = Cutter::new(input);
+        let batch = shape[0];
         let at_once = self.rounds.iter().flatten().fold(batch, |least, piece| {
-            least.min(piece.at_once(dtype).unwrap_or_else(|error| panic!("{error}")))
+            least.min(piece.at_once(dtype).unwrap_or_else(|error| device_failed(error)))
         });
 
         let mut output = Assembler::new(shape, &home, dtype);
@@ -145,7 +156,8 @@ impl Shards {
 
     /// Where a piece lies among the coefficients, or else among the rings.
     fn region(&self, piece: &Piece, items: &Range<usize>, in_coefficients: bool) -> Region {
-        let (whole, of_piece) = (&self.whole.theta, &piece.plan.spec.theta);
+        let whole = &self.whole.theta;
+        let of_piece = &piece.plan.spec.theta;
         let floats =
             |run: Range<i64>| 2 * whole.column(run.start)..2 * whole.column(run.end - 1) + 2;
         let rings = of_piece.skipped_rings..of_piece.skipped_rings + of_piece.ring_count();
@@ -163,7 +175,8 @@ impl Piece {
         let floats = self.plan.items(Map::Inverse).map(|item| item.iter().product::<usize>());
         let bytes = floats[0].max(floats[1]) * dtype.size();
         if ops::is_remote(&self.device) && bytes > MESSAGE_BYTES {
-            let (needed, allowed) = (bytes as u64, MESSAGE_BYTES as u64);
+            let needed = bytes as u64;
+            let allowed = MESSAGE_BYTES as u64;
             return Err(Error::DeviceLimit { limit: "the bytes in one message", needed, allowed });
         }
         Ok(self.plan.at_once(&self.device, dtype)?.min(PIECE_BYTES.div_ceil(bytes)))
@@ -188,7 +201,7 @@ impl Piece {
 
 type Read = Pin<Box<dyn Future<Output = Result<TensorData, ExecutionError>>>>;
 
-/// A piece's result on its way.
+/// The result of a piece, which may not have arrived yet.
 enum Pending<'a> {
     Queued(Box<Tensor<4>>),
     Reading(Read, &'a Device),
@@ -205,7 +218,10 @@ impl Pending<'_> {
                     } else {
                         error.to_string()
                     };
-                    panic!("the device {} failed during a transform: {cause}", ops::name_of(device))
+                    let name = ops::name_of(device);
+                    device_failed(format_args!(
+                        "the device {name} failed during a transform: {cause}"
+                    ))
                 });
                 let dtype = data.dtype();
                 Tensor::from_data(data, (home, dtype))

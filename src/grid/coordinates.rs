@@ -24,10 +24,10 @@ fn span(values: &[f64]) -> String {
 }
 
 pub(super) struct Longitudes {
-    /// Without any repeated column.
+    /// The number of columns, without a last one that repeats the first.
     pub count: usize,
     pub westward: bool,
-    /// In radians: the first column, once they run eastward.
+    /// The longitude of the first column in radians, once the columns run eastward.
     pub offset: f64,
 }
 
@@ -85,7 +85,8 @@ pub(super) struct Latitudes {
 
 impl Latitudes {
     pub fn new(degrees: &[f64], columns: usize) -> Result<Self, Error> {
-        let (rows, northward) = (degrees.len(), degrees[0] < degrees[degrees.len() - 1]);
+        let rows = degrees.len();
+        let northward = degrees[0] < degrees[degrees.len() - 1];
         let mut found: Vec<f64> = degrees.iter().map(|latitude| 90.0 - latitude).collect();
         if northward {
             found.reverse();
@@ -160,7 +161,8 @@ fn fejer_second_rule(steps: usize) -> Vec<(f64, f64)> {
     (1..steps).step_by(2).for_each(|j| series[j].re = 1.0 / j as f64);
     FftPlanner::new().plan_fft_inverse(2 * steps).process(&mut series);
     let node = |k: usize| {
-        let (theta, nearer) = (PI * (k as f64 / steps as f64), k.min(steps - k));
+        let theta = PI * (k as f64 / steps as f64);
+        let nearer = k.min(steps - k);
         let sine = (PI * nearer as f64 / steps as f64).sin();
         (theta, (4.0 / steps as f64 * sine * series[nearer].im).abs())
     };

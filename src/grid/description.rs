@@ -136,7 +136,7 @@ impl Grid {
     /// `[θ, φ]` of every sample in radians, in the row-major order of a field.
     ///
     /// # Errors
-    /// As for [`rings`](Self::rings).
+    /// If the grid is invalid.
     pub fn coordinates(&self) -> Result<Vec<[f64; 2]>, Error> {
         self.per_sample(|ring, j| {
             [ring.colatitude, ring.first_longitude + TAU * j as f64 / ring.samples as f64]
@@ -148,7 +148,7 @@ impl Grid {
     /// On an exact grid, Σ weight · f is the integral of any f within its band-limit.
     ///
     /// # Errors
-    /// As for [`rings`](Self::rings).
+    /// If the grid is invalid.
     pub fn weights(&self) -> Result<Vec<f64>, Error> {
         self.per_sample(|ring, _| ring.weight)
     }

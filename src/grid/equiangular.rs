@@ -11,12 +11,12 @@ use super::latitude::Latitude;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Circle {
     pub points: usize,
-    /// Whether the offset is ½ rather than 0.
+    /// Whether the first point lies half a step from the north pole, and not on it.
     pub staggered: bool,
 }
 
 impl Circle {
-    /// How many of the points are rings.
+    /// How many of the circle's points lie from θ = 0 to π, and so are rings.
     pub fn rings(&self) -> usize {
         if self.staggered { self.points.div_ceil(2) } else { self.points / 2 + 1 }
     }

@@ -67,10 +67,12 @@ fn refine(count: usize, mut u: [f64; BATCH]) -> [(Latitude, f64); BATCH] {
 
 /// Pₙ and Pₙ − Pₙ₋₁ at cos θ = 1 − u.
 fn legendre(degree: usize, u: &[f64; BATCH]) -> ([f64; BATCH], [f64; BATCH]) {
-    let (mut value, mut difference) = ([1.0; BATCH], [0.0; BATCH]);
+    let mut value = [1.0; BATCH];
+    let mut difference = [0.0; BATCH];
     for l in 0..degree {
         let l = l as f64;
-        let (carry, pull) = (l / (l + 1.0), (2.0 * l + 1.0) / (l + 1.0));
+        let carry = l / (l + 1.0);
+        let pull = (2.0 * l + 1.0) / (l + 1.0);
         for i in 0..BATCH {
             difference[i] = carry * difference[i] - pull * u[i] * value[i];
             value[i] += difference[i];

@@ -34,10 +34,13 @@ fn is_staggered(nside: usize, from_pole: usize) -> bool {
 
 /// The RING number of the pixel with this NESTED number.
 pub(crate) fn nested_to_ring(nside: usize, nested: usize) -> usize {
-    let (face, within) = (nested / (nside * nside), nested % (nside * nside));
+    let face = nested / (nside * nside);
+    let within = nested % (nside * nside);
     // Steps from the face's southern corner: x to the north-east, y to the north-west.
-    let (x, y) = (even_bits(within), even_bits(within >> 1));
-    let (tier, column) = (face / 4, face % 4);
+    let x = even_bits(within);
+    let y = even_bits(within >> 1);
+    let tier = face / 4;
+    let column = face % 4;
 
     let number = (tier + 2) * nside - x - y - 1;
     let from_pole = number.min(4 * nside - number);

@@ -39,7 +39,7 @@ pub struct LatLonGrid {
     grid: Grid,
     latitudes: Vec<f64>,
     longitudes: Vec<f64>,
-    /// Without any repeated one.
+    /// The number of columns, without a last one that repeats the first.
     columns: usize,
     northward: bool,
     westward: bool,
@@ -112,7 +112,7 @@ impl LatLonGrid {
         self.is_exact
     }
 
-    /// From `[.., latitudes, longitudes]` values to fields on the grid, both row-major.
+    /// Reorders `[.., latitudes, longitudes]` values into fields on the grid, both row-major.
     ///
     /// # Panics
     /// If the values are not a whole number of fields.
@@ -121,7 +121,8 @@ impl LatLonGrid {
         self.reorder(values, self.longitudes.len(), self.columns)
     }
 
-    /// The way back from [`to_grid_order`](Self::to_grid_order).
+    /// Reorders fields on the grid into the order of the coordinates, which undoes
+    /// [`to_grid_order`](Self::to_grid_order).
     ///
     /// # Panics
     /// If the values are not a whole number of fields.
@@ -133,15 +134,17 @@ impl LatLonGrid {
     /// Each reversal is its own inverse, so only the lengths of the rows tell the two ways apart.
     #[track_caller]
     fn reorder<T: Copy>(&self, values: &[T], from: usize, to: usize) -> Vec<T> {
-        let (rows, count) = (self.latitudes.len(), values.len());
+        let rows = self.latitudes.len();
+        let count = values.len();
         assert!(
-            count % (rows * from) == 0,
+            count.is_multiple_of(rows * from),
             "expected fields of {rows} × {from} values, found {count} values"
         );
         let mut found = Vec::with_capacity(count / from * to);
         for field in values.chunks(rows * from) {
             for row in (0..rows).map(|row| if self.northward { rows - 1 - row } else { row }) {
-                let (samples, start) = (&field[row * from..][..self.columns], found.len());
+                let samples = &field[row * from..][..self.columns];
+                let start = found.len();
                 found.extend_from_slice(samples);
                 if self.westward {
                     found[start..].reverse();

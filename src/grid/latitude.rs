@@ -53,12 +53,12 @@ impl Latitude {
         Self { versine: sum, angle: angle.hi(), south }
     }
 
-    /// The same distance from the other pole.
+    /// The latitude at the same distance from the other pole.
     pub fn mirrored(self) -> Self {
         Self { south: !self.south, ..self }
     }
 
-    /// θ, from the north pole.
+    /// The colatitude θ, which is measured from the north pole.
     pub fn colatitude(&self) -> f64 {
         if self.south { (PI - self.angle).hi() } else { self.angle }
     }
@@ -83,7 +83,8 @@ pub(crate) fn pair_up(latitudes: &[Latitude]) -> Vec<Pair> {
         rings.sort_by(|&a, &b| latitudes[a].angle.total_cmp(&latitudes[b].angle));
         rings.into_iter().peekable()
     };
-    let (mut northern, mut southern) = (hemisphere(false), hemisphere(true));
+    let mut northern = hemisphere(false);
+    let mut southern = hemisphere(true);
     let angle = |ring: Option<&usize>| ring.map_or(f64::INFINITY, |&ring| latitudes[ring].angle);
     let mut pairs = Vec::new();
     loop {

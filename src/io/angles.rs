@@ -10,7 +10,7 @@ pub(super) enum Axis {
 }
 
 impl Axis {
-    /// In the order of every pair of coordinates in a table of points.
+    /// Both axes, in the order that every pair of coordinates has in a table of points.
     pub const BOTH: [Self; 2] = [Self::Longitude, Self::Latitude];
 
     pub fn word(self) -> &'static str {
@@ -20,7 +20,7 @@ impl Axis {
         }
     }
 
-    /// Its positive side, and its negative one.
+    /// The names of the axis's positive side and of its negative side.
     pub fn sides(self) -> [&'static str; 2] {
         match self {
             Self::Longitude => ["east", "west"],
@@ -65,7 +65,7 @@ pub(super) struct AngleUnit {
     is_radians: bool,
     /// Whether they count to the west or to the south.
     pub is_reversed: bool,
-    /// Whether they count from the north pole.
+    /// Whether the angles count from the north pole, and not from the equator.
     pub is_colatitude: bool,
 }
 
@@ -83,7 +83,7 @@ impl AngleUnit {
             [true, true] => {
                 calls_positive(text, axis.sides()[1]) && !calls_positive(text, axis.sides()[0])
             }
-            // `negative west` is the usual sign.
+            // A header that says `negative west` describes the usual sign.
             [_, names_negative] => names_negative != has(&["negative", "neg", "minus"]),
         };
         Self {

@@ -4,9 +4,9 @@
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Column {
-    /// Its name, which may be empty.
+    /// The field's name, which may be empty.
     pub name: String,
-    /// Its unit, which may be empty.
+    /// The field's unit, which may be empty.
     pub unit: String,
     /// The values, with 0 where there is none. A NaN that is not a mark stays a NaN.
     pub values: Vec<f64>,

@@ -138,7 +138,8 @@ impl Reader {
     /// Reads an NPY file of floats, complex numbers, integers or booleans, in any order.
     ///
     /// # Errors
-    /// As for [`read`](Self::read).
+    /// If the file is missing, empty, truncated, malformed, of another kind, or over the expansion
+    /// limit.
     pub fn npy(&self, path: impl AsRef<Path>) -> Result<Array, FileError> {
         match self.read(&path)? {
             Content::Array(array) => Ok(array),
@@ -149,7 +150,8 @@ impl Reader {
     /// Reads a binary table of a FITS file as a HEALPix map.
     ///
     /// # Errors
-    /// As for [`read`](Self::read). A multi-order map is refused.
+    /// If the file is missing, empty, truncated, malformed, of another kind, or over the expansion
+    /// limit. A multi-order map is refused.
     pub fn fits(&self, path: impl AsRef<Path>) -> Result<HealpixMap, FileError> {
         match self.read(&path)? {
             Content::Map(map) => Ok(map),
@@ -160,7 +162,8 @@ impl Reader {
     /// Reads a FITS file of coefficients, as healpy's `write_alm` makes.
     ///
     /// # Errors
-    /// As for [`read`](Self::read).
+    /// If the file is missing, empty, truncated, malformed, of another kind, or over the expansion
+    /// limit.
     pub fn alm(&self, path: impl AsRef<Path>) -> Result<HealpixAlm, FileError> {
         match self.read(&path)? {
             Content::Alm(alm) => Ok(alm),
@@ -188,8 +191,9 @@ impl Reader {
     /// ```
     ///
     /// # Errors
-    /// As for [`read`](Self::read). Also if the values are not found, a cell is no number, or a
-    /// position is missing or out of range. The message gives its index, and its line.
+    /// If the file is missing, empty, truncated, malformed, of another kind, or over the expansion
+    /// limit. Also if the values are not found, a cell is no number, or a position is missing or
+    /// out of range. The message gives its index, and its line.
     pub fn points(
         &self,
         path: impl AsRef<Path>,
@@ -198,10 +202,11 @@ impl Reader {
         self.named_points(path, values, PointNames::default())
     }
 
-    /// As [`points`](Self::points), with the coordinates or the weights that `names` gives.
+    /// Reads a file of points, with the coordinates or the weights that `names` gives. It is
+    /// otherwise [`points`](Self::points).
     ///
     /// # Errors
-    /// As for [`points`](Self::points), and if the file lacks one of the names.
+    /// If the file cannot be read as points, or lacks one of the names.
     pub fn named_points(
         &self,
         path: impl AsRef<Path>,
@@ -224,7 +229,8 @@ impl Reader {
     /// Opens a NetCDF file: CDF-1, CDF-2, CDF-5 or NetCDF-4.
     ///
     /// # Errors
-    /// As for [`read`](Self::read).
+    /// If the file is missing, empty, truncated, malformed, of another kind, or over the expansion
+    /// limit.
     pub fn netcdf(&self, path: impl AsRef<Path>) -> Result<NetcdfFile, FileError> {
         match self.read(&path)? {
             Content::Netcdf(file) => Ok(file),

@@ -12,13 +12,13 @@ use super::{
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct PointTable {
-    /// In degrees east.
+    /// The longitude of each point, in degrees east.
     pub longitudes: Vec<f64>,
-    /// In degrees north.
+    /// The latitude of each point, in degrees north.
     pub latitudes: Vec<f64>,
     /// The fields of the chosen variable, in row-major order of its other axes.
     pub fields: Vec<Column>,
-    /// The sizes of those axes.
+    /// The sizes of the variable's axes other than those of the points.
     pub batch_shape: Vec<usize>,
     /// What had to be assumed about the file.
     pub notes: Vec<String>,
@@ -66,17 +66,18 @@ impl<'a> PointNames<'a> {
 }
 
 /// Ends a refusal that naming the coordinates would settle.
-pub(super) const NAME_THE_COORDINATES: &str = "name its longitude and its latitude";
+pub(super) const NAME_THE_COORDINATES: &str =
+    "name its longitude and its latitude (in the command, with --longitude and --latitude)";
 
 /// Which values of a file of points to read.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum PointValues<'a> {
-    /// None: the positions are all that is wanted.
+    /// No values are read, since only the positions are wanted.
     Nothing,
     /// The only variable or column of numbers that it has.
     Only,
-    /// The one of this name.
+    /// The column or the variable that has this name.
     Named(&'a str),
 }
 
@@ -98,7 +99,9 @@ impl PointValues<'_> {
             }
             (Self::Named(name), _) => format!("it has several variables called {name:?}"),
             (Self::Only, _) => {
-                format!("it has several variables on its points, so name one: {all}")
+                format!(
+                    "it has several variables on its points, so name one (in the command, with --variable): {all}"
+                )
             }
         }))
     }
@@ -121,7 +124,8 @@ impl PointTable {
             if let Some(index) =
                 values.iter().position(|angle| !(low - 1e-5..=high + 1e-5).contains(angle))
             {
-                let (place, value) = (place(index), values[index]);
+                let place = place(index);
+                let value = values[index];
                 return Err(invalid(format!(
                     "the {name} of point {index}{place} is {value}, but it must be from {low} to {high} degrees"
                 )));

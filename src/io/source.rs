@@ -8,7 +8,7 @@ use std::{
 
 use flate2::read::MultiGzDecoder;
 
-/// Enough to tell every format apart.
+/// How many bytes at the start of a file are enough to tell every format apart.
 const MAGIC_BYTES: u64 = 6;
 
 pub(crate) fn invalid(reason: impl Into<String>) -> io::Error {
@@ -80,7 +80,7 @@ impl Source {
         self.length.is_some()
     }
 
-    /// All that is left, within the limit.
+    /// Reads the rest of the file, within the expansion limit.
     pub fn rest(&mut self) -> io::Result<Vec<u8>> {
         let bytes = self.up_to(self.limit.saturating_sub(self.position))?;
         let more = self.bytes.read(&mut [0])? as u64;
@@ -106,7 +106,7 @@ impl Source {
         Ok(buffer)
     }
 
-    /// Exactly `count` bytes, which are the file's `what`.
+    /// Reads exactly `count` bytes. `what` names that part of the file in an error.
     pub fn take(&mut self, count: u64, what: &str) -> io::Result<Vec<u8>> {
         let truncated = |left: u64| {
             invalid(format!("it is truncated: its {what} needs {count} bytes, but {left} are left"))

@@ -21,7 +21,7 @@ use crate::{
 /// analysis of a constant leaves one or two, and their pattern would give a huge, random gradient.
 const ROUNDING_ERRORS: f64 = 8.0;
 
-/// Describes an [`AmseLoss`].
+/// The options from which `init` builds an [`AmseLoss`].
 #[derive(Config, Debug)]
 #[non_exhaustive]
 pub struct AmseLossConfig {
@@ -60,7 +60,7 @@ impl AmseLossConfig {
     /// Builds the loss.
     ///
     /// # Errors
-    /// As for [`ShtConfig::init_real`].
+    /// If [`ShtConfig::init_real`] refuses the transform's config or the device.
     pub fn init(&self, device: &Device) -> Result<AmseLoss, Error> {
         let plan: RealSht = self.transform.shared_for_analysis(device)?;
         let weights =
@@ -70,7 +70,8 @@ impl AmseLossConfig {
 }
 
 impl AmseLoss {
-    /// The mean of [`forward_no_reduction`](Self::forward_no_reduction).
+    /// The loss as one number, which is the mean of
+    /// [`forward_no_reduction`](Self::forward_no_reduction).
     #[track_caller]
     pub fn forward(&self, prediction: Tensor<4>, target: Tensor<4>) -> Tensor<1> {
         ops::both_in_full_precision(prediction, target, |prediction, target| {
@@ -92,7 +93,8 @@ impl AmseLoss {
             }
             let predicted = self.split_degrees(prediction);
             let observed = self.split_degrees(target);
-            // 1 − coherence would cancel. Twice that is the squared distance between the two patterns.
+            // Computing 1 − coherence directly would lose its digits. Twice that difference is the
+            // squared distance between the two patterns.
             let distances =
                 self.plan.power_spectrum::<4, 3>(predicted.patterns - observed.patterns);
             let distances =
@@ -126,7 +128,7 @@ impl AmseLoss {
 
 /// Each degree of some fields, as an amplitude times a pattern.
 struct Degrees {
-    /// √Pₗ, as `[batch, channels, degrees]`.
+    /// The square root of each degree's power, as `[batch, channels, degrees]`.
     amplitudes: Tensor<3>,
     /// Coefficients with a power of 1 in each degree that is not absent.
     patterns: ComplexTensor<4>,

@@ -18,11 +18,11 @@ use crate::{
     transform::check_shape,
 };
 
-/// Describes an [`AreaMean`].
+/// The options from which `init` builds an [`AreaMean`].
 #[derive(Config, Debug)]
 #[non_exhaustive]
 pub struct AreaMeanConfig {
-    /// The signal's grid.
+    /// The grid that the signal is sampled on.
     pub grid: Grid,
 }
 
@@ -42,7 +42,7 @@ pub struct AreaMeanConfig {
 #[derive(Module, Debug)]
 #[module(custom_display)]
 pub struct AreaMean {
-    /// Only its weights are used.
+    /// A plan on the signal's grid, of which only the quadrature weights are used.
     plan: RealSht,
     area: f64,
 }
@@ -95,18 +95,18 @@ impl AreaMean {
     }
 }
 
-/// Describes an [`AreaNorm`].
+/// The options from which `init` builds an [`AreaNorm`].
 #[derive(Config, Debug)]
 #[non_exhaustive]
 pub struct AreaNormConfig {
-    /// The signal's grid.
+    /// The grid that the signal is sampled on.
     pub grid: Grid,
-    /// The signal's channels.
+    /// How many channels the signal has.
     pub channels: usize,
     /// Groups of neighbouring channels that share a mean and a variance. It must divide the
     /// channels. The default gives each channel its own, and 1 is a layer norm.
     pub groups: Option<usize>,
-    /// Added to the variance under the root.
+    /// The small number that is added to the variance under the root.
     #[config(default = 1e-5)]
     pub epsilon: f64,
 }
@@ -127,9 +127,9 @@ pub struct AreaNormConfig {
 #[derive(Module, Debug)]
 #[module(custom_display)]
 pub struct AreaNorm {
-    /// `[channels]`.
+    /// The factor on each normalised channel, as `[channels]`.
     pub gain: Param<Tensor<1>>,
-    /// `[channels]`.
+    /// The value that is then added to each channel, as `[channels]`.
     pub bias: Param<Tensor<1>>,
     mean: AreaMean,
     channels: usize,
@@ -148,9 +148,11 @@ impl AreaNormConfig {
     /// Builds the layer.
     ///
     /// # Errors
-    /// As for [`AreaMeanConfig::init`], and if a count or epsilon is out of range.
+    /// If the grid is invalid or the device cannot take a field on it, or if a count or epsilon is
+    /// out of range.
     pub fn init(&self, device: &Device) -> Result<AreaNorm, Error> {
-        let (channels, groups) = (self.channels, self.groups.unwrap_or(self.channels));
+        let channels = self.channels;
+        let groups = self.groups.unwrap_or(self.channels);
         check_channels([channels])?;
         check_divisor("the number of groups", groups, &[channels])?;
         Ok(AreaNorm {
@@ -165,10 +167,12 @@ impl AreaNormConfig {
 }
 
 impl AreaNorm {
-    /// Keeps the shape, which is as for [`AreaMean::forward`].
+    /// Normalises a signal of `[batch, channels, rows, columns]`, or of
+    /// `[batch, channels, γ, rows, columns]` on SO(3). The output has the input's shape.
     #[track_caller]
     pub fn forward<const D: usize>(&self, input: Tensor<D>) -> Tensor<D> {
-        let (found, channels) = (input.dims(), self.channels);
+        let found = input.dims();
+        let channels = self.channels;
         assert!(
             found.get(1) == Some(&channels),
             "expected {channels} channels, found shape {found:?}"

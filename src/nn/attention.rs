@@ -31,15 +31,16 @@ const MOST_DEPTH: usize = 1_024;
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Reach {
-    /// Those within the default cutoff of a [`DiscoConv`](super::DiscoConv): about one ring each way.
+    /// Each query attends to the keys within the default cutoff of a
+    /// [`DiscoConv`](super::DiscoConv): about one ring each way.
     Nearest,
-    /// Those within 1.001 times this angle, in radians.
+    /// Each query attends to the keys within 1.001 times this angle, in radians.
     Within(f64),
     /// All of them. Time then grows with the square of the samples, though memory does not.
     Global,
 }
 
-/// Describes a [`SphereAttention`].
+/// The options from which `init` builds a [`SphereAttention`].
 #[derive(Config, Debug)]
 #[non_exhaustive]
 pub struct SphereAttentionConfig {
@@ -93,22 +94,22 @@ pub struct SphereAttentionConfig {
 #[module(custom_display)]
 #[doc(alias = "AttentionS2", alias = "NeighborhoodAttentionS2")]
 pub struct SphereAttention {
-    /// Gives Q.
+    /// The projection that makes the queries.
     pub query: Pointwise,
-    /// Gives K.
+    /// The projection that makes the keys.
     pub key: Pointwise,
-    /// Gives V.
+    /// The projection that makes the values.
     pub value: Pointwise,
     /// The projection of the result.
     pub output: Pointwise,
     /// With `norm`, the gain of each of a head's query channels.
     pub query_gain: Option<Param<Tensor<1>>>,
-    /// Likewise for the keys.
+    /// With `norm`, the gain of each of a head's key channels.
     pub key_gain: Option<Param<Tensor<1>>>,
     sides: [Side; 2],
     #[module(skip)]
     tables: Tables<Attention>,
-    /// Of the input, the keys and the output.
+    /// The channels of the input, of the keys and of the output.
     channels: [usize; 3],
     heads: usize,
     cutoff: f64,
@@ -129,10 +130,12 @@ impl SphereAttentionConfig {
     /// Builds the layer. Layers with the same grids, reach and scale share their tables.
     ///
     /// # Errors
-    /// As for [`DiscoConvConfig::init`](super::DiscoConvConfig::init).
+    /// If a grid is invalid, a count is out of range, or the cutoff reaches no sample or needs a
+    /// table that is over its budget.
     pub fn init(&self, device: &Device) -> Result<SphereAttention, Error> {
         static TABLES: Registry<([Grid; 2], [f64; 2], u64), Attention> = Registry::new();
-        let ([inputs, outputs], heads) = (self.channels, self.heads);
+        let [inputs, outputs] = self.channels;
+        let heads = self.heads;
         let keys = self.key_channels.unwrap_or(inputs);
         check_channels([inputs, keys, outputs])?;
         check_divisor("the number of heads", heads, &[keys, outputs])?;
@@ -147,7 +150,8 @@ impl SphereAttentionConfig {
             Reach::Within(angle) => Some(angle),
             Reach::Global => Some(PI),
         };
-        let ([input, output], budget) = (&sides, self.table_budget.unwrap_or(TABLE_BUDGET));
+        let [input, output] = &sides;
+        let budget = self.table_budget.unwrap_or(TABLE_BUDGET);
         let cutoff = cutoff(asked, [output, input])?;
         let tables = TABLES.get_or_build(
             ([input.grid.clone(), output.grid.clone()], [cutoff, scale], budget),
@@ -198,17 +202,20 @@ fn normalised(x: Tensor<4>, gain: Option<&Param<Tensor<1>>>) -> Tensor<4> {
 }
 
 impl SphereAttention {
-    /// Self-attention on one grid: `[batch, inputs, rows, columns]` to `[batch, outputs, rows, columns]`.
+    /// Self-attention on one grid: Takes `[batch, inputs, rows, columns]` to
+    /// `[batch, outputs, rows, columns]`.
     #[track_caller]
     pub fn forward(&self, input: Tensor<4>) -> Tensor<4> {
         self.attend(input.clone(), input.clone(), input)
     }
 
-    /// The same with three inputs, of which the first is on the output's grid.
+    /// Attends with separate inputs for the queries, the keys and the values. The queries' input is
+    /// on the output's grid.
     #[track_caller]
     pub fn attend(&self, query: Tensor<4>, key: Tensor<4>, value: Tensor<4>) -> Tensor<4> {
-        let ([from, to], [inputs, _, outputs], batch) =
-            (&self.sides, self.channels, query.dims()[0]);
+        let [from, to] = &self.sides;
+        let [inputs, _, outputs] = self.channels;
+        let batch = query.dims()[0];
         for found in [key.dims(), value.dims()] {
             check_input(&found, &from.shape(inputs));
             assert!(

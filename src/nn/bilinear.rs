@@ -16,10 +16,10 @@ use super::{
 use crate::{
     Error, Grid, Ring,
     error::check_range,
-    ops::{self, LocalOp, Sparse},
+    ops::{self, Op, Sparse},
 };
 
-/// Describes a [`Bilinear`].
+/// The options from which `init` builds a [`Bilinear`].
 #[derive(Config, Debug)]
 #[non_exhaustive]
 pub struct BilinearConfig {
@@ -48,7 +48,7 @@ pub struct BilinearConfig {
 pub struct Bilinear {
     sides: [Side; 2],
     #[module(skip)]
-    tables: Tables<LocalOp<Sparse>>,
+    tables: Tables<Op<Sparse>>,
 }
 
 one_line!(Bilinear, |layer| { "input": layer.sides[0].grid, "output": layer.sides[1].grid });
@@ -66,7 +66,8 @@ impl Level {
     fn terms(self, share: f64, longitude: f64) -> impl Iterator<Item = (usize, f64)> {
         let count = self.ring.samples;
         let place = ((longitude - self.ring.first_longitude) / TAU).rem_euclid(1.0) * count as f64;
-        let (first, fraction) = (place as usize, place.fract());
+        let first = place as usize;
+        let fraction = place.fract();
         (0..self.term_count(share)).map(move |at| {
             let part =
                 if self.is_mean { 1.0 / count as f64 } else { [1.0 - fraction, fraction][at] };
@@ -79,7 +80,7 @@ impl Level {
     }
 }
 
-/// From the north pole to the south pole.
+/// Sorts the rings into levels, from the north pole to the south pole.
 fn levels(rings: Vec<Ring>) -> Vec<Level> {
     let mut start = 0;
     let level = |ring: Ring| {
@@ -91,7 +92,8 @@ fn levels(rings: Vec<Ring>) -> Vec<Level> {
     let pole = |level: Level, colatitude: f64| {
         (level.colatitude != colatitude).then_some(Level { colatitude, is_mean: true, ..level })
     };
-    let (north, south) = (pole(levels[0], 0.0), pole(levels[levels.len() - 1], PI));
+    let north = pole(levels[0], 0.0);
+    let south = pole(levels[levels.len() - 1], PI);
     north.into_iter().chain(levels).chain(south).collect()
 }
 
@@ -107,7 +109,8 @@ impl BilinearConfig {
             let next = levels
                 .partition_point(|level| level.colatitude <= ring.colatitude)
                 .clamp(1, levels.len() - 1);
-            let (north, south) = (levels[next - 1], levels[next]);
+            let north = levels[next - 1];
+            let south = levels[next];
             let share = ((ring.colatitude - north.colatitude)
                 / (south.colatitude - north.colatitude))
                 .min(1.0);
@@ -131,15 +134,16 @@ impl BilinearConfig {
             })
         });
         let matrix = Sparse::new(self.input.shape().iter().product(), rows);
-        Ok(Bilinear { sides, tables: Tables(LocalOp::new(matrix)) })
+        Ok(Bilinear { sides, tables: Tables(Op::new(matrix)) })
     }
 }
 
 impl Bilinear {
-    /// `[batch, channels, rows, columns]`, from the input's grid to the output's.
+    /// Moves a signal of `[batch, channels, rows, columns]` from the input's grid to the output's.
     #[track_caller]
     pub fn forward(&self, input: Tensor<4>) -> Tensor<4> {
-        let ([from, to], [batch, channels, ..]) = (&self.sides, input.dims());
+        let [from, to] = &self.sides;
+        let [batch, channels, ..] = input.dims();
         let shape @ [_, rows, columns] = to.shape(channels);
         on_batch(input, [&from.shape(channels), &shape], |input| {
             if channels == 0 {

@@ -8,12 +8,12 @@ use burn::{
 use super::checks::check_parameter;
 use crate::ops;
 
-/// Such a parameter, which starts as `value`.
+/// Makes a parameter with one entry for each channel, all of which start as `value`.
 pub(super) fn per_channel(channels: usize, value: f64, device: &Device) -> Param<Tensor<1>> {
     Initializer::Constant { value }.init([channels], device)
 }
 
-/// Its values in this type.
+/// The values of a parameter with one entry for each channel, cast to this type.
 #[track_caller]
 pub(super) fn channel_values(
     name: &str,
@@ -36,7 +36,7 @@ pub(super) fn at_every_sample<const D: usize>(
 
 /// A convolution's bias, as its output's transform can take it.
 pub(super) struct Bias {
-    /// To add to the coefficients at ℓ = 0.
+    /// The bias as values to add to the coefficients at ℓ = 0.
     pub monopoles: Option<Tensor<1>>,
     /// To add to the samples, if the transform leaves ℓ = 0 out.
     at_samples: Option<Tensor<1>>,
@@ -60,7 +60,7 @@ impl Bias {
         }
     }
 
-    /// Adds what the monopoles have not.
+    /// Adds the bias to each sample, unless it has entered through the coefficients at ℓ = 0.
     pub fn finish<const D: usize>(self, signal: Tensor<D>) -> Tensor<D> {
         let Some(values) = self.at_samples else { return signal };
         at_every_sample(values.unsqueeze(), signal.dims()) + signal

@@ -1,7 +1,5 @@
 //! Spectral convolution of real signals, with a complex matrix for each degree.
 
-use std::f64::consts::PI;
-
 use burn::{
     config::Config,
     module::{Initializer, Module, Param},
@@ -9,18 +7,19 @@ use burn::{
 };
 
 use super::{
-    channels::{Bias, per_channel},
+    channels::per_channel,
     checks::{check_channels, check_parameter, on_batch},
     display::one_line,
+    spectral_plans::{self, signal_shape},
 };
 use crate::{
     ComplexTensor, Error, RealSht, ShtConfig,
     error::{check_positive, check_range},
-    ops::{self, Components, Mixing, MixingSide},
+    ops,
     util::limits,
 };
 
-/// Describes a [`ComplexConv`].
+/// The options from which `init` builds a [`ComplexConv`].
 #[derive(Config, Debug)]
 #[non_exhaustive]
 pub struct ComplexConvConfig {
@@ -59,9 +58,9 @@ pub struct ComplexConvConfig {
 #[module(custom_display)]
 #[doc(alias = "SpectralConvS2")]
 pub struct ComplexConv {
-    /// `[degrees, 2, outputs, inputs]`, with A and then B.
+    /// The matrices A and B of each degree, as `[degrees, 2, outputs, inputs]`.
     pub weights: Param<Tensor<4>>,
-    /// `[outputs]`.
+    /// The bias of each output channel, as `[outputs]`.
     pub bias: Option<Param<Tensor<1>>>,
     input: RealSht,
     output: RealSht,
@@ -81,11 +80,11 @@ impl ComplexConvConfig {
     /// Builds the layer.
     ///
     /// # Errors
-    /// As for [`ShtConfig::init_real`], and if a count or the gain is out of range.
+    /// If [`ShtConfig::init_real`] refuses the transform's config or the device, or if a count or
+    /// the gain is out of range.
     pub fn init(&self, device: &Device) -> Result<ComplexConv, Error> {
         check_channels(self.channels)?;
-        let input: RealSht = self.input.shared_for_analysis(device)?;
-        let output: RealSht = self.output.as_ref().unwrap_or(&self.input).shared(device)?;
+        let [input, output] = spectral_plans::plans(&self.input, self.output.as_ref(), device)?;
         let [inputs, outputs] = self.channels;
         let shape = [input.band_limit().min(output.band_limit()), 2, outputs, inputs];
         check_range(
@@ -108,13 +107,13 @@ impl ComplexConvConfig {
 }
 
 impl ComplexConv {
-    /// `[batch, inputs, rows, columns]` to `[batch, outputs, rows, columns]` on the output's grid.
+    /// Takes `[batch, inputs, rows, columns]` to `[batch, outputs, rows, columns]` on the output's
+    /// grid.
     #[track_caller]
     pub fn forward(&self, input: Tensor<4>) -> Tensor<4> {
-        let [from, to] = [(3, &self.input), (2, &self.output)].map(|(axis, plan)| {
-            let [rows, columns] = plan.field_shape();
-            [self.shape[axis], rows, columns]
-        });
+        let [_, _, outputs, inputs] = self.shape;
+        let from = signal_shape(&self.input, inputs);
+        let to = signal_shape(&self.output, outputs);
         on_batch(input, [&from, &to], |input| self.convolve(self.input.forward(input)))
     }
 
@@ -129,16 +128,11 @@ impl ComplexConv {
     #[track_caller]
     fn convolve(&self, coefficients: ComplexTensor<4>) -> Tensor<4> {
         check_parameter("weights", &self.weights.dims(), &self.shape);
-        let ([degrees, _, outputs, inputs], dtype) = (self.shape, coefficients.dtype());
-        let side = |plan: &RealSht, planes| MixingSide {
-            components: Components::Real,
-            planes,
-            degrees: plan.band_limit(),
-            orders: plan.order_limit(),
-        };
-        let mixing = Mixing::new(side(&self.input, inputs), side(&self.output, 2 * outputs));
-        let constant = (self.output.lowest_degree() == 0).then(|| (4.0 * PI).sqrt());
-        let bias = Bias::new(self.bias.as_ref(), outputs, constant, dtype);
+        let [degrees, _, outputs, inputs] = self.shape;
+        let dtype = coefficients.dtype();
+        // A and B give a plane each for every output, which `join_halves` adds up as A·x + i·B·x.
+        let mixing = spectral_plans::mixing([(&self.input, inputs), (&self.output, 2 * outputs)]);
+        let bias = spectral_plans::bias(self.bias.as_ref(), &self.output, outputs, dtype);
         let monopoles = bias
             .monopoles
             .clone()

@@ -22,7 +22,7 @@ use super::{
 use crate::{
     Error, Grid,
     error::check_range,
-    ops::{self, LocalOp, Sparse},
+    ops::{self, Op, Sparse},
     util::limits,
 };
 
@@ -43,7 +43,7 @@ pub enum Embedding {
     Sequence,
     /// Learnt for each ring, from zero. It commutes with turns about the axis.
     PerRing,
-    /// Learnt for each sample, from zero.
+    /// A learnt value for each sample and channel, which starts at zero.
     PerSample,
     /// The same values as `Spectral`, but left out of records, so a model's record opens on any grid.
     PortableSpectral,
@@ -58,15 +58,15 @@ impl Embedding {
     }
 }
 
-/// Describes a [`PositionEmbedding`].
+/// The options from which `init` builds a [`PositionEmbedding`].
 #[derive(Config, Debug)]
 #[non_exhaustive]
 pub struct PositionEmbeddingConfig {
-    /// The signal's grid.
+    /// The grid that the signal is sampled on.
     pub grid: Grid,
-    /// The signal's channels.
+    /// How many channels the signal has.
     pub channels: usize,
-    /// What is added.
+    /// The kind of values that the layer adds.
     #[config(default = "Embedding::Spectral")]
     pub kind: Embedding,
 }
@@ -84,12 +84,12 @@ pub struct PositionEmbeddingConfig {
 /// ```
 #[derive(Clone, Debug)]
 pub struct PositionEmbedding {
-    /// `[channels, rows, columns]`, or `[channels, rings, 1]`. A fixed kind gets no gradient, even
-    /// after `unfreeze`.
+    /// The values that are added, as `[channels, rows, columns]` or `[channels, rings, 1]`. A fixed
+    /// kind gets no gradient, even after `unfreeze`.
     pub values: Param<Tensor<3>>,
     side: Side,
-    /// From the rings to their samples.
-    spread: Option<Tables<LocalOp<Sparse>>>,
+    /// The matrix that copies each ring's value to that ring's samples.
+    spread: Option<Tables<Op<Sparse>>>,
     kind: Embedding,
     shape: [usize; 3],
 }
@@ -193,10 +193,11 @@ impl PositionEmbeddingConfig {
     /// # Errors
     /// If the grid is invalid, or a count is out of range.
     pub fn init(&self, device: &Device) -> Result<PositionEmbedding, Error> {
-        let (&Self { channels, kind, .. }, side) = (self, Side::new(&self.grid)?);
+        let &Self { channels, kind, .. } = self;
+        let side = Side::new(&self.grid)?;
         check_channels([channels])?;
-        let (mut shape, samples) =
-            (side.shape(channels), self.grid.shape().iter().product::<usize>());
+        let mut shape = side.shape(channels);
+        let samples = self.grid.shape().iter().product::<usize>();
         check_range("the number of weights", channels.saturating_mul(samples), 1, limits::WEIGHTS)?;
         let mut spread = None;
         if kind == Embedding::PerRing {
@@ -207,7 +208,7 @@ impl PositionEmbeddingConfig {
                 .flat_map(|(ring, &length)| std::iter::repeat_n([(ring, 1.0)], length));
             (shape, spread) = (
                 [channels, lengths.len(), 1],
-                Some(Tables(LocalOp::new(Sparse::new(lengths.len(), rows)))),
+                Some(Tables(Op::new(Sparse::new(lengths.len(), rows)))),
             );
         }
         let fixed = |values: Vec<f64>| {
@@ -236,7 +237,7 @@ impl PositionEmbedding {
         Self { values: self.values.load_mapper(|stored| stored), ..self }
     }
 
-    /// Keeps the shape, `[batch, channels, rows, columns]`.
+    /// Applies the layer to `[batch, channels, rows, columns]`. The output has the same shape.
     #[track_caller]
     pub fn forward(&self, input: Tensor<4>) -> Tensor<4> {
         let shape = self.side.shape(self.shape[0]);

@@ -11,11 +11,11 @@ use burn::{
 use super::{AreaMean, AreaMeanConfig, display::one_line, loss::mean};
 use crate::{Error, Grid, RealSht, ShtConfig, ops};
 
-/// Each member less the target. Both have one type.
+/// Subtracts the target from each member of an ensemble. The two have one float type.
 #[track_caller]
 pub(super) fn errors(ensemble: Tensor<5>, target: Tensor<4>, least: usize) -> Tensor<5> {
-    let (shape @ [batch, members, channels, rows, columns], found) =
-        (ensemble.dims(), target.dims());
+    let shape @ [batch, members, channels, rows, columns] = ensemble.dims();
+    let found = target.dims();
     assert!(
         found == [batch, channels, rows, columns],
         "expected a target like one member of {shape:?}, found {found:?}"
@@ -32,8 +32,8 @@ pub(super) fn errors(ensemble: Tensor<5>, target: Tensor<4>, least: usize) -> Te
 /// Both of its sums are the errors times counts of signs, which have no gradient. So only those
 /// counts are saved, and no tensor has an entry for each pair of members.
 fn score(errors: Tensor<5>, fair: bool) -> Tensor<4> {
-    let ([batch, members, channels, rows, columns], fixed) =
-        (errors.dims(), errors.clone().without_autodiff());
+    let [batch, members, channels, rows, columns] = errors.dims();
+    let fixed = errors.clone().without_autodiff();
     if batch * channels == 0 {
         return ops::reshape_empty(errors, [batch, channels, rows, columns]);
     }
@@ -44,11 +44,11 @@ fn score(errors: Tensor<5>, fair: bool) -> Tensor<4> {
     ops::long_sum(errors * factors, 1).squeeze_dim::<4>(1) * (members as f64).recip()
 }
 
-/// Describes a [`CrpsLoss`].
+/// The options from which `init` builds a [`CrpsLoss`].
 #[derive(Config, Debug)]
 #[non_exhaustive]
 pub struct CrpsLossConfig {
-    /// The signals' grid.
+    /// The grid that the signals are sampled on.
     pub grid: Grid,
     /// Whether to leave out each member's distance to itself. The score is then that of the members'
     /// distribution, without a bias for few of them, and it needs two.
@@ -82,14 +82,15 @@ impl CrpsLossConfig {
     /// Builds the loss.
     ///
     /// # Errors
-    /// As for [`AreaMeanConfig::init`].
+    /// If the grid is invalid, or the device cannot take a field on it.
     pub fn init(&self, device: &Device) -> Result<CrpsLoss, Error> {
         Ok(CrpsLoss { mean: AreaMeanConfig::new(self.grid.clone()).init(device)?, fair: self.fair })
     }
 }
 
 impl CrpsLoss {
-    /// The mean of [`forward_no_reduction`](Self::forward_no_reduction).
+    /// The loss as one number, which is the mean of
+    /// [`forward_no_reduction`](Self::forward_no_reduction).
     #[track_caller]
     pub fn forward(&self, ensemble: Tensor<5>, target: Tensor<4>) -> Tensor<1> {
         ops::both_in_full_precision(ensemble, target, |ensemble, target| {
@@ -108,13 +109,14 @@ impl CrpsLoss {
     }
 }
 
-/// Describes a [`SpectralCrpsLoss`].
+/// The options from which `init` builds a [`SpectralCrpsLoss`].
 #[derive(Config, Debug)]
 #[non_exhaustive]
 pub struct SpectralCrpsLossConfig {
     /// The signals' grid, and the degrees that count.
     pub transform: ShtConfig,
-    /// As for [`CrpsLossConfig`].
+    /// Whether to leave out each member's distance to itself. The score then has no bias for a
+    /// small ensemble, and needs at least two members.
     #[config(default = false)]
     pub fair: bool,
 }
@@ -147,14 +149,15 @@ impl SpectralCrpsLossConfig {
     /// Builds the loss.
     ///
     /// # Errors
-    /// As for [`ShtConfig::init_real`].
+    /// If [`ShtConfig::init_real`] refuses the transform's config or the device.
     pub fn init(&self, device: &Device) -> Result<SpectralCrpsLoss, Error> {
         Ok(SpectralCrpsLoss { plan: self.transform.shared_for_analysis(device)?, fair: self.fair })
     }
 }
 
 impl SpectralCrpsLoss {
-    /// The mean of [`forward_no_reduction`](Self::forward_no_reduction).
+    /// The loss as one number, which is the mean of
+    /// [`forward_no_reduction`](Self::forward_no_reduction).
     #[track_caller]
     pub fn forward(&self, ensemble: Tensor<5>, target: Tensor<4>) -> Tensor<1> {
         ops::both_in_full_precision(ensemble, target, |ensemble, target| {

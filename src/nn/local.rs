@@ -8,18 +8,18 @@ use crate::{
     Error, Grid, Ring,
     error::{check_positive, check_range},
     grid::Sampling,
-    ops::{self, Direction, LocalOp, Permutation, Reorder},
+    ops::{self, Direction, Op, Permutation, Reorder},
     util::{limits, parameterless},
 };
 
-/// As for the stored tables of a transform.
+/// The default budget for a local layer's tables, which is that of a transform's stored tables too.
 pub(super) const TABLE_BUDGET: u64 = 2 << 30;
 
-/// A layer's input or output.
+/// The grid of a local layer's input or of its output.
 #[derive(Clone)]
 pub(super) struct Side {
     pub grid: Grid,
-    nested: Option<Arc<LocalOp<Reorder>>>,
+    nested: Option<Arc<Op<Reorder>>>,
 }
 
 impl Side {
@@ -28,7 +28,7 @@ impl Side {
         check_range("the number of samples", grid.shape().iter().product(), 1, limits::POINTS)?;
         let nested = match grid.sampling {
             Sampling::Healpix { nside, nested: true } => {
-                Some(LocalOp::new(Reorder::new(Permutation::Nested { nside }, 1)))
+                Some(Op::new(Reorder::new(Permutation::Nested { nside }, 1)))
             }
             _ => None,
         };
@@ -50,7 +50,7 @@ impl Side {
 
     fn reorder(&self, x: Tensor<4>, direction: Direction) -> Tensor<4> {
         let (Some(op), shape) = (&self.nested, x.dims()) else { return x };
-        ops::apply_anywhere(op, x, direction, shape)
+        op.apply(x, direction, shape)
     }
 
     /// A signal as `[batch, groups, channels in a group, samples]`, in ring order.
@@ -60,13 +60,14 @@ impl Side {
         ops::reshape(self.reorder(x, Direction::Down), shape)
     }
 
-    /// The inverse of [`enter`](Self::enter).
+    /// Takes a signal back to the grid's own shape and order, which undoes [`enter`](Self::enter).
     pub fn leave(&self, x: Tensor<4>) -> Tensor<4> {
-        let ([batch, groups, size, _], [rows, columns]) = (x.dims(), self.grid.shape());
+        let [batch, groups, size, _] = x.dims();
+        let [rows, columns] = self.grid.shape();
         self.reorder(ops::reshape(x, [batch, groups * size, rows, columns]), Direction::Up)
     }
 
-    /// Its rings, whose weights must be shares of an area.
+    /// The rings of this side's grid, whose weights must be shares of an area.
     pub fn weighted_rings(&self) -> Result<Vec<Ring>, Error> {
         let rings = self.grid.rings()?;
         if rings.iter().any(|ring| ring.weight < 0.0) || rings.iter().all(|ring| ring.weight == 0.0)
@@ -86,7 +87,8 @@ impl fmt::Debug for Side {
 
 parameterless!(Side);
 
-/// `asked`, or else the largest gap between the rings of the coarser side. The first wins a tie.
+/// The cutoff that was asked for, or else the largest gap between the rings of the coarser side.
+/// The first wins a tie.
 ///
 /// Rings of other lengths are staggered, so there it is at least one and a half samples.
 pub(super) fn cutoff(asked: Option<f64>, sides: [&Side; 2]) -> Result<f64, Error> {

@@ -20,17 +20,17 @@ use crate::{
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Penalty {
-    /// Its square.
+    /// The penalty is the square of the error.
     Squared,
-    /// Its absolute value.
+    /// The penalty is the absolute value of the error.
     Absolute,
 }
 
-/// Describes an [`AreaLoss`].
+/// The options from which `init` builds an [`AreaLoss`].
 #[derive(Config, Debug)]
 #[non_exhaustive]
 pub struct AreaLossConfig {
-    /// The signals' grid.
+    /// The grid that the signals are sampled on.
     pub grid: Grid,
     /// What an error costs.
     #[config(default = "Penalty::Squared")]
@@ -69,7 +69,7 @@ impl AreaLossConfig {
     /// Builds the loss.
     ///
     /// # Errors
-    /// As for [`AreaMeanConfig::init`].
+    /// If the grid is invalid, or the device cannot take a field on it.
     pub fn init(&self, device: &Device) -> Result<AreaLoss, Error> {
         Ok(AreaLoss {
             mean: AreaMeanConfig::new(self.grid.clone()).init(device)?,
@@ -79,7 +79,8 @@ impl AreaLossConfig {
 }
 
 impl AreaLoss {
-    /// The mean of [`forward_no_reduction`](Self::forward_no_reduction).
+    /// The loss as one number, which is the mean of
+    /// [`forward_no_reduction`](Self::forward_no_reduction).
     #[track_caller]
     pub fn forward<const D: usize>(&self, prediction: Tensor<D>, target: Tensor<D>) -> Tensor<1> {
         ops::both_in_full_precision(prediction, target, |prediction, target| {
@@ -104,7 +105,7 @@ impl AreaLoss {
     }
 }
 
-/// Describes a [`SpectralLoss`].
+/// The options from which `init` builds a [`SpectralLoss`].
 #[derive(Config, Debug)]
 #[non_exhaustive]
 pub struct SpectralLossConfig {
@@ -147,7 +148,8 @@ impl SpectralLossConfig {
     /// Builds the loss.
     ///
     /// # Errors
-    /// As for [`ShtConfig::init_real`], and if the smoothness is out of range.
+    /// If [`ShtConfig::init_real`] refuses the transform's config or the device, or if the
+    /// smoothness is out of range.
     pub fn init(&self, device: &Device) -> Result<SpectralLoss, Error> {
         let value = self.smoothness;
         // Beyond this the weights would leave the range of f32.
@@ -171,7 +173,8 @@ impl SpectralLossConfig {
 }
 
 impl SpectralLoss {
-    /// The mean of [`forward_no_reduction`](Self::forward_no_reduction).
+    /// The loss as one number, which is the mean of
+    /// [`forward_no_reduction`](Self::forward_no_reduction).
     #[track_caller]
     pub fn forward(&self, prediction: Tensor<4>, target: Tensor<4>) -> Tensor<1> {
         ops::both_in_full_precision(prediction, target, |prediction, target| {
@@ -196,14 +199,15 @@ pub(super) fn mean(losses: Tensor<2>) -> Tensor<1> {
     }
 }
 
-/// Broadcasting would hide a mistake here.
+/// Panics unless the target has the prediction's shape, since broadcasting would hide a mistake.
 #[track_caller]
 pub(super) fn check_target<const D: usize>(prediction: &Tensor<D>, target: &Tensor<D>) {
-    let (shape, found) = (prediction.dims(), target.dims());
+    let shape = prediction.dims();
+    let found = target.dims();
     assert!(shape == found, "expected a target of shape {shape:?}, found {found:?}");
 }
 
-/// In full precision.
+/// The prediction minus the target, in f32 or f64.
 #[track_caller]
 pub(super) fn difference<const D: usize>(prediction: Tensor<D>, target: Tensor<D>) -> Tensor<D> {
     check_target(&prediction, &target);

@@ -50,6 +50,7 @@ mod scores;
 mod sfno;
 mod so3;
 mod so3_filter;
+mod spectral_plans;
 mod sphere;
 mod spin;
 mod spin_pointwise;

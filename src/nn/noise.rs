@@ -12,7 +12,7 @@ use crate::{
     util::limits,
 };
 
-/// Describes a [`SphereNoise`].
+/// The options from which `init` builds a [`SphereNoise`].
 #[derive(Config, Debug)]
 #[non_exhaustive]
 pub struct SphereNoiseConfig {
@@ -52,7 +52,7 @@ pub struct SphereNoise {
     /// How each step joins autodiff. It is `None` if the device has no autodiff.
     strategy: Option<GradientCheckpointingStrategy>,
     correlation: f64,
-    /// That of the next new field.
+    /// The seed from which the next new field is drawn.
     seed: u64,
     last: Option<ComplexTensor<4>>,
 }
@@ -61,11 +61,13 @@ impl SphereNoiseConfig {
     /// Starts `batch` independent series, in the device's default float type.
     ///
     /// # Errors
-    /// As for [`ShtConfig::init_real`]. Also if a spectrum does not have L powers of 0 or more, or the
-    /// correlation or a count is out of range.
+    /// If [`ShtConfig::init_real`] refuses the transform's config or the device. Also if a spectrum
+    /// does not have L powers of 0 or more, or the correlation or a count is out of range.
     pub fn init(&self, batch: usize, seed: u64, device: &Device) -> Result<SphereNoise, Error> {
-        let (plan, correlation): (RealSht, _) = (self.transform.shared(device)?, self.correlation);
-        let (channels, degrees) = (self.spectra.len(), plan.band_limit());
+        let plan: RealSht = self.transform.shared(device)?;
+        let correlation = self.correlation;
+        let channels = self.spectra.len();
+        let degrees = plan.band_limit();
         check_range("the number of fields", batch.saturating_mul(channels), 1, limits::CHANNELS)?;
         for spectrum in &self.spectra {
             check_range("the length of a spectrum", spectrum.len(), degrees, degrees)?;

@@ -19,7 +19,7 @@ use crate::{
     util::limits,
 };
 
-/// Describes a [`Pointwise`].
+/// The options from which `init` builds a [`Pointwise`].
 #[derive(Config, Debug)]
 #[non_exhaustive]
 pub struct PointwiseConfig {
@@ -48,9 +48,9 @@ pub struct PointwiseConfig {
 #[derive(Module, Debug)]
 #[module(custom_display)]
 pub struct Pointwise {
-    /// `[1, outputs, inputs]`.
+    /// The matrix over the channels, as `[1, outputs, inputs]`.
     pub weights: Param<Tensor<3>>,
-    /// `[outputs]`.
+    /// The bias of each output channel, as `[outputs]`.
     pub bias: Option<Param<Tensor<1>>>,
     channels: [usize; 2],
 }
@@ -87,7 +87,7 @@ impl PointwiseConfig {
 }
 
 impl Pointwise {
-    /// `[batch, inputs, rows, columns]` to `[batch, outputs, rows, columns]`.
+    /// Takes `[batch, inputs, rows, columns]` to `[batch, outputs, rows, columns]`.
     #[track_caller]
     pub fn forward(&self, input: Tensor<4>) -> Tensor<4> {
         self.between(input, Nonlinearity::Identity, None)
@@ -101,7 +101,8 @@ impl Pointwise {
         nonlinearity: Nonlinearity,
         addend: Option<Tensor<4>>,
     ) -> Tensor<4> {
-        let ([batch, _, rows, columns], [inputs, outputs]) = (input.dims(), self.channels);
+        let [batch, _, rows, columns] = input.dims();
+        let [inputs, outputs] = self.channels;
         on_batch(input, [&[inputs, rows, columns], &[outputs, rows, columns]], |input| {
             let shape = [batch, outputs, rows, columns];
             if shape.contains(&0) {

@@ -9,7 +9,7 @@ use burn::{
 use super::display::one_line;
 use crate::{Error, RealSht, ShtConfig};
 
-/// Describes a [`Resample`].
+/// The options from which `init` builds a [`Resample`].
 #[derive(Config, Debug)]
 #[non_exhaustive]
 pub struct ResampleConfig {
@@ -49,7 +49,7 @@ impl ResampleConfig {
     /// Builds the layer.
     ///
     /// # Errors
-    /// As for [`ShtConfig::init_real`].
+    /// If [`ShtConfig::init_real`] refuses the transform's config or the device.
     pub fn init(&self, device: &Device) -> Result<Resample, Error> {
         Ok(Resample {
             input: self.input.shared_for_analysis(device)?,
@@ -59,7 +59,7 @@ impl ResampleConfig {
 }
 
 impl Resample {
-    /// `[batch, channels, rows, columns]`, from the input's grid to the output's.
+    /// Moves a signal of `[batch, channels, rows, columns]` from the input's grid to the output's.
     #[track_caller]
     pub fn forward(&self, input: Tensor<4>) -> Tensor<4> {
         self.input.regrid(input, &self.output)

@@ -12,11 +12,11 @@ use crate::{
     ops::{self, elementary::root},
 };
 
-/// Describes [`ForecastScores`].
+/// The options from which `init` builds [`ForecastScores`].
 #[derive(Config, Debug)]
 #[non_exhaustive]
 pub struct ForecastScoresConfig {
-    /// The signals' grid.
+    /// The grid that the signals are sampled on.
     pub grid: Grid,
 }
 
@@ -40,10 +40,10 @@ pub struct ForecastScores {
 one_line!(ForecastScores, |layer| { "grid": layer.mean.grid() });
 
 impl ForecastScoresConfig {
-    /// Builds them.
+    /// Builds the scores.
     ///
     /// # Errors
-    /// As for [`AreaMeanConfig::init`].
+    /// If the grid is invalid, or the device cannot take a field on it.
     pub fn init(&self, device: &Device) -> Result<ForecastScores, Error> {
         Ok(ForecastScores { mean: AreaMeanConfig::new(self.grid.clone()).init(device)? })
     }

@@ -17,7 +17,7 @@ use crate::{
     util::limits,
 };
 
-/// Describes an [`SfnoBlock`].
+/// The options from which `init` builds an [`SfnoBlock`].
 #[derive(Config, Debug)]
 #[non_exhaustive]
 pub struct SfnoBlockConfig {
@@ -25,13 +25,15 @@ pub struct SfnoBlockConfig {
     pub transform: ShtConfig,
     /// The channels of the input and of the output.
     pub channels: usize,
-    /// As for [`SphereConvConfig`].
+    /// Learns only this many evenly spaced degrees in each convolution, and interpolates linearly
+    /// between them, which makes the filters local. Without it, every degree has weights of its
+    /// own.
     pub anchors: Option<usize>,
     /// Whether the branch starts with an [`AreaNorm`]. That steadies a deep model, but hides the
     /// input's amplitude from it.
     #[config(default = false)]
     pub norm: bool,
-    /// The nonlinearity.
+    /// The activation function that each block applies.
     #[config(default = "ActivationConfig::Gelu")]
     pub activation: ActivationConfig,
     /// The gain of the branch's last layer at the start. Use 1/√n in a stack of n blocks.
@@ -56,15 +58,15 @@ pub struct SfnoBlockConfig {
 #[derive(Module, Debug)]
 #[non_exhaustive]
 pub struct SfnoBlock {
-    /// What the branch starts with, if anything.
+    /// The norm that the branch starts with, if the config asks for one.
     pub norm: Option<AreaNorm>,
     /// The convolution. It has no bias.
     pub conv: SphereConv,
-    /// W.
+    /// The matrix W of the block's formula, on the skip connection.
     pub skip: Pointwise,
-    /// σ. The CPU applies GELU and ReLU within V, which is faster than any other.
+    /// The activation σ. The CPU applies GELU and ReLU inside the product with V, so they are the fastest.
     pub activation: Activation,
-    /// V.
+    /// The matrix V of the block's formula, which mixes the channels after the activation.
     pub mix: Pointwise,
 }
 
@@ -72,7 +74,8 @@ impl SfnoBlockConfig {
     /// Builds the block.
     ///
     /// # Errors
-    /// As for [`SphereConvConfig::init`].
+    /// If the transform's config is invalid, the device cannot take its plan, or a count is out of
+    /// range.
     pub fn init(&self, device: &Device) -> Result<SfnoBlock, Error> {
         let channels = [self.channels; 2];
         let conv =
@@ -95,7 +98,7 @@ impl SfnoBlockConfig {
 }
 
 impl SfnoBlock {
-    /// Keeps the shape, `[batch, channels, rows, columns]`.
+    /// Applies the block to `[batch, channels, rows, columns]`. The output has the same shape.
     #[track_caller]
     pub fn forward(&self, input: Tensor<4>) -> Tensor<4> {
         ops::in_full_precision(input, |input| {
@@ -116,10 +119,11 @@ impl SfnoBlock {
         })
     }
 
-    /// The same block on another grid. It keeps its parameters and its own band-limit.
+    /// Moves the block to another grid. It keeps its parameters and its own band-limit.
     ///
     /// # Errors
-    /// As for [`ShtConfig::init_real`] at that band-limit.
+    /// If the new transform's config is invalid at the layer's band-limit, or the device cannot
+    /// take it.
     pub fn with_transform(self, transform: &ShtConfig, device: &Device) -> Result<Self, Error> {
         Ok(Self {
             norm: self.norm.map(|norm| norm.with_grid(transform.grid(), device)).transpose()?,
@@ -129,7 +133,7 @@ impl SfnoBlock {
     }
 }
 
-/// Describes an [`Sfno`].
+/// The options from which `init` builds an [`Sfno`].
 #[derive(Config, Debug)]
 #[non_exhaustive]
 pub struct SfnoConfig {
@@ -143,12 +147,14 @@ pub struct SfnoConfig {
     /// How many blocks there are.
     #[config(default = 4)]
     pub blocks: usize,
-    /// As for [`SphereConvConfig`].
+    /// Learns only this many evenly spaced degrees in each convolution, and interpolates linearly
+    /// between them, which makes the filters local. Without it, every degree has weights of its
+    /// own.
     pub anchors: Option<usize>,
-    /// As for [`SfnoBlockConfig`].
+    /// Whether each block has an [`AreaNorm`], which normalises by area.
     #[config(default = false)]
     pub norm: bool,
-    /// The nonlinearity.
+    /// The activation function that each block applies.
     #[config(default = "ActivationConfig::Gelu")]
     pub activation: ActivationConfig,
     /// Draws every matrix of weights, in the place of the defaults, which keep the scale with depth.
@@ -173,11 +179,11 @@ pub struct SfnoConfig {
 #[derive(Module, Debug)]
 #[non_exhaustive]
 pub struct Sfno {
-    /// From the input's channels to the width.
+    /// The first layer, which takes the input's channels to the width.
     pub encoder: Pointwise,
-    /// In the order in which they run.
+    /// The blocks, in the order in which they run.
     pub blocks: Vec<SfnoBlock>,
-    /// From the width to the output's channels.
+    /// The last layer, which takes the width to the output's channels.
     pub decoder: Pointwise,
 }
 
@@ -185,7 +191,8 @@ impl SfnoConfig {
     /// Builds the model.
     ///
     /// # Errors
-    /// As for [`SfnoBlockConfig::init`], and if there are no blocks.
+    /// If the transform's config is invalid, the device cannot take its plan, a count is out of
+    /// range, or there are no blocks.
     pub fn init(&self, device: &Device) -> Result<Sfno, Error> {
         check_range("the number of blocks", self.blocks, 1, limits::CHANNELS)?;
         let block = SfnoBlockConfig::new(self.transform.clone(), self.width)
@@ -206,7 +213,7 @@ impl SfnoConfig {
 }
 
 impl Sfno {
-    /// `[batch, inputs, rows, columns]` to `[batch, outputs, rows, columns]`.
+    /// Takes `[batch, inputs, rows, columns]` to `[batch, outputs, rows, columns]`.
     #[track_caller]
     pub fn forward(&self, input: Tensor<4>) -> Tensor<4> {
         ops::in_full_precision(input, |input| {
@@ -215,10 +222,11 @@ impl Sfno {
         })
     }
 
-    /// The same model on another grid. It keeps its parameters and its own band-limit.
+    /// Moves the model to another grid. It keeps its parameters and its own band-limit.
     ///
     /// # Errors
-    /// As for [`SfnoBlock::with_transform`].
+    /// If the new transform's config is invalid at the model's band-limit, or the device cannot
+    /// take it.
     pub fn with_transform(self, transform: &ShtConfig, device: &Device) -> Result<Self, Error> {
         let blocks = self.blocks.into_iter().map(|block| block.with_transform(transform, device));
         Ok(Self { blocks: blocks.collect::<Result<_, _>>()?, ..self })

@@ -14,7 +14,7 @@ use super::{
 };
 use crate::{Error, RealSht, RealWigner, ShtConfig, WignerConfig};
 
-/// Describes an [`So3Lift`].
+/// The options from which `init` builds an [`So3Lift`].
 #[derive(Config, Debug)]
 #[non_exhaustive]
 pub struct So3LiftConfig {
@@ -24,7 +24,8 @@ pub struct So3LiftConfig {
     pub output: WignerConfig,
     /// The channels of the input, and of the output.
     pub channels: [usize; 2],
-    /// As for [`SphereConvConfig`](super::SphereConvConfig).
+    /// Learns only this many evenly spaced degrees, and interpolates linearly between them, which
+    /// makes the filters local. Without it, every degree has weights of its own.
     pub anchors: Option<usize>,
     /// Whether each output channel has a bias.
     #[config(default = true)]
@@ -72,7 +73,8 @@ impl So3LiftConfig {
     /// Builds the layer.
     ///
     /// # Errors
-    /// As for the two transforms' `init_real`, and if a count or the gain is out of range.
+    /// If the config of either transform is invalid, if the device cannot take its plan, or if a
+    /// count or the gain is out of range.
     pub fn init(&self, device: &Device) -> Result<So3Lift, Error> {
         let input: RealSht = self.input.shared_for_analysis(device)?;
         let options = FilterOptions {
@@ -90,7 +92,7 @@ impl So3LiftConfig {
 }
 
 impl So3Lift {
-    /// `[batch, inputs, rows, columns]` to `[batch, outputs, γ, rows, columns]`.
+    /// Takes `[batch, inputs, rows, columns]` to `[batch, outputs, γ, rows, columns]`.
     #[track_caller]
     pub fn forward(&self, input: Tensor<4>) -> Tensor<5> {
         let [rows, columns] = self.input.field_shape();
@@ -101,7 +103,7 @@ impl So3Lift {
     }
 }
 
-/// Describes an [`So3Conv`].
+/// The options from which `init` builds an [`So3Conv`].
 #[derive(Config, Debug)]
 #[non_exhaustive]
 pub struct So3ConvConfig {
@@ -111,7 +113,8 @@ pub struct So3ConvConfig {
     pub channels: [usize; 2],
     /// The output's grid, band-limit and N, if they differ. With N = 1 the output is on the sphere.
     pub output: Option<WignerConfig>,
-    /// As for [`SphereConvConfig`](super::SphereConvConfig).
+    /// Learns only this many evenly spaced degrees, and interpolates linearly between them, which
+    /// makes the filters local. Without it, every degree has weights of its own.
     pub anchors: Option<usize>,
     /// Whether each output channel has a bias.
     #[config(default = true)]
@@ -158,7 +161,8 @@ impl So3ConvConfig {
     /// Builds the layer.
     ///
     /// # Errors
-    /// As for [`WignerConfig::init_real`], and if a count or the gain is out of range.
+    /// If [`WignerConfig::init_real`] refuses a transform's config or the device, or if a count or
+    /// the gain is out of range.
     pub fn init(&self, device: &Device) -> Result<So3Conv, Error> {
         let input = self.input.shared_for_analysis(device)?;
         let output = self.output.as_ref().unwrap_or(&self.input);
@@ -177,7 +181,8 @@ impl So3ConvConfig {
 }
 
 impl So3Conv {
-    /// `[batch, channels, γ, rows, columns]`, from the input's sizes to the output's.
+    /// Convolves a signal of `[batch, channels, γ, rows, columns]`, from the input's sizes to the
+    /// output's.
     #[track_caller]
     pub fn forward(&self, input: Tensor<5>) -> Tensor<5> {
         let [angles, rows, columns] = self.input.field_shape();

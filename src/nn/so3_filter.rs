@@ -43,10 +43,11 @@ pub struct So3Filter {
     /// Rows are the output and columns the input, each by channel and then by component. Components
     /// with n > ℓ have no effect.
     pub weights: DegreeWeights,
-    /// `[outputs]`.
+    /// The bias of each output channel, as `[outputs]`.
     pub bias: Option<Param<Tensor<1>>>,
     pub(super) output: RealWigner,
-    /// `[degrees, components out, components in]`. With it, the weights act on energies.
+    /// A factor on each weight, as `[degrees, components out, components in]`, which makes the
+    /// weights act on energies.
     factors: Constant,
     mixing: Mixing,
     pub(super) channels: [usize; 2],
@@ -105,8 +106,8 @@ impl So3Filter {
             }
             FilterInput::So3(plan) => (so3_side(plan, channels[0]), 2 * plan.azimuthal_limit() - 1),
         };
-        let (degrees, to) =
-            (side.degrees.min(output.band_limit()), 2 * output.azimuthal_limit() - 1);
+        let degrees = side.degrees.min(output.band_limit());
+        let to = 2 * output.azimuthal_limit() - 1;
         let is_from_sphere = side.components == Components::Real;
         // What a component's coefficient is, for the mean square of a unit one on the sphere.
         let unit = |l: f64, component: usize| {
@@ -114,7 +115,9 @@ impl So3Filter {
                 / (4.0 * PI * (2.0 * l + 1.0) * if component > 0 { 2.0 } else { 1.0 }).sqrt()
         };
         let factor = move |index: usize| {
-            let (l, row, column) = ((index / (to * from)) as f64, index / from % to, index % from);
+            let l = (index / (to * from)) as f64;
+            let row = index / from % to;
+            let column = index % from;
             // A low degree has fewer components to share its energy.
             let share = (to as f64 / (2.0 * l + 1.0)).max(1.0).sqrt();
             share * unit(l, row) / if is_from_sphere { 1.0 } else { unit(l, column) }
@@ -139,12 +142,14 @@ impl So3Filter {
         [self.channels[1], angles, rows, columns]
     }
 
-    /// From coefficients, as `[batch, channels and planes, L, floats]`, to a signal on SO(3).
+    /// Takes coefficients, as `[batch, channels and planes, L, floats]`, to a signal on SO(3).
     pub(super) fn apply(&self, x: Tensor<4>) -> Tensor<5> {
-        let ([inputs, outputs], from, degrees) =
-            (self.channels, self.components, self.weights.degrees());
+        let [inputs, outputs] = self.channels;
+        let from = self.components;
+        let degrees = self.weights.degrees();
         let [planes, band_limit, columns] = self.output.coefficient_shape();
-        let (batch, to) = (x.dims()[0], 2 * planes - 1);
+        let batch = x.dims()[0];
+        let to = 2 * planes - 1;
         let factors = self.factors.beside(&x).reshape([degrees, 1, to, 1, from]);
         let weights =
             self.weights.matrices_in(x.dtype()).reshape([degrees, outputs, to, inputs, from])

@@ -1,7 +1,5 @@
 //! Convolution of real signals on the sphere.
 
-use std::f64::consts::PI;
-
 use burn::{
     config::Config,
     module::{Initializer, Module, Param},
@@ -9,17 +7,15 @@ use burn::{
 };
 
 use super::{
-    channels::{Bias, per_channel},
+    channels::per_channel,
     checks::{check_channels, on_batch},
     display::one_line,
+    spectral_plans::{self, signal_shape},
     weights::{DegreeWeights, WeightOptions},
 };
-use crate::{
-    ComplexTensor, Error, RealSht, ShtConfig,
-    ops::{Components, Mixing, MixingSide},
-};
+use crate::{ComplexTensor, Error, RealSht, ShtConfig};
 
-/// Describes a [`SphereConv`].
+/// The options from which `init` builds a [`SphereConv`].
 #[derive(Config, Debug)]
 #[non_exhaustive]
 pub struct SphereConvConfig {
@@ -61,7 +57,7 @@ pub struct SphereConvConfig {
 pub struct SphereConv {
     /// A row for each output channel, and a column for each input channel.
     pub weights: DegreeWeights,
-    /// `[outputs]`.
+    /// The bias of each output channel, as `[outputs]`.
     pub bias: Option<Param<Tensor<1>>>,
     input: RealSht,
     output: RealSht,
@@ -82,11 +78,11 @@ impl SphereConvConfig {
     /// Builds the layer.
     ///
     /// # Errors
-    /// As for [`ShtConfig::init_real`], and if a count or the gain is out of range.
+    /// If [`ShtConfig::init_real`] refuses the transform's config or the device, or if a count or
+    /// the gain is out of range.
     pub fn init(&self, device: &Device) -> Result<SphereConv, Error> {
         check_channels(self.channels)?;
-        let input: RealSht = self.input.shared_for_analysis(device)?;
-        let output: RealSht = self.output.as_ref().unwrap_or(&self.input).shared(device)?;
+        let [input, output] = spectral_plans::plans(&self.input, self.output.as_ref(), device)?;
         let [inputs, outputs] = self.channels;
         let shape = [input.band_limit().min(output.band_limit()), outputs, inputs];
         Ok(SphereConv {
@@ -109,23 +105,16 @@ impl SphereConvConfig {
 }
 
 impl SphereConv {
-    /// `[batch, inputs, rows, columns]` to `[batch, outputs, rows, columns]` on the output's grid.
+    /// Takes `[batch, inputs, rows, columns]` to `[batch, outputs, rows, columns]` on the output's
+    /// grid.
     #[track_caller]
     pub fn forward(&self, input: Tensor<4>) -> Tensor<4> {
-        let [from, to] = [(0, &self.input), (1, &self.output)].map(|(side, plan)| {
-            let [rows, columns] = plan.field_shape();
-            [self.channels[side], rows, columns]
-        });
-        on_batch(input, [&from, &to], |input| {
-            let side = |plan: &RealSht, planes| MixingSide {
-                components: Components::Real,
-                planes,
-                degrees: plan.band_limit(),
-                orders: plan.order_limit(),
-            };
-            let mixing = Mixing::new(side(&self.input, from[0]), side(&self.output, to[0]));
-            let constant = (self.output.lowest_degree() == 0).then(|| (4.0 * PI).sqrt());
-            let bias = Bias::new(self.bias.as_ref(), to[0], constant, input.dtype());
+        let [inputs, outputs] = self.channels;
+        let shapes = [signal_shape(&self.input, inputs), signal_shape(&self.output, outputs)];
+        on_batch(input, [&shapes[0], &shapes[1]], |input| {
+            let mixing = spectral_plans::mixing([(&self.input, inputs), (&self.output, outputs)]);
+            let bias =
+                spectral_plans::bias(self.bias.as_ref(), &self.output, outputs, input.dtype());
             let matrices = self.weights.matrices_in(input.dtype());
             let y = mixing.apply(
                 self.input.forward(input).into_interleaved(),
@@ -136,7 +125,8 @@ impl SphereConv {
         })
     }
 
-    /// The same weights with another plan on both sides. Its band-limit is set to the layer's.
+    /// Gives the layer another plan on both sides, and keeps its weights. That plan's band-limit is
+    /// set to the layer's.
     pub(super) fn with_transform(self, config: &ShtConfig, device: &Device) -> Result<Self, Error> {
         let config = config.clone().with_band_limit(self.weights.degrees());
         let input: RealSht = config.shared_for_analysis(device)?;

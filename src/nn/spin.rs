@@ -18,7 +18,7 @@ use crate::{
     util::limits,
 };
 
-/// Describes a [`SpinConv`].
+/// The options from which `init` builds a [`SpinConv`].
 #[derive(Config, Debug)]
 #[non_exhaustive]
 pub struct SpinConvConfig {
@@ -30,7 +30,8 @@ pub struct SpinConvConfig {
     pub channels: [usize; 2],
     /// The output's grid and band-limit, if they differ.
     pub output: Option<ShtConfig>,
-    /// As for [`SphereConvConfig`](super::SphereConvConfig).
+    /// Learns only this many evenly spaced degrees, and interpolates linearly between them, which
+    /// makes the filters local. Without it, every degree has weights of its own.
     pub anchors: Option<usize>,
     /// The root mean square of the output over that of the input, at the start.
     #[config(default = 1.0)]
@@ -80,8 +81,8 @@ impl SpinConvConfig {
     /// Builds the layer.
     ///
     /// # Errors
-    /// As for [`ShtConfig::init`], and if a list of spins is empty, or a count or the gain is out
-    /// of range.
+    /// If [`ShtConfig::init`] refuses the transform's config or the device, or if a list of spins
+    /// is empty, or a count or the gain is out of range.
     pub fn init(&self, device: &Device) -> Result<SpinConv, Error> {
         check_channels(self.channels)?;
         for spins in &self.spins {
@@ -111,7 +112,8 @@ impl SpinConvConfig {
 }
 
 impl SpinConv {
-    /// `[batch, spins, channels, rows, columns]`, from the input's sizes to the output's.
+    /// Convolves a signal of `[batch, spins, channels, rows, columns]`, from the input's sizes to
+    /// the output's.
     #[track_caller]
     pub fn forward(&self, input: ComplexTensor<5>) -> ComplexTensor<5> {
         let [from, to] = [(0, &self.inputs), (1, &self.outputs)].map(|(side, plans)| {
@@ -119,7 +121,8 @@ impl SpinConv {
             [plans.len(), self.channels[side], rows, columns]
         });
         check_input(&input.dims(), &from);
-        let (batch, degrees) = (input.dims()[0], self.weights.degrees());
+        let batch = input.dims()[0];
+        let degrees = self.weights.degrees();
         if batch == 0 {
             return input.reshape([0, to[0], to[1], to[2], to[3]]);
         }
@@ -131,8 +134,10 @@ impl SpinConv {
                 degrees: plan.band_limit(),
                 orders: plan.order_limit(),
             };
-            let (columns, rows) = (from[0] * from[1], to[0] * to[1]);
-            let (first, second) = (side(&self.inputs[0], columns), side(&self.outputs[0], rows));
+            let columns = from[0] * from[1];
+            let rows = to[0] * to[1];
+            let first = side(&self.inputs[0], columns);
+            let second = side(&self.outputs[0], rows);
             let x = for_each_spin(&self.inputs, input, Sht::forward).into_interleaved();
 
             // Each complex weight becomes a real 2 × 2 block.

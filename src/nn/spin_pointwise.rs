@@ -20,7 +20,7 @@ use crate::{
     ops::{self, Shrunk, elementary::root},
 };
 
-/// Describes a [`SpinRelu`].
+/// The options from which `init` builds a [`SpinRelu`].
 #[derive(Config, Debug)]
 #[non_exhaustive]
 pub struct SpinReluConfig {
@@ -48,7 +48,7 @@ pub struct SpinReluConfig {
 #[derive(Module, Debug)]
 #[module(custom_display)]
 pub struct SpinRelu {
-    /// b, by spin and then by channel.
+    /// The bias b of each channel, sorted by spin and then by channel.
     pub bias: Param<Tensor<1>>,
     sizes: [usize; 2],
     epsilon: f64,
@@ -78,7 +78,8 @@ impl SpinReluConfig {
 }
 
 impl SpinRelu {
-    /// Keeps the shape, `[batch, spins, channels, rows, columns]`.
+    /// Applies the layer to `[batch, spins, channels, rows, columns]`. The output has the same
+    /// shape.
     #[track_caller]
     pub fn forward(&self, input: ComplexTensor<5>) -> ComplexTensor<5> {
         let [.., rows, columns] = input.dims();
@@ -93,17 +94,17 @@ impl SpinRelu {
     }
 }
 
-/// Describes a [`SpinNorm`].
+/// The options from which `init` builds a [`SpinNorm`].
 #[derive(Config, Debug)]
 #[non_exhaustive]
 pub struct SpinNormConfig {
-    /// The signal's grid.
+    /// The grid that the signal is sampled on.
     pub grid: Grid,
     /// How many spins the signal has.
     pub spin_count: usize,
     /// The channels of each spin.
     pub channels: usize,
-    /// Added to the mean square under the root.
+    /// The small number that is added to the mean square under the root.
     #[config(default = 1e-5)]
     pub epsilon: f64,
 }
@@ -124,7 +125,7 @@ pub struct SpinNormConfig {
 #[derive(Module, Debug)]
 #[module(custom_display)]
 pub struct SpinNorm {
-    /// By spin and then by channel.
+    /// The gain of each channel, sorted by spin and then by channel.
     pub gain: Param<Tensor<1>>,
     mean: AreaMean,
     sizes: [usize; 2],
@@ -142,7 +143,8 @@ impl SpinNormConfig {
     /// Builds the layer.
     ///
     /// # Errors
-    /// As for [`AreaMeanConfig::init`], and if a count or epsilon is out of range.
+    /// If the grid is invalid or the device cannot take a field on it, or if a count or epsilon is
+    /// out of range.
     pub fn init(&self, device: &Device) -> Result<SpinNorm, Error> {
         let count = self.spin_count.saturating_mul(self.channels);
         check_channels([count])?;
@@ -156,7 +158,8 @@ impl SpinNormConfig {
 }
 
 impl SpinNorm {
-    /// Keeps the shape, `[batch, spins, channels, rows, columns]`.
+    /// Applies the layer to `[batch, spins, channels, rows, columns]`. The output has the same
+    /// shape.
     #[track_caller]
     pub fn forward(&self, input: ComplexTensor<5>) -> ComplexTensor<5> {
         rescale(input, self.sizes, self.mean.grid().shape(), |fields| {

@@ -37,10 +37,11 @@ parameterless!(Mixing);
 #[derive(Module, Debug)]
 #[module(custom_display)]
 pub struct DegreeWeights {
-    /// `[anchors, rows, columns]`. Without anchors, the first axis is the degree. A replacement of
-    /// another shape panics when it is used.
+    /// The learnt matrices, as `[anchors, rows, columns]`. Without anchors, the first axis is the
+    /// degree. A replacement of another shape panics when it is used.
     pub values: Param<Tensor<3>>,
-    /// `[degrees, anchors]`, unless every degree is an anchor.
+    /// The `[degrees, anchors]` matrix that interpolates between the anchors, unless every degree
+    /// is an anchor.
     interpolation: Option<Constant>,
     degrees: usize,
     shape: [usize; 3],

@@ -7,10 +7,7 @@ use std::f64::consts::{LN_2, TAU};
 
 use burn::tensor::{DType, Tensor};
 
-use super::{
-    place::{Cpu, Place},
-    recording::Recording,
-};
+use crate::ops::runtime::{Cpu, Place, Recording};
 
 /// An angle is split into a whole number of these parts of a turn, and a remainder. More parts
 /// shrink the remainder, but the product of two counts below half of this must be exact in f32.
@@ -26,7 +23,10 @@ const LN_2_REST: f64 = 2.319_046_813_846_299_6e-17;
 /// the multiple. In f32 the error is about 2e-7 for multiples up to 4,096 and angles up to 400.
 pub(crate) fn phases<const D: usize>(angle: Tensor<D>, multiples: Tensor<D>) -> [Tensor<D>; 2] {
     let tangent = angle.is_autodiff().then(|| angle.clone() - angle.clone().detach());
-    let (angle, multiples) = (angle.without_autodiff(), multiples.without_autodiff());
+    let angle = angle.without_autodiff();
+    let multiples = multiples.without_autodiff();
+    // The angle is a whole number of ticks plus a remainder. The ticks are multiplied modulo a
+    // turn, exactly.
     let ticks = (angle.clone() * (TICKS / TAU)).round();
     let remainder = less_multiple(angle, &ticks, TAU / TICKS, TAU_REST / TICKS);
     let wrap = |count: Tensor<D>| count.clone() - (count / TICKS).round() * TICKS;
@@ -55,7 +55,7 @@ fn less_multiple<const D: usize>(
     x - count.clone() * (unit + rest)
 }
 
-/// cos and sin of angles from −π to π.
+/// Finds the cosine and the sine of angles from −π to π by their series.
 fn cos_sin<const D: usize>(angle: Tensor<D>) -> [Tensor<D>; 2] {
     // Half of the angle is within π/2, where the series loses nothing to cancellation.
     let half = angle * 0.5;
@@ -66,11 +66,12 @@ fn cos_sin<const D: usize>(angle: Tensor<D>) -> [Tensor<D>; 2] {
             sum * square.clone() * (-1.0 / f64::from((2 * k + offset) * (2 * k + offset - 1))) + 1.0
         })
     };
-    let (cos, sin) = (series(0), series(1) * half);
+    let cos = series(0);
+    let sin = series(1) * half;
     [(cos.clone() - sin.clone()) * (cos.clone() + sin.clone()), cos * sin * 2.0]
 }
 
-/// cos and sin of any angle, both differentiable.
+/// Finds the cosine and the sine of any angle. Both are differentiable.
 pub(crate) fn unit_phase<const D: usize>(angle: Tensor<D>) -> [Tensor<D>; 2] {
     if Cpu::of(&angle.device()).is_some() {
         return [angle.clone().cos(), angle.sin()];
@@ -79,7 +80,8 @@ pub(crate) fn unit_phase<const D: usize>(angle: Tensor<D>) -> [Tensor<D>; 2] {
     phases(angle, one)
 }
 
-/// eˣ, differentiable.
+/// Finds eˣ, and is differentiable. In f64 on a GPU it takes a series, since a driver's own may be
+/// wrong.
 pub(crate) fn exponential<const D: usize>(x: Tensor<D>) -> Tensor<D> {
     if x.dtype() != DType::F64 || Cpu::of(&x.device()).is_some() {
         return x.exp();
@@ -89,13 +91,15 @@ pub(crate) fn exponential<const D: usize>(x: Tensor<D>) -> Tensor<D> {
         .clone()
         .mask_fill(x.clone().lower_elem(-750.0), -750.0)
         .mask_fill(x.greater_elem(750.0), 750.0);
-    let (tangent, x) = (x.clone() - x.clone().detach(), x.without_autodiff());
+    let tangent = x.clone() - x.clone().detach();
+    let x = x.without_autodiff();
     let power = (x.clone() / LN_2).round();
     let remainder = less_multiple(x, &power, LN_2, LN_2_REST);
     let series = |sum: Tensor<D>, k: u32| sum * remainder.clone() / f64::from(k) + 1.0;
     let mut value = (1..=14).rev().fold(remainder.ones_like(), series);
     // 2 to that power, a bit at a time. The highest bit comes twice, since 2¹⁰²⁴ is out of range.
-    let (is_negative, mut left) = (power.clone().lower_elem(0.0), power.abs());
+    let is_negative = power.clone().lower_elem(0.0);
+    let mut left = power.abs();
     for bit in [512, 512, 256, 128, 64, 32, 16, 8, 4, 2, 1] {
         let is_clear = left.clone().lower_elem(bit);
         let factor =

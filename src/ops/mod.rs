@@ -1,71 +1,116 @@
-//! The ops whose backward passes are written by hand. Everything above this folder is composed
-//! from these and from Burn's own, and autodiff differentiates it.
+//! The operations that have kernels of their own, or a backward pass that is written by hand.
 //!
-//! - `linear` describes the ops that are linear and have no weights. The backward pass of each is
-//!   its own transpose, and saves no tensor. `kernel` says in types where each can run.
-//! - `fused` has the ops with weights or a nonlinearity. Each is composed from Burn ops, and has a
-//!   CPU kernel and a backward pass beside that.
-//! - `local` has the ops over the samples near each sample, with kernels for the CPU and for GPUs.
-//! - `cpu` and `gpu` hold the kernels, and `backends` hands them Burn's tensors.
+//! Each op has one folder. Its `mod.rs` says what the op computes. Beside that, `cpu` has the
+//! kernel for the CPU, and `gpu` builds the tables for a GPU and launches the kernel there. The
+//! code that runs on the GPU is in `gpu` too, or in `shader` if it is long. All ops stand on
+//! `runtime`.
 //!
-//! Depends on `recursion`, `grid` and `util`.
+//! There are two kinds of op.
+//!
+//! - A linear op has no weights, so its backward pass is its own transpose and saves no tensor. It
+//!   implements `LinearOp`, and runs through [`Op::apply`].
+//! - An op with weights or a nonlinearity records its own backward pass with a [`Recording`]. It
+//!   also has a composed form, which is the same map written in Burn's ops. A device without a
+//!   kernel runs that form, and tests hold the two equal in value and gradient.
+//!
+//! `docs/glossary.md` defines the words that these modules use, and `docs/contributing.md` works
+//! through one small op.
 
-mod backends;
-mod capacity;
-mod cpu;
-mod direction;
+mod attention;
+mod band;
+mod convolution;
+mod degrees;
 pub(crate) mod elementary;
-mod fused;
-#[cfg(gpu)]
-mod gpu;
-mod kernel;
-mod linear;
-mod local;
-mod place;
-mod precision;
+mod fourier;
+mod gamma_series;
+mod gram;
+mod halves;
+mod interpolation;
+mod mixing;
+mod neighbours;
+mod norm;
+mod overlaps;
+mod pairs;
+mod pointwise;
+mod product;
 mod range;
-mod recording;
-#[cfg(feature = "remote")]
-pub(crate) mod request;
-mod tensor_theta;
-mod transpose;
-
-pub(crate) use self::{
-    backends::flex::{HostInput, HostOutput},
-    capacity::Needs,
-    cpu::{
-        Components, Interleave, Lease, MixingSide, Nonlinearity, OverlapBand, RealFields,
-        instruction_set, prefetch, side_by_side,
-    },
-    direction::Direction,
-    fused::{
-        BandFilter, DegreeFactors, Gram, Integral, Mask, Mixing, Norm, Overlaps, Steering,
-        broadcast, join_halves, join_pair, long_sum, matmul, pointwise, resize, rotate_on_cpu,
-        split_pair, times_sign,
-    },
-    kernel::{CpuOp, LocalOp, OnCpu, OnLocal, apply_anywhere, apply_locally, apply_on_cpu},
-    linear::{
-        Contraction, DegreeScale, Fourier, GammaSeries, Interpolation, MOST_TAPS, Neighbourhood,
-        Neighbours, Pair, Permutation, PhaseSum, Pieces, Quadrature, Reorder, RowFactor,
-        SINGLE_TAPS, Samples, Segment, Sites, Sparse, ThetaResample, ThetaSpec, Triangle,
-        WeightedFourier, WeightedSum, WignerDelta, Window,
-    },
-    local::{Attention, Convolution, sparse_product},
-    place::{Cpu, Local, Place, is_remote, name_of},
-    precision::{
-        both_in_full_precision, cast, common_type, epsilon, full_precision, in_full_precision,
-        largest, promote, wider,
-    },
-    range::{Shrunk, magnitude},
-    recording::{Recording, Slot},
-    tensor_theta::{TensorTheta, precompute_floats},
-    transpose::{is_checkpointed, reshape, reshape_empty, with_transpose, zeros_from},
-};
-#[cfg(feature = "remote")]
-pub(crate) use self::{
-    backends::remote::{ask_server, run_on_server},
-    fused::contract,
-    place::Server,
-};
+mod reorder;
+mod resample;
+mod rotation;
+mod runtime;
+mod sparse;
+mod steering;
 #[cfg(gpu)]
-pub(crate) use self::{gpu::StoredTheta, kernel::GpuOp};
+mod stored_theta;
+mod sums;
+mod tensor_theta;
+#[cfg(test)]
+mod tests;
+mod theta;
+mod wigner_delta;
+
+pub use self::runtime::cpu::settings::CpuSettings;
+#[cfg(gpu)]
+pub(crate) use self::runtime::gpu::export;
+#[cfg(gpu)]
+pub(crate) use self::stored_theta::BatchedTheta;
+pub(crate) use self::{
+    attention::Attention,
+    band::BandFilter,
+    convolution::Convolution,
+    degrees::{DegreeFactors, Mask, Triangle},
+    fourier::{Fourier, RowFactor, Samples, WeightedFourier},
+    gamma_series::GammaSeries,
+    gram::Gram,
+    halves::join_halves,
+    interpolation::{
+        Interpolation,
+        sites::Sites,
+        window::{MOST_TAPS, Pieces, SINGLE_TAPS, Window},
+    },
+    mixing::{
+        Mixing,
+        cpu::{Components, MixingSide},
+    },
+    neighbours::{Neighbours, Pair, search::Neighbourhood},
+    norm::Norm,
+    overlaps::{Overlaps, cpu::OverlapBand, times_sign},
+    pairs::{
+        cpu::{Interleave, RealFields},
+        join_pair, split_pair,
+    },
+    pointwise::pointwise,
+    product::matmul,
+    range::{Shrunk, magnitude},
+    reorder::{Permutation, Reorder},
+    resample::{Quadrature, ThetaResample},
+    rotation::rotate_on_cpu,
+    runtime::{
+        Cpu, Direction, HostInput, HostOutput, LinearOp, Needs, Op, Place, Recording, Slot,
+        cpu::{
+            activation::Nonlinearity, memory::prefetch, pool::Lease, vectors::instruction_set,
+            workers::side_by_side,
+        },
+        place::{is_remote, name_of},
+        precision::{
+            both_in_full_precision, cast, common_type, epsilon, full_precision, in_full_precision,
+            largest, promote, wider,
+        },
+        transpose::{is_checkpointed, reshape, reshape_empty, with_transpose, zeros_from},
+    },
+    sparse::{Sparse, sparse_product},
+    steering::{Steering, cpu::PhaseSum},
+    sums::{broadcast, integral::Integral, long_sum},
+    tensor_theta::{TensorTheta, precompute_floats},
+    theta::ThetaSpec,
+    wigner_delta::WignerDelta,
+};
+#[cfg(feature = "remote")]
+pub(crate) use self::{
+    product::{contract, contraction::Contraction},
+    runtime::{
+        backends::remote::{ask_server, send as send_to_server},
+        place::Server,
+        request,
+    },
+};

@@ -6,10 +6,7 @@
 
 use burn::tensor::Tensor;
 
-use super::{
-    backends::flex::{HostInput, with_float},
-    place::Cpu,
-};
+use crate::ops::runtime::{Cpu, HostInput, with_float};
 
 /// Up to this size, the squares of a norm and the powers in its gradient stay well within f32.
 const SAFE_SIZE: f64 = 1e9;

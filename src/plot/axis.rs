@@ -53,7 +53,7 @@ impl Axis {
         steps.map(|count| count as f64 * step).map(|value| (value, label(value))).collect()
     }
 
-    /// The same for a range of logarithms, with labels that show the values themselves.
+    /// The ticks for a range of logarithms, with labels that show the values themselves.
     pub fn log_ticks(&self) -> Vec<(f64, String)> {
         if self.high - self.low >= 2.0 {
             return self
@@ -64,9 +64,10 @@ impl Axis {
         }
         let values =
             Self::spanning([self.low, self.high].map(|power| 10_f64.powf(power)).into_iter());
-        let (mut ticks, mut last) = (Vec::new(), f64::NEG_INFINITY);
+        let mut ticks = Vec::new();
+        let mut last = f64::NEG_INFINITY;
         for (value, label) in values.ticks(0.0).into_iter().filter(|(value, _)| *value > 0.0) {
-            // Round values crowd together at the high end.
+            // On a log scale, round values crowd together at the high end.
             if self.fraction(value.log10()) >= last + 0.1 {
                 last = self.fraction(value.log10());
                 ticks.push((value.log10(), label));

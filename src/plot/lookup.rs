@@ -1,4 +1,4 @@
-//! From a place on the sphere to a sample of a grid.
+//! Finds the sample of a grid that a place on the sphere belongs to.
 
 use std::f64::consts::TAU;
 
@@ -9,7 +9,7 @@ use crate::{
 
 /// Finds the sample nearest to a point.
 pub(super) struct Lookup {
-    /// From north to south, each with the samples before it.
+    /// The rings from north to south, each with the number of samples before it.
     rings: Vec<(Ring, usize)>,
     /// The NESTED number of each RING pixel, or nothing.
     nested: Vec<u32>,
@@ -17,7 +17,8 @@ pub(super) struct Lookup {
 
 impl Lookup {
     pub fn new(grid: &Grid) -> Result<Self, Error> {
-        let (mut rings, mut before) = (Vec::new(), 0);
+        let mut rings = Vec::new();
+        let mut before = 0;
         for ring in grid.rings()? {
             rings.push((ring, before));
             before += ring.samples;
@@ -33,8 +34,8 @@ impl Lookup {
 
     pub fn sample(&self, theta: f64, phi: f64) -> usize {
         let next = self.rings.partition_point(|(ring, _)| ring.colatitude < theta);
-        let (north, south) =
-            (&self.rings[next.saturating_sub(1)], &self.rings[next.min(self.rings.len() - 1)]);
+        let north = &self.rings[next.saturating_sub(1)];
+        let south = &self.rings[next.min(self.rings.len() - 1)];
         let (ring, before) =
             if theta - north.0.colatitude < south.0.colatitude - theta { north } else { south };
         let along = ((phi - ring.first_longitude).rem_euclid(TAU) / TAU * ring.samples as f64)

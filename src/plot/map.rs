@@ -165,7 +165,9 @@ impl MapPlot {
             (None, Colours::Diverging) => spanning().centred(),
         };
 
-        let ([side, top, bottom], width, height) = (MARGINS, self.width, self.width / 2);
+        let [side, top, bottom] = MARGINS;
+        let width = self.width;
+        let height = self.width / 2;
         let mut picture = Picture::blank(width + 2 * side, top + height + bottom);
         let place = |row: usize, column: usize| {
             let x = (2 * column + 1) as f64 / width as f64 - 1.0;
@@ -196,8 +198,9 @@ impl MapPlot {
             picture.set([(side + column) as i32, (top + row) as i32], colour);
         }
 
-        let (middle, below, length) =
-            ((side + width / 2) as i32, (top + height) as i32 + 10, 3 * width as i32 / 4);
+        let middle = (side + width / 2) as i32;
+        let below = (top + height) as i32 + 10;
+        let length = 3 * width as i32 / 4;
         let left = middle - length / 2;
         for step in 0..=length {
             picture.line(

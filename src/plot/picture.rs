@@ -57,7 +57,7 @@ impl Picture {
         })
     }
 
-    /// Does nothing outside the picture.
+    /// Sets the colour of one pixel. A place outside the picture is ignored.
     pub(super) fn set(&mut self, [x, y]: [i32; 2], colour: Rgb) {
         let Ok((x, y)) = usize::try_from(x).and_then(|x| Ok((x, usize::try_from(y)?))) else {
             return;

@@ -19,7 +19,7 @@ pub struct PointsConfig {
 impl Config for PointsConfig {}
 
 impl PointsConfig {
-    /// As accurate as the float type allows.
+    /// The default options, which are as accurate as the float type allows.
     pub fn new() -> Self {
         Self::default()
     }

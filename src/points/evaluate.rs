@@ -57,7 +57,8 @@ impl<K: FieldKind> Sht<K> {
         self.evaluate_within(coefficients, points, None, &PointsConfig::new())
     }
 
-    /// As [`evaluate`](Self::evaluate), within a tolerance, and for points on the sphere only.
+    /// Finds a field's values at points within a chosen tolerance. Unlike
+    /// [`evaluate`](Self::evaluate), it refuses a point that is not on the sphere.
     ///
     /// # Errors
     /// [`Error::InvalidPoint`] for the first θ outside 0 to π, or φ that is not finite. Also if the
@@ -75,7 +76,8 @@ impl<K: FieldKind> Sht<K> {
         block_on(self.try_evaluate_async(coefficients, points, config))
     }
 
-    /// As [`try_evaluate`](Self::try_evaluate), for a browser.
+    /// Finds the values at points without blocking, as a browser must. It is otherwise
+    /// [`try_evaluate`](Self::try_evaluate).
     #[track_caller]
     pub fn try_evaluate_async<const D: usize, const P: usize>(
         &self,
@@ -98,7 +100,8 @@ impl<K: FieldKind> Sht<K> {
         coefficients: &ComplexTensor<D>,
         points: &Tensor<P>,
     ) {
-        let (input_shape, found) = (coefficients.dims(), points.dims());
+        let input_shape = coefficients.dims();
+        let found = points.dims();
         check_shape("coefficients", &self.coefficient_shape(), &input_shape, self);
         assert!(
             (2..=D).contains(&P) && found[P - 1] == 2 && found[..P - 2] == input_shape[..P - 2],
@@ -114,7 +117,8 @@ impl<K: FieldKind> Sht<K> {
         angles: Option<&[f64]>,
         config: &PointsConfig,
     ) -> K::Field<D> {
-        let (input_shape, count) = (coefficients.dims(), points.dims()[P - 2]);
+        let input_shape = coefficients.dims();
+        let count = points.dims()[P - 2];
         let mut shape = input_shape;
         (shape[D - 2], shape[D - 1]) = (1, count * <K::Field<D> as Floats<D>>::WIDTH);
         let floats = coefficients.into_interleaved();
@@ -160,7 +164,7 @@ impl<K: FieldKind> Sht<K> {
         angles: Option<&[f64]>,
         config: &PointsConfig,
     ) -> Option<Tensor<3>> {
-        let local = Place::expect(&coefficients.device()).local()?;
+        let place = Place::with_kernels(&coefficients.device())?;
         let dtype = coefficients.dtype();
         let torus = self.torus(config.window(dtype));
         let grid = Torus::grid(&self.plan.spec.theta);
@@ -176,7 +180,7 @@ impl<K: FieldKind> Sht<K> {
                 let folded = positions::fold(places);
                 let sites = Arc::new(Sites::new(grid, &folded.points));
                 let gridded = Gridded::new(torus.clone(), sites);
-                gridded.at_once(&local, dtype).ok()?;
+                gridded.at_once(&place, dtype).ok()?;
                 sets.evaluate(group, gridded, &folded.signs);
             }
         }

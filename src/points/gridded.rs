@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
-use burn::tensor::{DType, Tensor};
+use burn::tensor::{DType, Device, Tensor};
 
 use crate::{
     Error,
-    ops::{self, Direction, Local, Place, Sites},
+    error::device_failed,
+    ops::{self, Direction, Place, Sites},
     stages::{Route, Torus},
 };
 
@@ -23,20 +24,20 @@ pub(super) struct Gridded {
 }
 
 /// Calls `work` on the tensor's own device, or on the CPU if that is a server.
-fn locally(x: Tensor<4>, work: impl FnOnce(&Local, Tensor<4>) -> Tensor<4>) -> Tensor<4> {
+fn in_process(x: Tensor<4>, work: impl FnOnce(&Place, Tensor<4>) -> Tensor<4>) -> Tensor<4> {
     let home = x.device();
-    match Place::expect(&home) {
-        Place::Local(local) => work(&local, x),
-        #[cfg(feature = "remote")]
-        Place::Server(_) => {
-            locally(x.to_device(&burn::tensor::Device::flex()), work).to_device(&home)
-        }
+    let place = Place::expect(&home);
+    if !place.is_server() {
+        return work(&place, x);
     }
+    let cpu = Device::flex();
+    work(&Place::expect(&cpu), x.to_device(&cpu)).to_device(&home)
 }
 
 impl Gridded {
     pub fn new(torus: Arc<Torus>, sites: Arc<Sites>) -> Self {
-        let (to_points, width) = (torus.to_points(&sites, None), torus.above[2] / sites.grid[1]);
+        let to_points = torus.to_points(&sites, None);
+        let width = torus.above[2] / sites.grid[1];
         Self { torus, sites, to_points, width }
     }
 
@@ -46,26 +47,26 @@ impl Gridded {
     }
 
     /// How many fields to take at once. Refuses a device that cannot take one.
-    pub fn at_once(&self, local: &Local, dtype: DType) -> Result<usize, Error> {
+    pub fn at_once(&self, place: &Place, dtype: DType) -> Result<usize, Error> {
         let needs = self.torus.route.needs().and(self.to_points.needs());
         let most = SHARE_FLOATS / self.torus.above.iter().product::<usize>();
-        Ok(local.capacity().items(needs, dtype)?.min(most.max(1)))
+        Ok(place.capacity().items(needs, dtype)?.min(most.max(1)))
     }
 
-    fn shares(&self, local: &Local, x: Tensor<4>) -> Vec<Tensor<4>> {
-        let size = self.at_once(local, x.dtype()).unwrap_or_else(|error| panic!("{error}"));
+    fn shares(&self, place: &Place, x: Tensor<4>) -> Vec<Tensor<4>> {
+        let size = self.at_once(place, x.dtype()).unwrap_or_else(|error| device_failed(error));
         if size >= x.dims()[0] { vec![x] } else { x.split(size, 0) }
     }
 
-    /// On a tensor outside autodiff.
+    /// Runs the non-uniform FFT in either direction, on a tensor that is outside autodiff.
     pub fn run(&self, x: Tensor<4>, direction: Direction) -> Tensor<4> {
         let mut routes = [&self.torus.route, &self.to_points];
         if direction == Direction::Down {
             routes.reverse();
         }
-        locally(x, |local, x| {
-            let run = |x| routes.iter().fold(x, |x, route| route.run(local, x, direction));
-            let mut parts: Vec<_> = self.shares(local, x).into_iter().map(run).collect();
+        in_process(x, |place, x| {
+            let run = |x| routes.iter().fold(x, |x, route| route.run(x, direction));
+            let mut parts: Vec<_> = self.shares(place, x).into_iter().map(run).collect();
             if parts.len() == 1 { parts.remove(0) } else { Tensor::cat(parts, 0) }
         })
     }
@@ -73,13 +74,13 @@ impl Gridded {
     /// The gradient of Σ `weights` · values by the positions, as `[1, 1, points, 2]`.
     pub fn position_gradient(&self, coefficients: Tensor<4>, weights: Tensor<4>) -> Tensor<4> {
         let slopes = [0, 1].map(|axis| self.torus.to_points(&self.sites, Some(axis)));
-        locally(coefficients, |local, coefficients| {
+        in_process(coefficients, |place, coefficients| {
             let shares =
-                self.shares(local, coefficients).into_iter().zip(self.shares(local, weights));
+                self.shares(place, coefficients).into_iter().zip(self.shares(place, weights));
             let gradients = shares.map(|(coefficients, weights)| {
-                let grid = self.torus.route.run(local, coefficients, Direction::Up);
+                let grid = self.torus.route.run(coefficients, Direction::Up);
                 let along = |slope: &Route| {
-                    let terms = slope.run(local, grid.clone(), Direction::Up) * weights.clone();
+                    let terms = slope.run(grid.clone(), Direction::Up) * weights.clone();
                     ops::long_sum(terms, 0).reshape([1, 1, self.sites.count, self.width]).sum_dim(3)
                 };
                 Tensor::cat(slopes.iter().map(along).collect(), 3)

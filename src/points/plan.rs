@@ -45,7 +45,7 @@ use crate::{
 pub struct PointSht<K: FieldKind = ComplexField> {
     pub(crate) sht: Sht<K>,
     count: usize,
-    /// For f32, and for f64.
+    /// The non-uniform FFT with the window for f32, and with the window for f64.
     by_type: [Gridded; 2],
 }
 

@@ -26,7 +26,7 @@ pub(super) fn check(points: &[[f64; 2]]) -> Result<(), Error> {
     })
 }
 
-/// The same places, each with a θ that is in range or NaN.
+/// Some points at their own places on the sphere, each with a θ that is in range or NaN.
 pub(super) struct Folded<'a> {
     pub points: Cow<'a, [[f64; 2]]>,
     /// −1 for each point that came back over a pole, and else 1. Empty if none did.
@@ -40,8 +40,8 @@ pub(super) fn fold(points: &[[f64; 2]]) -> Folded<'_> {
         if is_colatitude(theta) && phi.abs() < LARGE {
             continue;
         }
-        let (theta, phi) =
-            (if is_colatitude(theta) { theta } else { reduced(theta) }, reduced(phi));
+        let theta = if is_colatitude(theta) { theta } else { reduced(theta) };
+        let phi = reduced(phi);
         folded.points.to_mut()[index] = if theta < 0.0 { [-theta, phi + PI] } else { [theta, phi] };
         if theta < 0.0 {
             folded.signs.resize(points.len(), 1.0);

@@ -21,16 +21,16 @@ struct Share {
 /// One call of `evaluate`, which takes its shares in order.
 pub(super) struct PointSets {
     recording: Recording,
-    /// `[groups, fields, degrees, floats]`, outside autodiff.
+    /// The coefficients as `[groups, fields, degrees, floats]`, outside autodiff.
     coefficients: Tensor<4>,
     coefficient_slot: Slot<4>,
-    /// `[groups, points, 2]`, outside autodiff.
+    /// The positions as `[groups, points, 2]`, outside autodiff.
     points: Tensor<3>,
     point_slot: Slot<3>,
     has_odd_spin: bool,
     /// For each group, the values of each share so far.
     values: Vec<Vec<Tensor<4>>>,
-    /// Likewise the shares, if a backward pass may need them.
+    /// For each group, its shares of the points so far, if a backward pass may need them.
     shares: Vec<Vec<Share>>,
 }
 
@@ -128,12 +128,12 @@ fn signed(x: Tensor<4>, signs: &Option<Tensor<4>>) -> Tensor<4> {
     if let Some(signs) = signs { x * signs.clone() } else { x }
 }
 
-/// As `narrow`, with no op if that is all.
+/// Narrows an axis. If the part is the whole axis, no op is run.
 fn part(x: Tensor<4>, axis: usize, first: usize, count: usize) -> Tensor<4> {
     if count == x.dims()[axis] { x } else { x.narrow(axis, first, count) }
 }
 
-/// As `cat`, with no op for one part.
+/// Joins tensors along an axis. If there is only one, no op is run.
 fn joined(mut parts: Vec<Tensor<4>>, axis: usize) -> Tensor<4> {
     if parts.len() == 1 { parts.remove(0) } else { Tensor::cat(parts, axis) }
 }

@@ -5,7 +5,8 @@ use super::{Joining, Lanes, ORDERS, PAIRS, Recurrence, Search};
 /// Calls `put(lane, pair, degree, value)` for each value of a sweep in the difference form that is
 /// not negligible.
 pub(crate) fn tabulate(search: Search, mut put: impl FnMut(usize, usize, usize, f64)) {
-    let (sweep, groups) = (search.sweep, search.groups);
+    let sweep = search.sweep;
+    let groups = search.groups;
     let mut recurrence = Recurrence::default();
     recurrence.prepare(&sweep);
     let mut tile = vec![[Lanes::ZERO; PAIRS]; sweep.steps()];

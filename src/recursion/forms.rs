@@ -90,7 +90,7 @@ impl Sweep {
 /// Up to [`PAIRS`] ring pairs that step together.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Group {
-    /// y of each pair.
+    /// The recursion's variable y for each pair of rings.
     pub(super) variable: [f64; PAIRS],
     /// Whether y is measured from the pole.
     pub(super) polar: bool,
@@ -120,9 +120,9 @@ pub(crate) type Step = [Lanes; 3];
 #[derive(Debug, Default)]
 pub(crate) struct Recurrence {
     pub steps: Vec<Step>,
-    /// αₖ.
+    /// The scale αₖ of each step.
     pub scales: Vec<Lanes>,
-    /// αₖ Eₗ₊₁ and αₖ Eₗ₊₂, for [`Form::TwoDegree`].
+    /// The factors αₖ Eₗ₊₁ and αₖ Eₗ₊₂, for [`Form::TwoDegree`].
     pub couplings: Vec<[Lanes; 2]>,
     pub difference: bool,
 }
@@ -157,7 +157,8 @@ impl Recurrence {
             let waiting = m - l;
             let l = m.if_positive(waiting, l);
             let squares = [coupling_squared(l + 1.0, m), coupling_squared(l + 2.0, m)];
-            let (first, second) = (squares[0].sqrt(), squares[1].sqrt());
+            let first = squares[0].sqrt();
+            let second = squares[1].sqrt();
             let scale = Lanes::ZERO.if_positive(waiting, one / (first * carried));
             self.push(squares[0] + squares[1], scale);
             self.couplings.push([scale * first, scale * second]);
@@ -167,7 +168,8 @@ impl Recurrence {
 
     #[inline(always)]
     fn three_term(&mut self, sweep: &Sweep, m: Lanes, lowest: Lanes) {
-        let (n, mut scale) = (sweep.n as f64, Lanes::splat(1.0));
+        let n = sweep.n as f64;
+        let mut scale = Lanes::splat(1.0);
         for degree in sweep.origin()..sweep.band_limit {
             let waiting = lowest - degree as f64;
             let l = lowest.at_least(degree as f64);
@@ -186,7 +188,8 @@ impl Recurrence {
         let high = m.at_least(n);
         let low = m + n - high;
         for degree in sweep.origin()..sweep.band_limit {
-            let (l, next) = (Lanes::splat(degree as f64), Lanes::splat(degree as f64 + 1.0));
+            let l = Lanes::splat(degree as f64);
+            let next = Lanes::splat(degree as f64 + 1.0);
             let rising = (next + high) * (next - low);
             let falling = (next - high) * (next + low) * (l * 2.0 + 1.0);
             let ratio = (rising * (l * 2.0 + 3.0) / falling).sqrt();

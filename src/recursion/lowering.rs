@@ -15,7 +15,7 @@ pub(crate) struct Lowering {
 }
 
 impl Lowering {
-    /// For series of up to `degrees` terms, padding included.
+    /// Builds the tables for series of up to `degrees` terms, padding included.
     pub fn new(n: usize, degrees: usize) -> Self {
         let factors = |s: f64, l: f64| {
             if l <= s {
@@ -70,8 +70,8 @@ impl Lowering {
                     m * factors[row][2],
                     roots[row + 1] * factors[row + 1][from_above],
                 ];
-                let (here, above) =
-                    (series[row], *series.get(row + 1).unwrap_or(&[Lanes::ZERO; 2]));
+                let here = series[row];
+                let above = *series.get(row + 1).unwrap_or(&[Lanes::ZERO; 2]);
                 for part in 0..2 {
                     let sum = below[part] * weights[0] + here[part] * weights[1];
                     series[row][part] = (sum + above[part] * weights[2]) * scale;

@@ -19,7 +19,7 @@ pub(crate) fn coefficients(l: i64, m: i64) -> [f64; 2] {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Angle {
     pub sine: f64,
-    /// 1 − |cos β|.
+    /// The angle's versine from the nearer pole, 1 − |cos β|.
     pub versine: f64,
     /// The sign of cos β.
     pub side: i64,
@@ -49,7 +49,9 @@ impl Angle {
 /// dˡₘₙ for m from ℓ down to `last`, up to a positive factor.
 fn descend(l: i64, n: i64, last: i64, angle: Angle) -> Vec<f64> {
     let negative = angle.sine > 0.0 && (l - n) % 2 != 0;
-    let (mut value, mut above, mut exponent) = (if negative { -1.0_f64 } else { 1.0 }, 0.0, 0);
+    let mut value = if negative { -1.0_f64 } else { 1.0 };
+    let mut above = 0.0;
+    let mut exponent = 0;
     let mut scaled = vec![(value, 0)];
     for m in (last + 1..=l).rev() {
         let [a, ratio] = coefficients(l, m);
@@ -67,7 +69,7 @@ fn descend(l: i64, n: i64, last: i64, angle: Angle) -> Vec<f64> {
     scaled.into_iter().map(unscale).collect()
 }
 
-/// dˡₘₙ(β) for m from −ℓ to ℓ.
+/// Finds dˡₘₙ(β) for m from −ℓ to ℓ.
 ///
 /// The halves are matched where they overlap, and the whole is scaled so that Σ d² = 1. A closed
 /// form for the first value would do too, but its rounding would grow with ℓ.

@@ -12,7 +12,8 @@ use super::seeds::NEGLIGIBLE;
 /// Within this angle of either pole, every harmonic with ℓ < `band_limit`, |m| ≥ `order` and
 /// |n| ≤ `spin` is negligible. It is below π/2.
 pub(crate) fn polar_gap(band_limit: usize, order: usize, spin: usize) -> f64 {
-    let (degree, excess) = (band_limit as f64, order.saturating_sub(spin) as f64);
+    let degree = band_limit as f64;
+    let excess = order.saturating_sub(spin) as f64;
     let decay = ((degree / TAU).sqrt() / NEGLIGIBLE).ln();
     let sine = |t: f64| ((t * excess - decay) / degree).sinh() / t.sinh();
     // The best t lies between 0.1 and 16 wherever the gap is wide enough to hold a ring.

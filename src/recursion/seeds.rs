@@ -19,13 +19,13 @@ const LEVEL_BITS: i32 = 440;
 /// Steps between checks. More of them makes the search cheaper and starts the runs earlier.
 const STRIDE: usize = 4;
 
-/// Which lanes join a run.
+/// The rule for which lanes of a block start their recursion together in one run.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Joining {
     /// All that f64 can hold, as soon as one of them matters. A group usually has one run or none.
     /// It has more when its rings lie so far apart that one underflows where another matters.
     Together,
-    /// Only those about to matter, which f32 can hold too.
+    /// Only the recursions that are about to matter join, so that f32 can hold their values too.
     #[cfg_attr(not(gpu), expect(dead_code, reason = "only GPU tables are in f32"))]
     WhenDue,
 }

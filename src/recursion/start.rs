@@ -14,7 +14,7 @@ use crate::grid::Pair;
 /// Powers are tabled as base^(RADIX·i) · base^j. About √(2L) makes the two tables smallest.
 const RADIX: usize = 64;
 
-/// `mantissa` · 2^`exponent`.
+/// A number with a wider range than f64: `mantissa` · 2^`exponent`.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Wide<T = f64> {
     pub mantissa: T,
@@ -122,14 +122,15 @@ impl StartValues {
         }
     }
 
-    /// The same tables for some of the pairs that they were made for.
+    /// The part of the tables for some of the pairs that they were made for.
     pub fn only(&self, pairs: Range<usize>) -> Self {
         Self { pairs, ..self.clone() }
     }
 
     /// (−1)ⁿ √((2ℓ₀+1)/4π) dₘₙ at ℓ₀, on each pair's northern position in turn.
     pub fn of(&self, m: i64, n: i64) -> impl Iterator<Item = Wide> + '_ {
-        let (sines, cosines) = ((m - n).unsigned_abs() as usize, (m + n).unsigned_abs() as usize);
+        let sines = (m - n).unsigned_abs() as usize;
+        let cosines = (m + n).unsigned_abs() as usize;
         let [whole, first, second] = [sines + cosines, sines, cosines].map(|k| self.factorials[k]);
         let exponent = whole.exponent - first.exponent - second.exponent;
         let square = whole.mantissa * (sines + cosines + 1) as f64 * power_of_two(exponent & 1)

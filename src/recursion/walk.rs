@@ -9,7 +9,7 @@ use super::{
 
 /// One register's share of the lanes, for `HELD` of a group's pairs.
 pub(crate) struct Walk<S: Simd, const HELD: usize> {
-    /// pₖ of each pair.
+    /// The recursion's value pₖ for each pair of rings.
     pub values: [S::f64s; HELD],
     previous: [S::f64s; HELD],
     variable: [S::f64s; HELD],
@@ -54,8 +54,8 @@ impl<S: Simd, const HELD: usize> Walk<S, HELD> {
     /// One step of a three-term form.
     #[inline(always)]
     pub fn step(&mut self, simd: S, step: &Step) {
-        let (slope, intercept) =
-            (step[0].load::<S>(self.part), step[self.intercept].load::<S>(self.part));
+        let slope = step[0].load::<S>(self.part);
+        let intercept = step[self.intercept].load::<S>(self.part);
         for pair in 0..HELD {
             let factor = simd.mul_add_e_f64s(slope, self.variable[pair], intercept);
             let next =

@@ -38,11 +38,12 @@ use crate::{
 /// ```
 ///
 /// # Panics
-/// As for [`Sht`](crate::Sht), and if two inputs differ in shape.
+/// Every method panics if an input has the wrong shape, if two inputs differ in shape, or if the
+/// device cannot take the work.
 #[derive(Clone)]
 pub struct Calculus {
     radius: f64,
-    /// Its components are north and east.
+    /// The transform of spin 1, whose two real components are north and east.
     pair: SpinPair,
     factors: Wavenumbers,
 }
@@ -50,17 +51,17 @@ pub struct Calculus {
 /// Powers of k = √(ℓ(ℓ+1)) / radius. All are 0 at ℓ = 0.
 #[derive(Clone)]
 struct Wavenumbers {
-    /// k.
+    /// The factor k of each degree, where k = √(ℓ(ℓ+1)) / radius.
     gradient: DegreeFactors,
-    /// −k.
+    /// The factor −k, from a wind's modes to its vorticity and divergence.
     to_vorticity: DegreeFactors,
-    /// −1/k.
+    /// The factor −1/k, from vorticity and divergence back to a wind's modes.
     from_vorticity: DegreeFactors,
-    /// 1/k.
+    /// The factor 1/k, from a wind's modes to its stream function and potential.
     to_potential: DegreeFactors,
-    /// −k².
+    /// The factor −k² of the Laplacian.
     laplacian: DegreeFactors,
-    /// −1/k².
+    /// The factor −1/k² of the inverse Laplacian.
     inverse_laplacian: DegreeFactors,
 }
 
@@ -68,7 +69,8 @@ impl Calculus {
     /// A plan with the grid and the options of `config`, on a sphere of this radius.
     ///
     /// # Errors
-    /// As for [`ShtConfig::init_real`], and if L is 1 or the radius is not positive and finite.
+    /// If [`ShtConfig::init_real`] refuses the transform's config or the device, or if L is 1 or
+    /// the radius is not positive and finite.
     pub fn new(config: &ShtConfig, radius: f64, device: &Device) -> Result<Self, Error> {
         check_positive("the radius", radius)?;
         let pair = SpinPair::new(config, 1, Interleave { conjugate: true }, device)?;
@@ -88,10 +90,11 @@ impl Calculus {
         Ok(Self { radius, pair, factors })
     }
 
-    /// The same plan, with its transforms divided among several devices.
+    /// Makes a copy of this plan whose transforms are divided among several devices.
     ///
     /// # Errors
-    /// As for [`Sht::sharded`](crate::Sht::sharded).
+    /// If the plan cannot be sharded, or a device refuses its piece.
+    /// [`Sht::sharded`](crate::Sht::sharded) says how sharding works.
     pub fn sharded(&self, devices: &[Device]) -> Result<Self, Error> {
         Ok(Self { pair: self.pair.sharded(devices)?, ..self.clone() })
     }
@@ -128,14 +131,14 @@ impl Calculus {
         self.analyse(east, north, &self.factors.to_potential)
     }
 
-    /// The coefficients of k · ∇ × v.
+    /// The coefficients of a wind's vorticity, k · ∇ × v.
     #[track_caller]
     pub fn curl<const D: usize>(&self, east: Tensor<D>, north: Tensor<D>) -> ComplexTensor<D> {
         let [curl, _] = self.vorticity_divergence(east, north);
         curl
     }
 
-    /// The coefficients of ∇ · v.
+    /// The coefficients of a wind's divergence, ∇ · v.
     #[track_caller]
     pub fn divergence<const D: usize>(
         &self,
@@ -159,7 +162,7 @@ impl Calculus {
         east_first(self.pair.inverse(divergence, Some(vorticity), &self.factors.from_vorticity))
     }
 
-    /// As [`wind`](Self::wind), at the `points` of [`Sht::evaluate`](crate::Sht::evaluate).
+    /// Finds the [`wind`](Self::wind) at the `points` of [`Sht::evaluate`](crate::Sht::evaluate).
     #[track_caller]
     pub fn wind_at<const D: usize, const P: usize>(
         &self,
@@ -181,7 +184,8 @@ impl Calculus {
         east_first(self.pair.inverse(coefficients, None, &self.factors.gradient))
     }
 
-    /// As [`gradient`](Self::gradient), at the `points` of [`Sht::evaluate`](crate::Sht::evaluate).
+    /// Finds the [`gradient`](Self::gradient) at the `points` of
+    /// [`Sht::evaluate`](crate::Sht::evaluate).
     #[track_caller]
     pub fn gradient_at<const D: usize, const P: usize>(
         &self,
@@ -235,7 +239,8 @@ impl Calculus {
         s: f64,
         sign: f64,
     ) -> ComplexTensor<D> {
-        let (scalar, gain) = (self.scalar(), sign / self.radius);
+        let scalar = self.scalar();
+        let gain = sign / self.radius;
         let lowest_degree = scalar.lowest_degree().max(s.abs() as usize);
         let triangle = Triangle {
             degrees: scalar.band_limit(),
@@ -257,7 +262,8 @@ impl Calculus {
         north: Tensor<D>,
         factors: &DegreeFactors,
     ) -> [ComplexTensor<D>; 2] {
-        let (shape, found) = (east.dims(), north.dims());
+        let shape = east.dims();
+        let found = north.dims();
         assert!(shape == found, "expected a northward wind of shape {shape:?}, found {found:?}");
         let [divergent, rotational] = self.pair.forward([north, east], factors);
         [rotational, divergent]

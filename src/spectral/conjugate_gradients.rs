@@ -28,7 +28,9 @@ impl Solver {
         transpose: impl Fn(Tensor<4>) -> Tensor<4>,
         b: Tensor<4>,
     ) -> Solution {
-        let (items, device, dtype) = (b.dims()[0], b.device(), b.dtype());
+        let items = b.dims()[0];
+        let device = b.device();
+        let dtype = b.dtype();
         let squares =
             |x: &Tensor<4>| expect_floats(long_sum(x.clone().square().flatten::<2>(1, 3), 1));
         let per_item = |value: &dyn Fn(usize) -> f64| {
@@ -43,15 +45,18 @@ impl Solver {
         // The recurrence drifts from the true misfit, so it aims lower than the final check.
         let goal = |item: usize| (0.5 * self.tolerance).powi(2) * sizes[item];
 
-        let (mut misfit, mut direction) = (b.clone(), transpose(b.clone()));
-        let (mut x, mut slopes) = (direction.clone() * 0.0, squares(&direction).await);
+        let mut misfit = b.clone();
+        let mut direction = transpose(b.clone());
+        let mut x = direction.clone() * 0.0;
+        let mut slopes = squares(&direction).await;
         let mut iterations = 0;
         while iterations < self.iteration_limit && (0..items).any(|item| slopes[item] > goal(item))
         {
             let is_active: Vec<bool> = (0..items).map(|item| slopes[item] > goal(item)).collect();
             let ratio = |item: usize, a: f64, b: f64| if is_active[item] { a / b } else { 0.0 };
             let image = a(direction.clone());
-            let (curvatures, lengths) = (squares(&image).await, squares(&direction).await);
+            let curvatures = squares(&image).await;
+            let lengths = squares(&direction).await;
             let steps = per_item(&|item| {
                 ratio(item, slopes[item], curvatures[item] + self.damping * lengths[item])
             });

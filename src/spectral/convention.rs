@@ -71,7 +71,7 @@ impl Convention {
         Self { condon_shortley, ..self }
     }
 
-    /// From a complex field's `[.., L, 2M−1]` coefficients in this convention to the crate's.
+    /// Converts a complex field's `[.., L, 2M−1]` coefficients in this convention to the crate's.
     ///
     /// A real field's `[.., L, M]` needs [`import_real`](Self::import_real). It is recognised here
     /// if M is even, or if its entries are zero where that layout ignores them, and not where this one does.
@@ -80,19 +80,22 @@ impl Convention {
         self.convert(ColumnMeaning::of(&coefficients), coefficients, 1)
     }
 
-    /// The inverse of [`import`](Self::import).
+    /// Converts a complex field's coefficients from the crate's convention to this one, which
+    /// undoes [`import`](Self::import).
     #[track_caller]
     pub fn export<const D: usize>(&self, coefficients: ComplexTensor<D>) -> ComplexTensor<D> {
         self.convert(ColumnMeaning::of(&coefficients), coefficients, -1)
     }
 
-    /// From a real field's `[.., L, M]` coefficients of complex harmonics in this convention to the crate's.
+    /// Converts a real field's `[.., L, M]` coefficients of complex harmonics in this convention to
+    /// the crate's.
     #[track_caller]
     pub fn import_real<const D: usize>(&self, coefficients: ComplexTensor<D>) -> ComplexTensor<D> {
         self.convert(ColumnMeaning::Real, coefficients, 1)
     }
 
-    /// The inverse of [`import_real`](Self::import_real).
+    /// Converts a real field's coefficients from the crate's convention to this one, which undoes
+    /// [`import_real`](Self::import_real).
     #[track_caller]
     pub fn export_real<const D: usize>(&self, coefficients: ComplexTensor<D>) -> ComplexTensor<D> {
         self.convert(ColumnMeaning::Real, coefficients, -1)
@@ -110,7 +113,8 @@ impl Convention {
         self.convert(ColumnMeaning::CosSin, ComplexTensor::new(cos, sin), 1)
     }
 
-    /// The inverse of [`import_cos_sin`](Self::import_cos_sin): C, then S.
+    /// Converts a real field's coefficients to this convention's cosine terms C and sine terms S,
+    /// which undoes [`import_cos_sin`](Self::import_cos_sin).
     #[track_caller]
     pub fn export_cos_sin<const D: usize>(&self, coefficients: ComplexTensor<D>) -> [Tensor<D>; 2] {
         self.convert(ColumnMeaning::CosSin, coefficients, -1).parts()
@@ -124,8 +128,8 @@ impl Convention {
         x: ComplexTensor<D>,
         power: i32,
     ) -> ComplexTensor<D> {
-        let (real, is_cos_sin) =
-            (meaning != ColumnMeaning::Complex, meaning == ColumnMeaning::CosSin);
+        let real = meaning != ColumnMeaning::Complex;
+        let is_cos_sin = meaning == ColumnMeaning::CosSin;
         let [degrees, columns] =
             if real { layout::real_shape(&x) } else { layout::complex_shape(&x) };
         let centre = if real { 0 } else { columns / 2 };

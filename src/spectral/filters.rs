@@ -36,7 +36,8 @@ impl<K: FieldKind> Sht<K> {
         coefficients: ComplexTensor<D>,
         response: Tensor<R>,
     ) -> ComplexTensor<D> {
-        let (input_shape, found) = (coefficients.dims(), response.dims());
+        let input_shape = coefficients.dims();
+        let found = response.dims();
         check_shape("a response", &[self.band_limit()], &found, self);
         let fits = |(a, b): (&usize, &usize)| a == b || *a == 1 || *b == 1;
         assert!(
@@ -77,7 +78,8 @@ impl<K: FieldKind> Sht<K> {
 #[track_caller]
 pub fn gaussian_beam(fwhm: f64, band_limit: usize, spin: i32) -> Vec<f64> {
     assert!((0.0..f64::INFINITY).contains(&fwhm), "a beam's width must be 0 or more, not {fwhm}");
-    let (variance, floor) = (fwhm * fwhm / (8.0 * LN_2), f64::from(spin).powi(2));
+    let variance = fwhm * fwhm / (8.0 * LN_2);
+    let floor = f64::from(spin).powi(2);
     let response = |l: f64| (-0.5 * variance * (l * (l + 1.0) - floor).max(0.0)).exp();
     (0..band_limit).map(|l| response(l as f64)).collect()
 }

@@ -54,9 +54,10 @@ impl Penalty {
 struct Problem<K: FieldKind, O> {
     sht: Sht<K>,
     observation: O,
-    /// What each coefficient is solved for times.
+    /// The factor by which each coefficient is scaled while it is solved for.
     scales: Tensor<4>,
-    /// Those of any penalty, whose rows follow the samples along one axis.
+    /// The square roots of the penalty's factors, if there is a penalty. Its rows follow the
+    /// samples along one axis.
     roots: Option<Tensor<4>>,
     samples: [usize; 4],
     unknowns: [usize; 4],
@@ -69,7 +70,8 @@ impl<K: FieldKind, O: Observation> Problem<K, O> {
 
     /// The weighted samples, and then the penalty's rows for the unknowns `x`.
     fn rows(&self, samples: Tensor<4>, x: impl FnOnce() -> Tensor<4>) -> Tensor<4> {
-        let (data, flat) = (self.observation.weigh(samples), [self.samples[0] as i64, 1, 1, -1]);
+        let data = self.observation.weigh(samples);
+        let flat = [self.samples[0] as i64, 1, 1, -1];
         let Some(roots) = self.roots.clone() else { return data };
         Tensor::cat(vec![data.reshape(flat), (x() * roots).reshape(flat)], 3)
     }
@@ -105,13 +107,16 @@ pub(super) async fn fit<K: FieldKind, const D: usize>(
     observation: impl Observation,
     config: &LeastSquaresConfig,
 ) -> Result<ComplexTensor<D>, Error> {
-    let (dtype, [degrees, orders]) = (floats.dtype(), sht.coefficient_shape());
-    let (mut solver, smoothing) = (config.solver(dtype)?, config.smoothing()?);
+    let dtype = floats.dtype();
+    let [degrees, orders] = sht.coefficient_shape();
+    let mut solver = config.solver(dtype)?;
+    let smoothing = config.smoothing()?;
     let penalty = (smoothing > 0.0)
         .then(|| Penalty::new(degrees, std::mem::take(&mut solver.damping), smoothing));
-    let (mut shape, items) = (floats.dims(), floats.dims()[..D - 2].iter().product());
-    let (samples, unknowns) =
-        ([items, 1, shape[D - 2], shape[D - 1]], [items, 1, degrees, 2 * orders]);
+    let mut shape = floats.dims();
+    let items = floats.dims()[..D - 2].iter().product();
+    let samples = [items, 1, shape[D - 2], shape[D - 1]];
+    let unknowns = [items, 1, degrees, 2 * orders];
     (shape[D - 2], shape[D - 1]) = (degrees, 2 * orders);
     if items == 0 {
         return Ok(ComplexTensor::from_interleaved(ops::reshape_empty(floats, shape)));
@@ -198,8 +203,8 @@ fn solve_backward(
     };
     let Solution { x, iterations, residual } = block_on(solver.solve(a, transpose, gradient));
     if iterations == solver.iteration_limit && residual > solver.tolerance {
-        eprintln!(
-            "burn-harmonics: the gradient of a least-squares fit is inexact: after {iterations} \
+        log::warn!(
+            "the gradient of a least-squares fit is inexact: after {iterations} \
              iterations its residual is {residual:.1e}. Add damping, or lower the band-limit."
         );
     }

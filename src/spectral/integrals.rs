@@ -15,7 +15,8 @@ impl<K: FieldKind> Sht<K> {
     #[track_caller]
     pub fn integrate<const D: usize>(&self, field: K::Field<D>) -> K::Field<D> {
         let width = <K::Field<D> as Floats<D>>::WIDTH;
-        let (floats, [rows, columns]) = (field.into_floats(), self.field_shape());
+        let floats = field.into_floats();
+        let [rows, columns] = self.field_shape();
         let mut shape = floats.dims();
         shape[D - 1] /= width;
         check_shape("a field", &[rows, columns], &shape, self);

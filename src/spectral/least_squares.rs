@@ -45,7 +45,7 @@ impl<K: FieldKind> Sht<K> {
     ///
     /// The backward pass is a fit of its own, with up to 25 times the iterations, and never fails.
     /// A wide gap with no damping makes the true gradient enormous. If it is then not reached, the
-    /// last iterate stands in for it, and a line on standard error says so.
+    /// last iterate stands in for it, and a warning through the `log` crate says so.
     ///
     /// # Errors
     /// [`Error::NotConverged`] if any field misses the tolerance. Also if the tolerance is not
@@ -63,7 +63,8 @@ impl<K: FieldKind> Sht<K> {
         block_on(self.least_squares_async(field, mask, config))
     }
 
-    /// As [`least_squares`](Self::least_squares), for a browser.
+    /// Fits coefficients without blocking, as a browser must. It is otherwise
+    /// [`least_squares`](Self::least_squares).
     ///
     /// Burn's backward pass cannot be awaited, so on a browser's GPU the fit has no gradient, and
     /// asking for one panics.
@@ -75,7 +76,8 @@ impl<K: FieldKind> Sht<K> {
         config: &LeastSquaresConfig,
     ) -> impl Future<Output = Result<ComplexTensor<D>, Error>> {
         let width = <K::Field<D> as Floats<D>>::WIDTH;
-        let (mut floats, [rows, columns]) = (field.into_floats(), self.field_shape());
+        let mut floats = field.into_floats();
+        let [rows, columns] = self.field_shape();
         let mut shape = floats.dims();
         shape[D - 1] /= width;
         check_shape("a field", &[rows, columns], &shape, self);

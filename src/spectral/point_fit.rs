@@ -16,7 +16,7 @@ use crate::{
 
 struct AtPoints<K: FieldKind> {
     plan: PointSht<K>,
-    /// `None` if the weights are equal.
+    /// The square roots of the points' weights, or `None` if the weights are equal.
     roots: Option<Tensor<4>>,
 }
 
@@ -40,7 +40,8 @@ impl<K: FieldKind> Observation for AtPoints<K> {
 /// The roots of weights whose every run of `count` sums to 4π, each repeated `width` times.
 fn roots(weights: &[f64], count: usize, width: usize) -> Result<Vec<f64>, Error> {
     if let Some(index) = weights.iter().position(|weight| !(weight.is_finite() && *weight >= 0.0)) {
-        let (value, expected) = (weights[index], "0 or more, and finite");
+        let value = weights[index];
+        let expected = "0 or more, and finite";
         return Err(Error::InvalidPoint { index, name: "weight", value, expected });
     }
     let mut roots = Vec::with_capacity(width * weights.len());
@@ -84,7 +85,8 @@ impl<K: FieldKind> PointSht<K> {
         block_on(self.least_squares_async(values, weights, config))
     }
 
-    /// As [`least_squares`](Self::least_squares), for a browser. It has the limit of
+    /// Fits coefficients without blocking, as a browser must. It is otherwise
+    /// [`least_squares`](Self::least_squares). It has the limit of
     /// [`Sht::least_squares_async`](crate::Sht::least_squares_async).
     #[track_caller]
     pub fn least_squares_async<const D: usize>(
@@ -93,8 +95,10 @@ impl<K: FieldKind> PointSht<K> {
         weights: Option<Tensor<D>>,
         config: &LeastSquaresConfig,
     ) -> impl Future<Output = Result<ComplexTensor<D>, Error>> {
-        let (width, mut floats) = (<K::Field<D> as Floats<D>>::WIDTH, values.into_floats());
-        let (mut shape, count) = (floats.dims(), self.field_shape()[1]);
+        let width = <K::Field<D> as Floats<D>>::WIDTH;
+        let mut floats = values.into_floats();
+        let mut shape = floats.dims();
+        let count = self.field_shape()[1];
         shape[D - 1] /= width;
         check_shape("values", &self.field_shape(), &shape, self);
         if let Some(weights) = &weights {

@@ -1,4 +1,4 @@
-//! Between the Stokes parameters Q and U and the modes E and B.
+//! Transforms between the Stokes parameters Q and U and the modes E and B.
 
 use std::fmt;
 
@@ -30,11 +30,12 @@ use crate::{
 /// ```
 ///
 /// # Panics
-/// As for [`Sht`](crate::Sht), and if two inputs differ in shape.
+/// Every method panics if an input has the wrong shape, if two inputs differ in shape, or if the
+/// device cannot take the work.
 #[derive(Clone)]
 pub struct Polarisation {
     pair: SpinPair,
-    /// −1 for each degree.
+    /// The factor −1 for each degree, which is the sign in the definition of E and B.
     sign: DegreeFactors,
 }
 
@@ -42,16 +43,18 @@ impl Polarisation {
     /// A plan with the grid and the options of `config`.
     ///
     /// # Errors
-    /// As for [`ShtConfig::init_real`], and if L is below 3.
+    /// If [`ShtConfig::init_real`] refuses the transform's config or the device, or if L is below
+    /// 3.
     pub fn new(config: &ShtConfig, device: &Device) -> Result<Self, Error> {
         let pair = SpinPair::new(config, 2, Interleave { conjugate: false }, device)?;
         Ok(Self { sign: DegreeFactors::new(pair.scalar.band_limit(), |_| -1.0), pair })
     }
 
-    /// The same plan, with its transforms divided among several devices.
+    /// Makes a copy of this plan whose transforms are divided among several devices.
     ///
     /// # Errors
-    /// As for [`Sht::sharded`](crate::Sht::sharded).
+    /// If the plan cannot be sharded, or a device refuses its piece.
+    /// [`Sht::sharded`](crate::Sht::sharded) says how sharding works.
     pub fn sharded(&self, devices: &[Device]) -> Result<Self, Error> {
         Ok(Self { pair: self.pair.sharded(devices)?, ..self.clone() })
     }
@@ -61,13 +64,13 @@ impl Polarisation {
         &self.pair.scalar
     }
 
-    /// E and B.
+    /// Takes maps of Q and U to the coefficients of E and B.
     #[track_caller]
     pub fn forward<const D: usize>(&self, q: Tensor<D>, u: Tensor<D>) -> [ComplexTensor<D>; 2] {
         self.pair.forward([q, u], &self.sign)
     }
 
-    /// Q and U.
+    /// Takes the coefficients of E and B to maps of Q and U.
     #[track_caller]
     pub fn inverse<const D: usize>(
         &self,

@@ -36,7 +36,8 @@ impl<K: FieldKind> Sht<K> {
         spectra: Tensor<R>,
         seed: u64,
     ) -> ComplexTensor<D> {
-        let ([degrees, columns], found) = (self.coefficient_shape(), spectra.dims());
+        let [degrees, columns] = self.coefficient_shape();
+        let found = spectra.dims();
         check_shape("spectra", &[degrees], &found, self);
         assert!(D == R + 1, "spectra of shape {found:?} give rank {}, not {D}", R + 1);
         let mut shape = [2 * columns; D];
@@ -48,7 +49,8 @@ impl<K: FieldKind> Sht<K> {
         let centre = columns - self.order_limit();
         let mut noise = vec![Complex64::ZERO; shape.iter().product::<usize>() / 2];
         noise.par_chunks_mut(columns).enumerate().for_each(|(row, values)| {
-            let (item, l) = (mix(mix(seed, 0), (row / degrees) as u64), row % degrees);
+            let item = mix(mix(seed, 0), (row / degrees) as u64);
+            let l = row % degrees;
             for (column, value) in values.iter_mut().enumerate().take(centre + l + 1) {
                 if let Some(place) = (l + column).checked_sub(centre) {
                     let is_real = K::REAL && column == 0;

@@ -1,9 +1,9 @@
-//! From one band-limit or grid to another.
+//! Moves coefficients to another band-limit, and fields to another grid.
 
 use crate::{
-    ComplexTensor, FieldKind, Sht, layout, ops,
+    ComplexTensor, FieldKind, Sht, layout,
+    ops::{self, Triangle},
     transform::Floats,
-    util::{Ends, pad_or_crop},
 };
 
 impl<K: FieldKind> Sht<K> {
@@ -28,15 +28,16 @@ impl<K: FieldKind> Sht<K> {
     }
 
     fn resize_unchecked<const D: usize>(&self, coefficients: ComplexTensor<D>) -> ComplexTensor<D> {
-        let (mut shape, [degrees, columns]) = (coefficients.dims(), self.coefficient_shape());
+        let mut shape = coefficients.dims();
+        let [degrees, columns] = self.coefficient_shape();
         (shape[D - 2], shape[D - 1]) = (degrees, 2 * columns);
         let floats = coefficients.into_interleaved();
         if shape.contains(&0) {
             return ComplexTensor::from_interleaved(ops::reshape_empty(floats, shape));
         }
-        let floats = pad_or_crop(floats, D - 2, degrees, Ends::Last);
-        let ends = if K::REAL { Ends::Last } else { Ends::Both };
-        self.clear(ComplexTensor::from_interleaved(pad_or_crop(floats, D - 1, 2 * columns, ends)))
+        let orders = if K::REAL { columns } else { columns.div_ceil(2) };
+        let size = Triangle { degrees, orders, lowest_degree: 0, real: K::REAL };
+        self.clear(ComplexTensor::from_interleaved(size.resize(floats)))
     }
 
     /// Moves a field from this plan's grid to that of `target`, keeping the degrees that both hold.
@@ -44,7 +45,7 @@ impl<K: FieldKind> Sht<K> {
     /// It is exact if this plan's analysis is. The target may be for synthesis only.
     ///
     /// # Panics
-    /// If the two spins differ, and as for [`forward`](Self::forward).
+    /// If the two spins differ, or this plan was built for synthesis only.
     #[track_caller]
     pub fn regrid<const D: usize>(&self, field: K::Field<D>, target: &Self) -> K::Field<D> {
         assert!(

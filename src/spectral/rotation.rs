@@ -14,8 +14,7 @@ use crate::{
     error::check_range,
     layout,
     ops::{
-        self, Cpu, Direction, LocalOp, Mask, Needs, OnLocal, Place, Triangle, WignerDelta,
-        elementary::phases,
+        self, Cpu, Direction, Mask, Needs, Op, Place, Triangle, WignerDelta, elementary::phases,
     },
     transform::check_shape,
     util::{Constant, limits, parameterless},
@@ -43,9 +42,9 @@ use crate::{
 #[derive(Clone)]
 pub struct Rotation {
     band_limit: usize,
-    delta: Arc<LocalOp<WignerDelta>>,
+    delta: Arc<Op<WignerDelta>>,
     mask: Mask,
-    /// −m for each column.
+    /// The value −m for each column, which multiplies an angle in a phase.
     orders: Constant,
     /// The phases of the turns by π/2, 0 and −π/2, which are exact.
     quarter_turns: Constant,
@@ -58,8 +57,9 @@ impl Rotation {
     /// If the band-limit is not from 1 to 32,768, or the device cannot take it.
     pub fn new(band_limit: usize, device: &Device) -> Result<Self, Error> {
         check_range("the band-limit", band_limit, 1, limits::BAND_LIMIT)?;
-        let (columns, highest) = (2 * band_limit - 1, band_limit as i32 - 1);
-        let delta = LocalOp::new(WignerDelta::new(band_limit));
+        let columns = 2 * band_limit - 1;
+        let highest = band_limit as i32 - 1;
+        let delta = Op::new(WignerDelta::new(band_limit));
         Place::of(device)?
             .capacity()
             .items(delta.needs().and(Needs::items(2 * band_limit * columns)), DType::F32)?;
@@ -102,7 +102,8 @@ impl Rotation {
         self.turn(coefficients, angles, false)
     }
 
-    /// As [`rotate`](Self::rotate), for a real field's `[.., L, L]` coefficients.
+    /// Rotates a real field's `[.., L, L]` coefficients. The angles are those of
+    /// [`rotate`](Self::rotate).
     #[track_caller]
     pub fn rotate_real<const D: usize, const A: usize>(
         &self,
@@ -124,7 +125,9 @@ impl Rotation {
         angles: Tensor<A>,
         real: bool,
     ) -> ComplexTensor<D> {
-        let (l, input_shape, found) = (self.band_limit, coefficients.dims(), angles.dims());
+        let l = self.band_limit;
+        let input_shape = coefficients.dims();
+        let found = angles.dims();
         check_shape("coefficients", &[l, if real { l } else { 2 * l - 1 }], &input_shape, self);
         check_shape("angles", &[3], &found, self);
         let lines_up = A < D
@@ -134,7 +137,8 @@ impl Rotation {
             lines_up,
             "angles of shape {found:?} do not line up with the first axes of {input_shape:?}"
         );
-        let (mut shape, mut angle_shape) = (input_shape, found);
+        let mut shape = input_shape;
+        let mut angle_shape = found;
         for axis in 0..A - 1 {
             shape[axis] = if input_shape[axis] == 1 { found[axis] } else { input_shape[axis] };
             angle_shape[axis] = shape[axis];
@@ -160,7 +164,8 @@ impl Rotation {
 
     /// Turns `[groups, items, L, floats]` by `[groups, 3]` angles, with Burn's ops around S.
     fn composed(&self, floats: Tensor<4>, angles: Tensor<2>, real: bool) -> Tensor<4> {
-        let (l, angles) = (self.band_limit, angles.reshape([-1, 1, 3, 1]));
+        let l = self.band_limit;
+        let angles = angles.reshape([-1, 1, 3, 1]);
         let quarter_turns = ComplexTensor::from_interleaved(self.quarter_turns.beside(&floats));
         let orders = self.orders.beside(&angles);
         let [cos, sin] = phases(angles, orders).map(|part| ops::cast(part, floats.dtype()));
@@ -172,12 +177,7 @@ impl Rotation {
         let half_turn = |x: ComplexTensor<4>| {
             let floats = x.into_interleaved();
             let shape = floats.dims();
-            ComplexTensor::from_interleaved(ops::apply_anywhere(
-                &self.delta,
-                floats,
-                Direction::Up,
-                shape,
-            ))
+            ComplexTensor::from_interleaved(self.delta.apply(floats, Direction::Up, shape))
         };
         let start = ComplexTensor::from_interleaved(floats);
         let start = if real { layout::real_to_complex(start) } else { start };
@@ -212,7 +212,8 @@ mod tests {
         for ([groups, items, l], real) in
             [([2, 9, 2], true), ([3, 1, 14], false), ([1, 3, 53], true), ([1, 1, 290], true)]
         {
-            let (rotation, cpu) = (Rotation::new(l, &device).unwrap(), Cpu::of(&device).unwrap());
+            let rotation = Rotation::new(l, &device).unwrap();
+            let cpu = Cpu::of(&device).unwrap();
             let floats = if real { 2 * l } else { 4 * l - 2 };
             assert_same(
                 [noise([groups, items, l, floats]), noise([1, 1, groups, 3]) * 8.0],

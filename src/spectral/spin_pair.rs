@@ -33,8 +33,8 @@ impl SpinPair {
         components: Interleave,
         device: &Device,
     ) -> Result<Self, Error> {
-        let (scalar, spin) =
-            (config.init_real(device)?, config.clone().with_spin(spin).init(device)?);
+        let scalar = config.init_real(device)?;
+        let spin = config.clone().with_spin(spin).init(device)?;
         let orders = scalar.order_limit();
         let signs = move || (0..orders).map(|m| if m % 2 == 0 { 1.0 } else { -1.0 }).collect();
         Ok(Self { scalar, spin, components, signs: Constant::new([1, 1, orders], signs) })
@@ -48,7 +48,7 @@ impl SpinPair {
         })
     }
 
-    /// a and b of two components, times `factors`.
+    /// Takes two real components to the coefficients a and b of their two modes, times `factors`.
     #[track_caller]
     pub fn forward<const D: usize>(
         &self,
@@ -86,7 +86,7 @@ impl SpinPair {
         self.spin.inverse(self.join(a, b, factors)).cast(dtype).to_parts(self.components)
     }
 
-    /// As [`inverse`](Self::inverse), at any points.
+    /// Finds the two fields of [`inverse`](Self::inverse) at any points.
     #[track_caller]
     pub fn evaluate<const D: usize, const P: usize>(
         &self,
@@ -99,7 +99,7 @@ impl SpinPair {
         self.spin.evaluate(self.join(a, b, factors), points).cast(dtype).to_parts(self.components)
     }
 
-    /// a + ib times `factors`, in full precision.
+    /// Joins the coefficients of two modes as a + ib, times `factors`, in f32 or f64.
     #[track_caller]
     fn join<const D: usize>(
         &self,
@@ -107,7 +107,8 @@ impl SpinPair {
         b: Option<ComplexTensor<D>>,
         factors: &DegreeFactors,
     ) -> ComplexTensor<D> {
-        let (mut shape, a) = (a.dims(), a.widened());
+        let mut shape = a.dims();
+        let a = a.widened();
         let Some(b) = b else {
             return crate::layout::real_to_complex(self.scalar.scale(a, factors));
         };

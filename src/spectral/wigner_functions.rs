@@ -15,7 +15,7 @@ use rayon::prelude::*;
 
 use crate::{Error, error::check_range, ops::RowFactor, recursion::order::column, util::limits};
 
-/// dˡₘₙ(β).
+/// One value of Wigner's small d function, dˡₘₙ(β).
 ///
 /// # Errors
 /// If the degree is 32,768 or more, or |m| or |n| exceeds it.
@@ -31,7 +31,8 @@ pub fn small_d(degree: usize, m: i32, n: i32, beta: f64) -> Result<f64, Error> {
 /// # Errors
 /// If the degree is 32,768 or more.
 pub fn small_d_matrix(degree: usize, beta: f64) -> Result<Vec<f64>, Error> {
-    let (l, side) = (checked(degree)?, 2 * degree + 1);
+    let l = checked(degree)?;
+    let side = 2 * degree + 1;
     let mut matrix = vec![0.0; side * side];
     // dₘₙ(β) = dₙₘ(−β).
     matrix
@@ -41,10 +42,10 @@ pub fn small_d_matrix(degree: usize, beta: f64) -> Result<Vec<f64>, Error> {
     Ok(matrix)
 }
 
-/// Dˡₘₙ at the Euler angles α, β and γ.
+/// One value of Wigner's D function, Dˡₘₙ, at the Euler angles α, β and γ.
 ///
 /// # Errors
-/// As for [`small_d`].
+/// If [`small_d`] refuses the same arguments.
 pub fn big_d(
     degree: usize,
     m: i32,
@@ -57,7 +58,7 @@ pub fn big_d(
 /// Dˡₘₙ laid out as in [`small_d_matrix`]. It is the matrix that rotates one degree's coefficients.
 ///
 /// # Errors
-/// As for [`small_d_matrix`].
+/// If [`small_d_matrix`] refuses the same arguments.
 pub fn big_d_matrix(
     degree: usize,
     [alpha, beta, gamma]: [f64; 3],

@@ -7,12 +7,12 @@ use std::{
 
 use super::{
     gamma, longitude, resample,
-    route::{Item, Route, Stage},
+    route::{Item, Route, Stage, StageOp},
     spec::{Gamma, TransformSpec},
 };
 use crate::{
     grid::Sampling,
-    ops::{LocalOp, OnLocal, Samples, TensorTheta, ThetaResample, ThetaSpec},
+    ops::{Op, Samples, TensorTheta, ThetaResample, ThetaSpec},
 };
 
 /// MW's rings have no mirror images. From this band-limit up, synthesis works on a symmetric grid:
@@ -38,7 +38,8 @@ fn within_orders(spec: &TransformSpec) -> Routes {
     let mut synthesis = by_batch(spec, theta, None, vec![direct]);
     let mut analysis = synthesis.clone();
     if let Some(outer) = spec.sparse_circle() {
-        let (inner, samples) = (resample::inner_spec(theta), grid.shape()[1]);
+        let inner = resample::inner_spec(theta);
+        let samples = grid.shape()[1];
         let on_inner = theta_stage(&inner);
         let fused = |op: ThetaResample| vec![on_inner.clone(), resample::fused(op)];
         analysis = if spec.composed {
@@ -80,9 +81,9 @@ pub(crate) fn across_orders(spec: &TransformSpec, mut routes: Routes) -> Routes 
 }
 
 pub(super) fn theta_stage(spec: &ThetaSpec) -> Stage {
-    let op: Arc<dyn OnLocal> = match TensorTheta::new(spec) {
+    let op: Arc<dyn StageOp> = match TensorTheta::new(spec) {
         Some(op) => Arc::new(op),
-        None => LocalOp::new(spec.clone()),
+        None => Op::new(spec.clone()),
     };
     Stage::op(op, item(spec, spec.band_limit), item(spec, spec.ring_count()))
 }
@@ -102,9 +103,9 @@ fn by_batch(
     #[cfg(gpu)]
     if spec.may_store {
         let rings = resample.as_ref().map_or(theta.ring_count(), |op| op.outer.rings());
-        let many =
-            crate::ops::GpuOp::new(crate::ops::StoredTheta { spec: theta.clone(), resample });
-        let (below, above) = (item(theta, theta.band_limit), item(theta, rings));
+        let many = crate::ops::BatchedTheta::new(theta.clone(), resample);
+        let below = item(theta, theta.band_limit);
+        let above = item(theta, rings);
         return vec![Stage::ByBatch { few: Route(few), many, below, above }];
     }
     few

@@ -7,7 +7,7 @@ use super::{
     spec::{Gamma, TransformSpec},
 };
 use crate::{
-    ops::{Fourier, GammaSeries, LocalOp, Samples, ThetaSpec},
+    ops::{Fourier, GammaSeries, Op, Samples, ThetaSpec},
     util::Constant,
 };
 
@@ -20,7 +20,8 @@ pub(super) fn factors(
     theta: &ThetaSpec,
     weight: impl Fn(f64) -> f64 + Send + Sync + 'static,
 ) -> Stage {
-    let (spins, degrees) = (theta.spins.clone(), theta.band_limit);
+    let spins = theta.spins.clone();
+    let degrees = theta.band_limit;
     Stage::Scale(Constant::new([spins.len(), degrees, 1], move || {
         let factor = |index: usize| {
             let size = (2 * (index % degrees) + 1) as f64;
@@ -33,19 +34,22 @@ pub(super) fn factors(
 
 /// The Fourier series across the planes.
 pub(super) fn series(spec: &TransformSpec, gamma: Gamma, samples: Samples) -> Vec<Stage> {
-    let ([rows, columns], planes, width) =
-        (spec.grid.shape(), spec.theta.spins.len(), samples.width());
-    let (points, Gamma { limit, angles, .. }) = (rows * columns, gamma);
-    let (below, above) = ([planes, rows, 2 * columns], [angles, rows, width * columns]);
+    let [rows, columns] = spec.grid.shape();
+    let planes = spec.theta.spins.len();
+    let width = samples.width();
+    let points = rows * columns;
+    let Gamma { limit, angles, .. } = gamma;
+    let below = [planes, rows, 2 * columns];
+    let above = [angles, rows, width * columns];
     if angles <= MOST_DIRECT_ANGLES && !spec.composed {
-        let op = LocalOp::new(GammaSeries { limit, angles, points, samples });
+        let op = Op::new(GammaSeries { limit, angles, points, samples });
         return vec![Stage::op(op, below, above)];
     }
     let fourier = Fourier::new(vec![angles], -i64::from(spec.theta.spins[0]), planes, samples);
     vec![
         Stage::Reshape { below, above: [1, planes, 2 * points] },
         Stage::Transpose(2),
-        Stage::op(LocalOp::new(fourier), [1, points, 2 * planes], [1, points, width * angles]),
+        Stage::op(Op::new(fourier), [1, points, 2 * planes], [1, points, width * angles]),
         Stage::Transpose(width),
         Stage::Reshape { below: [1, angles, width * points], above },
     ]

@@ -1,11 +1,11 @@
-//! The φ stage: between each ring's orders and its samples.
+//! The φ stage, which goes between each ring's orders and its samples.
 
 use twofloat::TwoFloat;
 
 use super::{route::Stage, spec::TransformSpec};
 use crate::{
     grid::{Grid, Sampling},
-    ops::{Fourier, LocalOp, Permutation, Reorder, RowFactor, Samples, WeightedFourier},
+    ops::{Fourier, Op, Permutation, Reorder, RowFactor, Samples, WeightedFourier},
     util::Constant,
 };
 
@@ -15,10 +15,13 @@ pub(super) fn stages(
     samples: Samples,
     weighted: bool,
 ) -> Vec<Stage> {
-    let ([rows, columns], lengths) = (grid.shape(), grid.sampling.ring_lengths());
-    let (planes, rings, lowest) = (spec.spins.len(), lengths.len(), -(spec.centre() as i64));
-    let (orders, field) =
-        ([planes, rings, 2 * spec.columns()], [planes, rows, samples.width() * columns]);
+    let [rows, columns] = grid.shape();
+    let lengths = grid.sampling.ring_lengths();
+    let planes = spec.spins.len();
+    let rings = lengths.len();
+    let lowest = -(spec.centre() as i64);
+    let orders = [planes, rings, 2 * spec.columns()];
+    let field = [planes, rows, samples.width() * columns];
     let fourier = || Fourier::new(lengths.clone(), lowest, spec.columns(), samples);
 
     let sampling = grid.sampling.clone();
@@ -35,7 +38,8 @@ pub(super) fn stages(
         stages.push(Stage::Scale(Constant::new([1, rings, 1], weights.clone())));
     }
     if starts.iter().any(|start| start.hi() != 0.0) {
-        let (starts, window) = (starts.clone(), lowest..spec.order_limit as i64);
+        let starts = starts.clone();
+        let window = lowest..spec.order_limit as i64;
         stages.push(Stage::turn([starts.len(), spec.columns()], move || {
             starts
                 .iter()
@@ -43,7 +47,7 @@ pub(super) fn stages(
                 .collect()
         }));
     }
-    stages.push(Stage::op(LocalOp::new(fourier()), orders, field));
+    stages.push(Stage::op(Op::new(fourier()), orders, field));
     if stages.len() > 1 && !composed {
         let count = starts.len();
         let factors = move || {
@@ -51,16 +55,16 @@ pub(super) fn stages(
             rows.map(|(weight, &start)| RowFactor { weight, start }).collect()
         };
         let op = WeightedFourier { fourier: fourier(), starts: count, factors: Box::new(factors) };
-        stages = vec![Stage::op(LocalOp::new(op), orders, field)];
+        stages = vec![Stage::op(Op::new(op), orders, field)];
     }
     if let Sampling::Healpix { nside, nested: true } = grid.sampling {
         let reorder = Reorder::new(Permutation::Nested { nside }, samples.width());
-        stages.push(Stage::op(LocalOp::new(reorder), field, field));
+        stages.push(Stage::op(Op::new(reorder), field, field));
     }
     stages
 }
 
-/// One for each ring, or one for all.
+/// The longitude of each ring's first sample, or a single one if all rings share it.
 fn first_longitudes(grid: &Grid) -> Vec<TwoFloat> {
     if grid.sampling.is_rectangular() {
         return vec![grid.longitude_offset.into()];

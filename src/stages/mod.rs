@@ -18,7 +18,7 @@ pub(crate) use self::{
     assembly::{Routes, across_orders, routes},
     map::Map,
     refine::Maps,
-    route::{Item, Route, Stage},
+    route::{Item, Route, Stage, StageOp},
     spec::{Gamma, TransformSpec},
     torus::Torus,
 };

@@ -3,12 +3,12 @@
 use burn::tensor::Tensor;
 
 use super::{assembly::Routes, map::Map, route::Route};
-use crate::ops::{Direction, Local, Needs};
+use crate::ops::{Direction, Needs};
 
 /// The four maps of one transform.
 pub(crate) struct Maps {
     pub routes: Routes,
-    /// The same routes down to degree 0.
+    /// The routes that refinement iterates with. They hold every degree down to 0.
     pub refinement: Routes,
     pub iterations: usize,
 }
@@ -19,10 +19,11 @@ impl Maps {
         self.routes.synthesis.needs().and(self.routes.analysis.needs())
     }
 
-    pub fn run(&self, local: &Local, map: Map, x: Tensor<4>) -> Tensor<4> {
-        let up = |route: &Route, x| route.run(local, x, Direction::Up);
-        let down = |route: &Route, x| route.run(local, x, Direction::Down);
-        let (routes, Routes { synthesis, analysis }) = (&self.routes, &self.refinement);
+    pub fn run(&self, map: Map, x: Tensor<4>) -> Tensor<4> {
+        let up = |route: &Route, x| route.run(x, Direction::Up);
+        let down = |route: &Route, x| route.run(x, Direction::Down);
+        let routes = &self.routes;
+        let Routes { synthesis, analysis } = &self.refinement;
         match map {
             Map::Inverse => up(&routes.synthesis, x),
             Map::InverseAdjoint => down(&routes.synthesis, x),

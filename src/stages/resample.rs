@@ -14,7 +14,7 @@ use num_complex::Complex64;
 use super::route::Stage;
 use crate::{
     grid::{Circle, Sampling},
-    ops::{Fourier, LocalOp, Quadrature, Samples, ThetaResample, ThetaSpec},
+    ops::{Fourier, Op, Quadrature, Samples, ThetaResample, ThetaSpec},
     util::Constant,
 };
 
@@ -31,7 +31,7 @@ pub(super) fn smooth_size(least: usize) -> usize {
     (least.max(1)..).find(|&size| is_smooth(size)).expect("every power of two is smooth")
 }
 
-/// The same θ stage on the inner grid.
+/// The θ stage of `spec` on the inner grid.
 pub(super) fn inner_spec(spec: &ThetaSpec) -> ThetaSpec {
     ThetaSpec {
         rings: Sampling::Fejer { rows: inner_circle(spec).rings(), columns: 1 },
@@ -76,31 +76,35 @@ fn product_with_sine(spec: &ThetaSpec, outer: Circle, samples: usize) -> Quadrat
     }
 }
 
-/// From the inner grid to the rings of `outer`, which have `samples` each, weights included.
+/// The resampling from the inner grid to the rings of `outer`, which have `samples` each, weights
+/// included.
 pub(super) fn quadrature(spec: &ThetaSpec, outer: Circle, samples: usize) -> ThetaResample {
     let quadrature = Some(product_with_sine(spec, outer, samples));
     ThetaResample { quadrature, ..interpolation(spec, outer) }
 }
 
-/// The whole chain as one op.
+/// Makes a stage that resamples in one op.
 pub(super) fn fused(op: ThetaResample) -> Stage {
     let planes = op.odd.len() / op.columns();
     let [below, above] =
         [op.inner, op.outer].map(|circle| [planes, circle.rings(), 2 * op.columns()]);
-    Stage::op(LocalOp::new(op), below, above)
+    Stage::op(Op::new(op), below, above)
 }
 
-/// The stages that [`quadrature`] stands for.
+/// The resampling of [`quadrature`], as stages of Burn's ops around FFTs.
 pub(super) fn composed(spec: &ThetaSpec, outer: Circle, samples: usize) -> Vec<Stage> {
-    let (inner, planes, orders) = (inner_circle(spec), spec.spins.len(), spec.columns());
-    let (narrow, wide) = (spec.band_limit - 1, outer.points / 2);
+    let inner = inner_circle(spec);
+    let planes = spec.spins.len();
+    let orders = spec.columns();
+    let narrow = spec.band_limit - 1;
+    let wide = outer.points / 2;
     let Quadrature { fine, weight: step } = product_with_sine(spec, outer, samples);
 
     let series = |circle: Circle, highest: usize| {
         let window = 2 * highest + 1;
         let fourier =
             Fourier::new(vec![circle.points; orders], -(highest as i64), window, Samples::Complex);
-        (LocalOp::new(fourier), [planes, orders, 2 * window], [planes, orders, 2 * circle.points])
+        (Op::new(fourier), [planes, orders, 2 * window], [planes, orders, 2 * circle.points])
     };
     let to_points = |circle, highest| {
         let (op, window, points) = series(circle, highest);

@@ -9,8 +9,8 @@ use burn::tensor::Tensor;
 use num_complex::Complex64;
 
 use crate::{
-    ops::{self, Direction, Local, Needs, OnLocal},
-    util::Constant,
+    ops::{Direction, LinearOp, Needs, Op, TensorTheta},
+    util::{Constant, reverse_complex},
 };
 
 /// CUDA and ROCm pad the last axis of a tensor to this many f32.
@@ -19,12 +19,52 @@ const PADDED_ROW: usize = 4;
 /// The planes, rows and floats of one item.
 pub(crate) type Item = [usize; 3];
 
+/// A custom op, as a route holds it.
+pub(crate) trait StageOp: Send + Sync {
+    /// What the op's own tables ask of a GPU.
+    fn needs(&self) -> Needs;
+
+    /// Applies the op to each item of `input`, and gives the result this `shape`.
+    fn run(self: Arc<Self>, input: Tensor<4>, direction: Direction, shape: [usize; 4])
+    -> Tensor<4>;
+}
+
+impl<K: LinearOp> StageOp for Op<K> {
+    fn needs(&self) -> Needs {
+        Op::needs(self)
+    }
+
+    fn run(
+        self: Arc<Self>,
+        input: Tensor<4>,
+        direction: Direction,
+        shape: [usize; 4],
+    ) -> Tensor<4> {
+        self.apply(input, direction, shape)
+    }
+}
+
+impl StageOp for TensorTheta {
+    fn needs(&self) -> Needs {
+        TensorTheta::needs(self)
+    }
+
+    fn run(
+        self: Arc<Self>,
+        input: Tensor<4>,
+        direction: Direction,
+        shape: [usize; 4],
+    ) -> Tensor<4> {
+        self.apply(input, direction, shape)
+    }
+}
+
 /// One step, described on the way up: from coefficients towards samples.
 #[derive(Clone)]
 pub(crate) enum Stage {
     /// A custom op, run in `direction`.
     Op {
-        op: Arc<dyn OnLocal>,
+        op: Arc<dyn StageOp>,
         direction: Direction,
         below: Item,
         above: Item,
@@ -52,7 +92,7 @@ pub(crate) enum Stage {
     #[cfg(gpu)]
     ByBatch {
         few: Route,
-        many: Arc<ops::GpuOp<ops::StoredTheta>>,
+        many: Arc<crate::ops::BatchedTheta>,
         below: Item,
         above: Item,
     },
@@ -60,12 +100,12 @@ pub(crate) enum Stage {
 
 impl Stage {
     /// A custom op that runs up when the route does.
-    pub fn op(op: Arc<dyn OnLocal>, below: Item, above: Item) -> Self {
+    pub fn op(op: Arc<dyn StageOp>, below: Item, above: Item) -> Self {
         Self::Op { op, direction: Direction::Up, below, above }
     }
 
     /// A custom op that runs down when the route runs up.
-    pub fn transposed_op(op: Arc<dyn OnLocal>, below: Item, above: Item) -> Self {
+    pub fn transposed_op(op: Arc<dyn StageOp>, below: Item, above: Item) -> Self {
         Self::Op { op, direction: Direction::Down, below, above }
     }
 
@@ -83,21 +123,19 @@ impl Stage {
         Self::Turn([part(|z| [z.re, z.re]), part(|z| [-z.im, z.im])])
     }
 
-    fn run(&self, local: &Local, x: Tensor<4>, way: Direction) -> Tensor<4> {
+    fn run(&self, x: Tensor<4>, way: Direction) -> Tensor<4> {
         let [batch, planes, rows, floats] = x.dims();
         let up = way == Direction::Up;
         let result = |below: &Item, above: &Item| {
             let [planes, rows, floats] = if up { *above } else { *below };
             [batch, planes, rows, floats]
         };
-        let reverse = |x: Tensor<4>, axis: isize| {
+        let swap_parts = |x: Tensor<4>| {
             let shape = x.dims();
-            x.reshape([batch * planes * rows, shape[3] / 2, 2]).flip([axis]).reshape(shape)
+            x.reshape([batch * planes * rows, shape[3] / 2, 2]).flip([2]).reshape(shape)
         };
         match self {
-            Self::Op { op, direction, below, above } => ops::apply_locally(
-                local,
-                op.clone(),
+            Self::Op { op, direction, below, above } => op.clone().run(
                 x,
                 if up { *direction } else { direction.opposite() },
                 result(below, above),
@@ -107,8 +145,9 @@ impl Stage {
                 x * factors
             }
             Self::Turn([direct, crossed]) => {
-                let (direct, crossed) = (direct.beside(&x), crossed.beside(&x));
-                let crossed = reverse(x.clone(), 2) * crossed;
+                let direct = direct.beside(&x);
+                let crossed = crossed.beside(&x);
+                let crossed = swap_parts(x.clone()) * crossed;
                 if up { x * direct + crossed } else { x * direct - crossed }
             }
             &Self::Transpose(width) => x
@@ -119,10 +158,10 @@ impl Stage {
             Self::Mirror(signs) => {
                 let signs = signs.beside(&x);
                 if up {
-                    Tensor::cat(vec![x.clone(), reverse(x, 1) * signs], 3)
+                    Tensor::cat(vec![x.clone(), reverse_complex(x) * signs], 3)
                 } else {
                     let half = floats / 2;
-                    x.clone().narrow(3, 0, half) + reverse(x.narrow(3, half, half), 1) * signs
+                    x.clone().narrow(3, 0, half) + reverse_complex(x.narrow(3, half, half)) * signs
                 }
             }
             Self::Crop { above, .. } if up => x.narrow(3, 0, *above),
@@ -137,9 +176,9 @@ impl Stage {
             }
             &Self::Pad(count) => x.narrow(2, count, rows - count),
             #[cfg(gpu)]
-            Self::ByBatch { few, many, below, above } => many
-                .apply(local, &x, way, result(below, above))
-                .unwrap_or_else(|| few.run(local, x, way)),
+            Self::ByBatch { few, many, below, above } => {
+                many.apply(&x, way, result(below, above)).unwrap_or_else(|| few.run(x, way))
+            }
         }
     }
 }
@@ -151,7 +190,8 @@ pub(crate) struct Route(pub Vec<Stage>);
 impl Route {
     /// What one item asks of a GPU. The custom ops bound every other stage, apart from padding.
     pub fn needs(&self) -> Needs {
-        let (mut needs, mut padding) = (Needs::default(), 1);
+        let mut needs = Needs::default();
+        let mut padding = 1;
         for stage in &self.0 {
             match stage {
                 Stage::Op { op, below, above, .. } => {
@@ -160,7 +200,7 @@ impl Route {
                 }
                 #[cfg(gpu)]
                 Stage::ByBatch { few, .. } => needs = needs.and(few.needs()),
-                // These make tensors whose last axis is one value.
+                // These stages make tensors whose last axis is one value.
                 Stage::Turn(_) | Stage::Mirror(_) => padding = padding.max(PADDED_ROW / 2),
                 Stage::Transpose(width) => padding = padding.max(PADDED_ROW / width),
                 Stage::Scale(_) | Stage::Reshape { .. } | Stage::Crop { .. } | Stage::Pad(_) => {}
@@ -169,9 +209,10 @@ impl Route {
         Needs { padded_item: needs.padded_item.max(needs.item.saturating_mul(padding)), ..needs }
     }
 
-    /// Down is the transpose of up.
-    pub fn run(&self, local: &Local, x: Tensor<4>, way: Direction) -> Tensor<4> {
-        let run = |x, stage: &Stage| stage.run(local, x, way);
+    /// Runs the stages from first to last on the way up, and their transposes from last to first on
+    /// the way down.
+    pub fn run(&self, x: Tensor<4>, way: Direction) -> Tensor<4> {
+        let run = |x, stage: &Stage| stage.run(x, way);
         match way {
             Direction::Up => self.0.iter().fold(x, run),
             Direction::Down => self.0.iter().rev().fold(x, run),

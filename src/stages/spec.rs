@@ -14,7 +14,8 @@ use crate::{
 pub(crate) struct TransformSpec {
     pub grid: Grid,
     pub theta: ThetaSpec,
-    /// For a Wigner transform, whose planes are the orders n of a Fourier series in γ.
+    /// The sampling in γ of a Wigner transform, whose planes are the orders n of a Fourier series
+    /// in γ.
     pub gamma: Option<Gamma>,
     pub iterations: usize,
     pub synthesis_only: bool,
@@ -31,7 +32,7 @@ pub(crate) struct TransformSpec {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Gamma {
-    /// N, with |n| < N.
+    /// The azimuthal band-limit N, with |n| < N.
     pub limit: usize,
     /// The samples in γ.
     pub angles: usize,
@@ -54,7 +55,7 @@ impl TransformSpec {
         Self { is_piece: true, iterations: 0, ..self }
     }
 
-    /// The same transform down to degree 0, if refinement needs that as well.
+    /// This transform with every degree down to 0, if refinement needs that as well.
     ///
     /// Refinement must account for the degrees below the lowest, or they would leak into the rest.
     pub fn for_refinement(&self) -> Option<Self> {
@@ -82,7 +83,7 @@ impl TransformSpec {
         8 * (ops::precompute_floats(&self.theta) + inner) + refinement
     }
 
-    /// One item's coefficients.
+    /// The shape of one item's coefficients.
     pub fn below(&self) -> Item {
         let theta = &self.theta;
         [theta.spins.len(), theta.band_limit - theta.lowest_order, 2 * theta.columns()]

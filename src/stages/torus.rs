@@ -14,16 +14,16 @@ use super::{
 use crate::{
     grid::Circle,
     ops::{
-        Fourier, Interpolation, LocalOp, MOST_TAPS, Pieces, Samples, Sites, ThetaResample,
-        ThetaSpec, Window,
+        Fourier, Interpolation, MOST_TAPS, Op, Pieces, Samples, Sites, ThetaResample, ThetaSpec,
+        Window,
     },
     util::Constant,
 };
 
 pub(crate) struct Torus {
-    /// From the coefficients to the fine grid.
+    /// The route from the coefficients to the fine grid.
     pub route: Route,
-    /// One item's samples on that grid.
+    /// The shape of one item's samples on the fine grid.
     pub above: Item,
     pieces: Arc<Pieces>,
     width: usize,
@@ -38,9 +38,11 @@ impl Torus {
     }
 
     pub fn new(spec: &ThetaSpec, window: Window) -> Self {
-        let ([rows, columns], orders) = (Self::grid(spec), spec.columns());
+        let [rows, columns] = Self::grid(spec);
+        let orders = spec.columns();
         let samples = if spec.real { Samples::Hermitian } else { Samples::Complex };
-        let (shared_spec, width) = (spec.clone(), samples.width());
+        let shared_spec = spec.clone();
+        let width = samples.width();
         let gains =
             move || shared_spec.orders().flat_map(|m| [window.gain(m, columns); 2]).collect();
         let circle = Circle { points: 2 * rows, staggered: true };
@@ -53,7 +55,7 @@ impl Torus {
                 Stage::Scale(Constant::new([1, 1, 2 * orders], gains)),
                 theta_stage(&resample::inner_spec(spec)),
                 resample::fused(in_theta),
-                Stage::op(LocalOp::new(in_phi), [1, rows, 2 * orders], above),
+                Stage::op(Op::new(in_phi), [1, rows, 2 * orders], above),
             ]),
             above,
             pieces: window.pieces().into(),
@@ -62,14 +64,16 @@ impl Torus {
         }
     }
 
-    /// From the fine grid to the values at `sites`, or to their slopes along an axis: θ, then φ.
+    /// The route from the fine grid to the values at `sites`, or to their slopes along an axis: θ,
+    /// then φ.
     pub fn to_points(&self, sites: &Arc<Sites>, slope: Option<usize>) -> Route {
         let mut pieces = [self.pieces.clone(), self.pieces.clone()];
         if let Some(axis) = slope {
             pieces[axis] = self.pieces.slopes([2 * sites.grid[0], sites.grid[1]][axis]).into();
         }
-        let (width, parity) = (self.width, self.parity);
+        let width = self.width;
+        let parity = self.parity;
         let op = Interpolation { sites: sites.clone(), pieces, width, parity };
-        Route(vec![Stage::op(LocalOp::new(op), self.above, [1, 1, width * sites.count])])
+        Route(vec![Stage::op(Op::new(op), self.above, [1, 1, width * sites.count])])
     }
 }

@@ -20,14 +20,15 @@ use super::{
 #[derive(Clone, Copy)]
 pub(super) struct Member<'a> {
     bytes: &'a [u8],
-    /// Its length once unpacked, if the archive was packed again after PyTorch wrote it.
+    /// The member's length once it is unpacked, if the archive was packed again after PyTorch wrote
+    /// it.
     unpacked_length: Option<u64>,
     /// `None` if the file has none. PyTorch can be told to write 0 in its place.
     checksum: Option<u32>,
 }
 
 impl<'a> Member<'a> {
-    /// Its bytes, unpacked and checked.
+    /// Unpacks the member's bytes, and checks them.
     pub fn read(self) -> io::Result<Cow<'a, [u8]>> {
         let mut bytes = Cow::Borrowed(self.bytes);
         if let Some(length) = self.unpacked_length {
@@ -49,7 +50,7 @@ impl<'a> Member<'a> {
 
 pub(super) struct Archive<'a> {
     pub pickle: Pickle,
-    /// By their keys.
+    /// The members that hold tensors' values, by the keys that the pickle gives them.
     pub storages: HashMap<String, Member<'a>>,
 }
 

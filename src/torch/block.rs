@@ -29,11 +29,11 @@ pub(super) struct PlainNorm {
 #[derive(Module, Debug)]
 pub(super) struct Mlp {
     pub first: Pointwise,
-    /// It has no bias.
+    /// The second layer of the MLP, which has no bias.
     pub second: Pointwise,
     #[module(skip)]
     pub activation: Nonlinearity,
-    /// Of whole channels.
+    /// The dropout inside the MLP, which drops whole channels.
     pub dropout: Option<Dropout>,
 }
 
@@ -42,7 +42,7 @@ pub(super) struct Block {
     pub conv: Conv,
     pub norm: Option<PlainNorm>,
     pub mlp: Option<Mlp>,
-    /// Of the whole branch, for an item.
+    /// The dropout that drops the block's whole branch for an item.
     pub drop_path: Option<Dropout>,
     /// Whether the output has other rows or columns, so that the skip goes through the transforms.
     pub resamples: bool,
@@ -63,7 +63,8 @@ impl PlainNorm {
     }
 
     fn forward(&self, x: Tensor<4>) -> Tensor<4> {
-        let (shape @ [batch, channels, rows, columns], dtype) = (x.dims(), x.dtype());
+        let shape @ [batch, channels, rows, columns] = x.dims();
+        let dtype = x.dtype();
         let x = x.reshape([batch, channels, 1, rows * columns]);
         let Some(both) = &self.gain_and_bias else { return self.moments.forward(x).reshape(shape) };
         // `unfreeze` reaches the hidden gain and bias too, so every call shuts them out again.

@@ -1,4 +1,4 @@
-//! From the options to the layers, with PyTorch's own scales for new weights.
+//! Builds the layers from the options, with PyTorch's own scales for new weights.
 
 use std::f64::consts::{PI, SQRT_2};
 
@@ -28,7 +28,7 @@ use crate::{
     util::limits,
 };
 
-/// Far past any trained model.
+/// The most layers that a config may ask for, which is far more than any trained model has.
 const MOST_LAYERS: usize = 1_024;
 
 struct Builder<'a> {
@@ -135,8 +135,9 @@ impl Builder<'_> {
     }
 
     fn block(&self, index: usize) -> Result<Block, Error> {
-        let (options, width, last) =
-            (self.options, self.options.embed_dim, self.options.num_layers - 1);
+        let options = self.options;
+        let width = self.options.embed_dim;
+        let last = self.options.num_layers - 1;
         let [from, to] = [0, last]
             .map(|end| if index == end && !self.is_local { &self.outer } else { &self.inner });
         let (activation, gain) = match options.activation_function {
@@ -158,10 +159,8 @@ impl Builder<'_> {
             .filter(|&hidden| hidden > 0)
             .unwrap_or(width);
         let mlp = || {
-            let (first, second) = (
-                self.pointwise([width, hidden], SQRT_2, true)?,
-                self.pointwise([hidden, width], 1.0, false)?,
-            );
+            let first = self.pointwise([width, hidden], SQRT_2, true)?;
+            let second = self.pointwise([hidden, width], 1.0, false)?;
             Ok::<_, Error>(Mlp { first, second, activation, dropout: dropout(options.drop_rate) })
         };
         Ok(Block {
@@ -175,7 +174,8 @@ impl Builder<'_> {
 
     /// The encoder, any upsampling, and the decoder.
     fn ends(&self) -> Result<(End, Option<Upsampling>, End), Error> {
-        let (Self { options, outer, inner, device, .. }, width) = (self, self.options.embed_dim);
+        let Self { options, outer, inner, device, .. } = self;
+        let width = self.options.embed_dim;
         let channels = [[options.in_chans, width], [width, options.out_chans]];
         if !self.is_local {
             let [encoder, decoder] = channels
@@ -213,7 +213,8 @@ impl TorchModelConfig {
     /// [`Error::InvalidOptions`], with the name of one that is out of range. Also if a layer refuses
     /// its sizes or the device.
     pub fn init(&self, device: &Device) -> Result<TorchModel, Error> {
-        let (options, is_local) = (&self.options, self.architecture == Architecture::Lsno);
+        let options = &self.options;
+        let is_local = self.architecture == Architecture::Lsno;
         options.check(is_local)?;
         let outer = Lattice::new(options.grid, options.img_size)
             .map_err(|cause| refusal("img_size", cause))?;
@@ -247,8 +248,8 @@ impl TorchModelConfig {
                 .init(device)
                 .map(PositionEmbedding::with_tables_from_records)
         };
-        let (channels, (encoder, upsampling, decoder)) =
-            ([options.in_chans, options.out_chans], builder.ends()?);
+        let channels = [options.in_chans, options.out_chans];
+        let (encoder, upsampling, decoder) = builder.ends()?;
         let is_projected = options.residual_prediction && !is_local && channels[0] != channels[1];
         Ok(TorchModel {
             encoder,

@@ -23,7 +23,7 @@ fn unwrapped(name: &str) -> String {
     name.split('.').filter(|part| !WRAPPERS.contains(part)).collect::<Vec<_>>().join(".")
 }
 
-/// The first few, and how many more there are.
+/// Lists the first few names, and says how many more there are.
 fn listed(names: &[&str]) -> String {
     let more =
         names.len().checked_sub(4).filter(|&more| more > 0).map(|more| format!(" and {more} more"));
@@ -51,8 +51,8 @@ fn state_dict<'a>(
     let prefix = match found.keys().collect::<Vec<_>>()[..] {
         [prefix] => prefix,
         [] => {
-            let (wanted, names) =
-                (&entries[0].name, all.keys().map(String::as_str).collect::<Vec<_>>());
+            let wanted = &entries[0].name;
+            let names = all.keys().map(String::as_str).collect::<Vec<_>>();
             return Err(invalid(format!(
                 "it lacks {start}{wanted} and every other tensor of this model, but has [{}]",
                 listed(&names)
@@ -102,7 +102,8 @@ fn check_names(entries: &[Entry], stored: &BTreeMap<String, Stored>) -> io::Resu
 }
 
 fn load(entry: &mut Entry, stored: &Stored) -> io::Result<()> {
-    let (name, is_complex) = (&entry.name, stored.element.is_complex());
+    let name = &entry.name;
+    let is_complex = stored.element.is_complex();
     if stored.element == Element::Other {
         return Err(invalid(format!("{name} does not hold floats of 16 to 64 bits")));
     }

@@ -42,7 +42,8 @@ impl Upsampling {
             Self::Bilinear(layer) => return layer.forward(x),
             Self::Spectral(spectral) => spectral,
         };
-        let (all, last) = (from.forward(x), from.order_limit() - 1);
+        let all = from.forward(x);
+        let last = from.order_limit() - 1;
         if !ends_at_nyquist {
             return to.inverse(all);
         }

@@ -44,9 +44,10 @@ impl Lattice {
     pub fn new(name: GridName, shape @ [rows, columns]: [usize; 2]) -> Result<Self, Error> {
         let equiangular = Grid::clenshaw_curtis(rows, columns);
         equiangular.check()?;
-        let (steps, ring) = (rows - 1, |[x, weight]: [f64; 2]| {
+        let steps = rows - 1;
+        let ring = |[x, weight]: [f64; 2]| {
             Ring::new(x.acos(), columns, 0.0, weight * TAU / columns as f64)
-        });
+        };
         let trapezoid = |row: usize| {
             [
                 1.0 - 2.0 * row as f64 / steps as f64,

@@ -12,7 +12,8 @@ use crate::{
     ops,
 };
 
-/// torch-harmonics' `SphericalFourierNeuralOperator` or `LocalSphericalNeuralOperator`.
+/// torch-harmonics' `SphericalFourierNeuralOperator` or The `LocalSphericalNeuralOperator` of
+/// torch-harmonics.
 ///
 /// [`TorchModelConfig::init`](super::TorchModelConfig::init) builds it. It is an ordinary Burn module,
 /// so its dropout is on when that of Burn's own layers is.
@@ -34,16 +35,15 @@ pub struct TorchModel {
 }
 
 impl TorchModel {
-    /// `[batch, in_chans, rows, columns]` to `[batch, out_chans, rows, columns]`.
+    /// Takes `[batch, in_chans, rows, columns]` to `[batch, out_chans, rows, columns]`.
     ///
     /// # Panics
     /// If the input has another shape.
     #[track_caller]
     pub fn forward(&self, input: Tensor<4>) -> Tensor<4> {
-        let (
-            Options { in_chans, out_chans, img_size: [rows, columns], residual_prediction, .. },
-            found,
-        ) = (self.options.clone(), input.dims());
+        let Options { in_chans, out_chans, img_size: [rows, columns], residual_prediction, .. } =
+            self.options.clone();
+        let found = input.dims();
         assert!(
             found[1..] == [in_chans, rows, columns],
             "expected an input of shape [batch, {in_chans}, {rows}, {columns}], found {found:?}"

@@ -98,8 +98,8 @@ impl<'a> Entries<'a> {
         match conv {
             Conv::Local(layer) => self.local(&format!("{name}.local_conv"), layer),
             Conv::Global(layer) => {
-                let ([degrees, _, outputs, inputs], name) =
-                    (layer.weights.lazy_shape().dims(), format!("{name}.global_conv"));
+                let [degrees, _, outputs, inputs] = layer.weights.lazy_shape().dims();
+                let name = format!("{name}.global_conv");
                 let shape = vec![outputs, inputs, degrees];
                 self.0.push(Entry {
                     name: format!("{name}.weight"),
@@ -134,7 +134,8 @@ impl<'a> Entries<'a> {
 
 impl TorchModel {
     pub(super) fn entries(&mut self) -> Vec<Entry<'_>> {
-        let (mut all, options) = (Entries::default(), &self.options);
+        let mut all = Entries::default();
+        let options = &self.options;
         let scale = if matches!(self.encoder, End::Local(_)) { options.scale_factor } else { 1 };
         all.end("encoder", &mut self.encoder);
         if let Some(embedding) = &mut self.embedding {

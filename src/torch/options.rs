@@ -12,9 +12,9 @@ use crate::Error;
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Architecture {
-    /// `SphericalFourierNeuralOperator`.
+    /// The `SphericalFourierNeuralOperator` of torch-harmonics.
     Sfno,
-    /// `LocalSphericalNeuralOperator`.
+    /// The `LocalSphericalNeuralOperator` of torch-harmonics.
     Lsno,
 }
 
@@ -46,7 +46,7 @@ pub(super) enum EmbeddingName {
     PerSample,
 }
 
-/// The Python model has a cutoff for these alone.
+/// The filter bases for which the Python model defines a cutoff.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(super) enum BasisName {
@@ -132,7 +132,8 @@ pub(super) fn refusal(name: &str, reason: impl std::fmt::Display) -> Error {
 }
 
 impl TorchModelConfig {
-    /// From a JSON object of the Python constructor's keyword arguments. The rest take its defaults.
+    /// Reads a JSON object of the Python constructor's keyword arguments. The rest take its
+    /// defaults.
     ///
     /// # Errors
     /// [`Error::InvalidOptions`], with the name of one that this model lacks or cannot take.

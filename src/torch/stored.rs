@@ -24,7 +24,7 @@ pub(super) struct Stored<'a> {
 }
 
 enum Source<'a> {
-    /// Its elements in row-major order.
+    /// The tensor's elements, which lie in row-major order.
     Contiguous(&'a [u8]),
     /// A view of a storage, which a damaged file may lack.
     Strided { view: View<'a>, storage: Option<Member<'a>> },
@@ -43,7 +43,7 @@ impl<'a> Stored<'a> {
         Self { shape: tensor.shape().into(), element, source: Source::Contiguous(tensor.data()) }
     }
 
-    /// Its values in row-major order, with both parts of a complex number in turn.
+    /// The tensor's values in row-major order, with both parts of a complex number in turn.
     ///
     /// Check the shape first: a view can repeat a short storage any number of times.
     pub fn floats(&self) -> io::Result<Vec<f32>> {

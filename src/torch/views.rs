@@ -16,7 +16,7 @@ const MOST_DEPTH: usize = 32;
 /// The most objects, and bytes of their names, that a search may visit. A pickle can name one
 /// container many times over, so its length does not bound them.
 const MOST_WORK: usize = 1 << 28;
-/// What one visit counts as, beside its name.
+/// The work that is counted for visiting one object, besides the length of its name.
 const WORK_OF_A_VISIT: usize = 16;
 /// PyTorch's own limit on the axes of a tensor.
 const MOST_AXES: usize = 64;
@@ -24,7 +24,7 @@ const MOST_AXES: usize = 64;
 /// A run of elements outside the pickle.
 pub(super) struct Storage<'a> {
     pub key: &'a str,
-    /// Its class, such as `FloatStorage`.
+    /// The storage's class, such as `FloatStorage`.
     pub class: &'a str,
 }
 
@@ -40,7 +40,7 @@ pub(super) struct View<'a> {
 }
 
 impl<'a> Storage<'a> {
-    /// From the tuple `("storage", class, key, device, length)`.
+    /// Reads a storage from the tuple `("storage", class, key, device, length)`.
     pub fn new(pickle: &'a Pickle, id: Id) -> Option<Self> {
         let Object::Persistent(tuple) = pickle.objects[id] else { return None };
         let &[_, class, key, ..] = pickle.sequence(tuple)? else { return None };

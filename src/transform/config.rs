@@ -159,7 +159,7 @@ impl ShtConfig {
         Ok(self.spec(false)?.precompute_bytes())
     }
 
-    /// The same options on a grid where analysis is to be exact.
+    /// This config's options on another grid, where analysis is to be exact.
     pub(crate) fn on_exact_grid(&self, grid: Grid) -> Self {
         Self { grid, plain_analysis: false, ..self.clone() }
     }
@@ -171,8 +171,8 @@ impl ShtConfig {
 
     pub(super) fn check_budget(&self, spec: &TransformSpec) -> Result<(), Error> {
         if self.method == Method::Precompute {
-            let (bytes, budget) =
-                (spec.precompute_bytes(), self.precompute_budget.unwrap_or(PRECOMPUTE_BUDGET));
+            let bytes = spec.precompute_bytes();
+            let budget = self.precompute_budget.unwrap_or(PRECOMPUTE_BUDGET);
             if bytes > budget {
                 return Err(Error::OverBudget { bytes, budget });
             }
@@ -181,7 +181,8 @@ impl ShtConfig {
     }
 
     pub(crate) fn spec(&self, real: bool) -> Result<TransformSpec, Error> {
-        let (theta, synthesis_only) = (self.theta_spec(real)?, self.synthesis_only);
+        let theta = self.theta_spec(real)?;
+        let synthesis_only = self.synthesis_only;
         if !synthesis_only && !self.plain_analysis {
             self.check_exactness(&theta)?;
         }
@@ -198,7 +199,8 @@ impl ShtConfig {
         })
     }
 
-    /// With a plane for each of these spins, in the place of the config's own.
+    /// The checked parameters of a transform with a plane for each of these spins, in the place of
+    /// the config's own.
     pub(super) fn spec_of_spins(&self, spins: &[i32], real: bool) -> Result<TransformSpec, Error> {
         let widest = spins.iter().max_by_key(|spin| spin.unsigned_abs());
         let (Some(&widest), true) = (widest, spins.is_sorted_by(|a, b| a > b)) else {
@@ -232,7 +234,8 @@ impl ShtConfig {
         if real && spin != 0 {
             return Err(Error::RealWithSpin { spin });
         }
-        let (rings, lowest_degree) = (self.grid.sampling.clone(), self.lowest_degree);
+        let rings = self.grid.sampling.clone();
+        let lowest_degree = self.lowest_degree;
         let method = if self.method == Method::Auto { Method::OnTheFly } else { self.method };
         Ok(ThetaSpec {
             rings,
@@ -248,7 +251,8 @@ impl ShtConfig {
     }
 
     fn check_exactness(&self, spec: &ThetaSpec) -> Result<(), Error> {
-        let (sampling, found) = (&self.grid.sampling, self.grid.shape());
+        let sampling = &self.grid.sampling;
+        let found = self.grid.shape();
         let needed = [spec.band_limit + sampling.spare_rows(), 2 * spec.order_limit - 1];
         if sampling.is_rectangular() && (found[0] < needed[0] || found[1] < needed[1]) {
             return Err(Error::GridTooSmall { band_limit: spec.band_limit, found, needed });

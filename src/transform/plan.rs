@@ -8,11 +8,12 @@ use super::plan_config::PlanConfig;
 #[cfg(feature = "remote")]
 use crate::ops::{
     self, Server,
-    request::{Action, RemoteOp, Request},
+    request::{Action, Request},
 };
 use crate::{
     Error,
-    ops::{Direction, Lease, Local, Needs, Place},
+    error::device_failed,
+    ops::{Direction, Lease, Needs, Place},
     stages::{self, Item, Map, Maps, Routes, TransformSpec},
     util::Registry,
 };
@@ -46,7 +47,8 @@ impl Plan {
         Ok(Self::from_routes(config, stages::routes(&spec), refinement, spec))
     }
 
-    /// `refinement` is needed if [`TransformSpec::for_refinement`] says so.
+    /// Puts a plan together from its routes. `refinement` is needed if
+    /// [`TransformSpec::for_refinement`] says so.
     pub fn from_routes(
         config: PlanConfig,
         routes: Routes,
@@ -78,22 +80,25 @@ impl Plan {
 
     /// Applies a map to a batch of items in f32 or f64.
     pub fn apply_to_items(&self, map: Map, input: Tensor<4>) -> Tensor<4> {
-        match Place::expect(&input.device()) {
-            Place::Local(local) => self.apply_locally(&local, map, input),
-            #[cfg(feature = "remote")]
-            Place::Server(server) => self.apply_on_server(server, map, input),
+        let place = Place::expect(&input.device());
+        #[cfg(feature = "remote")]
+        if let Place::Server(server) = place {
+            return self.apply_on_server(server, map, input);
         }
+        self.apply_in_process(&place, map, input)
     }
 
     /// Splits the batch as the device's buffers call for.
-    fn apply_locally(&self, local: &Local, map: Map, input: Tensor<4>) -> Tensor<4> {
-        let (capacity, dtype, batch) = (local.capacity(), input.dtype(), input.dims()[0]);
+    fn apply_in_process(&self, place: &Place, map: Map, input: Tensor<4>) -> Tensor<4> {
+        let capacity = place.capacity();
+        let dtype = input.dtype();
+        let batch = input.dims()[0];
         let whole = Needs::items(batch * self.items(map)[1].iter().product::<usize>());
-        let run = |part| self.maps.run(local, map, part);
+        let run = |part| self.maps.run(map, part);
         match capacity.items(whole, dtype).and(capacity.items(self.needs, dtype)) {
             Ok(items) if items >= batch => run(input),
             Ok(items) => Tensor::cat(input.split(items, 0).into_iter().map(run).collect(), 0),
-            Err(error) => panic!("{error}"),
+            Err(error) => device_failed(error),
         }
     }
 
@@ -105,14 +110,24 @@ impl Plan {
             let home = input.device();
             return self.apply_to_items(map, input.to_device(&Device::flex())).to_device(&home);
         }
-        let ([planes, rows, floats], batch) = (self.items(map)[1], input.dims()[0]);
+        let [planes, rows, floats] = self.items(map)[1];
+        let batch = input.dims()[0];
         let action = if map.is_analysis() { Action::Analysis } else { Action::Synthesis };
-        let request = Request { op: self.describe(), action, direction: map.direction() };
-        ops::run_on_server(server, request, input, [batch, planes, rows, floats])
+        let op = self.describe();
+        let shape = [batch, planes, rows, floats];
+        ops::with_transpose(input, map.direction(), shape, move |input, direction, shape| {
+            ops::send_to_server(
+                server,
+                &Request { op: op.clone(), action, direction },
+                input,
+                shape,
+            )
+        })
     }
 
     #[cfg(feature = "remote")]
-    fn describe(&self) -> RemoteOp {
-        RemoteOp::Plan(serde_json::to_string(&self.config).expect("a config is plain data"))
+    fn describe(&self) -> serde_json::Value {
+        let config = serde_json::to_string(&self.config).expect("a config is plain data");
+        serde_json::json!({ "Plan": config })
     }
 }

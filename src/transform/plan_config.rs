@@ -51,7 +51,7 @@ impl PlanConfig {
         Ok(spec)
     }
 
-    /// The same transform down to degree 0.
+    /// This config with every degree down to 0.
     pub fn with_every_degree(&self) -> Self {
         let transform = match self.transform.clone() {
             Transform::Sphere(config) => Transform::Sphere(config.with_lowest_degree(0)),

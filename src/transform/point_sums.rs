@@ -26,9 +26,9 @@ const SHARE_FLOATS: usize = 1 << 22;
 
 pub(crate) struct PointSums {
     spec: ThetaSpec,
-    /// From the coefficients to the orders on L rings.
+    /// The θ stage, from the coefficients to the orders on L rings.
     theta: Plan,
-    /// From the rings to the terms k < L of the cosine series, and of the sine series.
+    /// The matrices from the rings to the terms k < L of the cosine series, and of the sine series.
     series: [Constant; 2],
 }
 
@@ -42,7 +42,8 @@ impl PointSums {
             .with_lowest_degree(spec.lowest_degree)
             .with_spin(spec.spins[0])
             .with_method(spec.method);
-        let (real, orders) = (spec.real, Some(0..spec.order_limit));
+        let real = spec.real;
+        let orders = Some(0..spec.order_limit);
         let theta =
             Plan::for_any_device(PlanConfig { transform: Transform::Sphere(rings), real, orders })
                 .expect("these options have passed the same checks");
@@ -58,9 +59,11 @@ impl PointSums {
         Self { spec: spec.clone(), theta, series }
     }
 
-    /// From `[groups, fields, L, floats]` and `[groups, points, 2]` to `[groups, fields, floats]`.
+    /// Takes coefficients of `[groups, fields, L, floats]` and points of `[groups, points, 2]` to
+    /// `[groups, fields, floats]`.
     pub fn evaluate(&self, coefficients: Tensor<4>, points: Tensor<3>) -> Tensor<3> {
-        let ([groups, fields, rows, floats], spec) = (coefficients.dims(), &self.spec);
+        let [groups, fields, rows, floats] = coefficients.dims();
+        let spec = &self.spec;
         let dtype = coefficients.dtype();
         let rings = self
             .theta
@@ -72,7 +75,8 @@ impl PointSums {
                 let order = first as i32 - spec.centre() as i32;
                 let wave = (order + spec.spins[0]).rem_euclid(2) as usize;
                 let of_parity = rings.clone().slice_dim(4, Slice::new(first as isize, None, 2));
-                let (orders, matrix) = (of_parity.dims()[4], self.series[wave].beside(&of_parity));
+                let orders = of_parity.dims()[4];
+                let matrix = self.series[wave].beside(&of_parity);
                 let of_parity = of_parity.reshape([groups, rows, fields * 2 * orders]);
                 (
                     order,
@@ -119,7 +123,8 @@ fn progression(
     count: usize,
     dtype: DType,
 ) -> [Tensor<3>; 2] {
-    let ([groups, points, _], fine) = (angle.dims(), count.isqrt());
+    let [groups, points, _] = angle.dims();
+    let fine = count.isqrt();
     let coarse = count.div_ceil(fine);
     let multiples = (0..coarse)
         .map(|k| first + step * (k * fine) as i32)

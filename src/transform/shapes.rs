@@ -77,7 +77,8 @@ impl Plan {
         [point, tangent]: [In; 2],
         owner: &dyn Debug,
     ) -> (Out, Out) {
-        let (expected, found) = (dims(&point), dims(&tangent));
+        let expected = dims(&point);
+        let found = dims(&tangent);
         assert!(expected == found, "expected a tangent of shape {expected:?}, found {found:?}");
         let (point, tangent) = ops::promote(point.into_floats(), tangent.into_floats());
         let apply = |floats| self.apply(map, In::from_floats(floats), owner);

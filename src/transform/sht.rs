@@ -67,7 +67,7 @@ impl ShtConfig {
     /// Builds a plan for real fields, which costs half as much.
     ///
     /// # Errors
-    /// As for [`init`](Self::init), and if the spin is not 0.
+    /// If [`init`](Self::init) would refuse the config or the device, or the spin is not 0.
     pub fn init_real(&self, device: &Device) -> Result<RealSht, Error> {
         self.build(device)
     }
@@ -81,7 +81,7 @@ impl ShtConfig {
         self.plan(K::REAL, device).map(|plan| Sht::new(plan.shared()))
     }
 
-    /// Likewise, for a layer's input.
+    /// A shared plan for a layer's input, which must be able to analyse.
     pub(crate) fn shared_for_analysis<K: FieldKind>(
         &self,
         device: &Device,
@@ -209,7 +209,7 @@ impl<K: FieldKind> Sht<K> {
     }
 }
 
-/// What the layers above need of a plan.
+/// These methods are what the layers and the other plans of this crate need of a plan.
 impl<K: FieldKind> Sht<K> {
     fn tables(&self) -> &ShtTables {
         self.tables.get_or_build(|| ShtTables::new(&self.plan.spec))
@@ -227,7 +227,7 @@ impl<K: FieldKind> Sht<K> {
         coefficients.map_items(|items| self.mask().apply(items, None))
     }
 
-    /// [`clear`](Self::clear), and then a product.
+    /// Clears the ignored entries of coefficients, and multiplies each degree by its factor.
     #[track_caller]
     pub(crate) fn scale<const D: usize>(
         &self,

@@ -19,7 +19,8 @@ pub(super) struct ShtTables {
 
 impl ShtTables {
     pub fn new(TransformSpec { theta, .. }: &TransformSpec) -> Self {
-        let (real, columns) = (theta.real, theta.columns());
+        let real = theta.real;
+        let columns = theta.columns();
         let lowest_degree = theta.lowest_degree.max(theta.spins[0].unsigned_abs() as usize);
         let multiplicity = move |float: usize| if real && float >= 2 { 2.0 } else { 1.0 };
         Self {

@@ -56,7 +56,7 @@ pub type RealWigner = Wigner<RealField>;
 struct Correlation {
     /// Marks the entries of spherical coefficients that are ignored.
     ignored: Constant,
-    /// 8π² / (2ℓ+1).
+    /// The factor 8π² / (2ℓ+1) of each degree, for a correlation.
     factors: Constant,
 }
 
@@ -64,8 +64,8 @@ impl WignerConfig {
     /// Builds a plan for complex signals, and checks that it can run on `device`.
     ///
     /// # Errors
-    /// As for [`ShtConfig::init`](crate::ShtConfig::init), if N is not from 1 to L, or if one signal or its coefficients
-    /// would have 2³² entries or more.
+    /// If [`ShtConfig::init`](crate::ShtConfig::init) would refuse the options or the device, if N
+    /// is not from 1 to L, or if one signal or its coefficients would have 2³² entries or more.
     pub fn init(&self, device: &Device) -> Result<Wigner, Error> {
         self.build(device)
     }
@@ -73,7 +73,7 @@ impl WignerConfig {
     /// Builds a plan for real signals, which transforms N planes and not 2N − 1.
     ///
     /// # Errors
-    /// As for [`init`](Self::init).
+    /// If [`init`](Self::init) would refuse the config or the device.
     pub fn init_real(&self, device: &Device) -> Result<RealWigner, Error> {
         self.build(device)
     }
@@ -82,7 +82,7 @@ impl WignerConfig {
         self.plan(K::REAL, device).map(|plan| Wigner::new(plan.into()))
     }
 
-    /// As `ShtConfig::shared`.
+    /// A plan that is shared with any equal one that is still alive.
     pub(crate) fn shared(&self, device: &Device) -> Result<RealWigner, Error> {
         self.plan(true, device).map(|plan| Wigner::new(plan.shared()))
     }
@@ -118,7 +118,7 @@ impl<K: FieldKind> Wigner<K> {
         self.plan.apply(Map::Forward, signal, self)
     }
 
-    /// Synthesis: the sum above, at each sample.
+    /// Synthesis, which sums the Wigner series of some coefficients at each sample.
     #[track_caller]
     pub fn inverse<const D: usize>(&self, coefficients: ComplexTensor<D>) -> K::Field<D> {
         self.plan.apply(Map::Inverse, coefficients, self)
@@ -130,7 +130,7 @@ impl<K: FieldKind> Wigner<K> {
         self.plan.apply(Map::ForwardAdjoint, coefficients, self)
     }
 
-    /// The adjoint of [`inverse`](Self::inverse), likewise.
+    /// The adjoint of [`inverse`](Self::inverse), which is its vector–Jacobian product.
     #[track_caller]
     pub fn inverse_adjoint<const D: usize>(&self, signal: K::Field<D>) -> ComplexTensor<D> {
         self.plan.apply(Map::InverseAdjoint, signal, self)
@@ -176,7 +176,8 @@ impl<K: FieldKind> Wigner<K> {
             "a correlation has one more axis, so expected rank {}, found {D2}",
             D + 1
         );
-        let (l, [planes, _, columns]) = (self.band_limit(), self.coefficient_shape());
+        let l = self.band_limit();
+        let [planes, _, columns] = self.coefficient_shape();
         let dtype = ops::common_type(field.dtype(), template.dtype());
         let prepare = |name: &str, coefficients: ComplexTensor<D>| {
             let shape = coefficients.dims();

@@ -48,43 +48,45 @@ impl WignerConfig {
         Self { gamma_samples: Some(gamma_samples), ..self }
     }
 
-    /// See [`ShtConfig::with_band_limit`].
+    /// Sets the band-limit L, so that 0 ≤ ℓ < L. [`ShtConfig::with_band_limit`] gives its default.
     #[must_use]
     pub fn with_band_limit(self, band_limit: usize) -> Self {
         Self { sphere: self.sphere.with_band_limit(band_limit), ..self }
     }
 
-    /// See [`ShtConfig::with_lowest_degree`].
+    /// Leaves out the degrees below this one, as [`ShtConfig::with_lowest_degree`] does.
     #[must_use]
     pub fn with_lowest_degree(self, lowest_degree: usize) -> Self {
         Self { sphere: self.sphere.with_lowest_degree(lowest_degree), ..self }
     }
 
-    /// See [`ShtConfig::with_iterations`].
+    /// Sets how often analysis is refined on a grid whose weights are not exact, as
+    /// [`ShtConfig::with_iterations`] does.
     #[must_use]
     pub fn with_iterations(self, iterations: usize) -> Self {
         Self { sphere: self.sphere.with_iterations(iterations), ..self }
     }
 
-    /// See [`ShtConfig::with_synthesis_only`].
+    /// Allows a grid that is too small for analysis, by building a plan for synthesis only.
     #[must_use]
     pub fn with_synthesis_only(self, synthesis_only: bool) -> Self {
         Self { sphere: self.sphere.with_synthesis_only(synthesis_only), ..self }
     }
 
-    /// See [`ShtConfig::with_method`].
+    /// Chooses how the Wigner d functions are found. [`Method`] compares the ways.
     #[must_use]
     pub fn with_method(self, method: Method) -> Self {
         Self { sphere: self.sphere.with_method(method), ..self }
     }
 
-    /// See [`ShtConfig::with_precompute_budget`].
+    /// Sets the most bytes that the tables of [`Method::Precompute`] may take.
     #[must_use]
     pub fn with_precompute_budget(self, bytes: u64) -> Self {
         Self { sphere: self.sphere.with_precompute_budget(bytes), ..self }
     }
 
-    /// See [`ShtConfig::with_composed_stages`]. It covers the series in γ too.
+    /// Runs the weights, the phases, the resampling and the series in γ as Burn's own ops, as
+    /// [`ShtConfig::with_composed_stages`] does.
     #[must_use]
     pub fn with_composed_stages(self, composed_stages: bool) -> Self {
         Self { sphere: self.sphere.with_composed_stages(composed_stages), ..self }
@@ -95,7 +97,7 @@ impl WignerConfig {
         self.sphere.grid()
     }
 
-    /// See [`ShtConfig::precompute_bytes`].
+    /// The bytes that the tables of [`Method::Precompute`] would take in f64. No table is built.
     ///
     /// # Errors
     /// If the config is invalid.
@@ -104,8 +106,10 @@ impl WignerConfig {
     }
 
     pub(crate) fn spec(&self, real: bool) -> Result<TransformSpec, Error> {
-        let (mut spec, limit) = (self.sphere.spec(false)?, self.azimuthal_limit);
-        let (theta, [rows, columns]) = (&mut spec.theta, spec.grid.shape());
+        let mut spec = self.sphere.spec(false)?;
+        let limit = self.azimuthal_limit;
+        let theta = &mut spec.theta;
+        let [rows, columns] = spec.grid.shape();
         check_range(
             "the size of a Wigner transform's spin",
             theta.spins[0].unsigned_abs() as usize,

@@ -8,7 +8,7 @@ use std::{
 pub(crate) struct Cache<K, V> {
     most_entries: usize,
     most_bytes: u64,
-    /// The latest first.
+    /// The values with their keys and sizes, from the newest to the oldest.
     entries: Mutex<VecDeque<(K, Arc<V>, u64)>>,
 }
 

@@ -23,12 +23,13 @@ impl Constant {
         Self(Arc::new(HostTable { shape, values: Box::new(values), uploads: LazyMap::default() }))
     }
 
-    /// `value`(ℓ) for each degree.
+    /// Makes a table of `value`(ℓ) for each degree.
     pub fn by_degree(degrees: usize, value: impl Fn(f64) -> f64 + Send + Sync + 'static) -> Self {
         Self::new([1, degrees, 1], move || (0..degrees).map(|l| value(l as f64)).collect())
     }
 
-    /// 1 for each float of `[spins, degrees, columns]` complex coefficients that is ignored.
+    /// A table that is 1 for each float of `[spins, degrees, columns]` complex coefficients that is
+    /// ignored.
     ///
     /// `lowest` is each spin's lowest degree, and `orders` each column's m.
     pub fn ignored(
@@ -41,7 +42,8 @@ impl Constant {
         let columns = sizes.len();
         Self::new([lowest.len(), degrees, 2 * columns], move || {
             let floats = (0..lowest.len() * degrees * 2 * columns).map(|index| {
-                let (row, m) = (index / (2 * columns), sizes[index / 2 % columns]);
+                let row = index / (2 * columns);
+                let m = sizes[index / 2 % columns];
                 row % degrees < m.max(lowest[row / degrees]) || (real && m == 0 && index % 2 == 1)
             });
             floats.map(f64::from).collect()
@@ -56,7 +58,8 @@ impl Constant {
 
     /// The table on the device of `other`, and in its type.
     pub fn beside<const D: usize>(&self, other: &Tensor<D>) -> Tensor<4> {
-        let (device, dtype) = (other.device().without_autodiff(), other.dtype());
+        let device = other.device().without_autodiff();
+        let dtype = other.dtype();
         self.0.uploads.get_or_build((device.clone(), dtype), || {
             let [spins, rows, columns] = self.0.shape;
             Tensor::from_data(

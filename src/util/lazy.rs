@@ -5,7 +5,7 @@ use std::{
     sync::{Mutex, OnceLock, PoisonError},
 };
 
-/// Like [`OnceLock`], but holds no lock while it builds.
+/// A value that is built on first use. Unlike [`OnceLock`], it holds no lock while it builds.
 ///
 /// Tables are built on rayon's threads. A thread that waits there may take up another call on the
 /// same plan, and would deadlock on its own lock. Racing callers each build, and the first wins.

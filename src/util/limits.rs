@@ -6,7 +6,7 @@ pub(crate) const BAND_LIMIT: usize = 32_768;
 pub(crate) const NSIDE: usize = 8_192;
 /// Enough for Driscoll–Healy sampling at the largest band-limit, with both poles.
 pub(crate) const RINGS: usize = 2 * BAND_LIMIT + 1;
-/// Twice what the largest band-limit needs.
+/// The most samples on one ring, which is twice what the largest band-limit needs.
 pub(crate) const RING_SAMPLES: usize = 4 * BAND_LIMIT;
 /// Keeps every index into one real field within 32 bits.
 pub(crate) const SAMPLES: usize = u32::MAX as usize;

@@ -1,5 +1,6 @@
 //! Small parts that every layer uses. Depends on nothing else in the crate.
 
+mod buckets;
 #[cfg(any(test, feature = "remote"))]
 pub(crate) mod cache;
 mod constant;
@@ -14,11 +15,12 @@ mod registry;
 pub(crate) mod testing;
 
 pub(crate) use self::{
+    buckets::Buckets,
     constant::Constant,
     hash::mix,
     lazy::{Lazy, LazyMap},
     module::parameterless,
-    padding::{Ends, pad_or_crop},
+    padding::{Ends, pad_or_crop, reverse_complex},
     read::{block_on, expect_floats, read_floats},
     registry::Registry,
 };

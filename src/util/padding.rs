@@ -1,4 +1,4 @@
-//! Changes the size of one axis.
+//! Changes the size of one axis of a tensor, or the order along it.
 
 use burn::tensor::Tensor;
 
@@ -29,4 +29,10 @@ pub(crate) fn pad_or_crop<const D: usize>(
         if ends == Ends::Both { vec![zeros.clone(), x, zeros] } else { vec![x, zeros] },
         axis,
     )
+}
+
+/// Reverses the complex numbers along the last axis, whose real and imaginary parts lie side by side.
+pub(crate) fn reverse_complex(x: Tensor<4>) -> Tensor<4> {
+    let shape = x.dims();
+    x.reshape([shape[0] * shape[1] * shape[2], shape[3] / 2, 2]).flip([1]).reshape(shape)
 }

@@ -13,7 +13,7 @@ pub(crate) async fn read_floats<const D: usize>(tensor: Tensor<D>) -> Result<Vec
     Ok(data.iter::<f64>().collect())
 }
 
-/// The same, with a panic if the device has failed, as in Burn.
+/// Reads a tensor's values, and panics if the device has failed, as in Burn.
 pub(crate) async fn expect_floats<const D: usize>(tensor: Tensor<D>) -> Vec<f64> {
     read_floats(tensor).await.unwrap_or_else(|reason| panic!("cannot read a tensor: {reason}"))
 }

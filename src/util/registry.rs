@@ -9,7 +9,8 @@ impl<K: PartialEq, V> Registry<K, V> {
         Self(Mutex::new(Vec::new()))
     }
 
-    /// It holds no lock while it builds, so racing callers may each get their own.
+    /// Returns the live value for `key`, or builds one. No lock is held during the build, so racing
+    /// callers may each get their own.
     pub fn get_or_build<E>(
         &self,
         key: K,
@@ -21,7 +22,8 @@ impl<K: PartialEq, V> Registry<K, V> {
         {
             return Ok(found);
         }
-        let (value, mut entries) = (Arc::new(build()?), lock());
+        let value = Arc::new(build()?);
+        let mut entries = lock();
         entries.retain(|(_, value)| value.strong_count() > 0);
         entries.push((key, Arc::downgrade(&value)));
         Ok(value)

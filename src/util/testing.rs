@@ -43,7 +43,8 @@ pub(crate) fn assert_same<const N: usize, const D: usize, const D2: usize>(
             assert_eq!(found.len(), expected.len(), "{context:?}");
             let error: f64 = found.iter().zip(expected).map(|(a, b)| (a - b).powi(2)).sum();
             let size: f64 = expected.iter().map(|value| value * value).sum();
-            let (error, size) = (error.sqrt(), size.sqrt());
+            let error = error.sqrt();
+            let size = size.sqrt();
             assert!(
                 error <= tolerance * size,
                 "result {index} is off by {error:e} of {size:e}, past {tolerance:e}: {context:?}"

@@ -20,7 +20,7 @@ struct Planes {
 }
 
 impl Planes {
-    /// `planes` is not empty.
+    /// Builds a band from its `planes`, of which there is at least one.
     fn new(
         planes: &[&Plane],
         is_field_real: bool,
@@ -50,7 +50,7 @@ pub(crate) struct Band {
     /// A plane that is the same in every orientation, and so needs no phases.
     zonal: Option<Planes>,
     steered: Option<(Planes, Steering)>,
-    /// One item's maps, in floats.
+    /// The shape of one item's maps, with the last axis counted in floats.
     shape: [usize; 3],
     weight: f64,
 }
@@ -119,7 +119,7 @@ impl Band {
         terms.reduce(Tensor::add)
     }
 
-    /// The transpose of the sum with phases.
+    /// Takes the orientations back to the planes, by the transpose of the sum that made them.
     fn planes_of(&self, maps: Tensor<4>) -> impl Iterator<Item = (&Planes, Tensor<4>)> {
         let sum = || if self.shape[0] == 1 { maps.clone() } else { ops::long_sum(maps.clone(), 1) };
         let zonal = self.zonal.as_ref().map(|planes| (planes, sum()));

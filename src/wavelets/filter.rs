@@ -13,13 +13,14 @@ use crate::ops::OverlapBand;
 /// One order n of a filter.
 pub(super) struct Plane {
     pub spin: i32,
-    /// One for each degree.
+    /// The plane's factor for each degree.
     pub factors: Vec<f64>,
-    /// One for each orientation.
+    /// The plane's phase for each orientation.
     pub phases: Vec<Complex64>,
 }
 
-/// From the first degree that any of these planes has to the last. Empty if there is no plane.
+/// The range from the first degree that any of these planes has to the last. Empty if there is no
+/// plane.
 pub(super) fn used_degrees<'a>(planes: impl IntoIterator<Item = &'a Plane>) -> Range<usize> {
     let of_plane = |Plane { factors, .. }: &Plane| {
         let is_used = |&factor: &f64| factor != 0.0;
@@ -30,7 +31,7 @@ pub(super) fn used_degrees<'a>(planes: impl IntoIterator<Item = &'a Plane>) -> R
 }
 
 pub(crate) struct Filter {
-    /// By falling spin. None is all zero, and a real field has only n ≥ 0.
+    /// The planes, by falling spin. No plane is all zero, and a real field has only n ≥ 0.
     pub(super) planes: Vec<Plane>,
     pub(super) orientations: usize,
     /// What synthesis multiplies the transpose by.
@@ -73,7 +74,7 @@ impl Filter {
         Self::new(planes, orientations, TAU / orientations as f64, real)
     }
 
-    /// The degrees that it does not drop.
+    /// The range of degrees in which the filter is not zero.
     pub fn degrees(&self) -> Range<usize> {
         used_degrees(&self.planes)
     }

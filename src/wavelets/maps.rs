@@ -14,12 +14,12 @@ use crate::Grid;
 pub struct WaveletMaps<T> {
     /// What lies below the lowest scale, with the field's own spin. It has one orientation.
     pub scaling: T,
-    /// From the coarsest scale to the finest.
+    /// The maps of each scale, from the coarsest to the finest.
     pub scales: Vec<T>,
 }
 
 impl<T> WaveletMaps<T> {
-    /// Maps for synthesis.
+    /// Puts maps together for a synthesis.
     pub fn new(scaling: T, scales: Vec<T>) -> Self {
         Self { scaling, scales }
     }

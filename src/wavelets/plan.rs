@@ -64,8 +64,9 @@ impl WaveletConfig {
     /// Builds a plan for complex fields of any spin, and checks that it can run on `device`.
     ///
     /// # Errors
-    /// As for [`ShtConfig::init`](crate::ShtConfig::init), if an option is out of its range, if no scale
-    /// holds any degree, or if one field's maps would pass the memory budget.
+    /// If [`ShtConfig::init`](crate::ShtConfig::init) would refuse the options or the device, if an
+    /// option is out of its range, if no scale holds any degree, or if one field's maps would pass
+    /// the memory budget.
     pub fn init(&self, device: &Device) -> Result<Wavelets, Error> {
         self.build(device)
     }
@@ -73,7 +74,7 @@ impl WaveletConfig {
     /// Builds a plan for real fields, which costs half as much.
     ///
     /// # Errors
-    /// As for [`init`](Self::init), and if the spin is not 0.
+    /// If [`init`](Self::init) would refuse the config or the device, or the spin is not 0.
     pub fn init_real(&self, device: &Device) -> Result<RealWavelets, Error> {
         self.build(device)
     }
@@ -141,7 +142,7 @@ impl<K: FieldKind> Wavelets<K> {
         self.analyse(self.sht.forward::<D>(field), dtype)
     }
 
-    /// The same from a field's coefficients, as [`sht`](Self::sht) gives them.
+    /// Splits a field into wavelet maps from its coefficients, as [`sht`](Self::sht) gives them.
     #[track_caller]
     #[doc(alias = "flm_to_analysis")]
     pub fn forward_from_coefficients<const D: usize, const D2: usize>(
@@ -164,7 +165,7 @@ impl<K: FieldKind> Wavelets<K> {
         Floats::from_floats(ops::cast(field.into_floats(), dtype))
     }
 
-    /// The same, up to the field's coefficients.
+    /// Puts a field together from its wavelet maps, and stops at its coefficients.
     #[track_caller]
     pub fn inverse_to_coefficients<const D: usize, const D2: usize>(
         &self,
@@ -179,7 +180,7 @@ impl<K: FieldKind> Wavelets<K> {
         &self.sht
     }
 
-    /// What lies below the lowest scale.
+    /// The scaling part, which holds the degrees below the lowest scale.
     pub fn scaling(&self) -> &WaveletScale {
         &self.parts[0]
     }
@@ -189,7 +190,7 @@ impl<K: FieldKind> Wavelets<K> {
         &self.parts[1..]
     }
 
-    /// From coefficients in f32 or f64, to maps of this type.
+    /// Takes coefficients in f32 or f64 to maps of this type.
     #[track_caller]
     fn analyse<const D: usize, const D2: usize>(
         &self,
@@ -197,10 +198,11 @@ impl<K: FieldKind> Wavelets<K> {
         dtype: DType,
     ) -> WaveletMaps<K::Field<D2>> {
         check_ranks(D, D2);
-        let (found, expected @ [degrees, columns]) =
-            (coefficients.dims(), self.sht.coefficient_shape());
+        let found = coefficients.dims();
+        let expected @ [degrees, columns] = self.sht.coefficient_shape();
         check_shape("coefficients", &expected, &found, self);
-        let (floats, items) = (coefficients.into_interleaved(), found[..D - 2].iter().product());
+        let floats = coefficients.into_interleaved();
+        let items = found[..D - 2].iter().product();
         let maps = |part: &WaveletScale| {
             let mut shape = [0; D2];
             shape[..D - 2].copy_from_slice(&found[..D - 2]);
@@ -218,7 +220,7 @@ impl<K: FieldKind> Wavelets<K> {
         WaveletMaps::new(maps(self.scaling()), self.scales().iter().map(maps).collect())
     }
 
-    /// To coefficients in f32 or f64.
+    /// Takes wavelet maps to their field's coefficients, in f32 or f64.
     #[track_caller]
     fn synthesise<const D: usize, const D2: usize>(
         &self,
@@ -227,7 +229,8 @@ impl<K: FieldKind> Wavelets<K> {
         let dtype = ops::full_precision(widest_type(&maps));
         let WaveletMaps { scaling, scales } = maps;
         check_ranks(D2, D);
-        let (expected, found) = (self.scales().len(), scales.len());
+        let expected = self.scales().len();
+        let found = scales.len();
         assert!(
             expected == found,
             "expected the maps of {expected} scales, found {found}, in {self:?}"
@@ -236,7 +239,8 @@ impl<K: FieldKind> Wavelets<K> {
             iter::once(scaling).chain(scales).map(Floats::into_floats).collect();
         let first = all[0].dims();
         for (part, maps) in self.parts.iter().zip(&all) {
-            let (mut expected, mut found) = (first, maps.dims());
+            let mut expected = first;
+            let mut found = maps.dims();
             expected[D - 3..].copy_from_slice(&part.shape());
             found[D - 1] /= K::Field::<D>::WIDTH;
             assert!(
@@ -244,7 +248,8 @@ impl<K: FieldKind> Wavelets<K> {
                 "expected maps of shape {expected:?}, found {found:?}, in {self:?}"
             );
         }
-        let ([degrees, columns], mut shape) = (self.sht.coefficient_shape(), [0; D2]);
+        let [degrees, columns] = self.sht.coefficient_shape();
+        let mut shape = [0; D2];
         shape[..D - 3].copy_from_slice(&first[..D - 3]);
         shape[D - 3..].copy_from_slice(&[degrees, 2 * columns]);
         let items: usize = first[..D - 3].iter().product();
@@ -260,10 +265,8 @@ impl<K: FieldKind> Wavelets<K> {
         // The sum grows with its terms, so the coarse scales cost little.
         let orders = self.sht.order_limit();
         let padded = |x: Tensor<4>, degrees: usize| {
-            ops::resize(
-                x,
-                Triangle { degrees, orders: orders.min(degrees), lowest_degree: 0, real: K::REAL },
-            )
+            Triangle { degrees, orders: orders.min(degrees), lowest_degree: 0, real: K::REAL }
+                .resize(x)
         };
         let sum = terms.reduce(|sum, term| {
             let degrees = sum.dims()[2].max(term.dims()[2]);

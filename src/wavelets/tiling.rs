@@ -31,17 +31,18 @@ const SMALLEST_SHARE: f64 = 1e-40;
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Tiling {
-    /// To the precision of f64.
+    /// The filters are integrated to the precision of f64.
     #[default]
     Exact,
-    /// With 300 trapezoids, as in s2wav and s2scat. The filters then differ by up to about 1e-4.
+    /// The filters are integrated with 300 trapezoids, as in s2wav and s2scat. The filters then
+    /// differ by up to about 1e-4.
     Trapezoid,
 }
 
-/// A degree's parts of κ².
+/// How one degree's squared filter κ² is shared between two neighbouring scales.
 #[derive(Clone, Copy)]
 struct Shares {
-    /// The finer of its two scales.
+    /// The finer of the two scales that share the degree.
     scale: usize,
     finer: f64,
     coarser: f64,
@@ -97,12 +98,12 @@ impl Scales {
         self.dilation.powf(exponent as f64)
     }
 
-    /// Lⱼ, for the grid of a scale.
+    /// The band-limit Lⱼ of the grid of scale j.
     pub fn band_limit(&self, scale: usize) -> usize {
         (self.power(scale.max(1) + 1).ceil() as usize).min(self.band_limit)
     }
 
-    /// The same for the scaling part.
+    /// The band-limit of the scaling part.
     pub fn scaling_band_limit(&self) -> usize {
         (self.power(self.lowest).ceil() as usize).min(self.band_limit)
     }
@@ -110,7 +111,8 @@ impl Scales {
     /// The kernel of the scaling part, and κ of each scale, each up to its own band-limit.
     pub fn kernels(&self, tiling: Tiling) -> (Vec<f64>, Vec<Vec<f64>>) {
         let nodes = Grid::gauss_legendre(NODES, 1).rings().expect("the grid is valid");
-        let (mut scale, mut degrees) = (0, Vec::new());
+        let mut scale = 0;
+        let mut degrees = Vec::new();
         for degree in (1..self.band_limit).map(|degree| degree as f64) {
             while self.power(scale) < degree {
                 scale += 1;

@@ -55,15 +55,14 @@ fn a_gpu_passes_and_every_kernel_is_launched() {
     let report = burn_harmonics::DeviceCheck::new().run(&crate::support::device()).unwrap();
     assert!(report.passed(), "{report}");
 
-    let mut paths =
-        vec![PathBuf::from(concat!(env!("CARGO_MANIFEST_DIR"), "/src/ops/gpu/kernels"))];
+    let mut paths = vec![PathBuf::from(concat!(env!("CARGO_MANIFEST_DIR"), "/src/ops"))];
     let (names, mut count) = (names.0.lock().unwrap(), 0);
     while let Some(path) = paths.pop() {
         if path.is_dir() {
             paths.extend(fs::read_dir(path).unwrap().map(|entry| entry.unwrap().path()));
             continue;
         }
-        for rest in fs::read_to_string(&path).unwrap().split("#[cube(launch").skip(1) {
+        for rest in fs::read_to_string(&path).unwrap().split("\n#[cube(launch").skip(1) {
             let name = rest.split("fn ").nth(1).unwrap().split(['<', '(']).next().unwrap();
             let path_part = format!("::{}::", name.replace('_', ""));
             let is_this_kernel =

@@ -14,6 +14,8 @@ mod fixtures;
 mod forecasts;
 #[cfg(gpu)]
 mod gpu;
+#[cfg(gpu)]
+mod gpu_at_scale;
 mod gradients;
 mod grids;
 #[cfg(gpu)]

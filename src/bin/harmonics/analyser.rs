@@ -20,7 +20,7 @@ pub struct Analyser {
 }
 
 impl Analyser {
-    /// For up to `batch` items at once, whose fields are `real` or complex.
+    /// Plans an analysis of up to `batch` items at once, whose fields are `real` or complex.
     pub fn new(
         input: &Input,
         analysis: &Analysis,
@@ -29,8 +29,8 @@ impl Analyser {
         batch: usize,
         common: &Common,
     ) -> Outcome<Self> {
-        let (sampled, say) =
-            (&input.form.sampled, |text: String| note(format!("{}: {text}", input.path.display())));
+        let sampled = &input.form.sampled;
+        let say = |text: String| note(format!("{}: {text}", input.path.display()));
         let analysis =
             Analysis { band_limit: analysis.band_limit.or(sampled.band_limit), ..*analysis };
         let l = analysis.band_limit.unwrap_or(0);
@@ -70,7 +70,7 @@ impl Analyser {
         Ok(Self { target, plan, analysis, is_fit })
     }
 
-    /// For one field of spin 0 at a time.
+    /// Plans an analysis of one field of spin 0 at a time.
     pub fn scalar(input: &Input, analysis: &Analysis, common: &Common) -> Outcome<Self> {
         Self::new(
             input,
@@ -82,7 +82,8 @@ impl Analyser {
         )
     }
 
-    /// The same for Q + iU, if there are any `skies`. It says which fields those are.
+    /// Plans an analysis of Q + iU with the same options, if there are any `skies`. It says which
+    /// fields those are.
     pub fn polarised(&self, input: &Input, skies: &[Polarised]) -> Outcome<Option<Self>> {
         let (Some(&Polarised { q, u, .. }), form) = (skies.first(), &input.form) else {
             return Ok(None);
@@ -110,8 +111,8 @@ impl Analyser {
     /// The coefficients of as many items as `values` holds.
     pub fn analyse(&self, values: Vec<f64>) -> Outcome<ComplexTensor<4>> {
         let batch = values.len() / self.plan.shapes()[0].iter().product::<usize>();
-        let (fields, options) =
-            (self.plan.fields(values, batch, &self.target), LeastSquaresConfig::new());
+        let fields = self.plan.fields(values, batch, &self.target);
+        let options = LeastSquaresConfig::new();
         let fit = match &self.plan {
             AnyPlan::Real(plan) if self.is_fit => plan.least_squares(fields, None, &options),
             AnyPlan::Complex(plan) if self.is_fit => {

@@ -1,4 +1,4 @@
-//! Angles as users type them.
+//! Parses the angles that users type, with their units.
 
 use std::f64::consts::{PI, TAU};
 
@@ -7,7 +7,7 @@ use crate::output::note;
 const UNITS: [(&str, f64); 4] =
     [("deg", PI / 180.0), ("°", PI / 180.0), ("arcmin", PI / 10_800.0), ("rad", 1.0)];
 
-/// Radians, from a number with an optional unit.
+/// Parses a number with an optional unit, and gives it in radians.
 fn radians(text: &str) -> Result<f64, String> {
     let text = text.trim();
     let with_unit = UNITS.iter().find_map(|&(name, unit)| Some((text.strip_suffix(name)?, unit)));
@@ -18,7 +18,7 @@ fn radians(text: &str) -> Result<f64, String> {
         .ok_or_else(|| format!("{text:?} is not an angle, such as 0.5 or 30deg"))
 }
 
-/// The same, with a note for a bare number that was probably meant in degrees.
+/// Parses an angle, with a note for a bare number that was probably meant in degrees.
 pub fn angle(text: &str) -> Result<f64, String> {
     if let Some(bare) =
         text.trim().parse::<f64>().ok().filter(|bare| bare.is_finite() && bare.abs() > TAU + 1e-3)
@@ -30,7 +30,7 @@ pub fn angle(text: &str) -> Result<f64, String> {
     radians(text)
 }
 
-/// An angle from 0 to π.
+/// Parses the width of a beam, which is an angle from 0 to π.
 pub fn width(text: &str) -> Result<f64, String> {
     let width = radians(text)?;
     if (0.0..=PI).contains(&width) {
@@ -40,7 +40,7 @@ pub fn width(text: &str) -> Result<f64, String> {
     }
 }
 
-/// Three angles. Each takes its own unit.
+/// Parses three Euler angles. Each takes its own unit.
 pub fn euler(text: &str) -> Result<[f64; 3], String> {
     let parts: Vec<&str> = text.split(',').map(str::trim).collect();
     let [alpha, beta, gamma] = parts[..] else {

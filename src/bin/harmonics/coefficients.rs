@@ -16,7 +16,7 @@ use crate::{
     stokes::Stokes,
 };
 
-/// What all sets of a file share.
+/// What all sets of coefficients in one file have in common.
 #[derive(Clone)]
 pub struct Sets {
     pub leading: Vec<usize>,
@@ -37,11 +37,11 @@ impl Sets {
 
 pub struct Coefficients {
     pub sets: Sets,
-    /// With zeros where |m| > ℓ.
+    /// The coefficients, with zeros where |m| > ℓ.
     pub values: Vec<f64>,
     /// Whether the file can hold only real fields.
     pub is_real: bool,
-    /// Whether the file had zeros there too.
+    /// Whether the file itself had zeros where |m| > ℓ.
     pub is_triangular: bool,
 }
 
@@ -75,8 +75,10 @@ impl Coefficients {
         let found = match content {
             Content::Alm(alm) => return Ok(Self::from_alm(path, alm)),
             Content::Array(array) if fits => {
-                let (shape, data) = (array.shape(), array.into_data());
-                let (leading, l) = (shape[..shape.len() - 2].to_vec(), shape[shape.len() - 2]);
+                let shape = array.shape();
+                let data = array.into_data();
+                let leading = shape[..shape.len() - 2].to_vec();
+                let l = shape[shape.len() - 2];
                 let sets = Sets {
                     leading,
                     band_limit: l,
@@ -84,8 +86,8 @@ impl Coefficients {
                     polarised: false,
                     frame: None,
                 };
-                let (mut values, mut is_triangular): (Vec<f64>, _) =
-                    (data.try_into_vec_as()?, true);
+                let mut values: Vec<f64> = data.try_into_vec_as()?;
+                let mut is_triangular = true;
                 for (row, degree) in values.chunks_mut(4 * l - 2).zip((0..l).cycle()) {
                     for ignored in [0..2 * (l - 1 - degree), 2 * (l + degree)..4 * l - 2] {
                         is_triangular &= row[ignored.clone()].iter().all(|&value| value == 0.0);
@@ -108,7 +110,8 @@ impl Coefficients {
         if !alm.left_out.is_empty() {
             note(format!("{}: not read: {}", path.display(), alm.left_out.join("; ")));
         }
-        let (l, mut values) = (alm.band_limit, Vec::new());
+        let l = alm.band_limit;
+        let mut values = Vec::new();
         for row in alm.sets.iter().flat_map(|set| set.chunks(l)) {
             let negative = (1..l).rev().map(|m| mirrored(row[m], m));
             let all = negative.chain([row[0].re.into()]).chain(row[1..].iter().copied());
@@ -144,7 +147,7 @@ impl Coefficients {
         Ok(stokes.iqu || (self.sets.polarised && !stokes.scalar))
     }
 
-    /// All of them, as `[batch, planes, L, 2L−1]`.
+    /// Takes all sets of coefficients, as `[batch, planes, L, 2L−1]`.
     pub fn take(&mut self, [batch, planes]: [usize; 2], target: &Placement) -> ComplexTensor<4> {
         let l = self.sets.band_limit;
         ComplexTensor::from_interleaved(
@@ -186,10 +189,11 @@ impl CoefficientSink {
         Ok(Self { path: path.into(), sets, format })
     }
 
-    /// Adds some sets of `[L, 2L−1]`.
+    /// Adds some sets of coefficients, each of `[L, 2L−1]`.
     pub fn put(&mut self, values: Vec<f64>) -> Outcome {
         check_finite(&self.path, &values)?;
-        let (l, count) = (self.sets.band_limit, values.len());
+        let l = self.sets.band_limit;
+        let count = values.len();
         let alm = match &mut self.format {
             Format::Npy(file) => {
                 return Ok(

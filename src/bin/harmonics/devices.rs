@@ -14,7 +14,7 @@ pub const TOKEN_VARIABLE: &str = "HARMONICS_TOKEN";
 pub struct DeviceName {
     text: String,
     backend: Backend,
-    /// Which GPU.
+    /// The number of the GPU, if the name gives one.
     #[allow(dead_code, reason = "only a GPU feature reads it")]
     index: Option<usize>,
 }
@@ -125,7 +125,7 @@ pub fn token(token_file: Option<&Path>) -> Outcome<Option<String>> {
             value.map_err(|_| format!("{TOKEN_VARIABLE} is not UTF-8"))?,
         ),
     };
-    // Windows editors put a byte order mark first.
+    // A token file from a Windows editor may start with a byte order mark.
     let token = text.trim_start_matches('\u{feff}').trim();
     if token.is_empty() || text.len() > LONGEST {
         return crate::files::blame(source, Err(format!("a token has from 1 to {LONGEST} bytes")));

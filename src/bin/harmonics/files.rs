@@ -4,10 +4,7 @@ use std::{fmt::Display, path::Path};
 
 use burn_harmonics::io::{Content, PointNames, PointTable, PointValues, Reader};
 
-use crate::{
-    names::with_flags,
-    output::{Outcome, note, progress},
-};
+use crate::output::{Outcome, note, progress};
 
 pub fn reader(mebibytes: u32) -> Reader {
     progress("reading");
@@ -21,8 +18,8 @@ pub fn read_points(
     names: PointNames,
     mebibytes: u32,
 ) -> Outcome<PointTable> {
-    let table = reader(mebibytes).named_points(path, values, names).map_err(with_flags)?;
-    table.notes.iter().for_each(|text| note(format!("{}: {}", path.display(), with_flags(text))));
+    let table = reader(mebibytes).named_points(path, values, names)?;
+    table.notes.iter().for_each(|text| note(format!("{}: {text}", path.display())));
     Ok(table)
 }
 

@@ -26,7 +26,7 @@ fn product(a: Matrix, b: Matrix) -> Matrix {
     a.map(|row| [0, 1, 2].map(|column| (0..3).map(|k| row[k] * b[k][column]).sum()))
 }
 
-/// From zyz angles in degrees.
+/// The matrix of a rotation by zyz Euler angles in degrees.
 fn matrix(angles: [f64; 3]) -> Matrix {
     let [first, (sin, cos), last] = angles.map(|angle| angle.to_radians().sin_cos());
     let about_z = |(sin, cos): (f64, f64)| [[cos, -sin, 0.0], [sin, cos, 0.0], [0.0, 0.0, 1.0]];
@@ -37,7 +37,7 @@ fn matrix(angles: [f64; 3]) -> Matrix {
 }
 
 impl Frame {
-    /// From a header's `COORDSYS`.
+    /// The frame that a FITS header's `COORDSYS` names.
     pub fn of_header(text: &str) -> Option<Self> {
         match text.to_uppercase().as_str() {
             "G" | "GAL" | "GALACTIC" => Some(Self::Galactic),

@@ -4,9 +4,8 @@ mod analyser;
 mod angles;
 mod coefficients;
 mod devices;
+mod failures;
 mod fields;
-#[path = "../../file.rs"]
-mod file;
 mod files;
 mod frames;
 mod maps;
@@ -18,40 +17,20 @@ mod sampling;
 mod stokes;
 mod verbs;
 
-use std::{
-    panic,
-    process::{self, ExitCode},
-};
+use std::process::ExitCode;
 
 use clap::Parser;
 use options::{Command, Verb};
 use output::{Outcome, PROGRESS, note};
 
-/// The library reports a device's limit or failure by panicking, as Burn does. Here that is an error.
-fn report_device_failures() {
-    let usual = panic::take_hook();
-    panic::set_hook(Box::new(move |failure| match failure.payload_as_str() {
-        Some(message) if message.starts_with("the device") => {
-            PROGRESS.finish_and_clear();
-            note(message);
-            process::exit(1);
-        }
-        // The library turns a panic of the NetCDF parser into an error, which is all that need be said.
-        _ if failure
-            .location()
-            .is_some_and(|at| ["hdf5-", "netcdf-"].iter().any(|name| at.file().contains(name))) => {
-        }
-        _ => usual(failure),
-    }));
-}
-
 fn run(Command { verb, common }: Command) -> Outcome {
     if let Some(threads) = common.threads {
         rayon::ThreadPoolBuilder::new().num_threads(threads.into()).build_global()?;
     }
-    // In a server, such a panic must end one session and not the process. A check reports it.
+    // In a server, a device's failure must end one session and not the process. A check puts it in
+    // its report.
     if !matches!(verb, Verb::Serve(_) | Verb::Check(_)) {
-        report_device_failures();
+        failures::report_as_errors();
     }
     match verb {
         Verb::Forward(options) => verbs::forward::run(&options, &common),

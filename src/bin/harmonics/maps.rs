@@ -57,7 +57,8 @@ pub fn rewrite(
         match (skies.iter().find(|sky| sky.is_linear(index)), &polarised) {
             (Some(sky), _) if index == sky.u => {}
             (Some(sky), Some(polarised)) => {
-                let (q, u) = (input.field(sky.q)?, input.field(sky.u)?);
+                let q = input.field(sky.q)?;
+                let u = input.field(sky.u)?;
                 let [new_q, new_u] = form.parted(&through(polarised, 2, form.joined(&q, &u))?);
                 sink.mark = input.screen.mark;
                 sink.put(sky.q, with_mask(new_q, q.masked)?)?;

@@ -1,6 +1,4 @@
-//! The flags that name a file's coordinates, and the messages that point to them.
-
-use std::fmt::Display;
+//! The flags that name a file's coordinates.
 
 use burn_harmonics::io::PointNames;
 use clap::Args;
@@ -30,12 +28,4 @@ impl CoordinateNames {
             None => PointNames::default(),
         }
     }
-}
-
-/// A message of the library, with the flags that do what it advises.
-pub fn with_flags(message: impl Display) -> String {
-    message
-        .to_string()
-        .replace("so name one:", "so choose one with --variable:")
-        .replace("name its longitude and its latitude", "pass --longitude NAME and --latitude NAME")
 }

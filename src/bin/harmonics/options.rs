@@ -138,7 +138,7 @@ pub struct Analysis {
     /// Keep the degrees below L. The default is the grid's largest exact one, or 3 nside.
     #[arg(short = 'L', value_name = "L")]
     pub band_limit: Option<usize>,
-    /// Refinements on HEALPix. The default is 3.
+    /// How often an analysis on HEALPix is refined. The default is 3.
     #[arg(long)]
     pub iterations: Option<usize>,
 }
@@ -208,7 +208,7 @@ pub struct Fit {
     /// When to stop. The default is 1e-10 in f64, and 1e-6 in f32.
     #[arg(long, value_name = "X")]
     pub tolerance: Option<f64>,
-    /// The most iterations.
+    /// The most iterations that the fit may take.
     #[arg(long, default_value_t = 2_000)]
     pub iterations: usize,
     /// Give zero coefficients to a field that has no values, such as a step with no readings.
@@ -334,7 +334,7 @@ pub struct Bench {
     /// Fields in each call.
     #[arg(long, default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..))]
     pub batch: u32,
-    /// Refinements on HEALPix. The default is 3.
+    /// How often an analysis on HEALPix is refined. The default is 3.
     #[arg(long)]
     pub iterations: Option<usize>,
     /// What to time.

@@ -7,13 +7,12 @@ use std::{
     time::Duration,
 };
 
+use burn_harmonics::__private::one_line;
 use indicatif::{ProgressBar, ProgressStyle};
-
-use crate::file;
 
 pub type Outcome<T = ()> = Result<T, Box<dyn std::error::Error>>;
 
-/// Shown only on a terminal.
+/// The spinner that names the work under way. It is shown only on a terminal.
 pub static PROGRESS: LazyLock<ProgressBar> = LazyLock::new(ProgressBar::new_spinner);
 
 /// Names the work that is under way.
@@ -25,11 +24,11 @@ pub fn progress(stage: &'static str) {
     PROGRESS.enable_steady_tick(Duration::from_millis(120));
 }
 
-/// One line on standard error.
+/// Writes one line on standard error.
 pub fn note(text: impl Display) {
     // With standard error closed there is nowhere left to report that.
-    let _ = PROGRESS
-        .suspend(|| writeln!(io::stderr(), "harmonics: {}", file::one_line(&text.to_string())));
+    let _ =
+        PROGRESS.suspend(|| writeln!(io::stderr(), "harmonics: {}", one_line(&text.to_string())));
 }
 
 /// Text on standard output. A reader that has seen enough, such as `head`, is no error.

@@ -17,14 +17,14 @@ pub struct Placement {
     /// Holds the inputs and outputs: the first device, or the CPU if that is a server.
     pub device: Device,
     pub first: Device,
-    /// Empty if `device` does all the work.
+    /// The devices that share the orders. It is empty if `device` does all the work.
     pub shards: Vec<Device>,
     pub dtype: DType,
     pub method: Method,
 }
 
 impl Placement {
-    /// `dtype` is the input's.
+    /// Opens the devices that the flags name. `dtype` is the type of the input.
     pub fn new(common: &Common, dtype: DType) -> Outcome<Self> {
         let names = &common.device;
         let mut shards = names
@@ -147,7 +147,8 @@ impl Kind {
 
 impl AnyPlan {
     pub fn new(request: PlanRequest, target: &Placement) -> Outcome<Self> {
-        let (PlanRequest { grid, kind, real, .. }, device) = (request, &target.device);
+        let PlanRequest { grid, kind, real, .. } = request;
+        let device = &target.device;
         macro_rules! with_options {
             ($config:expr) => {{
                 let mut config =

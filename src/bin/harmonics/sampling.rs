@@ -1,4 +1,4 @@
-//! From a sampling's name and an array's shape to a grid.
+//! Finds a grid from a sampling's name and an array's shape.
 
 use std::f64::consts::{FRAC_PI_2, TAU};
 
@@ -10,7 +10,7 @@ use crate::angles;
 /// How a file's samples lie on the sphere.
 #[derive(Args)]
 pub struct Layout {
-    /// A NetCDF or a FITS file needs none.
+    /// The sampling of an array. A NetCDF or a FITS file needs none.
     #[arg(long)]
     pub sampling: Option<SamplingName>,
     /// The first row is the southernmost.
@@ -30,7 +30,8 @@ pub struct Size {
     /// Rows and columns, such as 181x360. The default is the sampling's own shape.
     #[arg(long, value_parser = shape, value_name = "RxC", conflicts_with = "nside")]
     pub shape: Option<[usize; 2]>,
-    /// For HEALPix. The default is L/3 rounded up, to a power of two if nested, or L/2 for bench.
+    /// The resolution of HEALPix. The default is L/3 rounded up, to a power of two if nested, or
+    /// L/2 for bench.
     #[arg(long)]
     pub nside: Option<usize>,
 }
@@ -70,13 +71,14 @@ pub struct Sampled {
     pub shape: Vec<usize>,
     /// The default band-limit, for a grid that has none of its own.
     pub band_limit: Option<usize>,
-    /// Whether analysis is exact up to that.
+    /// Whether analysis is exact up to the grid's largest band-limit.
     pub is_exact: bool,
 }
 
 impl Sampled {
     pub fn of(found: &LatLonGrid) -> Self {
-        let (grid, rows) = (found.grid().clone(), found.latitudes().len());
+        let grid = found.grid().clone();
+        let rows = found.latitudes().len();
         let shape = vec![rows, grid.shape().iter().product::<usize>() / rows];
         let band_limit = grid.exact_band_limit().is_none().then_some(found.band_limit());
         Self { grid, shape, band_limit, is_exact: found.is_exact() }
@@ -140,8 +142,8 @@ impl SamplingName {
     /// The grid whose fields end with these axes, if there is one.
     pub fn fit(self, shape: &[usize], nested: bool) -> Option<Sampled> {
         let tail = shape.len().checked_sub(self.axes()).map(|first| &shape[first..])?;
-        let (rows, columns) =
-            (if self == Self::Healpix { 1 } else { tail[0] }, tail[tail.len() - 1]);
+        let rows = if self == Self::Healpix { 1 } else { tail[0] };
+        let columns = tail[tail.len() - 1];
         let grid = match self {
             Self::Mw => Grid::mw(rows),
             Self::Mwss => Grid::mwss(columns / 2),

@@ -50,7 +50,7 @@ pub fn connect(address: &str, token: Option<&str>) -> Result<Device, Error> {
     }
 }
 
-/// `host:port`, and the device's index.
+/// Splits an address into its `host:port` and the index of the server's device.
 fn parse(address: &str) -> Option<(&str, u16)> {
     let rest = address.strip_prefix("ws://")?;
     let (host, index) = rest.split_once('/').unwrap_or((rest, ""));

@@ -9,9 +9,9 @@ use burn::{
 };
 use burn_ir::{BackendIr, CustomOpIr, HandleContainer, TensorIr};
 
-use super::hosted::{HostedOp, Outcome};
+use super::hosted::{HostedOp, Outcome, RemoteOp};
 use crate::{
-    ops::request::{Action, OP, RemoteOp, Request, VERDICT_BYTES},
+    ops::request::{Action, OP, Request, VERDICT_BYTES},
     util::cache::Cache,
 };
 
@@ -60,7 +60,7 @@ where
 
 fn answer(
     plans: &Plans,
-    request: Request,
+    request: Request<RemoteOp>,
     input: Tensor<1>,
     output: &TensorIr,
 ) -> Outcome<Tensor<1>> {

@@ -3,14 +3,12 @@
 use std::sync::Arc;
 
 use burn::tensor::{DType, Device, Shape, Tensor};
+use serde::Deserialize;
 
 use crate::{
     Grid, Method,
     error::check_range,
-    ops::{
-        self, Contraction, Direction, LocalOp, Permutation, Reorder, WignerDelta,
-        request::{Action, RemoteOp},
-    },
+    ops::{self, Contraction, Direction, Op, Permutation, Reorder, WignerDelta, request::Action},
     stages::Map,
     transform::Plan,
     util::limits,
@@ -21,12 +19,12 @@ pub(super) type Outcome<T> = Result<T, Box<dyn std::error::Error>>;
 pub(super) enum HostedOp {
     Plan(Box<Plan>),
     WignerDelta {
-        op: Arc<LocalOp<WignerDelta>>,
+        op: Arc<Op<WignerDelta>>,
         floats: usize,
     },
     /// `floats` is the size of one item below, then above.
     Reorder {
-        op: Arc<LocalOp<Reorder>>,
+        op: Arc<Op<Reorder>>,
         floats: [usize; 2],
     },
     /// `floats` is the size of each operand, then of the result.
@@ -34,6 +32,27 @@ pub(super) enum HostedOp {
         op: Contraction,
         shapes: [[usize; 4]; 2],
         floats: [usize; 3],
+    },
+}
+
+/// An op as a client describes it. The names of the variants and the fields are part of the protocol.
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) enum RemoteOp {
+    /// A whole plan's config as JSON, so that the server runs the stages that suit its own device.
+    Plan(String),
+    #[serde(rename = "Flip")]
+    WignerDelta {
+        band_limit: usize,
+    },
+    Reorder {
+        order: Permutation,
+        width: usize,
+    },
+    /// A matrix product. Its input is the floats of the left operand, and then those of the right.
+    Product {
+        op: Contraction,
+        shapes: [[usize; 4]; 2],
     },
 }
 
@@ -48,7 +67,7 @@ impl HostedOp {
             RemoteOp::WignerDelta { band_limit } => {
                 check_band_limit(band_limit)?;
                 let floats = 2 * band_limit * (2 * band_limit - 1);
-                Self::WignerDelta { op: LocalOp::new(WignerDelta::new(band_limit)), floats }
+                Self::WignerDelta { op: Op::new(WignerDelta::new(band_limit)), floats }
             }
             RemoteOp::Reorder { order, width } => {
                 check_range("the floats in a value", width, 1, 2)?;
@@ -61,7 +80,7 @@ impl HostedOp {
                     }
                 }
                 let floats = order.sizes().map(|values| values * width);
-                Self::Reorder { op: LocalOp::new(Reorder::new(order, width)), floats }
+                Self::Reorder { op: Op::new(Reorder::new(order, width)), floats }
             }
             RemoteOp::Product { op, shapes } => {
                 let result = op
@@ -79,7 +98,7 @@ impl HostedOp {
         Ok(hosted)
     }
 
-    /// About the most that its tables take.
+    /// An estimate of the most bytes that the op's tables take.
     pub fn table_bytes(&self) -> u64 {
         let stage_bytes = 8 * (self.floats(Direction::Up)[0] + self.floats_between_stages()) as u64;
         match self {
@@ -135,7 +154,8 @@ impl HostedOp {
         input: Tensor<1>,
         output: &Shape,
     ) -> Outcome<Tensor<1>> {
-        let ([from, to], [floats]) = (self.floats(direction), input.dims());
+        let [from, to] = self.floats(direction);
+        let [floats] = input.dims();
         let batch = floats / from;
         let wanted = output.iter().try_fold(1_usize, |count, &size| count.checked_mul(size));
         if batch == 0 || floats % from > 0 || wanted.is_none() || wanted != batch.checked_mul(to) {
@@ -161,10 +181,8 @@ impl HostedOp {
                 Ok(ops::contract(op, first, input.narrow(0, left, right).reshape(shapes[1]))
                     .reshape([to]))
             }
-            Self::WignerDelta { op, .. } => {
-                Ok(ops::apply_anywhere(op, input, direction, [batch * to]))
-            }
-            Self::Reorder { op, .. } => Ok(ops::apply_anywhere(op, input, direction, [batch * to])),
+            Self::WignerDelta { op, .. } => Ok(op.apply(input, direction, [batch * to])),
+            Self::Reorder { op, .. } => Ok(op.apply(input, direction, [batch * to])),
         }
     }
 }

@@ -7,7 +7,7 @@ const MISSING: [&str; 10] = ["", "na", "n/a", "#n/a", "nan", "null", "none", "-"
 /// A cell of a coordinate: a number, which may carry ° and its side.
 pub(super) struct Angle {
     pub number: Number,
-    /// −1 for `75W`, and +1 for `75E`.
+    /// The sign that a letter in the cell gives: −1 for `75W`, and +1 for `75E`.
     pub side: Option<f64>,
 }
 
@@ -54,7 +54,7 @@ pub(super) fn is_summary(cell: &str) -> bool {
 #[derive(Clone, Copy)]
 pub(super) struct Number {
     pub value: f64,
-    /// Its decimal point or comma.
+    /// The number's decimal point or comma, if it has one.
     pub mark: Option<char>,
     /// Whether that could be a separator of thousands instead, as in 1,234.
     pub could_be_grouped: bool,

@@ -91,7 +91,7 @@ fn side_column(
         candidates.iter().filter(|&&column| names_sides(axis, &header.name(column))).collect();
     match (&named[..], candidates.first()) {
         ([column], _) => Ok(Some(**column)),
-        // It could be the direction of a wind as well.
+        // A column of such letters could be the direction of a wind as well, so nothing is guessed.
         (_, Some(&column)) if !are_named => {
             let [positive, negative] = axis.sides().map(|side| side[..1].to_uppercase());
             Err(invalid(format!(

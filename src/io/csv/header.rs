@@ -23,7 +23,7 @@ const UNITS: [&str; 8] = ["deg", "degree", "degrees", "decimal", "dd", "rad", "r
 
 /// How a table is laid out.
 pub(super) struct Header {
-    /// Empty if the table has no line of names.
+    /// The names of the columns. It is empty if the table has no line of names.
     pub names: Vec<String>,
     /// The columns of the longitude and of the latitude.
     pub coordinates: [usize; 2],

@@ -20,7 +20,7 @@ use crate::io::{
 /// A spreadsheet may show a sum or a mean of positions rounded to whole degrees.
 const SUMMARY_ROUNDING: f64 = 0.5;
 
-/// Holds a table to one decimal mark.
+/// Checks that all numbers of a table use the same decimal mark.
 #[derive(Default)]
 struct Marks {
     /// The first number with a point, and the first with a comma, as "line 2 has 1.5".
@@ -122,7 +122,7 @@ impl Points<'_> {
         Ok(unit.degrees(number))
     }
 
-    /// `None` for a missing value, or for no column.
+    /// Reads the number in a cell. It is `None` for a missing value, or if there is no such column.
     fn number(&mut self, row: &Row, column: Option<usize>) -> io::Result<Option<f64>> {
         let Some(column) = column.filter(|&column| !is_missing(row.cell(column))) else {
             return Ok(None);

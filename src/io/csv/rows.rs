@@ -12,7 +12,7 @@ use super::{
 use crate::io::{angles::Axis, point_table::PointTable, source::invalid};
 
 pub(super) struct Row {
-    /// Its first line in the file, counted from 1.
+    /// The row's first line in the file, counted from 1.
     pub line: usize,
     pub cells: StringRecord,
 }
@@ -90,7 +90,7 @@ impl<'a> Body<'a> {
             .unwrap_or_default()
     }
 
-    /// Tells a table which rows it lacks.
+    /// Records in the table which rows of the file were left out.
     pub fn report(&self, table: &mut PointTable) {
         table.leave_out(self.comments, "row", "behind #");
         table.leave_out(usize::from(self.units.is_some()), "row", "of units");

@@ -1,4 +1,4 @@
-//! From the bytes of a file to text, and from text to cells.
+//! Decodes the bytes of a table to text, and splits the text into cells.
 
 use std::io;
 

@@ -72,11 +72,9 @@ impl HealpixAlm {
                     "it needs one or more sets of {l} × {l} coefficients"
                 )));
             }
-            let (rows, form, width) = (
-                l * (l + 1) / 2,
-                if self.single_precision { "E" } else { "D" },
-                if self.single_precision { 12 } else { 20 },
-            );
+            let rows = l * (l + 1) / 2;
+            let form = if self.single_precision { "E" } else { "D" };
+            let width = if self.single_precision { 12 } else { 20 };
             out.write_all(Cards::primary().0.as_bytes())?;
             for set in &self.sets {
                 let mut cards = Cards::default();
@@ -138,7 +136,7 @@ fn place(index: Option<f64>) -> io::Result<[usize; 2]> {
     Ok([degree, flat - degree * (degree + 1)])
 }
 
-/// Each table comes with its `POLAR`.
+/// Builds the coefficients from a file's tables, each of which comes with its card `POLAR`.
 pub(super) fn from_tables(
     tables: &[(Table, Option<bool>)],
     source: &Source,

@@ -6,7 +6,8 @@ use crate::io::source::{Source, invalid};
 
 pub(super) const CARD: usize = 80;
 pub(super) const BLOCK: usize = 2_880;
-/// 360,000 cards, which is far more than any history.
+/// The longest header that is read. It holds 360,000 cards, which is far more than any history
+/// needs.
 const MOST_BLOCKS: usize = 10_000;
 
 /// Each keyword's first value, with a string's quotes and padding removed.
@@ -60,8 +61,8 @@ impl Header {
             let size = self.required(&format!("NAXIS{axis}"))? as u64;
             count = count.and_then(|count| count.checked_mul(size));
         }
-        let (extra, groups) =
-            (self.size("PCOUNT")?.unwrap_or(0) as u64, self.size("GCOUNT")?.unwrap_or(1) as u64);
+        let extra = self.size("PCOUNT")?.unwrap_or(0) as u64;
+        let groups = self.size("GCOUNT")?.unwrap_or(1) as u64;
         let width = self.integer("BITPIX")?.unwrap_or(8).unsigned_abs() / 8;
         let bytes = count
             .and_then(|count| count.checked_add(extra)?.checked_mul(groups)?.checked_mul(width));
@@ -110,7 +111,8 @@ fn value_of(field: &str) -> String {
     let Some(quoted) = field.trim_start().strip_prefix('\'') else {
         return field.split('/').next().unwrap_or_default().trim().into();
     };
-    let (mut text, mut rest) = (String::new(), quoted.chars().peekable());
+    let mut text = String::new();
+    let mut rest = quoted.chars().peekable();
     while let Some(next) = rest.next() {
         if next == '\'' && rest.next_if_eq(&'\'').is_none() {
             break;

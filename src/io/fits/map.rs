@@ -1,4 +1,4 @@
-//! A map in memory.
+//! A HEALPix map in memory, with its columns and the cards of its header that are kept.
 
 use std::io;
 
@@ -39,7 +39,7 @@ pub struct HealpixMap {
     pub nside: usize,
     /// Whether the pixels are in NESTED order, and not RING.
     pub nested: bool,
-    /// The maps.
+    /// One map for each column of the file.
     pub columns: Vec<Column>,
     /// The header's `COORDSYS`, such as `G` for galactic.
     pub coordinate_system: Option<String>,

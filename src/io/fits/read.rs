@@ -41,8 +41,11 @@ impl Conventions {
 
 /// `wanted` counts the binary tables from 0. Every table of coefficients is read.
 pub(in crate::io) fn read(source: &mut Source, wanted: usize) -> io::Result<Tables> {
-    let (mut map, mut sets, mut left_out) = (None, Vec::new(), Vec::new());
-    let (mut conventions, mut count) = (Conventions::default(), 0);
+    let mut map = None;
+    let mut sets = Vec::new();
+    let mut left_out = Vec::new();
+    let mut conventions = Conventions::default();
+    let mut count = 0;
     loop {
         let header = match Header::read(source) {
             Ok(Some(header)) => header,
@@ -54,7 +57,8 @@ pub(in crate::io) fn read(source: &mut Source, wanted: usize) -> io::Result<Tabl
             Err(error) => return Err(error),
         };
         let is_table = header.text("XTENSION") == Some("BINTABLE");
-        let (is_wanted, start) = (is_table && count == wanted, source.position());
+        let is_wanted = is_table && count == wanted;
+        let start = source.position();
         conventions.take_from(&header, is_wanted);
         if is_table && alm::is_alm(&header) && count == sets.len() {
             sets.push((

@@ -1,4 +1,4 @@
-//! A binary table as a map.
+//! Reads a binary table of a FITS file as a HEALPix map.
 
 use std::io;
 
@@ -64,10 +64,11 @@ pub(super) fn read(header: &Header, source: &mut Source) -> io::Result<HealpixMa
     };
     let pixels = map.checked_pixels()?;
     let places = index.map(|index| pixel_numbers(&table, index, pixels)).transpose()?;
-    let (expected, bad) =
-        (places.as_ref().map_or(pixels, Vec::len), header.number("BAD_DATA")?.unwrap_or(UNSEEN));
+    let expected = places.as_ref().map_or(pixels, Vec::len);
+    let bad = header.number("BAD_DATA")?.unwrap_or(UNSEEN);
     if let Some(field) = fields.iter().find(|field| table.count(field) != expected) {
-        let (name, count) = (&field.name, table.count(field));
+        let name = &field.name;
+        let count = table.count(field);
         return Err(invalid(format!(
             "column {name:?} has {count} values, but needs {expected} at nside {nside}"
         )));
@@ -80,14 +81,16 @@ pub(super) fn read(header: &Header, source: &mut Source) -> io::Result<HealpixMa
     }
 
     for field in fields {
-        let (mut values, mut observed) = (vec![0.0; pixels], vec![false; pixels]);
+        let mut values = vec![0.0; pixels];
+        let mut observed = vec![false; pixels];
         for (row, value) in table.values(field).enumerate() {
             if let Some(value) = value.filter(|&value| !is_unseen(value) && !is_near(value, bad)) {
                 let pixel = places.as_ref().map_or(row, |places| places[row]);
                 (values[pixel], observed[pixel]) = (value, true);
             }
         }
-        let (name, unit) = (field.name.clone(), field.unit.clone());
+        let name = field.name.clone();
+        let unit = field.unit.clone();
         map.columns.push(Column {
             name,
             unit,

@@ -20,9 +20,9 @@ pub(super) struct Field {
     /// The type's letter in `TFORM`.
     code: char,
     width: usize,
-    /// Values in each row.
+    /// How many values the column has in each row.
     repeat: usize,
-    /// Bytes before it in each row.
+    /// How many bytes come before the column in each row.
     offset: usize,
     /// A stored x stands for `zero` + `scale` · x.
     scale: f64,
@@ -35,7 +35,8 @@ impl Field {
     fn new(header: &Header, number: usize, offset: usize) -> io::Result<Self> {
         let text =
             |key: &str| header.text(&format!("{key}{number}")).unwrap_or_default().to_string();
-        let (name, form) = (text("TTYPE"), text("TFORM").to_uppercase());
+        let name = text("TTYPE");
+        let form = text("TFORM").to_uppercase();
         let (digits, rest) =
             form.split_at(form.find(|c: char| !c.is_ascii_digit()).unwrap_or(form.len()));
         let code = rest.chars().next().unwrap_or(' ');
@@ -73,7 +74,7 @@ impl Field {
         self.code == 'E'
     }
 
-    /// `None` for a missing value.
+    /// Decodes one stored value. It is `None` if the value is missing.
     fn decode(&self, bytes: &[u8]) -> Option<f64> {
         let bits = bytes.iter().fold(0, |bits, &byte| bits << 8 | u64::from(byte));
         let spare = 64 - 8 * self.width;
@@ -97,8 +98,11 @@ impl Field {
 
 impl Table {
     pub fn read(header: &Header, source: &mut Source) -> io::Result<Self> {
-        let (row_bytes, rows) = (header.required("NAXIS1")?, header.required("NAXIS2")?);
-        let (mut fields, mut left_out, mut offset) = (Vec::new(), Vec::new(), 0_usize);
+        let row_bytes = header.required("NAXIS1")?;
+        let rows = header.required("NAXIS2")?;
+        let mut fields = Vec::new();
+        let mut left_out = Vec::new();
+        let mut offset = 0_usize;
         for number in 1..=header.required("TFIELDS")? {
             let field = Field::new(header, number, offset)?;
             let cells = if field.code == 'X' { field.repeat.div_ceil(8) } else { field.repeat };

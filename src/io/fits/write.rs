@@ -16,7 +16,7 @@ use crate::{
 
 /// Pixels in a row where that divides the map, as HEALPix's own tools have it.
 const ROW: usize = 1_024;
-/// The standard's limit.
+/// The most columns that the FITS standard allows in a table.
 const MOST_COLUMNS: usize = 999;
 
 impl HealpixMap {
@@ -30,7 +30,8 @@ impl HealpixMap {
     }
 
     fn write_to(&self, out: &mut dyn Write) -> io::Result<()> {
-        let (pixels, count) = (self.checked_pixels()?, self.columns.len());
+        let pixels = self.checked_pixels()?;
+        let count = self.columns.len();
         if !(1..=MOST_COLUMNS).contains(&count) {
             return Err(invalid(format!(
                 "a FITS table has from 1 to {MOST_COLUMNS} columns, not {count}"
@@ -39,7 +40,8 @@ impl HealpixMap {
         if let Some(Column { name, values, observed, .. }) =
             self.columns.iter().find(|c| c.values.len() != pixels || c.observed.len() != pixels)
         {
-            let (values, flags) = (values.len(), observed.len());
+            let values = values.len();
+            let flags = observed.len();
             return Err(invalid(format!(
                 "column {name:?} has {values} values and {flags} flags, but needs {pixels}"
             )));

@@ -115,7 +115,8 @@ pub(super) struct Coordinate<'a> {
 
 impl Coordinate<'_> {
     fn degrees(&self, dataset: &Dataset, axis: Axis) -> io::Result<Vec<f64>> {
-        let (count, name) = (self.entry.shape()[0], self.entry.path());
+        let count = self.entry.shape()[0];
+        let name = self.entry.path();
         if count == 0 || count > limits::RING_SAMPLES as u64 + 1 {
             return Err(invalid(format!(
                 "its coordinate {name:?} has {count} values, which no grid has"

@@ -182,7 +182,8 @@ impl ClassicLayout {
             if in_records == [index] { sizes[index] } else { sizes[index].next_multiple_of(4) }
         };
         let record_bytes: u64 = in_records.iter().map(|&index| room(index)).sum();
-        let (mut starts, mut end) = (vec![0; variables.len()], header.bytes.len() as u64);
+        let mut starts = vec![0; variables.len()];
+        let mut end = header.bytes.len() as u64;
         for &index in fixed.iter().chain(&in_records) {
             header.bytes[slots[index]..][..8].copy_from_slice(&end.to_be_bytes());
             (starts[index], end) = (end, end + room(index));

@@ -20,7 +20,7 @@ const MOST_COMPRESSION: u64 = 1_100;
 pub(super) struct Dataset {
     pub path: PathBuf,
     pub opener: Opener,
-    /// Opened with no cache of chunks.
+    /// The file's parser, which has no cache of chunks.
     pub parser: NcFile,
     pub entries: Vec<Entry>,
     pub attributes: Vec<NcAttribute>,
@@ -64,14 +64,16 @@ impl Dataset {
 
     /// Refuses a variable that the file is too small to hold.
     pub fn check_size(&self, entry: &Entry) -> io::Result<()> {
-        let (length, bytes) = (self.opener.storage.len(), entry.bytes());
+        let length = self.opener.storage.len();
+        let bytes = entry.bytes();
         let room = if self.is_classic() {
             length.saturating_sub(entry.about.data_offset)
         } else {
             self.opener.limit.max(length.saturating_mul(MOST_COMPRESSION))
         };
         if bytes > room {
-            let (name, shape) = (entry.path(), entry.shape());
+            let name = entry.path();
+            let shape = entry.shape();
             return Err(invalid(format!(
                 "it is truncated or damaged: {name:?} of shape {shape:?} needs {bytes} bytes, but the file has {length}"
             )));
@@ -83,7 +85,8 @@ impl Dataset {
     pub fn check_expansion(&self, entry: &Entry, values: u64) -> io::Result<()> {
         let bytes = values.saturating_mul(8);
         if !self.is_classic() && bytes > self.opener.limit {
-            let (name, limit) = (entry.path(), self.opener.limit);
+            let name = entry.path();
+            let limit = self.opener.limit;
             return Err(invalid(format!(
                 "reading {name:?} takes {bytes} bytes, over the expansion limit of {limit}"
             )));

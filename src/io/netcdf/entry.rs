@@ -5,10 +5,11 @@ use netcdf_reader::{NcAttrValue, NcVariable};
 /// A variable, and the groups that hold it.
 #[derive(Clone, Debug)]
 pub(super) struct Entry {
-    /// Empty in the root, and else with a slash after each group.
+    /// The path of the variable's group. It is empty in the root, and is otherwise written with a
+    /// slash after each group.
     pub group: String,
     pub about: NcVariable,
-    /// Its path for the parser.
+    /// The path by which the parser knows the variable.
     pub key: String,
 }
 

@@ -1,4 +1,4 @@
-//! An open file.
+//! An open NetCDF file, and the search for its gridded variables.
 
 use std::{fmt, io, path::Path, sync::Arc};
 
@@ -113,7 +113,9 @@ impl NetcdfFile {
                 }
                 _ if names.is_empty() => axes::why_none(&self.dataset),
                 Some(name) => format!("it has no gridded variable {name:?}, but has {names}"),
-                None => format!("it has several gridded variables, so name one: {names}"),
+                None => format!(
+                    "it has several gridded variables, so name one (in the command, with --variable): {names}"
+                ),
             }))
         })
     }

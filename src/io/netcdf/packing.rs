@@ -40,7 +40,8 @@ impl Packing {
     pub fn new(entry: &Entry) -> io::Result<Self> {
         let dtype = &entry.about.dtype;
         let first = |name| numbers(entry, name).map(|values| values.first().copied());
-        let (scale, offset) = (first("scale_factor")?, first("add_offset")?);
+        let scale = first("scale_factor")?;
+        let offset = first("add_offset")?;
         if [scale, offset].into_iter().flatten().any(|value| !value.is_finite()) {
             return Err(invalid(format!(
                 "the scale_factor or add_offset of {:?} is not finite",
@@ -71,7 +72,8 @@ impl Packing {
             _ => None,
         };
         let factor = entry.attribute("scale_factor").or(entry.attribute("add_offset"));
-        let (scale, offset) = (scale.unwrap_or(1.0), offset.unwrap_or(0.0));
+        let scale = scale.unwrap_or(1.0);
+        let offset = offset.unwrap_or(0.0);
         Ok(Self {
             scale,
             offset,

@@ -1,6 +1,7 @@
 //! Opens `netcdf-reader` on a file, and turns its failures into messages that name their cause.
 //!
-//! Its errors give their causes only as text, so check the phrases matched here when it is upgraded.
+//! The parser gives three faults of sound files no variant of their own. Those are recognised by
+//! phrases in its `InvalidData`, so check the phrases here when it is upgraded.
 
 use std::{
     io,
@@ -8,7 +9,8 @@ use std::{
     path::PathBuf,
 };
 
-use netcdf_reader::{DynStorage, NcFile, NcMetadataMode, NcOpenOptions};
+use hdf5_reader::error::Error as Hdf5Error;
+use netcdf_reader::{DynStorage, Error as ParserError, NcFile, NcMetadataMode, NcOpenOptions};
 
 use crate::io::source::invalid;
 
@@ -30,23 +32,35 @@ const IRREGULARITIES: [&str; 2] = ["could not be decoded", "missing required DIM
 
 /// Runs a call of the parser. It is not ours, so a panic in it counts as one more way to refuse.
 pub(super) fn parsed<T>(call: impl FnOnce() -> netcdf_reader::Result<T>) -> io::Result<T> {
-    let cause = match catch_unwind(AssertUnwindSafe(call)) {
-        Ok(Ok(value)) => return Ok(value),
-        Ok(Err(error)) => error.to_string(),
-        Err(_) => "its parser gave up".into(),
-    };
-    Err(invalid(if let Some((_, filter)) = cause.split_once("unsupported filter: ") {
-        let known =
-            FILTERS.iter().find(|(number, _)| filter.strip_prefix("filter id ") == Some(number));
-        format!(
-            "it is compressed with {}, which is not supported: convert it with nccopy -F none IN OUT",
-            known.map_or(filter, |(_, name)| name)
-        )
-    } else if cause.contains("resource limit") {
-        format!("reading it would pass the expansion limit ({cause})")
-    } else {
-        format!("its NetCDF data is truncated, damaged or of an unknown kind ({cause})")
-    }))
+    attempted(call).map_err(refusal)
+}
+
+/// Runs a call of the parser, and turns a panic in it into one of its errors.
+fn attempted<T>(call: impl FnOnce() -> netcdf_reader::Result<T>) -> netcdf_reader::Result<T> {
+    catch_unwind(AssertUnwindSafe(call))
+        .unwrap_or_else(|_| Err(ParserError::InvalidData("its parser gave up".into())))
+}
+
+fn refusal(cause: ParserError) -> io::Error {
+    invalid(match &cause {
+        ParserError::Hdf5(Hdf5Error::UnsupportedFilter(filter)) => {
+            let number = filter.strip_prefix("filter id ");
+            let known = FILTERS.iter().find(|(registered, _)| number == Some(registered));
+            format!(
+                "it is compressed with {}, which is not supported: convert it with nccopy -F none IN OUT",
+                known.map_or(filter.as_str(), |(_, name)| name)
+            )
+        }
+        ParserError::Hdf5(Hdf5Error::ResourceLimit(_)) => {
+            format!("reading it would pass the expansion limit ({cause})")
+        }
+        _ => format!("its NetCDF data is truncated, damaged or of an unknown kind ({cause})"),
+    })
+}
+
+/// Whether the parser has found invalid data, and describes it with one of these phrases.
+fn is_one_of(error: &ParserError, phrases: &[&str]) -> bool {
+    matches!(error, ParserError::InvalidData(text) if phrases.iter().any(|phrase| text.contains(phrase)))
 }
 
 /// What it takes to open one more parser on a file.
@@ -71,17 +85,24 @@ impl Opener {
     /// A parser with no cache, whose variables can be listed. It is lenient only if it must be.
     pub fn open_first(&mut self) -> io::Result<NcFile> {
         let attempt = |opener: &Self| {
-            let parser = opener.open(Cache { bytes: 0, chunks: 1 })?;
-            parsed(|| parser.root_group().map(drop)).map(|()| parser)
+            let parser = opener.open_unexplained(Cache { bytes: 0, chunks: 1 })?;
+            parser.root_group()?;
+            Ok(parser)
         };
-        attempt(self).or_else(|error: io::Error| {
-            self.is_lenient =
-                IRREGULARITIES.iter().any(|phrase| error.to_string().contains(phrase));
-            if self.is_lenient { attempt(self) } else { Err(error) }
-        })
+        match attempted(|| attempt(self)) {
+            Err(error) if is_one_of(&error, &IRREGULARITIES) => {
+                self.is_lenient = true;
+                parsed(|| attempt(self))
+            }
+            outcome => outcome.map_err(refusal),
+        }
     }
 
     pub fn open(&self, cache: Cache) -> io::Result<NcFile> {
+        parsed(|| self.open_unexplained(cache))
+    }
+
+    fn open_unexplained(&self, cache: Cache) -> netcdf_reader::Result<NcFile> {
         let most = usize::try_from(self.limit).unwrap_or(usize::MAX);
         let options = || NcOpenOptions {
             chunk_cache_bytes: cache.bytes,
@@ -95,9 +116,9 @@ impl Opener {
             },
             ..NcOpenOptions::default()
         };
-        parsed(|| match NcFile::from_storage_with_options(self.storage.clone(), options()) {
+        match NcFile::from_storage_with_options(self.storage.clone(), options()) {
             // The parser reads such a header only if it sees the whole file at once.
-            Err(error) if error.to_string().contains(LONG_ATTRIBUTE) => match &self.plain_file {
+            Err(error) if is_one_of(&error, &[LONG_ATTRIBUTE]) => match &self.plain_file {
                 Some(path) => NcFile::open_with_options(path, options()),
                 None => {
                     let bytes = self.storage.read_range(0, self.storage.len() as usize)?;
@@ -105,6 +126,6 @@ impl Opener {
                 }
             },
             outcome => outcome,
-        })
+        }
     }
 }

@@ -93,7 +93,8 @@ impl RotatedPole {
     pub fn true_position(self, longitude: f64, latitude: f64) -> [f64; 2] {
         let (z, radius) = latitude.to_radians().sin_cos();
         let (sin, cos) = (longitude - self.true_pole_longitude).to_radians().sin_cos();
-        let (x, y) = (radius * cos, radius * sin);
+        let x = radius * cos;
+        let y = radius * sin;
         let (tilt_sin, tilt_cos) = (90.0 - self.latitude).to_radians().sin_cos();
         let (x, z) = (tilt_cos * x - tilt_sin * z, tilt_sin * x + tilt_cos * z);
         let east = y.atan2(x).to_degrees() + self.longitude + 180.0;

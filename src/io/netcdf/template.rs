@@ -72,7 +72,9 @@ fn floats(
 
 /// A variable as a classic file holds it, if it can. Strings become rows of characters.
 fn copy(dataset: &Dataset, entry: &Entry) -> io::Result<Option<(Declaration, Vec<u8>)>> {
-    let (about, path, parser) = (entry.about.clone(), &entry.key, &dataset.parser);
+    let about = entry.about.clone();
+    let path = &entry.key;
+    let parser = &dataset.parser;
     let count = entry.shape().into_iter().fold(1, u64::saturating_mul);
     dataset.check_expansion(entry, count)?;
     let mut declaration = Declaration {
@@ -198,7 +200,8 @@ impl Template {
         let GriddedVariable { dataset, entry, packing, axes, .. } = variable;
         let chosen =
             variable.named_coordinates.as_ref().map(|names| names.each_ref().map(String::as_str));
-        let (mut others, mut left_out) = (Vec::<(Declaration, _)>::new(), Vec::new());
+        let mut others = Vec::<(Declaration, _)>::new();
+        let mut left_out = Vec::new();
         for other in dataset.beside(entry).into_iter().filter(|other| other.path() != entry.path())
         {
             let name = &other.about.name;

@@ -37,7 +37,7 @@ pub struct GriddedVariable {
     frame: Frame,
     notes: Vec<String>,
     grid: LatLonGrid,
-    /// For a file whose chunks are worth keeping.
+    /// A parser with a cache, for a file whose chunks are worth keeping.
     caching: Option<NcFile>,
     /// The ranges that were read last, and their stored numbers.
     block: (Vec<Range<u64>>, Vec<f64>),
@@ -56,7 +56,8 @@ impl GriddedVariable {
             entry,
             entry.shape()[axes[0]].saturating_mul(entry.shape()[axes[1]]),
         )?;
-        let (grid, packing) = (axes::grid(&dataset, coordinates)?, Packing::new(entry)?);
+        let grid = axes::grid(&dataset, coordinates)?;
+        let packing = Packing::new(entry)?;
         let [latitude, longitude] = coordinates.map(|coordinate| coordinate.entry);
         let mut frame = Frame::Geographic;
         let mut notes = Vec::from_iter(axes::component_note(entry));
@@ -86,12 +87,12 @@ impl GriddedVariable {
         Ok(variable)
     }
 
-    /// Its name, after those of any groups.
+    /// The variable's name, after those of any groups that it is in.
     pub fn name(&self) -> String {
         self.entry.path()
     }
 
-    /// The file that it is in.
+    /// The file that the variable is in.
     pub fn path(&self) -> &Path {
         &self.dataset.path
     }
@@ -101,7 +102,7 @@ impl GriddedVariable {
         Some(self.entry.text(name)).filter(|text| !text.is_empty())
     }
 
-    /// Where its samples lie.
+    /// The grid on which the variable's samples lie.
     pub fn grid(&self) -> &LatLonGrid {
         &self.grid
     }
@@ -118,12 +119,12 @@ impl GriddedVariable {
         &self.notes
     }
 
-    /// The sizes of its other axes.
+    /// The sizes of the variable's axes other than latitude and longitude.
     pub fn batch_shape(&self) -> Vec<usize> {
         self.batch_axes().map(|axis| self.entry.about.dimensions[axis].size as usize).collect()
     }
 
-    /// Whether its values are f32, or unpack to that.
+    /// Whether the variable's values are f32, or unpack to f32.
     pub fn is_single_precision(&self) -> bool {
         self.packing.is_single
     }
@@ -159,7 +160,8 @@ impl GriddedVariable {
 
     /// A parser that keeps the chunks which later blocks need again, if that saves much work.
     fn cache(&self) -> io::Result<Option<NcFile>> {
-        let (shape, block) = (self.entry.shape(), self.block_shape());
+        let shape = self.entry.shape();
+        let block = self.block_shape();
         // A variable that is not in chunks has none to list.
         let first = parsed(|| {
             Ok(self
@@ -198,7 +200,8 @@ impl GriddedVariable {
 
     /// A field's stored numbers, as `[latitudes, longitudes]`.
     fn stored(&mut self, index: usize) -> io::Result<Vec<f64>> {
-        let (shape, block) = (self.entry.shape(), self.block_shape());
+        let shape = self.entry.shape();
+        let block = self.block_shape();
         let count: usize = self.batch_shape().iter().product();
         if index >= count {
             return Err(invalid(format!(
@@ -206,7 +209,8 @@ impl GriddedVariable {
                 self.name()
             )));
         }
-        let (mut place, mut rest) = (vec![0; shape.len()], index as u64);
+        let mut place = vec![0; shape.len()];
+        let mut rest = index as u64;
         for axis in self.batch_axes().rev() {
             (place[axis], rest) = (rest % shape[axis], rest / shape[axis]);
         }
@@ -230,8 +234,8 @@ impl GriddedVariable {
         };
         let start: u64 =
             (0..shape.len()).map(|axis| (place[axis] - ranges[axis].start) * stride(axis)).sum();
-        let ([rows, columns], [down, across]) =
-            (self.axes.map(|axis| shape[axis]), self.axes.map(stride));
+        let [rows, columns] = self.axes.map(|axis| shape[axis]);
+        let [down, across] = self.axes.map(stride);
         let row = |row: u64| {
             (0..columns).map(move |column| numbers[(start + row * down + column * across) as usize])
         };

@@ -1,4 +1,4 @@
-//! Writes a file a field at a time.
+//! Writes a NetCDF file, one field at a time.
 
 use std::{
     io::{self, Seek, SeekFrom, Write},
@@ -29,7 +29,7 @@ pub struct NetcdfWriter {
     axes: [usize; 2],
     placement: Placement,
     is_single: bool,
-    /// The fields so far, and in all.
+    /// How many fields have been written so far, and how many there will be.
     written: u64,
     count: u64,
     template: Template,
@@ -167,7 +167,9 @@ impl NetcdfWriter {
             if [field.values.len(), field.observed.len()] != [samples; 2]
                 || self.written == self.count
             {
-                let (count, number, found) = (self.count, self.written + 1, field.values.len());
+                let count = self.count;
+                let number = self.written + 1;
+                let found = field.values.len();
                 return Err(invalid(format!(
                     "it takes {count} fields of {samples} samples, but field {number} has {found}"
                 )));
@@ -177,15 +179,16 @@ impl NetcdfWriter {
             let values: Vec<f64> = field.values.iter().zip(&field.observed).map(marked).collect();
             let values = self.grid.to_stored_order(&values);
 
-            let (mut start, mut rest) = (self.placement.start, self.written);
+            let mut start = self.placement.start;
+            let mut rest = self.written;
             for axis in (0..self.shape.len()).rev().filter(|axis| !self.axes.contains(axis)) {
                 start += rest % self.shape[axis] * self.placement.strides[axis];
                 rest /= self.shape[axis];
             }
             // The file's own order keeps the writes together.
             let [outer, inner] = [self.axes[0].min(self.axes[1]), self.axes[0].max(self.axes[1])];
-            let (columns, sizes) =
-                (self.shape[self.axes[1]], [self.shape[outer], self.shape[inner]]);
+            let columns = self.shape[self.axes[1]];
+            let sizes = [self.shape[outer], self.shape[inner]];
             let strides = [outer, inner].map(|axis| self.placement.strides[axis]);
             for (i, j) in (0..sizes[0]).flat_map(|i| (0..sizes[1]).map(move |j| (i, j))) {
                 let value =

@@ -1,4 +1,4 @@
-//! An array in memory.
+//! The array of an NPY file, in memory.
 
 use std::path::Path;
 

@@ -1,4 +1,4 @@
-//! What reading and writing share.
+//! The parts of the NPY format that reading and writing share.
 
 use burn::tensor::DType;
 

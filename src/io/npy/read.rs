@@ -1,4 +1,4 @@
-//! Reading.
+//! Reads an NPY file, and checks each size that its header claims.
 
 use std::io;
 

@@ -1,4 +1,4 @@
-//! Writing.
+//! Writes an NPY file, a part at a time.
 
 use std::{
     io::Write,
@@ -77,7 +77,8 @@ impl NpyWriter {
     /// If they are of another type, or more than the shape has room for, or cannot be written.
     pub fn write(&mut self, values: &TensorData) -> Result<(), FileError> {
         file::at(&self.path, || {
-            let (count, dtype) = (values.num_elements(), values.dtype());
+            let count = values.num_elements();
+            let dtype = values.dtype();
             if dtype != self.dtype || count > self.left {
                 return Err(invalid(format!(
                     "expected up to {} of {:?}, found {count} of {dtype:?}",

@@ -19,7 +19,7 @@ const MOST_STEPS: usize = 16;
 pub enum DiscoBasis {
     /// Waves to the south and to the east, so many of each, under the window cos²(πρ/2).
     Morlet([usize; 2]),
-    /// The same, each with a norm of 1 on the disc.
+    /// The functions of `Morlet`, each scaled to a norm of 1 on the disc.
     Harmonic([usize; 2]),
     /// Hats: so many across a diameter, and so many round a circle. With one round, they are rings.
     PiecewiseLinear([usize; 2]),
@@ -60,8 +60,9 @@ fn wave(south: usize, east: usize, is_normalised: bool) -> Function {
 }
 
 fn hats([across, round]: [usize; 2]) -> Vec<Function> {
-    let (step, turn, is_even) =
-        (2.0 / (across + 1) as f64, TAU / round as f64, across.is_multiple_of(2));
+    let step = 2.0 / (across + 1) as f64;
+    let turn = TAU / round as f64;
+    let is_even = across.is_multiple_of(2);
     let hat =
         |distance: f64, width: f64| (distance.abs() <= width).then(|| 1.0 - distance.abs() / width);
     let radius = move |ring: usize| (ring as f64 + if is_even { 0.5 } else { 0.0 }) * step;
@@ -87,7 +88,8 @@ fn hats([across, round]: [usize; 2]) -> Vec<Function> {
 
 fn zernike(n: i32, m: i32) -> Function {
     let factorial = |k: i32| (1..=k).map(f64::from).product::<f64>();
-    let (high, low) = ((n + m.abs()) / 2, (n - m.abs()) / 2);
+    let high = (n + m.abs()) / 2;
+    let low = (n - m.abs()) / 2;
     let norm = (PI * if m == 0 { 2.0 } else { 1.0 } / f64::from(2 * n + 2)).sqrt();
     let term = |k: i32| {
         (-1_f64).powi(k) * factorial(n - k)

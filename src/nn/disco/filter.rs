@@ -12,7 +12,7 @@ use crate::{
     util::Lazy,
 };
 
-/// No function is divided by less.
+/// The smallest number that a basis function is ever divided by.
 const LEAST_DIVISOR: f64 = 1e-9;
 
 /// What each basis function ψ is divided by, at each output. q is a sample's share of the sphere.
@@ -22,17 +22,18 @@ const LEAST_DIVISOR: f64 = 1e-9;
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum DiscoNormalisation {
-    /// Σ |ψ| q.
+    /// Each basis function ψ is divided by Σ |ψ| q over the output's neighbours.
     Nodal,
-    /// The mean of that over the output's rings.
+    /// Each basis function ψ is divided by the mean of Σ |ψ| q over the output's rings.
     Mean,
-    /// As `Nodal`, after each ψ that depends on the bearing has lost its mean.
+    /// Each basis function that depends on the bearing first loses its mean. All are then divided
+    /// as for `Nodal`.
     Modal,
-    /// Σ q over the support of ψ.
+    /// Each basis function is divided by Σ q over the neighbours where it is not zero.
     Support,
-    /// (1 − cos cutoff) / 4.
+    /// Each basis function is divided by (1 − cos cutoff) / 4.
     Geometric,
-    /// 1.
+    /// The basis functions are not scaled.
     None,
 }
 
@@ -61,7 +62,7 @@ struct Integrals {
 }
 
 pub(super) struct Filter {
-    /// The output's, and the input's.
+    /// The rings of the output's grid, and those of the input's.
     rings: [Vec<Ring>; 2],
     functions: Vec<Function>,
     normalisation: DiscoNormalisation,
@@ -69,7 +70,7 @@ pub(super) struct Filter {
     radius: f64,
     /// Whether the filter is centred on the input.
     transposed: bool,
-    /// For each class of outputs, and each function.
+    /// The scaling of each basis function, for each class of output samples.
     scalings: Lazy<Vec<Vec<Scaling>>>,
 }
 
@@ -110,16 +111,17 @@ impl Filter {
         let (sin, cos) = (TAU * turn + (sample.first_longitude - centre.first_longitude)).sin_cos();
         let [(centre_sin, centre_cos), (sample_sin, sample_cos)] =
             [centre, sample].map(|ring| ring.colatitude.sin_cos());
-        let (south, east) =
-            (centre_cos * cos * sample_sin - centre_sin * sample_cos, sample_sin * sin);
+        let south = centre_cos * cos * sample_sin - centre_sin * sample_cos;
+        let east = sample_sin * sin;
         let up = centre_sin * sample_sin * cos + centre_cos * sample_cos;
-        let (rho, bearing) = (south.hypot(east).atan2(up) / self.radius, east.atan2(south));
+        let rho = south.hypot(east).atan2(up) / self.radius;
+        let bearing = east.atan2(south);
         let bearing = if bearing < 0.0 { bearing + TAU } else { bearing };
         let values = self.functions.iter().map(|function| (function.at)(rho, bearing)).collect();
         Term { share: place(1).0.weight / (4.0 * PI), values }
     }
 
-    /// For some classes of one ring together.
+    /// Finds the scalings of some classes of one ring together.
     fn scalings_of(
         &self,
         table: &Neighbours,

@@ -23,7 +23,7 @@ use crate::{
     util::{Registry, limits},
 };
 
-/// Describes a [`DiscoConv`].
+/// The options from which `init` builds a [`DiscoConv`].
 #[derive(Config, Debug)]
 #[non_exhaustive]
 pub struct DiscoConvConfig {
@@ -85,9 +85,9 @@ pub struct DiscoConvConfig {
 #[module(custom_display)]
 #[doc(alias = "DiscreteContinuousConvS2", alias = "DiscreteContinuousConvTransposeS2")]
 pub struct DiscoConv {
-    /// `[outputs, inputs in a group, basis functions]`.
+    /// The weight of each basis function, as `[outputs, inputs in a group, basis functions]`.
     pub weights: Param<Tensor<3>>,
-    /// `[outputs]`.
+    /// The bias of each output channel, as `[outputs]`.
     pub bias: Option<Param<Tensor<1>>>,
     sides: [Side; 2],
     #[module(skip)]
@@ -98,7 +98,8 @@ pub struct DiscoConv {
     groups: usize,
 }
 
-/// With the grids, all that the tables depend on.
+/// The options that the tables depend on, besides the grids. Layers that agree in all of them share
+/// their tables.
 #[derive(Clone, Copy, Debug, PartialEq)]
 struct FilterOptions {
     basis: DiscoBasis,
@@ -133,8 +134,8 @@ impl DiscoConvConfig {
             self;
         check_channels(self.channels)?;
         check_divisor("the number of groups", groups, &self.channels)?;
-        let (functions, sides) =
-            (basis.functions()?, Side::both(&self.input, self.output.as_ref())?);
+        let functions = basis.functions()?;
+        let sides = Side::both(&self.input, self.output.as_ref())?;
         let shape @ [_, size, count] = [outputs, inputs / groups, functions.len()];
         check_range(
             "the number of weights",
@@ -160,7 +161,8 @@ impl DiscoConvConfig {
                     class_bytes: class_bytes(count),
                     budget,
                 };
-                let (neighbours, radius) = (near.find()?, near.radius());
+                let neighbours = near.find()?;
+                let radius = near.radius();
                 let filter =
                     Filter::new(near.rings, functions, normalisation, [cutoff, radius], transposed);
                 Ok::<_, Error>(Convolution::new(
@@ -189,11 +191,12 @@ impl DiscoConvConfig {
 }
 
 impl DiscoConv {
-    /// `[batch, inputs, rows, columns]` to `[batch, outputs, rows, columns]` on the output's grid.
+    /// Takes `[batch, inputs, rows, columns]` to `[batch, outputs, rows, columns]` on the output's
+    /// grid.
     #[track_caller]
     pub fn forward(&self, input: Tensor<4>) -> Tensor<4> {
-        let (&Self { shape: [outputs, size, functions], groups, .. }, [from, to]) =
-            (self, &self.sides);
+        let &Self { shape: [outputs, size, functions], groups, .. } = self;
+        let [from, to] = &self.sides;
         on_batch(input, [&from.shape(groups * size), &to.shape(outputs)], |input| {
             check_parameter("weights", &self.weights.dims(), &self.shape);
             let weights = ops::cast(self.weights.val(), input.dtype()).reshape([

@@ -27,7 +27,8 @@ use crate::{ops, util::Lazy};
 pub struct Covariances {
     values: Tensor<2>,
     layout: Arc<Layout>,
-    /// What [`normalised_by`](Self::normalised_by) these multiplies by.
+    /// The factor on each statistic when covariances are [`normalised_by`](Self::normalised_by)
+    /// these.
     factors: Arc<Lazy<Tensor<2>>>,
 }
 
@@ -41,7 +42,7 @@ impl Covariances {
         self.values.clone()
     }
 
-    /// |f₀₀| / √4π, as `[batch]`. It has no sign.
+    /// The size of the mean of each field, which is |f₀₀| / √4π, as `[batch]`.
     pub fn mean(&self) -> Tensor<1> {
         self.part(Kind::Mean, [self.batch()])
     }
@@ -56,7 +57,7 @@ impl Covariances {
         self.part(Kind::S1, [self.batch(), self.layout.scales, self.layout.orientations])
     }
 
-    /// The mean square of each map, likewise.
+    /// The mean square of each wavelet map, in the same shape as [`s1`](Self::s1).
     pub fn p00(&self) -> Tensor<3> {
         self.part(Kind::P00, [self.batch(), self.layout.scales, self.layout.orientations])
     }
@@ -101,7 +102,8 @@ impl Covariances {
     /// It is the loss that s2scat's generator lowers, once both sides are normalised by the target.
     ///
     /// # Panics
-    /// As for [`normalised_by`](Self::normalised_by).
+    /// If the two sets of statistics do not fit together, as [`normalised_by`](Self::normalised_by)
+    /// describes.
     #[track_caller]
     pub fn distance(&self, target: &Self) -> Tensor<1> {
         self.check_beside(target);

@@ -23,13 +23,13 @@ fn each_scale<T: Send>(count: usize, samples: usize, work: impl Fn(usize) -> T +
     if samples > SIDE_BY_SIDE {
         return (0..count).map(work).collect();
     }
-    // The finest take longest, so they start first.
+    // The finest scales take longest, so they start first.
     let mut found = ops::side_by_side(count, |index| work(count - 1 - index));
     found.reverse();
     found
 }
 
-/// As [`composed`](super::level::composed).
+/// Finds the sums of [`composed`](super::level::composed) with the CPU's fused kernels.
 pub(super) fn sums(
     cpu: Cpu,
     levels: Arc<[Level]>,
@@ -37,7 +37,8 @@ pub(super) fn sums(
     orientations: usize,
     field: Tensor<4>,
 ) -> Tensor<4> {
-    let (mut recording, [batch, _, degrees, _]) = (Recording::default(), field.dims());
+    let mut recording = Recording::default();
+    let [batch, _, degrees, _] = field.dims();
     let (field, slot) = recording.input(field);
     let samples = batch * orientations * degrees * degrees;
     let first_layer = each_scale(levels.len(), samples, |scale| {

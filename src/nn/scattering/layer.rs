@@ -28,11 +28,11 @@ const FLOATS_IN_A_STATISTIC: f64 = 16.0;
 /// The most floats in the matrices of the fused form: 128 MiB of f64, which holds L = 256 at N = 3.
 const MOST_STORED: usize = 16 << 20;
 
-/// Describes a [`Scattering`].
+/// The options from which `init` builds a [`Scattering`].
 #[derive(Config, Debug)]
 #[non_exhaustive]
 pub struct ScatteringConfig {
-    /// L, that of the coefficients.
+    /// The band-limit L of the coefficients that the module takes.
     pub band_limit: usize,
     /// N, from 1 to L. Each scale has 2N − 1 orientations.
     pub azimuthal_limit: usize,
@@ -78,9 +78,9 @@ pub struct Scattering {
     band_limit: usize,
     ignored: Mask,
     variance: Gram,
-    /// From the coarsest scale to the finest.
+    /// A level for each scale, from the coarsest to the finest.
     levels: Arc<[Level]>,
-    /// For the CPU, unless its matrices would be too large.
+    /// The fused op for the CPU, unless its matrices would be too large.
     overlaps: Option<Arc<Overlaps>>,
     layout: Arc<Layout>,
 }
@@ -92,14 +92,18 @@ impl ScatteringConfig {
     /// If an option is out of its range, there are fewer than two scales, the memory budget would be
     /// passed, or the transforms cannot run on `device`.
     pub fn init(&self, device: &Device) -> Result<Scattering, Error> {
-        let (l, limit) = (self.band_limit, self.azimuthal_limit);
+        let l = self.band_limit;
+        let limit = self.azimuthal_limit;
         check_range("the band-limit", l, 1, limits::BAND_LIMIT)?;
         let scales = Scales::new(l, 2.0, self.lowest_scale, 2)?;
         scales.check_directions(limit)?;
-        let (count, orientations) = (scales.all().count(), 2 * limit - 1);
+        let count = scales.all().count();
+        let orientations = 2 * limit - 1;
         let spare_floats = self.check_size(&scales, orientations)?;
 
-        let (mut levels, mut bands, mut reach) = (Vec::new(), Vec::new(), 1);
+        let mut levels = Vec::new();
+        let mut bands = Vec::new();
+        let mut reach = 1;
         for kernel in scales.kernels(self.tiling).1 {
             let filter = Filter::wavelet(&kernel, limit, orientations, true);
             let band = |grid: &Grid| Band::new(&filter, &ShtConfig::new(grid.clone()), l, device);
@@ -165,7 +169,8 @@ impl Scattering {
         Covariances::new(values, self.layout.clone())
     }
 
-    /// From `[batch, 1, L, 2L]` to the `[batch, 1, 1, sums]` that [`Layout`] describes.
+    /// Takes a field's `[batch, 1, L, 2L]` coefficients to the `[batch, 1, 1, sums]` that
+    /// [`Layout`] describes.
     fn sums(&self, field: Tensor<4>) -> Tensor<4> {
         let variance = self.variance.apply(field.clone().reshape([0, 1, 1, -1]));
         let rest = match Cpu::of(&field.device()).zip(self.overlaps.clone()) {

@@ -10,7 +10,7 @@
 use std::{f64::consts::PI, ops::Range, sync::Arc};
 
 use crate::{
-    ops::{LocalOp, Sparse},
+    ops::{Op, Sparse},
     util::Constant,
 };
 
@@ -26,7 +26,7 @@ pub(super) enum Kind {
 }
 
 struct Entry {
-    /// Its place among the sums, and its factor.
+    /// The statistic's place among the sums, and the factor on that sum.
     source: (usize, f64),
     /// The two entries of P00 whose roots divide it. One past the last stands for 1.
     divisors: [usize; 2],
@@ -35,10 +35,11 @@ struct Entry {
 pub(super) struct Layout {
     pub scales: usize,
     pub orientations: usize,
-    /// From the sums to the statistics.
-    pub order: Arc<LocalOp<Sparse>>,
-    /// From P00, followed by a 1, to each statistic's first divisor and to its second.
-    pub divisors: [Arc<LocalOp<Sparse>>; 2],
+    /// The matrix that takes the sums to the statistics.
+    pub order: Arc<Op<Sparse>>,
+    /// The two matrices that take P00, followed by a 1, to each statistic's first divisor and to
+    /// its second.
+    pub divisors: [Arc<Op<Sparse>>; 2],
     /// One over the number of statistics of each one's kind.
     pub shares: Constant,
     counts: [usize; 6],
@@ -47,8 +48,10 @@ pub(super) struct Layout {
 impl Layout {
     /// How many statistics of each kind there are.
     pub fn counts(scales: usize, orientations: usize) -> [f64; 6] {
-        let (k, finer) = (orientations as f64, (1..scales).map(|count| count as f64));
-        let (pairs, triples) = (finer.clone().sum::<f64>(), finer.map(|n| n * n).sum::<f64>());
+        let k = orientations as f64;
+        let finer = (1..scales).map(|count| count as f64);
+        let pairs = finer.clone().sum::<f64>();
+        let triples = finer.map(|n| n * n).sum::<f64>();
         [1.0, 1.0, scales as f64 * k, scales as f64 * k, pairs * k * k, triples * k * k * k]
     }
 
@@ -61,8 +64,10 @@ impl Layout {
         let product = |scale: usize, b: usize, [first, second]: [usize; 2]| {
             starts[scale] + (b * maps(scale) + first) * maps(scale) + second
         };
-        let (moduli, one) = (product(0, k, [0, 0]), scales * k);
-        let (area, mut entries) = (4.0 * PI, Vec::new());
+        let moduli = product(0, k, [0, 0]);
+        let one = scales * k;
+        let area = 4.0 * PI;
+        let mut entries = Vec::new();
         let mut push = |source, divisors| entries.push(Entry { source, divisors });
 
         push((moduli + one, area.sqrt().recip()), [one; 2]);
@@ -89,7 +94,7 @@ impl Layout {
 
         let gather = |side: usize| {
             let rows = entries.iter().map(|entry| [(entry.divisors[side], 1.0)]);
-            LocalOp::new(Sparse::new(one + 1, rows))
+            Op::new(Sparse::new(one + 1, rows))
         };
         let order = Sparse::new(moduli + one + 1, entries.iter().map(|entry| [entry.source]));
         let counts = Self::counts(scales, k).map(|count| count as usize);
@@ -98,7 +103,7 @@ impl Layout {
         Self {
             scales,
             orientations: k,
-            order: LocalOp::new(order),
+            order: Op::new(order),
             divisors: [gather(0), gather(1)],
             shares: Constant::new([1, 1, entries.len()], shares),
             counts,

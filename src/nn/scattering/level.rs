@@ -5,24 +5,24 @@ use std::sync::Arc;
 use burn::tensor::Tensor;
 
 use crate::{
-    ops::{self, Gram, Triangle},
+    ops::{Gram, Triangle},
     stages::Map,
     transform::Plan,
     wavelets::Band,
 };
 
-/// One scale.
+/// The filters and the quadrature of one scale.
 pub(super) struct Level {
     pub first: Band,
     /// Analyses the modulus, as far as the next coarser scale reaches.
     pub modulus: Arc<Plan>,
-    /// The finest scale has none.
+    /// What the second layer of wavelets needs at this scale. The finest scale has no second layer.
     pub second: Option<Band>,
     /// On the grid of the second layer, or else of the first.
     pub products: Gram,
 }
 
-/// Coefficients with every order.
+/// The shape of a real field's coefficients with this many degrees, and every order.
 pub(super) fn triangle(degrees: usize) -> Triangle {
     Triangle { degrees, orders: degrees, lowest_degree: 0, real: true }
 }
@@ -30,20 +30,24 @@ pub(super) fn triangle(degrees: usize) -> Triangle {
 impl Level {
     /// Applies a map of the plan for the modulus to each orientation of `[batch, orientations, ..]`.
     pub fn on_orientations(&self, map: Map, x: Tensor<4>) -> Tensor<4> {
-        let ([batch, count, rows, floats], [_, above]) = (x.dims(), self.modulus.items(map));
+        let [batch, count, rows, floats] = x.dims();
+        let [_, above] = self.modulus.items(map);
         let found = self.modulus.apply_to_items(map, x.reshape([batch * count, 1, rows, floats]));
         found.reshape([batch, count, above[1], above[2]])
     }
 }
 
-/// From `[batch, 1, L, 2L]` to the products and the moduli of [`Layout`](super::layout::Layout).
+/// Takes a field's `[batch, 1, L, 2L]` coefficients to the products and the moduli of
+/// [`Layout`](super::layout::Layout).
 pub(super) fn composed(levels: &[Level], field: Tensor<4>) -> Tensor<4> {
-    let (batch, mut sums) = (field.dims()[0], Vec::new());
+    let batch = field.dims()[0];
+    let mut sums = Vec::new();
     let flat = |x: Tensor<4>| x.reshape([batch as i64, 1, 1, -1]);
     // The coefficients of the moduli of all finer scales, and then of the field.
     let mut stack = field.clone();
     for level in levels.iter().rev() {
-        let (maps, [_, count, degrees, floats]) = (level.first.maps(field.clone()), stack.dims());
+        let maps = level.first.maps(field.clone());
+        let [_, count, degrees, floats] = stack.dims();
         let factors = level.second.as_ref().map_or_else(
             || maps.clone(),
             |band| band.maps(stack.clone().reshape([batch * count, 1, degrees, floats])),
@@ -52,7 +56,7 @@ pub(super) fn composed(levels: &[Level], field: Tensor<4>) -> Tensor<4> {
         sums.push(flat(level.products.apply(factors)));
         let moduli = level.on_orientations(Map::Forward, maps.abs());
         let reach = triangle(moduli.dims()[2]);
-        stack = Tensor::cat(vec![moduli, ops::resize(stack, reach)], 1);
+        stack = Tensor::cat(vec![moduli, reach.resize(stack)], 1);
     }
     sums.push(flat(stack.narrow(3, 0, 1).abs()));
     Tensor::cat(sums, 3)

@@ -1,4 +1,5 @@
-//! θ stages made of plain Burn ops. They need no kernel, and autodiff sees each as one op.
+//! Two θ stages that are made of plain Burn ops: one from stored matrices, and the paper's own
+//! recursion. They need no kernel, and autodiff sees each as one op.
 
 mod op;
 mod precompute;

@@ -7,7 +7,10 @@ use burn::tensor::Tensor;
 use super::{precompute::Precompute, price_mcewen::PriceMcEwen};
 use crate::{
     Method,
-    ops::{Direction, Local, Needs, OnLocal, ThetaSpec},
+    ops::{
+        runtime::{Direction, Needs, Place, with_transpose},
+        theta::ThetaSpec,
+    },
     util::Constant,
 };
 
@@ -27,7 +30,7 @@ enum Algorithm {
 }
 
 impl TensorTheta {
-    /// `None` if the spec's method runs as a kernel.
+    /// Builds the stage, or returns `None` if the spec's method runs as a kernel.
     pub fn new(spec: &ThetaSpec) -> Option<Self> {
         let algorithm = match spec.method {
             Method::Precompute => Algorithm::Precompute(Precompute::new(spec)),
@@ -42,8 +45,9 @@ impl TensorTheta {
     }
 }
 
-impl OnLocal for TensorTheta {
-    fn needs(&self) -> Needs {
+impl TensorTheta {
+    /// What its tables and its intermediate tensors ask of a GPU.
+    pub fn needs(&self) -> Needs {
         match &self.algorithm {
             Algorithm::Precompute(algorithm) => algorithm.needs(),
             Algorithm::PriceMcEwen(_) => {
@@ -52,14 +56,23 @@ impl OnLocal for TensorTheta {
         }
     }
 
-    fn run(
+    /// Applies the θ stage to each item of an f32 or f64 tensor. The result has this `shape`.
+    pub fn apply(
         self: Arc<Self>,
-        _: &Local,
         input: Tensor<4>,
         direction: Direction,
-        _: [usize; 4],
+        shape: [usize; 4],
     ) -> Tensor<4> {
-        let (spec, up) = (&self.spec, direction == Direction::Up);
+        let needs = self.needs().and(Needs::items(shape.iter().product()));
+        Place::expect(&input.device()).require(needs, input.dtype());
+        with_transpose(input, direction, shape, move |input, direction, _| {
+            self.run(input, direction)
+        })
+    }
+
+    fn run(&self, input: Tensor<4>, direction: Direction) -> Tensor<4> {
+        let spec = &self.spec;
+        let up = direction == Direction::Up;
         let run = |input| match &self.algorithm {
             Algorithm::Precompute(algorithm) => algorithm.apply(spec, input, direction),
             Algorithm::PriceMcEwen(algorithm) => algorithm.apply(spec, input, direction),

@@ -13,7 +13,11 @@ use rayon::prelude::*;
 
 use crate::{
     grid::{Pair, pair_up},
-    ops::{Direction, Needs, ThetaSpec, matmul},
+    ops::{
+        product::matmul,
+        runtime::{Direction, Needs},
+        theta::ThetaSpec,
+    },
     recursion::{Form, Group, Joining, ORDERS, PAIRS, Search, StartValues, Sweep, tabulate},
     util::LazyMap,
 };
@@ -49,7 +53,7 @@ struct MatrixBlock {
 
 #[derive(Clone)]
 struct StoredMatrices {
-    /// For each block: `[families · orders, pairs, degrees]`.
+    /// The stored values of d for each block of orders, as `[families · orders, pairs, degrees]`.
     matrices: Vec<Tensor<3>>,
     /// The sign of each row on the side of the degrees.
     signs: Tensor<2>,
@@ -168,8 +172,10 @@ impl StoredMatrices {
             (plane * heights[side] + row) * spec.columns() + spec.column(order)
         };
         let entries = |side: usize| vec![0; spec.spins.len() * heights[side] * spec.columns()];
-        let (mut gathers, mut signs) = ([Vec::new(), Vec::new()], Vec::new());
-        let (mut to_rings, mut to_degrees) = (entries(1), [entries(0), entries(0)]);
+        let mut gathers = [Vec::new(), Vec::new()];
+        let mut signs = Vec::new();
+        let mut to_rings = entries(1);
+        let mut to_degrees = [entries(0), entries(0)];
         for block in &layout.blocks {
             for (&n, &m) in
                 layout.families.iter().flat_map(|n| block.orders.iter().map(move |m| (n, m)))
@@ -224,12 +230,15 @@ impl Precompute {
     }
 
     pub fn apply(&self, spec: &ThetaSpec, input: Tensor<4>, direction: Direction) -> Tensor<4> {
-        let (device, dtype) = (input.device(), input.dtype());
+        let device = input.device();
+        let dtype = input.dtype();
         let tables = self.uploads.get_or_build((device.clone(), dtype), || {
             StoredMatrices::new(spec, &self.layout, &device, dtype)
         });
-        let ([batch, spins, rows, floats], up) = (input.dims(), direction == Direction::Up);
-        let (width, uses) = (2 * batch, 2 * self.layout.members.len());
+        let [batch, spins, rows, floats] = input.dims();
+        let up = direction == Direction::Up;
+        let width = 2 * batch;
+        let uses = 2 * self.layout.members.len();
         let zeros = Tensor::<2>::zeros([1, width], (&device, dtype));
 
         let entries = spins * rows * floats / 2;
@@ -238,7 +247,8 @@ impl Precompute {
             .select(0, tables.gathers[direction as usize].clone());
         let gathered = if up { gathered * tables.signs.clone() } else { gathered };
 
-        let (mut products, mut taken) = (Vec::new(), 0);
+        let mut products = Vec::new();
+        let mut taken = 0;
         for matrices in tables.matrices {
             let matrices = if up { matrices } else { matrices.swap_dims(1, 2) };
             let [count, outer, inner] = matrices.dims();

@@ -10,7 +10,7 @@ use burn::tensor::{Bool, DType, Device, Tensor, TensorData};
 
 use crate::{
     grid::{Latitude, Pair},
-    ops::{Direction, ThetaSpec},
+    ops::{runtime::Direction, theta::ThetaSpec},
     recursion::{
         StartValues,
         order::{Angle, coefficients},
@@ -44,7 +44,8 @@ struct OrderTables {
     /// λ, and whether the order belongs to the other half: `[halves · spins, rings, steps]`.
     lambdas: Tensor<3>,
     foreign: Tensor<3, Bool>,
-    /// 1 where a degree waits for its first order, then aₘ₋₁ and aₘ₋₁ / aₘ: `[3, steps, L]`.
+    /// Three tables, as `[3, steps, L]`. The first is 1 where a degree waits for its first order.
+    /// The others are the recursion's aₘ₋₁ and aₘ₋₁ / aₘ.
     factors: Tensor<3>,
 }
 
@@ -56,7 +57,9 @@ fn orders(spec: &ThetaSpec) -> Vec<i64> {
 
 impl OrderTables {
     fn new(spec: &ThetaSpec, range: FloatRange, device: &Device, dtype: DType) -> Self {
-        let (latitudes, orders, degrees) = (spec.latitudes(), orders(spec), spec.band_limit);
+        let latitudes = spec.latitudes();
+        let orders = orders(spec);
+        let degrees = spec.band_limit;
         let angle = |at: &Latitude| Angle {
             sine: (at.versine * (2.0 - at.versine)).sqrt().hi(),
             versine: at.versine.hi(),
@@ -69,12 +72,11 @@ impl OrderTables {
         let halves: &[i64] = if spec.real { &[1] } else { &[1, -1] };
         let planes = halves.len() * spec.spins.len();
         let mut start = [1.0, 0.0, 0.0].map(|value| vec![value; planes * angles.len() * degrees]);
-        let (mut lambdas, mut foreign) = (Vec::new(), Vec::new());
+        let mut lambdas = Vec::new();
+        let mut foreign = Vec::new();
         for plane in 0..planes {
-            let (half, n) = (
-                halves[plane / spec.spins.len()],
-                -i64::from(spec.spins[plane % spec.spins.len()]),
-            );
+            let half = halves[plane / spec.spins.len()];
+            let n = -i64::from(spec.spins[plane % spec.spins.len()]);
             for l in n.abs()..degrees as i64 {
                 // In the south, dˡₘₙ(π−θ) = (−1)ˡ⁺ᵐ dˡₘ,₋ₙ(θ).
                 let either = starts.of(half * l, n).zip(starts.of(half * l, -n));
@@ -95,7 +97,8 @@ impl OrderTables {
             for (angle, m) in
                 angles.iter().flat_map(|angle| orders.iter().map(move |m| (angle, half * m)))
             {
-                let (polar, centre) = (angle.sine < range.polar, angle.centre(n));
+                let polar = angle.sine < range.polar;
+                let centre = angle.centre(n);
                 lambdas.push(if polar { 0.0 } else { angle.lambda(m, n) });
                 foreign.push(f64::from((m >= centre) != (half > 0) || (polar && m != centre)));
             }
@@ -117,8 +120,8 @@ impl OrderTables {
         let upload = |values: Vec<f64>, shape: [usize; 3]| {
             Tensor::<3>::from_data(TensorData::new(values, shape), (device, dtype))
         };
-        let (state, steps) =
-            ([planes, angles.len(), degrees], [planes, angles.len(), orders.len()]);
+        let state = [planes, angles.len(), degrees];
+        let steps = [planes, angles.len(), orders.len()];
         Self {
             start: start.map(|values| upload(values, state)),
             poles: upload(poles.collect(), [1, angles.len(), 1]).greater_elem(0.0).expand(state),
@@ -169,12 +172,14 @@ impl OrderState {
 
 impl PriceMcEwen {
     pub fn apply(&self, spec: &ThetaSpec, input: Tensor<4>, direction: Direction) -> Tensor<4> {
-        let (device, dtype) = (input.device(), input.dtype());
+        let device = input.device();
+        let dtype = input.dtype();
         let range = if dtype == DType::F64 { DOUBLE } else { SINGLE };
         let tables = self.0.get_or_build((device.clone(), dtype), || {
             OrderTables::new(spec, range, &device, dtype)
         });
-        let ([batch, spins, rows, _], columns) = (input.dims(), spec.columns());
+        let [batch, spins, rows, _] = input.dims();
+        let columns = spec.columns();
         let input = input.reshape([batch, spins, rows, columns, 2]).permute([3, 1, 0, 4, 2]);
         let input = input.reshape([columns, spins, 2 * batch, rows]);
         let column = |m: i64| {

@@ -2,8 +2,9 @@
 
 use burn::{
     module::{Module, ModuleMapper, Param},
-    tensor::{DType, Device, Gradients, Tensor},
+    tensor::{DType, Device, Tensor},
 };
+use burn_harmonics::__private::Trial;
 
 use crate::support::{random, relative_error, tensor, values};
 
@@ -55,23 +56,22 @@ impl Input {
     }
 }
 
-type GradientReader = Box<dyn Fn(&Gradients) -> Vec<f64>>;
-
 /// What an operation runs on.
 pub struct Operands {
     pub inputs: Vec<Tensor<4>>,
-    device: Device,
-    parameters: Vec<GradientReader>,
+    trial: Trial,
+    /// How many parameters have been seeded.
+    parameters: u64,
 }
 
 impl Operands {
     pub fn new(inputs: Vec<Tensor<4>>, device: &Device) -> Self {
-        Self { inputs, device: device.clone(), parameters: Vec::new() }
+        Self { inputs, trial: Trial::new(device, [DType::F32; 2]), parameters: 0 }
     }
 
     /// The layer as it is, on the device of the inputs.
     pub fn moved<M: Module>(&self, layer: &M) -> M {
-        layer.clone().to_device(&self.device)
+        layer.clone().to_device(&self.trial.device)
     }
 
     /// The layer with seeded parameters, whose gradients are compared too.
@@ -82,12 +82,10 @@ impl Operands {
 
 impl ModuleMapper for Operands {
     fn map_float<const D: usize>(&mut self, parameter: Param<Tensor<D>>) -> Param<Tensor<D>> {
-        let (shape, seed) = (parameter.dims(), 100 + self.parameters.len() as u64);
+        let (shape, seed) = (parameter.dims(), 100 + self.parameters);
         let seeded = tensor(&random(shape.iter().product(), seed), shape, &Device::flex()) * 0.5;
-        let seeded = seeded.cast(DType::F32).to_device(&self.device).autodiff().require_grad();
-        let reader = seeded.clone();
-        self.parameters.push(Box::new(move |gradients| values(reader.grad(gradients).unwrap())));
-        Param::from_tensor(seeded)
+        self.parameters += 1;
+        Param::from_tensor(self.trial.track(seeded.cast(DType::F32).to_device(&self.trial.device)))
     }
 }
 
@@ -110,6 +108,18 @@ pub struct Errors {
 }
 
 impl Errors {
+    /// Compares an output and its gradients, which were found in `dtype`, with the same in f64.
+    pub fn between(found: &[Vec<f64>], expected: &[Vec<f64>], dtype: DType) -> Self {
+        let mut errors = found.iter().zip(expected).map(|(found, expected)| {
+            let peak = expected.iter().fold(0.0, |peak: f64, value| peak.max(value.abs()));
+            // The normal numbers of f16 start at 6e-5, and a result has entries far below its peak.
+            let fits = dtype != DType::F16 || (2e-3..6e4).contains(&peak);
+            let error = relative_error(found, expected);
+            fits.then_some(if error.is_nan() { f64::INFINITY } else { error })
+        });
+        Self { value: errors.next().flatten(), gradient: errors.flatten().reduce(f64::max) }
+    }
+
     pub fn are_within(self, bound: f64) -> bool {
         [self.value, self.gradient].into_iter().flatten().all(|error| error <= bound)
     }
@@ -130,23 +140,15 @@ impl Case {
     pub fn errors(&self, device: &Device, dtype: DType) -> Errors {
         let found = self.results(&self.inputs, device, [dtype; 2]);
         let expected = self.results(&self.inputs, &Device::flex(), [dtype, DType::F64]);
-        let mut errors = found.iter().zip(&expected).map(|(found, expected)| {
-            let peak = expected.iter().fold(0.0, |peak: f64, value| peak.max(value.abs()));
-            // The normal numbers of f16 start at 6e-5, and a result has entries far below its peak.
-            let fits = dtype != DType::F16 || (2e-3..6e4).contains(&peak);
-            let error = relative_error(found, expected);
-            fits.then_some(if error.is_nan() { f64::INFINITY } else { error })
-        });
-        Errors { value: errors.next().flatten(), gradient: errors.flatten().reduce(f64::max) }
+        Errors::between(&found, &expected, dtype)
     }
 
     /// The output, and then each gradient. `types` are as for [`Input::tensor`].
     pub fn results(&self, inputs: &[Input], device: &Device, types: [DType; 2]) -> Vec<Vec<f64>> {
-        let tensors = inputs
-            .iter()
-            .zip(1..)
-            .map(|(input, seed)| input.tensor(seed, types, device).autodiff().require_grad());
-        let mut operands = Operands::new(tensors.collect(), device);
+        let mut operands = Operands::new(Vec::new(), device);
+        for (input, seed) in inputs.iter().zip(1..) {
+            operands.inputs.push(operands.trial.track(input.tensor(seed, types, device)));
+        }
         let output = (self.run)(&mut operands);
         assert_eq!(output.dtype(), types[1], "{}", self.name);
         let weights = Input {
@@ -155,11 +157,7 @@ impl Case {
             spread: 0.5 * LOSS_SCALE,
             is_field: false,
         };
-        let gradients =
-            (output.clone() * weights.tensor(0, types, device).flatten(0, 3)).sum().backward();
-        let inputs =
-            operands.inputs.iter().map(|input| values(input.grad(&gradients).expect(self.name)));
-        let parameters = operands.parameters.iter().map(|read| read(&gradients));
-        [values(output)].into_iter().chain(inputs).chain(parameters).collect()
+        let results = operands.trial.finish(output, weights.tensor(0, types, device).flatten(0, 3));
+        results.into_iter().map(|result| values(result.expect(self.name))).collect()
     }
 }

@@ -8,11 +8,17 @@ mod layers;
 mod measure;
 mod operands;
 
-use burn::tensor::DType;
-use burn_harmonics::Grid;
+use burn::tensor::{DType, Device};
+use burn_harmonics::{
+    __private::{Trial, kernel_cases},
+    Grid,
+};
 
-use self::{cases::Setting, measure::Family};
-use crate::support::{device, reduced_gaussian};
+use self::{
+    cases::Setting,
+    measure::{Errors, Family},
+};
+use crate::support::{device, reduced_gaussian, values};
 
 fn check(grid: Grid, band_limit: usize, families: &[Family]) {
     let setting = Setting { grid, band_limit };
@@ -24,6 +30,27 @@ fn check(grid: Grid, band_limit: usize, families: &[Family]) {
             if !errors.are_within(case.bound(dtype)) {
                 misses.push(format!("{} in {dtype:?}: {errors:?}", case.name));
             }
+        }
+    }
+    assert!(misses.is_empty(), "{misses:#?}");
+}
+
+/// The check of a device runs the same cases in f32 and f64.
+#[test]
+fn the_case_of_each_kernel_holds_in_f16() {
+    let mut misses = Vec::new();
+    for case in kernel_cases() {
+        let [found, expected] =
+            [(device(), DType::F16), (Device::flex(), DType::F64)].map(|(device, dtype)| {
+                let results = Trial::new(&device, [DType::F16, dtype]).run(&case.call).unwrap();
+                results
+                    .into_iter()
+                    .map(|result| values(result.expect(case.work)))
+                    .collect::<Vec<_>>()
+            });
+        let errors = Errors::between(&found, &expected, DType::F16);
+        if errors.value.is_none() || !errors.are_within(2e-3) {
+            misses.push(format!("{}, {}: {errors:?}", case.kernel, case.work));
         }
     }
     assert!(misses.is_empty(), "{misses:#?}");

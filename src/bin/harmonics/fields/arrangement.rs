@@ -64,14 +64,16 @@ pub struct Arrangement {
     pub south_to_north: bool,
     /// Whether each row ends by repeating its first sample.
     pub repeats_column: bool,
-    /// As [`AxisNames::order`] gives it.
+    /// The order of the array's axes, as [`AxisNames::order`] gives it.
     pub order: Option<Vec<usize>>,
 }
 
 impl Arrangement {
-    /// Between a field as stored and as on its grid. `from` and `to` are the floats in a row of each.
+    /// Converts a field between the order in which it is stored and the order of its grid. `from`
+    /// and `to` are the floats in a row of each.
     pub fn rows(&self, values: &[f64], from: usize, to: usize) -> Vec<f64> {
-        let (mut rows, mut found): (Vec<_>, _) = (values.chunks(from).collect(), Vec::new());
+        let mut rows: Vec<_> = values.chunks(from).collect();
+        let mut found = Vec::new();
         if self.south_to_north {
             rows.reverse();
         }

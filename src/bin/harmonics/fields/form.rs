@@ -10,7 +10,7 @@ use crate::sampling::Sampled;
 pub struct Field {
     /// Re and im alternate if it is complex. Masked samples are zero.
     pub values: Vec<f64>,
-    /// For each float. Empty if nothing is masked.
+    /// Whether each float is masked. It is empty if nothing is masked.
     pub masked: Vec<bool>,
 }
 
@@ -62,7 +62,7 @@ impl Field {
 #[derive(Clone)]
 pub struct Form {
     pub sampled: Sampled,
-    /// The batch's axes.
+    /// The sizes of the batch's axes.
     pub leading: Vec<usize>,
     pub complex: bool,
     pub dtype: DType,
@@ -99,19 +99,19 @@ impl Form {
         name.unwrap_or_else(|| format!("map_{index}"))
     }
 
-    /// 1, or −1 if the file's U has the IAU's sign and not HEALPix's.
+    /// The factor on U: 1, or −1 if the file's U has the IAU's sign and not HEALPix's.
     pub fn sign_of_u(&self) -> f64 {
         let convention =
             self.header.as_ref().and_then(|map| map.polarisation_convention.as_deref());
         if convention == Some("IAU") { -1.0 } else { 1.0 }
     }
 
-    /// Q + iU, in HEALPix's convention.
+    /// Joins Q and U as Q + iU, in HEALPix's convention.
     pub fn joined(&self, q: &Field, u: &Field) -> Vec<f64> {
         q.values.iter().zip(&u.values).flat_map(|(&q, u)| [q, u * self.sign_of_u()]).collect()
     }
 
-    /// The way back from [`joined`](Self::joined).
+    /// Splits Q + iU into Q and U again, which undoes [`joined`](Self::joined).
     pub fn parted(&self, both: &[f64]) -> [Vec<f64>; 2] {
         [(0, 1.0), (1, self.sign_of_u())]
             .map(|(part, sign)| both.chunks(2).map(|pair| sign * pair[part]).collect())

@@ -41,7 +41,8 @@ pub fn repeats_column(values: &[f64], columns: usize, width: usize) -> bool {
     };
     let gap =
         |a: usize, b: usize| rows().map(|row| (at(row, a) - at(row, b)).abs()).fold(0.0, f64::max);
-    let (ends, step) = (gap(0, columns - 1), gap(0, 1).min(gap(columns - 2, columns - 1)));
+    let ends = gap(0, columns - 1);
+    let step = gap(0, 1).min(gap(columns - 2, columns - 1));
     if step == 0.0 || ends > 1e-3 * step {
         return false;
     }

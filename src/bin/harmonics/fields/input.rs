@@ -5,14 +5,13 @@ use std::path::{Path, PathBuf};
 use burn_harmonics::io::{Content, GriddedVariable};
 
 use super::{
+    conversions::{Store, from_array, from_map, from_variable},
     form::{Field, Form},
-    formats::{Store, from_array, from_map, from_variable},
     missing::Screen,
     reading::Reading,
 };
 use crate::{
     files::blame,
-    names::with_flags,
     output::{Outcome, note},
     sampling::SamplingName,
     stokes::{self, Polarised, Stokes},
@@ -38,7 +37,8 @@ impl Input {
         Ok(input)
     }
 
-    /// As [`new`](Self::new), for a verb whose result depends on where the pole is.
+    /// Opens a file as [`new`](Self::new) does, for a verb whose result depends on where the pole
+    /// is.
     pub fn geographic(path: &Path, content: Content, reading: &Reading) -> Outcome<Self> {
         let input = Self::open(path, content, reading, None)?;
         if input.variable().is_some_and(GriddedVariable::has_rotated_pole) {
@@ -62,18 +62,17 @@ impl Input {
         fallback: Option<SamplingName>,
     ) -> Outcome<Self> {
         let say = |text: String| note(format!("{}: {text}", path.display()));
-        let opened = match content {
-            Content::Array(array) => from_array(array, reading, fallback, say),
-            Content::Map(map) => from_map(map, &reading.layout, say),
-            Content::Netcdf(file) => {
-                let variable = file.variable(reading.variable.as_deref()).map_err(with_flags)?;
-                from_variable(variable, &reading.layout)
-            }
-            _ => {
-                Err("it holds coefficients and not maps: the verb inverse makes maps of them"
-                    .into())
-            }
-        };
+        let opened =
+            match content {
+                Content::Array(array) => from_array(array, reading, fallback, say),
+                Content::Map(map) => from_map(map, &reading.layout, say),
+                Content::Netcdf(file) => {
+                    let variable = file.variable(reading.variable.as_deref())?;
+                    from_variable(variable, &reading.layout)
+                }
+                _ => Err("it holds coefficients and not maps: the verb inverse makes maps of them"
+                    .into()),
+            };
         let (form, store) = blame(path, opened)?;
         Ok(Self { path: path.into(), form, store, screen: Screen::new(&reading.missing) })
     }
@@ -83,11 +82,12 @@ impl Input {
     }
 
     pub fn field(&mut self, index: usize) -> Outcome<Field> {
-        let (form, width) = (&self.form, self.form.width());
+        let form = &self.form;
+        let width = self.form.width();
         let mut field = match &mut self.store {
             Store::Array(values) => {
-                let (size, row) =
-                    (values.len() / form.count(), width * form.sampled.shape.last().unwrap_or(&1));
+                let size = values.len() / form.count();
+                let row = width * form.sampled.shape.last().unwrap_or(&1);
                 let stored = row + width * usize::from(form.arrangement.repeats_column);
                 form.arrangement.rows(&values[index * size..][..size], stored, row).into()
             }

@@ -93,7 +93,7 @@ impl Screen {
         }
     }
 
-    /// `width` is the floats in a sample.
+    /// Masks the missing samples of one field, whose samples have `width` floats each.
     pub fn apply(&mut self, field: &mut Field, index: usize, width: usize) -> Result<(), String> {
         let Missing { mask_nan, fill_value } = &self.options;
         Self::mask(field, width, |value| {
@@ -137,8 +137,8 @@ impl Screen {
 
     /// Says what was masked.
     pub fn report(&self, path: &Path) {
-        let (path, counts): (_, Vec<usize>) =
-            (path.display(), self.counts.iter().flatten().copied().collect());
+        let path = path.display();
+        let counts: Vec<usize> = self.counts.iter().flatten().copied().collect();
         if let Some(fill) = self.suspect {
             // The flag must give the value back to the last bit, in the fewest digits that do.
             let is_single = f64::from(fill as f32) == fill;

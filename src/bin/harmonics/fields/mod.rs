@@ -1,8 +1,8 @@
 //! Fields in files. Whatever the format, they are a batch on a grid, north first, taken one at a time.
 
 mod arrangement;
+mod conversions;
 mod form;
-mod formats;
 mod hints;
 mod input;
 mod missing;

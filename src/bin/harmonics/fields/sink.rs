@@ -28,7 +28,8 @@ enum Writer {
     Netcdf(Box<NetcdfWriter>),
     Npy {
         file: NpyWriter,
-        /// For fields from NetCDF, whose rows and columns go back in that file's order.
+        /// The grid of the NetCDF file that the fields came from. Their rows and columns are
+        /// written in that file's order.
         stored: Option<LatLonGrid>,
         /// The shape with a field's axes last. If the file has another order, its values wait in `held`.
         shape: Vec<usize>,
@@ -83,7 +84,8 @@ fn netcdf(path: &Path, form: &Form, like: Option<&GriddedVariable>) -> Outcome<W
     };
     if let (Some(variable), names @ [_, ..]) = (like, writer.left_out()) {
         check_nothing_lost(variable.path(), path, names)?;
-        let (names, kept) = (names.join(", "), variable.name());
+        let names = names.join(", ");
+        let kept = variable.name();
         note(format!("{}: it holds {kept} and its coordinates, but not {names}", path.display()));
     }
     Ok(Writer::Netcdf(writer.into()))
@@ -104,10 +106,8 @@ fn npy(path: &Path, form: &Form, like: Option<&GriddedVariable>) -> Outcome<Writ
             path.display()
         ));
     }
-    let (mut shape, stored) = (
-        [&form.leading[..], &form.sampled.shape].concat(),
-        like.map(|variable| variable.grid().clone()),
-    );
+    let mut shape = [&form.leading[..], &form.sampled.shape].concat();
+    let stored = like.map(|variable| variable.grid().clone());
     let last = shape.len() - 1;
     shape[last] = stored
         .as_ref()
@@ -132,7 +132,7 @@ fn data(values: Vec<f64>, dtype: DType) -> TensorData {
 }
 
 impl Sink {
-    /// `like` is the variable that the fields came from.
+    /// Opens the output. `like` is the NetCDF variable that the fields came from, if any.
     pub fn new(path: &Path, form: Form, like: Option<&GriddedVariable>) -> Outcome<Self> {
         let writer = if is_fits(path) {
             blame(path, fits(&form))?

@@ -35,7 +35,8 @@ fn best_after<In, Out>(
         Ok(1e3 * start.elapsed().as_secs_f64())
     };
     time()?;
-    let (start, mut times) = (Instant::now(), Vec::new());
+    let start = Instant::now();
+    let mut times = Vec::new();
     while times.len() < 3 || start.elapsed().as_secs_f64() < SECONDS {
         times.push(time()?);
     }
@@ -48,9 +49,10 @@ fn best<T>(device: &Device, work: impl Fn() -> T) -> Outcome<f64> {
 
 pub fn run(options: &Bench, common: &Common) -> Outcome {
     let &Bench { band_limit: l, real, iterations, ref kind, .. } = options;
-    let (target, batch) = (Placement::new(common, DType::F64)?, options.batch as usize);
-    let (grid, device) =
-        (&options.sampling.make(l, &options.size, l.div_ceil(2), false)?.grid, &target.device);
+    let target = Placement::new(common, DType::F64)?;
+    let batch = options.batch as usize;
+    let grid = &options.sampling.make(l, &options.size, l.div_ceil(2), false)?.grid;
+    let device = &target.device;
     let request = PlanRequest {
         grid,
         kind,
@@ -103,7 +105,8 @@ pub fn run(options: &Bench, common: &Common) -> Outcome {
     };
     let mut times = String::new();
     for &figure in &options.figures {
-        let (name, value) = (figure.name(), measure(figure)?);
+        let name = figure.name();
+        let value = measure(figure)?;
         times += &if options.json {
             format!("\"{name}_ms\": {value:.6}, ")
         } else {

@@ -1,16 +1,16 @@
-//! The verb `evaluate`.
+//! The verb `evaluate`, which finds the values of coefficients at the points of a file.
 
 use std::io::{self, BufWriter, Write};
 
 use burn::tensor::{DType, TensorData};
 use burn_harmonics::{
+    __private::replace_file,
     PointsConfig,
     io::{NpyWriter, PointTable, PointValues},
 };
 
 use crate::{
     coefficients::{Coefficients, imaginary_share},
-    file,
     files::{
         blame, check_finite, check_nothing_lost, ends_with, note_format, read_points, reader,
         report_points,
@@ -20,7 +20,7 @@ use crate::{
     plan::Placement,
 };
 
-/// `[fields, points, width]`.
+/// The values at the points, as `[fields, points, width]`.
 struct Values {
     floats: Vec<f64>,
     width: usize,
@@ -28,7 +28,8 @@ struct Values {
 }
 
 fn write_csv(out: &mut dyn Write, table: &PointTable, values: &Values) -> io::Result<()> {
-    let (width, size) = (values.width, values.width * table.latitudes.len());
+    let width = values.width;
+    let size = values.width * table.latitudes.len();
     let fields = values.floats.len() / size;
     write!(out, "lon,lat")?;
     for field in 0..fields {
@@ -61,11 +62,13 @@ pub fn run(options: &Evaluate, common: &Common) -> Outcome {
     let mut coefficients = Coefficients::new(input, reader(common.expansion_limit).read(input)?)?;
     let names = options.coordinates.for_points();
     let table = read_points(points, PointValues::Nothing, names, common.expansion_limit)?;
-    let (sets, count) = (coefficients.sets.clone(), table.latitudes.len());
+    let sets = coefficients.sets.clone();
+    let count = table.latitudes.len();
     if sets.polarised {
         note(format!("{}: its T, E and B are each evaluated as a scalar", input.display()));
     }
-    let (target, fields) = (Placement::new(common, sets.dtype)?, sets.leading.iter().product());
+    let target = Placement::new(common, sets.dtype)?;
+    let fields = sets.leading.iter().product();
     let config = target.for_points(sets.band_limit, fields, count)?.with_spin(options.spin);
     let accuracy =
         options.tolerance.into_iter().fold(PointsConfig::new(), PointsConfig::with_tolerance);
@@ -85,16 +88,14 @@ pub fn run(options: &Evaluate, common: &Common) -> Outcome {
     match output {
         Some(path) if ends_with(path, &[".npy"]) => {
             let shape = [&sets.leading[..], &[count]].concat();
-            let (mut file, size) = (
-                NpyWriter::new(path, &shape, target.dtype, values.width == 2)?,
-                values.floats.len(),
-            );
+            let mut file = NpyWriter::new(path, &shape, target.dtype, values.width == 2)?;
+            let size = values.floats.len();
             file.write(&TensorData::new(values.floats, [size]).convert_dtype(target.dtype))?;
             Ok(file.finish()?)
         }
         Some(path) => {
             note_format(path, "CSV", &[".csv", ".txt"]);
-            Ok(file::replace(path, |out| write_csv(out, &table, &values))?)
+            Ok(replace_file(path, |out| write_csv(out, &table, &values))?)
         }
         None => {
             PROGRESS.finish_and_clear();

@@ -1,4 +1,4 @@
-//! The verb `fit`.
+//! The verb `fit`, which fits coefficients to values at scattered points.
 
 use std::f64::consts::PI;
 
@@ -62,7 +62,9 @@ fn draw(options: &Fit, table: &PointTable, fit: ComplexTensor<4>, target: &Place
 }
 
 pub fn run(options: &Fit, common: &Common) -> Outcome {
-    let (input, output, l) = (&options.files.input, &options.files.output, options.band_limit);
+    let input = &options.files.input;
+    let output = &options.files.output;
+    let l = options.band_limit;
     check_nothing_lost(input, output, &["its points".into()])?;
     let wanted = options.variable.as_deref().map_or(PointValues::Only, PointValues::Named);
     let mut names = options.coordinates.for_points();
@@ -95,10 +97,14 @@ pub fn run(options: &Fit, common: &Common) -> Outcome {
     screen.leaves_out = true;
 
     progress("fitting");
-    let (mut mean, mut squares, mut total, mut fewest) = (0.0, 0.0, 0.0, count);
+    let mut mean = 0.0;
+    let mut squares = 0.0;
+    let mut total = 0.0;
+    let mut fewest = count;
     let mut empty_fields = Vec::new();
     for (share, fields) in table.fields.chunks(MOST_FIELDS).enumerate() {
-        let (mut values, mut weights) = (Vec::new(), Vec::new());
+        let mut values = Vec::new();
+        let mut weights = Vec::new();
         for (column, index) in fields.iter().zip(share * MOST_FIELDS..) {
             screen.suspect(column.suspected_fill);
             let mut field = Field::from(column.clone());
@@ -161,7 +167,8 @@ pub fn run(options: &Fit, common: &Common) -> Outcome {
         ));
     }
     let mean = mean / (4.0 * PI).sqrt() / (table.fields.len() - empty_fields.len()) as f64;
-    let (misfit, unit) = ((squares / total).sqrt(), format!(" {}", table.fields[0].unit));
+    let misfit = (squares / total).sqrt();
+    let unit = format!(" {}", table.fields[0].unit);
     let unit = unit.trim_end();
     note(format!(
         "fitted {count} points: the mean is {}{unit}, and the root mean square misfit {misfit:.3e}{unit}",

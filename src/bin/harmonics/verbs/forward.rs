@@ -1,4 +1,4 @@
-//! The verb `forward`.
+//! The verb `forward`, which takes maps to their coefficients.
 
 use burn_harmonics::{ComplexTensor, layout};
 
@@ -45,7 +45,8 @@ pub fn run(options: &Forward, common: &Common) -> Outcome {
     check_nothing_lost(&files.input, &files.output, &["its fields".into()])?;
     let content = reading.content(&files.input, common.expansion_limit)?;
     let mut input = Input::geographic(&files.input, content, reading)?;
-    let (skies, form) = (input.skies(stokes)?, input.form.clone());
+    let skies = input.skies(stokes)?;
+    let form = input.form.clone();
     progress("analysing");
     let sink = match (kind.spin, skies.first()) {
         (0, Some(_)) if stokes.iqu || is_fits(&files.output) => {
@@ -53,11 +54,9 @@ pub fn run(options: &Forward, common: &Common) -> Outcome {
         }
         (0, sky) => {
             if let (Some(&Polarised { q, u, .. }), None) = (sky, kind.azimuthal_limit) {
-                let (q, u, sign) = (
-                    form.name(q),
-                    form.name(u),
-                    if form.sign_of_u() < 0.0 { " and lose their POLCCONV" } else { "" },
-                );
+                let q = form.name(q);
+                let u = form.name(u);
+                let sign = if form.sign_of_u() < 0.0 { " and lose their POLCCONV" } else { "" };
                 note(format!(
                     "{q} and {u} look like Q and U, but are analysed as scalars, which rotate wrongly{sign}: \
                      pass --iqu here and to inverse for T, E and B, or --scalar"
@@ -78,7 +77,8 @@ pub fn run(options: &Forward, common: &Common) -> Outcome {
 }
 
 fn each_field(options: &Forward, common: &Common, input: &mut Input) -> Outcome<CoefficientSink> {
-    let (kind, form) = (&options.kind, input.form.clone());
+    let kind = &options.kind;
+    let form = input.form.clone();
     let real = !form.complex && kind.spin == 0 && kind.azimuthal_limit.is_none();
     let [items, planes] = blame(&input.path, kind.items_and_planes(&form.leading))?;
     let at_once = (MOST_FLOATS / (planes * form.sampled.samples())).clamp(1, MOST_ITEMS);
@@ -99,7 +99,7 @@ fn each_field(options: &Forward, common: &Common, input: &mut Input) -> Outcome<
     Ok(sink)
 }
 
-/// One field with spin, from two columns.
+/// Joins two columns into one field with spin.
 fn with_spin(
     options: &Forward,
     common: &Common,
@@ -130,8 +130,8 @@ fn modes(
     input: &mut Input,
     skies: &[Polarised],
 ) -> Outcome<CoefficientSink> {
-    let (form, analyser) =
-        (input.form.clone(), Analyser::scalar(input, &options.analysis, common)?);
+    let form = input.form.clone();
+    let analyser = Analyser::scalar(input, &options.analysis, common)?;
     let is_batch = form.leading.len() > 1;
     let skies = if is_batch { skies } else { &skies[..1] };
     if !is_batch {

@@ -1,4 +1,4 @@
-//! The verb `inverse`.
+//! The verb `inverse`, which takes coefficients to maps.
 
 use burn_harmonics::{
     ComplexTensor, ShtConfig,
@@ -34,7 +34,8 @@ pub fn run(options: &Inverse, common: &Common) -> Outcome {
     let sampling = sampling.ok_or("inverse needs --sampling")?;
     let mut input =
         Coefficients::new(&files.input, reader(common.expansion_limit).read(&files.input)?)?;
-    let (sets, target) = (input.sets.clone(), Placement::new(common, input.sets.dtype)?);
+    let sets = input.sets.clone();
+    let target = Placement::new(common, input.sets.dtype)?;
     let l = sets.band_limit;
     let sampled = layout.place(sampling.make(l, &options.size, l.div_ceil(3), layout.nested)?)?;
     let mut form =
@@ -53,7 +54,8 @@ pub fn run(options: &Inverse, common: &Common) -> Outcome {
     let plan = blame(&files.input, AnyPlan::new(request, &target))?;
 
     progress("synthesising");
-    let (coefficients, mut names): (_, &[&str]) = (input.take(axes, &target), &[]);
+    let coefficients = input.take(axes, &target);
+    let mut names: &[&str] = &[];
     let values = if is_polarised {
         names = if sets.leading.len() == 1 { &STOKES_NAMES } else { &[] };
         let config =
@@ -94,7 +96,8 @@ fn stokes(
     coefficients: ComplexTensor<4>,
     target: &Placement,
 ) -> Outcome<Vec<f64>> {
-    let (plan, mut values) = (target.polarisation(config)?, Vec::new());
+    let plan = target.polarisation(config)?;
+    let mut values = Vec::new();
     let count = coefficients.dims()[0];
     let set = |index: usize| layout::complex_to_real(coefficients.clone().narrow(0, index, 1));
     for first in (0..count).step_by(3) {

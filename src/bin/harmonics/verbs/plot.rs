@@ -1,4 +1,4 @@
-//! The verb `plot`.
+//! The verb `plot`, which draws a map as a PNG.
 
 use burn_harmonics::plot::{Colours, MapPlot, Picture, Projection};
 
@@ -14,7 +14,8 @@ use crate::{
 const MOST_MAPS: usize = 6;
 
 pub fn run(options: &Plot, common: &Common) -> Outcome {
-    let (input, output) = (&options.files.input, &options.files.output);
+    let input = &options.files.input;
+    let output = &options.files.output;
     check_nothing_lost(input, output, &["its fields".into()])?;
     if !ends_with(output, &[".png"]) {
         return blame(output, Err("a picture's name must end in .png"));
@@ -24,7 +25,8 @@ pub fn run(options: &Plot, common: &Common) -> Outcome {
     let mut fields = Input::new(input, content, &options.reading, Some(SamplingName::Fejer))?;
     fields.screen.is_lenient = true;
     let form = fields.form.clone();
-    let (count, first) = (form.count(), options.index.unwrap_or(0));
+    let count = form.count();
+    let first = options.index.unwrap_or(0);
     if first >= count {
         return blame(input, Err(format!("it has {count} maps, so none has index {first}")));
     }
@@ -47,7 +49,8 @@ pub fn run(options: &Plot, common: &Common) -> Outcome {
     let plot =
         if let Some([low, high]) = options.range { plot.with_range(low, high) } else { plot };
     let parts: &[&str] = if form.complex { &[", real part", ", imaginary part"] } else { &[""] };
-    let (mut pictures, mut undrawn) = (Vec::new(), 0);
+    let mut pictures = Vec::new();
+    let mut undrawn = 0;
     for index in (first..count).take(if options.index.is_some() { 1 } else { MOST_MAPS }) {
         let name = match fields.variable() {
             Some(variable) => {

@@ -83,7 +83,9 @@ pub fn run(options: &Rotate, common: &Common) -> Outcome {
 }
 
 fn coefficients(options: &Rotate, common: &Common, mut input: Coefficients) -> Outcome {
-    let (files, sets, name) = (&options.files, input.sets.clone(), &common.device[0]);
+    let files = &options.files;
+    let sets = input.sets.clone();
+    let name = &common.device[0];
     if options.analysis.band_limit.is_some_and(|l| l != sets.band_limit) {
         return blame(
             &files.input,
@@ -105,7 +107,8 @@ fn coefficients(options: &Rotate, common: &Common, mut input: Coefficients) -> O
     let turn = blame(&files.input, Turn::new(sets.band_limit, angles, &target))?;
     // With its phases and half turns, a rotation peaks at nearly five times its coefficients.
     blame(&files.input, target.check_memory(5 * input.values.len()))?;
-    let (count, polarised) = (sets.leading.iter().product(), options.stokes.iqu || sets.polarised);
+    let count = sets.leading.iter().product();
+    let polarised = options.stokes.iqu || sets.polarised;
     let mut sink = CoefficientSink::new(
         &files.output,
         Sets { dtype: target.dtype, frame, polarised, ..sets },

@@ -1,4 +1,4 @@
-//! The verb `smooth`.
+//! The verb `smooth`, which convolves maps with a Gaussian beam.
 
 use burn_harmonics::{ComplexTensor, gaussian_beam};
 
@@ -33,8 +33,8 @@ pub fn run(options: &Smooth, common: &Common) -> Outcome {
     let content = reading.content(&files.input, common.expansion_limit)?;
     check_format_kept(&files.input, &files.output, &content)?;
     let input = Input::new(&files.input, content, reading, None)?;
-    let (analyser, form) =
-        (Analyser::scalar(&input, &options.analysis, common)?, input.form.clone());
+    let analyser = Analyser::scalar(&input, &options.analysis, common)?;
+    let form = input.form.clone();
     progress("smoothing");
     let beam = Beam { fwhm: options.fwhm, target: &analyser.target };
     maps::rewrite(input, &analyser, &options.stokes, &beam, form, &files.output)

@@ -2,13 +2,18 @@
 
 use std::path::Path;
 
-use burn_harmonics::{ComplexTensor, io::Content, layout, plot::LinePlot};
+use burn_harmonics::{
+    __private::{one_line, replace_file},
+    ComplexTensor,
+    io::Content,
+    layout,
+    plot::LinePlot,
+};
 
 use crate::{
     analyser::Analyser,
     coefficients::Coefficients,
     fields::{Field, Input},
-    file,
     files::{blame, check_finite, check_nothing_lost, ends_with, is_fits, note_format},
     options::{Common, Spectrum},
     output::{Outcome, note, print, progress},
@@ -33,8 +38,9 @@ fn of_sky(
     number: usize,
     [l, count]: [usize; 2],
 ) -> Spectra {
-    let (e, b, suffix) =
-        (Some(e), Some(b), if number > 0 { format!("_{number}") } else { String::new() });
+    let e = Some(e);
+    let b = Some(b);
+    let suffix = if number > 0 { format!("_{number}") } else { String::new() };
     let pairs =
         [("TT", t, t), ("EE", e, e), ("BB", b, b), ("TE", t, e), ("EB", e, b), ("TB", t, b)];
     pairs
@@ -58,7 +64,8 @@ fn remove_monopole(field: &mut Field, areas: &[f64]) {
 }
 
 fn of_maps(options: &Spectrum, common: &Common, mut input: Input) -> Outcome<Spectra> {
-    let (form, skies) = (input.form.clone(), input.skies(&options.stokes)?);
+    let form = input.form.clone();
+    let skies = input.skies(&options.stokes)?;
     let analyser = Analyser::scalar(&input, &options.analysis, common)?;
     let modes = analyser
         .polarised(&input, &skies)?
@@ -79,7 +86,8 @@ fn of_maps(options: &Spectrum, common: &Common, mut input: Input) -> Outcome<Spe
     };
 
     progress("analysing");
-    let (l, mut spectra) = (analyser.band_limit(), Vec::new());
+    let l = analyser.band_limit();
+    let mut spectra = Vec::new();
     for index in 0..form.count() {
         match (
             skies
@@ -108,7 +116,8 @@ fn of_maps(options: &Spectrum, common: &Common, mut input: Input) -> Outcome<Spe
 }
 
 fn of_coefficients(options: &Spectrum, mut input: Coefficients) -> Outcome<Spectra> {
-    let (l, floats) = (input.sets.band_limit, input.sets.floats());
+    let l = input.sets.band_limit;
+    let floats = input.sets.floats();
     let count = options.analysis.band_limit.unwrap_or(l);
     if !(1..=l).contains(&count) {
         return blame(&options.input, Err(format!("its coefficients allow -L from 1 to {l}")));
@@ -132,7 +141,8 @@ fn of_coefficients(options: &Spectrum, mut input: Coefficients) -> Outcome<Spect
 }
 
 pub fn run(options: &Spectrum, common: &Common) -> Outcome {
-    let (path, reading) = (&options.input, &options.reading);
+    let path = &options.input;
+    let reading = &options.reading;
     if let Some(output) =
         options.output.as_ref().filter(|name| is_fits(name) || ends_with(name, &[".npy", ".gz"]))
     {
@@ -142,7 +152,8 @@ pub fn run(options: &Spectrum, common: &Common) -> Outcome {
         check_nothing_lost(path, output, &["all but its spectra".into()])?;
     }
     let content = reading.content(path, common.expansion_limit)?;
-    let (is_alm, is_map) = (matches!(content, Content::Alm(_)), reading.layout.sampling.is_some());
+    let is_alm = matches!(content, Content::Alm(_));
+    let is_map = reading.layout.sampling.is_some();
     let coefficients = Coefficients::fits(&content)
         .then(|| Coefficients::new(path, content.clone()))
         .transpose()?;
@@ -180,13 +191,13 @@ pub fn run(options: &Spectrum, common: &Common) -> Outcome {
         &[".csv", ".txt", ".text", ".dat", ".tab", ".out"],
     );
     let text = table(&spectra, ends_with(output, &[".csv"]));
-    Ok(file::replace(output, |out| out.write_all(text.as_bytes()))?)
+    Ok(replace_file(output, |out| out.write_all(text.as_bytes()))?)
 }
 
 fn table(spectra: &[(String, Vec<f64>)], csv: bool) -> String {
     let mut text = String::from(if csv { "l" } else { "#    l" });
     for (name, _) in spectra {
-        let name = file::one_line(name);
+        let name = one_line(name);
         text += &if !csv {
             format!(" {:>16}", name.replace(' ', "_"))
         } else if name.starts_with(char::is_alphanumeric) && !name.contains([',', '"', ';']) {

@@ -1,0 +1,64 @@
+//! Writes every kernel that the library launches as CUDA C++.
+//!
+//! Nothing lists the kernels here. The library reports each launch, and the check of a device launches
+//! them all.
+
+use std::{collections::HashSet, error::Error, fs, path::Path, sync::Mutex};
+
+use burn::tensor::{DType, Device};
+use burn_harmonics::{__private::KERNEL_OBSERVER, DeviceCheck};
+use cubecl::{Compiler, dry_run::DryRun, ir::settings::ExecutionMode, prelude::CubeKernel};
+use cubecl_cpp::{
+    shared::{CompilationOptions, CppCompiler, CppSupportedFeatures},
+    target::Cuda,
+};
+
+/// One variant of a kernel.
+struct Translation {
+    id: String,
+    name: &'static str,
+    dtype: DType,
+    /// Its CUDA C++, or why there is none.
+    source: Result<String, String>,
+}
+
+static TRANSLATIONS: Mutex<Vec<Translation>> = Mutex::new(Vec::new());
+
+fn translate(name: &'static str, dtype: DType, kernel: &dyn CubeKernel) {
+    let id = format!("{:?}", kernel.id());
+    let mut translations = TRANSLATIONS.lock().unwrap();
+    if translations.iter().any(|known| known.id == id) {
+        return;
+    }
+    let mut definition = kernel.define();
+    definition.settings.execution_mode = ExecutionMode::Unchecked;
+    let supports_features = CppSupportedFeatures { grid_constants: true, ..Default::default() };
+    let options = CompilationOptions { supports_features, ..Default::default() };
+    let compiled = CppCompiler::<Cuda>::default().compile(definition, &options);
+    let source = compiled.map(|kernel| kernel.source).map_err(|error| error.to_string());
+    translations.push(Translation { id, name, dtype, source });
+}
+
+/// From now on, each kernel that the library launches is translated.
+pub fn listen() {
+    KERNEL_OBSERVER.get_or_init(|| translate);
+}
+
+/// Launches the cases of the check without running them, and writes a file for each variant so far.
+pub fn write_all(device: &Device, folder: &Path) -> Result<(), Box<dyn Error>> {
+    let _dry_run = DryRun::new();
+    // In a dry run the numbers mean nothing, but every case must still reach its end.
+    let report = DeviceCheck::new().run(device)?;
+    if let Some(failure) = report.kernels.iter().find_map(|kernel| kernel.failure.as_deref()) {
+        return Err(failure.into());
+    }
+    let translations = TRANSLATIONS.lock().unwrap();
+    let mut sources = HashSet::new();
+    for (number, Translation { name, dtype, source, .. }) in translations.iter().enumerate() {
+        let source = source.as_ref().map_err(|cause| format!("{name}: {cause}"))?;
+        if sources.insert(source) {
+            fs::write(folder.join(format!("{name}, {number}, {}.cu", dtype.name())), source)?;
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,137 @@
+//! Which line a thread reads and writes, and the factors of that line's rows.
+
+use cubecl::prelude::*;
+
+use super::layout::{FINE, RowsShape, row, task};
+use crate::ops::runtime::gpu::{
+    ABSENT,
+    complex::{Two, re, scaled, times},
+    fft::shader::Lines,
+};
+
+/// One row of a line.
+#[derive(CubeType)]
+pub struct LineRow<F: Float> {
+    pub exists: bool,
+    /// Where its frequencies and its samples start.
+    pub window: usize,
+    pub samples: usize,
+    pub phases: u32,
+    pub weight: F,
+}
+
+#[cube]
+impl<F: Float> LineRow<F> {
+    pub fn new(
+        factors: &[Two<F>],
+        index: &[u32],
+        words: usize,
+        item: usize,
+        shape: &RowsShape,
+    ) -> LineRow<F> {
+        let exists = index[words + row::NUMBER] != ABSENT;
+        let number = select(exists, index[words + row::NUMBER], 0u32) as usize;
+        LineRow::<F> {
+            exists,
+            window: (item * shape.rows + number) * shape.frequencies,
+            samples: item * shape.samples + index[words + row::START] as usize,
+            phases: index[words + row::PHASES],
+            weight: re::<F>(factors[number]),
+        }
+    }
+
+    /// `value` times the factor of entry `entry` of the window.
+    pub fn weigh(&self, value: Two<F>, factors: &[Two<F>], entry: usize) -> Two<F> {
+        let mut product = scaled::<F>(value, self.weight);
+        if self.phases != ABSENT {
+            let fine = factors[self.phases as usize + entry % FINE];
+            let coarse = factors[self.phases as usize + FINE + entry / FINE];
+            product = times::<F>(product, times::<F>(coarse, fine));
+        }
+        product
+    }
+
+    pub fn term(&self, windows: &[Two<F>], factors: &[Two<F>], entry: usize) -> Two<F> {
+        self.weigh(windows[self.window + entry], factors, entry)
+    }
+}
+
+/// One thread's share of a line.
+#[derive(CubeType)]
+pub struct Share {
+    pub line: usize,
+    /// The thread's number in its team, and the team's size.
+    pub member: usize,
+    pub team: usize,
+    pub length: usize,
+    pub points: usize,
+    pub places: usize,
+    pub chirp: u32,
+}
+
+#[cube]
+impl Share {
+    pub fn chirped<F: Float>(&self, value: Two<F>, factors: &[Two<F>], number: usize) -> Two<F> {
+        let mut product = value;
+        if self.chirp != ABSENT {
+            product = times::<F>(value, factors[self.chirp as usize + number]);
+        }
+        product
+    }
+
+    pub fn bin(&self, lines: &Lines, index: &[u32], bin: usize) -> usize {
+        lines.at(self.line, index[self.places + bin] as usize)
+    }
+}
+
+/// What one thread knows of its workgroup's task.
+#[derive(CubeType)]
+pub struct Assignment<F: Float> {
+    pub lines: Lines,
+    pub share: Share,
+    pub first: LineRow<F>,
+    pub second: LineRow<F>,
+    /// Whether the thread has a line to read and write.
+    pub is_busy: bool,
+}
+
+/// Where a workgroup's task is listed, and its first item.
+#[cube]
+pub fn task_of(group: usize, shape: &RowsShape) -> (usize, usize) {
+    (shape.first_task + group % shape.tasks * task::WORDS, group / shape.tasks * shape.item_step)
+}
+
+#[cube]
+impl<F: Float> Assignment<F> {
+    pub fn new(
+        factors: &[Two<F>],
+        index: &[u32],
+        words: usize,
+        first_item: usize,
+        shape: &RowsShape,
+        #[comptime] way: usize,
+    ) -> Assignment<F> {
+        let per_item = index[words + task::LINES] as usize;
+        let count = per_item * min(index[words + task::ITEMS] as usize, shape.items - first_item);
+        let team = 1usize << index[words + task::TEAM] as usize;
+        let line = UNIT_POS as usize / team;
+        let rows = index[words + task::ROWS] as usize + line % per_item * 2 * row::WORDS;
+        let item = first_item + line / per_item;
+        let program = index[words + task::PROGRAMS + way] as usize;
+        Assignment::<F> {
+            lines: Lines::new(index, program, count, CUBE_POS * shape.scratch),
+            share: Share {
+                line,
+                member: UNIT_POS as usize % team,
+                team,
+                length: index[words + task::LENGTH] as usize,
+                points: index[words + task::POINTS] as usize,
+                places: index[words + task::PLACES] as usize,
+                chirp: index[words + task::CHIRP],
+            },
+            first: LineRow::<F>::new(factors, index, rows, item, shape),
+            second: LineRow::<F>::new(factors, index, rows + row::WORDS, item, shape),
+            is_busy: line < count,
+        }
+    }
+}

@@ -1,4 +1,0 @@
-//! The θ stage by recursion: its tables, and its launches.
-
-mod launch;
-mod tables;

@@ -1,0 +1,107 @@
+//! Normalisation by area: y = gain · (x − μ) / √(σ² + ε) + bias, where the mean μ and the variance
+//! σ² of a group of channels are weighted by the area of each sample.
+
+mod cpu;
+
+use burn::tensor::Tensor;
+use pulp::Arch;
+
+use self::cpu::NormCall;
+use crate::ops::{
+    elementary::root,
+    range::Shrunk,
+    runtime::{Cpu, HostInput, HostOutput, Recording, with_float},
+    sums::{broadcast, integral::Integral},
+};
+
+/// The options of one normalisation.
+#[derive(Clone)]
+pub(crate) struct Norm {
+    pub integral: Integral,
+    pub groups: usize,
+    pub epsilon: f64,
+}
+
+impl Norm {
+    /// Normalises `[batch, channels, spheres, samples]`, and keeps that shape. Every tensor is f32,
+    /// or every one f64.
+    pub fn apply(self, x: Tensor<4>, gain: Tensor<1>, bias: Tensor<1>) -> Tensor<4> {
+        let Some(cpu) = Cpu::of(&x.device()) else { return self.composed(x, gain, bias) };
+        let mut recording = Recording::default();
+        let shape = x.dims();
+        let dtype = x.dtype();
+        let (x, x_slot) = recording.input(x);
+        let (gain, gain_slot) = recording.input(gain);
+        let (bias, bias_slot) = recording.input(bias);
+        let x = HostInput::new(cpu, x);
+        let gain = HostInput::new(cpu, gain);
+        let bias = HostInput::new(cpu, bias);
+        let mut output = HostOutput::new(cpu, shape, dtype);
+        let moments = with_float!(dtype, T => {
+            self.call::<T>(shape, &x, &gain).forward(Arch::new(), self.epsilon, bias.values(), output.values())
+        });
+        recording.finish(output.finish(), move |gradient, inputs| {
+            let gradient = HostInput::new(cpu, gradient);
+            let mut found = HostOutput::new(cpu, shape, dtype);
+            let [gains, biases] = with_float!(dtype, T => {
+                self.call::<T>(shape, &x, &gain).backward(Arch::new(), &moments, gradient.values(), found.values())
+            });
+            inputs.set(x_slot, || found.finish());
+            inputs.set(gain_slot, || HostOutput::rounded(cpu, &gains, [shape[1]], dtype));
+            inputs.set(bias_slot, || HostOutput::rounded(cpu, &biases, [shape[1]], dtype));
+        })
+    }
+
+    fn call<'a, T: bytemuck::Pod>(
+        &'a self,
+        shape: [usize; 4],
+        x: &'a HostInput,
+        gain: &'a HostInput,
+    ) -> NormCall<'a, T> {
+        NormCall {
+            segments: &self.integral.segments,
+            area: self.integral.area(),
+            spheres: shape[2],
+            channels_in_group: shape[1] / self.groups,
+            gain: gain.values(),
+            input: x.values(),
+        }
+    }
+
+    pub(crate) fn composed(&self, x: Tensor<4>, gain: Tensor<1>, bias: Tensor<1>) -> Tensor<4> {
+        let shape @ [batch, channels, spheres, samples] = x.dims();
+        let size = channels / self.groups;
+        let area = self.integral.area();
+        // This finds the mean by area of each group, and repeats it for each channel of the group.
+        let mean = |x: Tensor<4>| {
+            let integrals =
+                self.integral.apply(x.reshape([batch * self.groups, size * spheres, samples, 1]));
+            (integrals.mean_dim(1) * area.recip())
+                .expand([batch * self.groups, size, 1, 1])
+                .reshape([batch, channels, 1])
+        };
+        let everywhere = |values: Tensor<3>| {
+            let items = values.dims()[0];
+            broadcast(values, 2, spheres * samples).reshape([items, channels, spheres, samples])
+        };
+        // The first mean is measured from a sample of the group, so that of a constant is exact.
+        let grouped = [batch, self.groups, size * spheres * samples];
+        let for_each_channel = |values: Tensor<3>| {
+            values.expand([batch, self.groups, size]).reshape([batch, channels, 1])
+        };
+        let fixed = x.clone().without_autodiff();
+        let origin = for_each_channel(fixed.clone().reshape(grouped).narrow(2, 0, 1));
+        let rough_mean = origin.clone() + mean(fixed - origin.unsqueeze_dim(3));
+        let shifted = (x - rough_mean.unsqueeze_dim(3)).reshape(grouped);
+        let Shrunk { values, epsilon, .. } = Shrunk::new(shifted, [2], self.epsilon);
+        let shifted = values.reshape(shape);
+        // That mean is rounded. What it leaves is too small to take off each sample, yet the gain's
+        // gradient sums it over them all. So it goes into the bias.
+        let remainder = mean(shifted.clone());
+        let variance = mean(shifted.clone().square()) - remainder.clone().square();
+        let [gain, bias] = [gain, bias].map(|values| values.reshape([1, channels, 1]));
+        let factor = gain / root(variance + for_each_channel(epsilon));
+        (shifted * everywhere(factor.clone()) + everywhere(bias - remainder * factor))
+            .reshape(shape)
+    }
+}

@@ -1,0 +1,27 @@
+//! The parts from which the kernels for GPUs are built. Each kernel is written once in CubeCL,
+//! which compiles it for every runtime.
+//!
+//! All kernels keep three rules.
+//!
+//! - A kernel only adds and multiplies. Every root and angle comes from a table that the host
+//!   builds in f64, since a GPU's own are rough in f32, and some drivers get them wrong in f64.
+//! - A kernel uses no atomics, so its results repeat exactly.
+//! - The host checks all sizes against the device's limits before a launch. A panic on CubeCL's own
+//!   thread would leave the output unwritten, with no error.
+
+pub(crate) mod complex;
+pub(crate) mod export;
+pub(crate) mod fft;
+mod kernel;
+mod launch;
+mod target;
+pub(crate) mod threads;
+pub(crate) mod work;
+
+pub(crate) use self::{
+    kernel::GpuKernel,
+    launch::launch,
+    target::{Buffer, Target, capacity},
+    threads::{ABSENT, Groups, THREADS_OF_A_PASS},
+    work::Work,
+};

@@ -1,0 +1,84 @@
+//! A GPU as the kernels see it: its buffers and its limits.
+
+use burn::tensor::DType;
+use burn_cubecl::CubeDevice;
+use cubecl::{
+    ir::{ElemType, FloatKind, features::TypeUsage},
+    prelude::{BufferArg, Client, CubeCount},
+    server::Handle,
+};
+
+use crate::ops::runtime::capacity::Capacity;
+
+/// Where a kernel runs, and in which float type.
+pub(crate) struct Target {
+    pub client: Client,
+    pub device: CubeDevice,
+    pub dtype: DType,
+}
+
+/// `length` contiguous floats or indices on a device.
+#[derive(Clone)]
+pub(crate) struct Buffer {
+    pub handle: Handle,
+    pub length: usize,
+}
+
+impl Buffer {
+    pub(crate) fn argument(&self) -> BufferArg {
+        // SAFETY: a buffer's handle holds `length` elements.
+        unsafe { BufferArg::from_raw_parts(self.handle.clone(), self.length) }
+    }
+}
+
+impl Target {
+    pub fn new(device: &CubeDevice, dtype: DType) -> Self {
+        Self { client: device.client(), device: device.clone(), dtype }
+    }
+    pub(crate) fn float(&self) -> ElemType {
+        ElemType::Float(if self.dtype == DType::F64 { FloatKind::F64 } else { FloatKind::F32 })
+    }
+
+    pub(crate) fn upload<T: bytemuck::Pod>(&self, values: &[T]) -> Buffer {
+        Buffer {
+            handle: self.client.create_from_slice(bytemuck::cast_slice(values)),
+            length: values.len(),
+        }
+    }
+
+    pub(crate) fn empty(&self, length: usize) -> Buffer {
+        Buffer { handle: self.client.empty(length * self.dtype.size()), length }
+    }
+
+    pub(crate) fn upload_floats(&self, values: &[f64]) -> Buffer {
+        if self.dtype == DType::F64 {
+            return self.upload(values);
+        }
+        self.upload(&values.iter().map(|&value| value as f32).collect::<Vec<_>>())
+    }
+
+    /// At least `count` workgroups, within the limit on each axis. Kernels skip the surplus.
+    pub(crate) fn workgroups(&self, count: usize) -> CubeCount {
+        let (most_x, most_y, _) = self.client.properties().hardware.max_cube_count;
+        let layers = count.div_ceil(most_x as usize);
+        let z = layers.div_ceil(most_y as usize);
+        let y = layers.div_ceil(z);
+        CubeCount::Static(count.div_ceil(y * z) as u32, y as u32, z as u32)
+    }
+}
+
+pub(crate) fn capacity(client: &Client) -> Capacity {
+    let properties = client.properties();
+    Capacity {
+        buffer_bytes: usize::try_from(properties.memory.max_page_size).unwrap_or(usize::MAX),
+        // Kernels index in 32 bits, and surplus threads count past the end.
+        buffer_floats: i32::MAX as usize,
+        workgroup_bytes: properties.hardware.max_shared_memory_size,
+        threads: properties.hardware.max_units_per_cube.min(properties.hardware.max_cube_dim.0)
+            as usize,
+        pads_rows: matches!(client.name(), "cuda" | "hip"),
+        has_f64: properties
+            .type_usage(ElemType::Float(FloatKind::F64))
+            .contains(TypeUsage::Arithmetic),
+    }
+}

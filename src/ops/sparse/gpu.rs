@@ -1,0 +1,119 @@
+//! A sparse product on a GPU. A thread takes one output of one plane, and adds up to 1,024 of its
+//! terms in each launch.
+
+use cubecl::prelude::*;
+
+use super::Sparse;
+use crate::ops::{
+    neighbours::shader::{ROUND, Round, RoundLaunch},
+    runtime::{
+        Direction, Needs,
+        gpu::{Buffer, GpuKernel, Groups, THREADS_OF_A_PASS, Target, Work, launch},
+    },
+};
+
+#[derive(Clone)]
+pub(crate) struct SparseUploads {
+    starts: Buffer,
+    sources: Buffer,
+    factors: Buffer,
+    /// The most terms of one output.
+    widest: usize,
+}
+
+impl GpuKernel for Sparse {
+    type Sizes = ();
+    type Uploads = SparseUploads;
+    const UPLOADS_BY_DIRECTION: bool = true;
+
+    fn sizes(&self) {}
+
+    fn needs(&self, _: &()) -> Needs {
+        Needs {
+            table: self.rows(Direction::Up).sources.len(),
+            threads: THREADS_OF_A_PASS,
+            ..Needs::default()
+        }
+    }
+
+    fn upload(&self, _: &(), target: &Target, direction: Direction) -> SparseUploads {
+        let rows = self.rows(direction);
+        SparseUploads {
+            starts: target.upload(&rows.starts),
+            sources: target.upload(&rows.sources),
+            factors: target.upload_floats(&rows.factors),
+            widest: rows
+                .starts
+                .windows(2)
+                .map(|ends| (ends[1] - ends[0]) as usize)
+                .fold(1, usize::max),
+        }
+    }
+
+    fn launch(
+        &self,
+        _: &(),
+        tables: &SparseUploads,
+        target: &Target,
+        direction: Direction,
+        input: &Buffer,
+        output: &Buffer,
+    ) {
+        let from = self.sizes[direction as usize];
+        let to = self.sizes[1 - direction as usize];
+        let operations = 2 * tables.factors.length.div_ceil(to).min(ROUND);
+        let work = Work::pass(
+            "sparse product",
+            output.length,
+            operations,
+            &[input, output, &tables.sources, &tables.factors],
+        );
+        for passed in (0..tables.widest).step_by(ROUND) {
+            // Bounds: each thread writes one output, and every source lies within an item.
+            launch!(
+                target,
+                work,
+                sparse,
+                [
+                    input.argument(),
+                    output.argument(),
+                    tables.starts.argument(),
+                    tables.sources.argument(),
+                    tables.factors.argument(),
+                    RoundLaunch::new(to, from, output.length / to, passed)
+                ],
+                []
+            );
+        }
+    }
+}
+
+#[cube(launch_unchecked, create_dummy_kernel)]
+pub fn sparse<F: Float>(
+    input: &[F],
+    output: &mut [F],
+    starts: &[u32],
+    sources: &[u32],
+    factors: &[F],
+    round: &Round,
+    groups: &Groups,
+    #[define(F)] _float: ElemType,
+) {
+    let group = groups.first + CUBE_POS;
+    let thread = group * THREADS_OF_A_PASS + UNIT_POS as usize;
+    let row = thread % round.centres;
+    let plane = thread / round.centres;
+    if group < groups.end && plane < round.planes {
+        let first = starts[row] as usize + round.passed;
+        let end = min(starts[row + 1] as usize, first + ROUND);
+        let mut sum = F::new(0.0);
+        for term in first..end {
+            sum += factors[term] * input[plane * round.samples + sources[term] as usize];
+        }
+        if round.passed == 0 {
+            output[thread] = sum;
+        } else if first < end {
+            output[thread] += sum;
+        }
+    }
+}
