@@ -62,7 +62,7 @@ fn a_gpu_passes_and_every_kernel_is_launched() {
             paths.extend(fs::read_dir(path).unwrap().map(|entry| entry.unwrap().path()));
             continue;
         }
-        for rest in fs::read_to_string(&path).unwrap().split("\n#[cube(launch").skip(1) {
+        for rest in fs::read_to_string(&path).unwrap().split("#[cube(launch").skip(1) {
             let name = rest.split("fn ").nth(1).unwrap().split(['<', '(']).next().unwrap();
             let path_part = format!("::{}::", name.replace('_', ""));
             let is_this_kernel =

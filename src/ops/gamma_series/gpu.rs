@@ -5,19 +5,15 @@
 
 use std::f64::consts::TAU;
 
-use cubecl::prelude::*;
 use num_complex::Complex64;
 
+use self::shader::{HELD, PlanesLaunch, across_planes};
 use super::GammaSeries;
 use crate::ops::{
     fourier::Samples,
     runtime::{
         Direction, Needs,
-        gpu::{
-            Buffer, GpuKernel, Groups, THREADS_OF_A_PASS, Target, Work,
-            complex::{Two, im, re, times, two, zero},
-            launch,
-        },
+        gpu::{Buffer, GpuKernel, THREADS_OF_A_PASS, Target, Work, launch},
     },
 };
 
@@ -93,64 +89,74 @@ impl GpuKernel for GammaSeries {
     }
 }
 
-/// Planes of the output in a thread's registers. More of them share each read of the input.
-pub const HELD: usize = 8;
+/// The code that runs on the GPU.
+mod shader {
+    use cubecl::prelude::*;
 
-#[derive(CubeLaunch, CubeType)]
-pub struct Planes {
-    pub points: usize,
-    pub items: usize,
-    /// The planes of the input, and of the output.
-    pub from: usize,
-    pub to: usize,
-    /// The floats in one value of the input, and in one of the output.
-    pub from_width: usize,
-    pub to_width: usize,
-}
+    use crate::ops::runtime::gpu::{
+        Groups, THREADS_OF_A_PASS,
+        complex::{Two, im, re, times, two, zero},
+    };
 
-/// `matrix` is `[from, to]`, with each row padded to a multiple of [`HELD`].
-#[cube(launch_unchecked, create_dummy_kernel)]
-pub fn across_planes<F: Float>(
-    input: &[F],
-    output: &mut [F],
-    matrix: &[Two<F>],
-    planes: &Planes,
-    groups: &Groups,
-    #[define(F)] _float: ElemType,
-) {
-    let group = groups.first + CUBE_POS;
-    let shares = planes.to.div_ceil(HELD);
-    let first = group % shares * HELD;
-    let thread = group / shares * THREADS_OF_A_PASS + UNIT_POS as usize;
-    let point = thread % planes.points;
-    let item = thread / planes.points;
-    if group >= groups.end || item >= planes.items {
-        terminate!();
+    /// Planes of the output in a thread's registers. More of them share each read of the input.
+    pub const HELD: usize = 8;
+
+    #[derive(CubeLaunch, CubeType)]
+    pub struct Planes {
+        pub points: usize,
+        pub items: usize,
+        /// The planes of the input, and of the output.
+        pub from: usize,
+        pub to: usize,
+        /// The floats in one value of the input, and in one of the output.
+        pub from_width: usize,
+        pub to_width: usize,
     }
-    let mut sums = Array::<Two<F>>::new(HELD);
-    #[unroll]
-    for i in 0..HELD {
-        sums[i] = zero::<F>();
-    }
-    // Each plane of the input is added to all of the thread's sums.
-    for plane in 0..planes.from {
-        let at = ((item * planes.from + plane) * planes.points + point) * planes.from_width;
-        let mut value = two::<F>(input[at], F::new(0.0));
-        if planes.from_width == 2 {
-            value.insert(1usize, input[at + 1]);
+
+    /// `matrix` is `[from, to]`, with each row padded to a multiple of [`HELD`].
+    #[cube(launch_unchecked, create_dummy_kernel)]
+    pub fn across_planes<F: Float>(
+        input: &[F],
+        output: &mut [F],
+        matrix: &[Two<F>],
+        planes: &Planes,
+        groups: &Groups,
+        #[define(F)] _float: ElemType,
+    ) {
+        let group = groups.first + CUBE_POS;
+        let shares = planes.to.div_ceil(HELD);
+        let first = group % shares * HELD;
+        let thread = group / shares * THREADS_OF_A_PASS + UNIT_POS as usize;
+        let point = thread % planes.points;
+        let item = thread / planes.points;
+        if group >= groups.end || item >= planes.items {
+            terminate!();
+        }
+        let mut sums = Array::<Two<F>>::new(HELD);
+        #[unroll]
+        for i in 0..HELD {
+            sums[i] = zero::<F>();
+        }
+        // Each plane of the input is added to all of the thread's sums.
+        for plane in 0..planes.from {
+            let at = ((item * planes.from + plane) * planes.points + point) * planes.from_width;
+            let mut value = two::<F>(input[at], F::new(0.0));
+            if planes.from_width == 2 {
+                value.insert(1usize, input[at + 1]);
+            }
+            #[unroll]
+            for i in 0..HELD {
+                sums[i] += times::<F>(value, matrix[plane * shares * HELD + first + i]);
+            }
         }
         #[unroll]
         for i in 0..HELD {
-            sums[i] += times::<F>(value, matrix[plane * shares * HELD + first + i]);
-        }
-    }
-    #[unroll]
-    for i in 0..HELD {
-        if first + i < planes.to {
-            let at = ((item * planes.to + first + i) * planes.points + point) * planes.to_width;
-            output[at] = re::<F>(sums[i]);
-            if planes.to_width == 2 {
-                output[at + 1] = im::<F>(sums[i]);
+            if first + i < planes.to {
+                let at = ((item * planes.to + first + i) * planes.points + point) * planes.to_width;
+                output[at] = re::<F>(sums[i]);
+                if planes.to_width == 2 {
+                    output[at + 1] = im::<F>(sums[i]);
+                }
             }
         }
     }

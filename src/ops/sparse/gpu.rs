@@ -1,14 +1,13 @@
 //! A sparse product on a GPU. A thread takes one output of one plane, and adds up to 1,024 of its
 //! terms in each launch.
 
-use cubecl::prelude::*;
-
+use self::shader::sparse;
 use super::Sparse;
 use crate::ops::{
-    neighbours::shader::{ROUND, Round, RoundLaunch},
+    neighbours::shader::{ROUND, RoundLaunch},
     runtime::{
         Direction, Needs,
-        gpu::{Buffer, GpuKernel, Groups, THREADS_OF_A_PASS, Target, Work, launch},
+        gpu::{Buffer, GpuKernel, THREADS_OF_A_PASS, Target, Work, launch},
     },
 };
 
@@ -88,32 +87,42 @@ impl GpuKernel for Sparse {
     }
 }
 
-#[cube(launch_unchecked, create_dummy_kernel)]
-pub fn sparse<F: Float>(
-    input: &[F],
-    output: &mut [F],
-    starts: &[u32],
-    sources: &[u32],
-    factors: &[F],
-    round: &Round,
-    groups: &Groups,
-    #[define(F)] _float: ElemType,
-) {
-    let group = groups.first + CUBE_POS;
-    let thread = group * THREADS_OF_A_PASS + UNIT_POS as usize;
-    let row = thread % round.centres;
-    let plane = thread / round.centres;
-    if group < groups.end && plane < round.planes {
-        let first = starts[row] as usize + round.passed;
-        let end = min(starts[row + 1] as usize, first + ROUND);
-        let mut sum = F::new(0.0);
-        for term in first..end {
-            sum += factors[term] * input[plane * round.samples + sources[term] as usize];
-        }
-        if round.passed == 0 {
-            output[thread] = sum;
-        } else if first < end {
-            output[thread] += sum;
+/// The code that runs on the GPU.
+mod shader {
+    use cubecl::prelude::*;
+
+    use crate::ops::{
+        neighbours::shader::{ROUND, Round},
+        runtime::gpu::{Groups, THREADS_OF_A_PASS},
+    };
+
+    #[cube(launch_unchecked, create_dummy_kernel)]
+    pub fn sparse<F: Float>(
+        input: &[F],
+        output: &mut [F],
+        starts: &[u32],
+        sources: &[u32],
+        factors: &[F],
+        round: &Round,
+        groups: &Groups,
+        #[define(F)] _float: ElemType,
+    ) {
+        let group = groups.first + CUBE_POS;
+        let thread = group * THREADS_OF_A_PASS + UNIT_POS as usize;
+        let row = thread % round.centres;
+        let plane = thread / round.centres;
+        if group < groups.end && plane < round.planes {
+            let first = starts[row] as usize + round.passed;
+            let end = min(starts[row + 1] as usize, first + ROUND);
+            let mut sum = F::new(0.0);
+            for term in first..end {
+                sum += factors[term] * input[plane * round.samples + sources[term] as usize];
+            }
+            if round.passed == 0 {
+                output[thread] = sum;
+            } else if first < end {
+                output[thread] += sum;
+            }
         }
     }
 }

@@ -9,13 +9,13 @@
 //! the far smaller products with a tail are rounded.
 
 use burn::tensor::DType;
-use cubecl::prelude::*;
 
+use self::shader::{ENTRY, HEAD_BITS, half_turn};
 use super::{LEVEL_BITS, LIFT_BITS, WignerDelta};
 use crate::{
     ops::runtime::{
         Direction, Needs,
-        gpu::{Buffer, GpuKernel, Groups, THREADS_OF_A_PASS, Target, Work, launch},
+        gpu::{Buffer, GpuKernel, THREADS_OF_A_PASS, Target, Work, launch},
     },
     recursion::power_of_two,
 };
@@ -69,109 +69,116 @@ impl GpuKernel for WignerDelta {
     }
 }
 
-/// The bits of a head. It must leave room in f32 for a factor n below 2¹⁵.
-pub const HEAD_BITS: u32 = 9;
-/// The floats of the table for one degree and order: a start value and its depth, then the heads
-/// of the two coefficients, and their tails.
-pub const ENTRY: usize = 6;
-/// Terms that are summed on their own before they join the total.
-const RUN: usize = 16;
+/// The code that runs on the GPU.
+mod shader {
+    use cubecl::prelude::*;
 
-/// The leading bits of a number. A mask is safe from a compiler that rearranges sums.
-#[cube]
-fn head<F: Float>(value: F, #[comptime] is_single: bool) -> F {
-    if is_single {
-        let bits =
-            u32::reinterpret(f32::cast_from(value)) & comptime!(u32::MAX << (24 - HEAD_BITS));
-        F::cast_from(f32::reinterpret(bits))
-    } else {
-        value
-    }
-}
+    use crate::ops::runtime::gpu::{Groups, THREADS_OF_A_PASS};
 
-/// Applies the half turn. `table` starts with the size past which a value is scaled down, and the
-/// factor that does so. The entries of each degree follow.
-#[cube(launch_unchecked, create_dummy_kernel)]
-pub fn half_turn<F: Float>(
-    input: &[F],
-    output: &mut [F],
-    table: &[F],
-    band_limit: usize,
-    count: usize,
-    groups: &Groups,
-    #[comptime] is_single: bool,
-    #[define(F)] _float: ElemType,
-) {
-    let group = groups.first + CUBE_POS;
-    let thread = group * THREADS_OF_A_PASS + UNIT_POS as usize;
-    if group >= groups.end || thread >= count {
-        terminate!();
-    }
-    let n = thread % band_limit;
-    let l = thread / band_limit % band_limit;
-    let centre = 2 * (thread / band_limit * (2 * band_limit - 1) + band_limit - 1);
-    let entries = 2 + ENTRY / 2 * l * (l + 1);
+    /// The bits of a head. It must leave room in f32 for a factor n below 2¹⁵.
+    pub const HEAD_BITS: u32 = 9;
+    /// The floats of the table for one degree and order: a start value and its depth, then the heads
+    /// of the two coefficients, and their tails.
+    pub const ENTRY: usize = 6;
+    /// Terms that are summed on their own before they join the total.
+    const RUN: usize = 16;
 
-    // The real and imaginary parts at +n, then at −n.
-    let mut sums = Array::<F>::new(4usize);
-    let mut totals = Array::<F>::new(4usize);
-    #[unroll]
-    for i in 0..4usize {
-        sums[i] = F::new(0.0);
-        totals[i] = F::new(0.0);
-    }
-    if n <= l {
-        let mirror = select((l + n) % 2 == 1, F::new(-1.0), F::new(1.0));
-        let start = table[entries + ENTRY * n];
-        let mut depth = table[entries + ENTRY * n + 1];
-        let mut value = head::<F>(start, is_single);
-        let mut tail = start - value;
-        let mut before = F::new(0.0);
-        let mut tail_before = F::new(0.0);
-        for step in 0..l + 1 {
-            let m = l - step;
-            // Add the terms of ±m to the sums for +n and for −n. A value that is still scaled up
-            // counts as zero.
-            let plus = select(depth == F::new(0.0), value + tail, F::new(0.0));
-            let minus = select(step % 2 == 0, plus, -plus);
-            #[unroll]
-            for part in 0..2usize {
-                let other = select(m == 0, F::new(0.0), mirror) * input[centre - 2 * m + part];
-                let term = input[centre + 2 * m + part] + other;
-                sums[part] += plus * term;
-                sums[2 + part] += minus * term;
-            }
-            let left_in_run = m % RUN;
-            if left_in_run == 0 {
-                #[unroll]
-                for i in 0..4usize {
-                    totals[i] += sums[i];
-                    sums[i] = F::new(0.0);
-                }
-            }
-
-            // Step the recursion to the next lower m, in heads and tails.
-            let at = entries + ENTRY * m;
-            let exact = F::cast_from(n) * table[at + 2];
-            let slope = head::<F>(exact, is_single);
-            let slope_tail = (exact - slope) + F::cast_from(n) * table[at + 4];
-            let heads = slope * value - table[at + 3] * before;
-            let tails = slope * tail + slope_tail * (value + tail)
-                - table[at + 3] * tail_before
-                - table[at + 5] * (before + tail_before);
-            let next = head::<F>(heads + tails, is_single);
-            let lifted = max(next, -next) > table[0] && depth > F::new(0.0);
-            let factor = select(lifted, table[1], F::new(1.0));
-            before = value * factor;
-            tail_before = tail * factor;
-            value = next * factor;
-            tail = ((heads - next) + tails) * factor;
-            depth -= select(lifted, F::new(1.0), F::new(0.0));
+    /// The leading bits of a number. A mask is safe from a compiler that rearranges sums.
+    #[cube]
+    fn head<F: Float>(value: F, #[comptime] is_single: bool) -> F {
+        if is_single {
+            let bits =
+                u32::reinterpret(f32::cast_from(value)) & comptime!(u32::MAX << (24 - HEAD_BITS));
+            F::cast_from(f32::reinterpret(bits))
+        } else {
+            value
         }
     }
-    #[unroll]
-    for part in 0..2usize {
-        output[centre - 2 * n + part] = totals[2 + part];
-        output[centre + 2 * n + part] = totals[part];
+
+    /// Applies the half turn. `table` starts with the size past which a value is scaled down, and the
+    /// factor that does so. The entries of each degree follow.
+    #[cube(launch_unchecked, create_dummy_kernel)]
+    pub fn half_turn<F: Float>(
+        input: &[F],
+        output: &mut [F],
+        table: &[F],
+        band_limit: usize,
+        count: usize,
+        groups: &Groups,
+        #[comptime] is_single: bool,
+        #[define(F)] _float: ElemType,
+    ) {
+        let group = groups.first + CUBE_POS;
+        let thread = group * THREADS_OF_A_PASS + UNIT_POS as usize;
+        if group >= groups.end || thread >= count {
+            terminate!();
+        }
+        let n = thread % band_limit;
+        let l = thread / band_limit % band_limit;
+        let centre = 2 * (thread / band_limit * (2 * band_limit - 1) + band_limit - 1);
+        let entries = 2 + ENTRY / 2 * l * (l + 1);
+
+        // The real and imaginary parts at +n, then at −n.
+        let mut sums = Array::<F>::new(4usize);
+        let mut totals = Array::<F>::new(4usize);
+        #[unroll]
+        for i in 0..4usize {
+            sums[i] = F::new(0.0);
+            totals[i] = F::new(0.0);
+        }
+        if n <= l {
+            let mirror = select((l + n) % 2 == 1, F::new(-1.0), F::new(1.0));
+            let start = table[entries + ENTRY * n];
+            let mut depth = table[entries + ENTRY * n + 1];
+            let mut value = head::<F>(start, is_single);
+            let mut tail = start - value;
+            let mut before = F::new(0.0);
+            let mut tail_before = F::new(0.0);
+            for step in 0..l + 1 {
+                let m = l - step;
+                // Add the terms of ±m to the sums for +n and for −n. A value that is still scaled up
+                // counts as zero.
+                let plus = select(depth == F::new(0.0), value + tail, F::new(0.0));
+                let minus = select(step % 2 == 0, plus, -plus);
+                #[unroll]
+                for part in 0..2usize {
+                    let other = select(m == 0, F::new(0.0), mirror) * input[centre - 2 * m + part];
+                    let term = input[centre + 2 * m + part] + other;
+                    sums[part] += plus * term;
+                    sums[2 + part] += minus * term;
+                }
+                let left_in_run = m % RUN;
+                if left_in_run == 0 {
+                    #[unroll]
+                    for i in 0..4usize {
+                        totals[i] += sums[i];
+                        sums[i] = F::new(0.0);
+                    }
+                }
+
+                // Step the recursion to the next lower m, in heads and tails.
+                let at = entries + ENTRY * m;
+                let exact = F::cast_from(n) * table[at + 2];
+                let slope = head::<F>(exact, is_single);
+                let slope_tail = (exact - slope) + F::cast_from(n) * table[at + 4];
+                let heads = slope * value - table[at + 3] * before;
+                let tails = slope * tail + slope_tail * (value + tail)
+                    - table[at + 3] * tail_before
+                    - table[at + 5] * (before + tail_before);
+                let next = head::<F>(heads + tails, is_single);
+                let lifted = max(next, -next) > table[0] && depth > F::new(0.0);
+                let factor = select(lifted, table[1], F::new(1.0));
+                before = value * factor;
+                tail_before = tail * factor;
+                value = next * factor;
+                tail = ((heads - next) + tails) * factor;
+                depth -= select(lifted, F::new(1.0), F::new(0.0));
+            }
+        }
+        #[unroll]
+        for part in 0..2usize {
+            output[centre - 2 * n + part] = totals[2 + part];
+            output[centre + 2 * n + part] = totals[part];
+        }
     }
 }

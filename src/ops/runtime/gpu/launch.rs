@@ -5,8 +5,9 @@
 
 /// Launches a kernel on a `Target` as often as its `Work` takes.
 ///
-/// The kernel is marked `#[cube(launch_unchecked, create_dummy_kernel)]`. Its parameters are, in this
-/// order: the first list, `&Groups`, the second list, which is fixed at compile time, and the float type.
+/// The kernel's `cube` attribute asks for `launch_unchecked` and `create_dummy_kernel`. Its
+/// parameters are, in this order: the first list, `&Groups`, the second list, which is fixed at
+/// compile time, and the float type.
 macro_rules! launch {
     ($target:expr, $work:expr, $($kernel:ident)::+, [$($argument:expr),* $(,)?], [$($fixed:expr),* $(,)?] $(,)?) => {{
         let target: &$crate::ops::runtime::gpu::Target = $target;
