@@ -204,7 +204,7 @@ pub enum Error {
     },
 }
 
-/// The target under which [`device_failed`] logs.
+/// The target under which the failure of a device is logged.
 pub const DEVICE_FAILURES: &str = "burn_harmonics::device";
 
 /// Logs why a device cannot do some work, and panics with the same message. It is for calls that have

@@ -93,7 +93,7 @@ fn give_name(mut nameless: &File, name: &Path) -> io::Result<()> {
         .inspect_err(|_| drop(fs::remove_file(name)))
 }
 
-/// Writes through a [`Replacement`], so that a failure leaves `path` whole.
+/// Writes through a `Replacement`, so that a failure leaves `path` whole.
 pub fn replace(
     path: &Path,
     write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
