@@ -27,6 +27,9 @@ struct Options {
     /// Only the families whose names are in this list.
     #[arg(long, value_delimiter = ',')]
     only: Vec<String>,
+    /// Only the grids whose names contain this text.
+    #[arg(long, default_value = "")]
+    grid: String,
     /// Print each operation on standard error too.
     #[arg(long)]
     verbose: bool,
@@ -58,7 +61,12 @@ fn main() -> Outcome<()> {
     let mut misses = Vec::new();
     println!("| family | grid | L | f32 value | f32 gradient | f16 value | f16 gradient |");
     println!("|---|---|--:|--:|--:|--:|--:|");
-    for (setting, families) in settings(options.shrink) {
+    let mut settings = settings(options.shrink);
+    settings.retain(|(setting, _)| setting.grid.to_string().contains(&options.grid));
+    if settings.is_empty() {
+        return Err(format!("no grid has {:?} in its name", options.grid).into());
+    }
+    for (setting, families) in settings {
         for family in Family::ALL.into_iter().filter(|family| families.contains(family)) {
             let name = format!("{family:?}").to_lowercase();
             if !options.only.is_empty() && !options.only.contains(&name) {

@@ -106,6 +106,7 @@ pub mod __private {
     pub use crate::{
         check::{cases::all as kernel_cases, trial::Trial},
         error::DEVICE_FAILURES,
+        ops::find_device,
     };
 }
 

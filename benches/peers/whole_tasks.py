@@ -24,47 +24,15 @@ def torch_transforms(case: Case) -> tuple[Any, Any]:
 def torch_model(case: Case, pointwise_by_matmul: bool) -> Work:
     """A step of the same model, with the same parameters: real weights for each degree."""
     import torch
+    from torch_parts import Parts
 
-    (forward, inverse), width = torch_transforms(case), case.width
-    parameters: list[Any] = []
-
-    def parameter(*shape: int, scale: float) -> Any:
-        parameters.append((torch.randn(shape) * scale).requires_grad_())
-        return parameters[-1]
-
-    def conv(gain: float) -> Callable[[Any], Any]:
-        weights = parameter(case.band_limit, width, width, scale=gain / width**0.5)
-
-        def apply(x: Any) -> Any:
-            mixed = torch.einsum("loi,bilmc->bolmc", weights, torch.view_as_real(forward(x)))
-            return inverse(torch.view_as_complex(mixed.contiguous()))
-
-        return apply
-
-    def pointwise(inputs: int, outputs: int, gain: float) -> Callable[[Any], Any]:
-        weights = parameter(outputs, inputs, 1, 1, scale=gain / inputs**0.5)
-        bias = parameter(outputs, scale=0.0)
-        if not pointwise_by_matmul:
-            return lambda x: torch.nn.functional.conv2d(x, weights, bias)
-        return lambda x: torch.baddbmm(
-            bias[:, None], weights.flatten(1).expand(len(x), -1, -1), x.flatten(2)
-        ).unflatten(2, case.shape)
-
-    def sfno_block() -> Callable[[Any], Any]:
-        spectral, skip, mix = conv(0.7), pointwise(width, width, 0.7), pointwise(width, width, 0.5)
-        return lambda x: x + mix(torch.nn.functional.gelu(spectral(x) + skip(x)))
-
-    def conv_and_relu() -> Callable[[Any], Any]:
-        spectral, bias = conv(2**0.5), parameter(width, 1, 1, scale=0.0)
-        return lambda x: torch.relu(spectral(x) + bias)
-
+    parts = Parts(*torch_transforms(case), case.band_limit, case.width, pointwise_by_matmul)
     if case.task == "sfno":
-        channels, blocks = 3, [sfno_block() for _ in range(4)]
-        layers = [pointwise(3, width, 1.0), *blocks, pointwise(width, 3, 1.0)]
+        channels, layers = 3, parts.sfno()
     else:
-        channels, layers = width, [conv_and_relu() for _ in range(3)]
+        channels, layers = case.width, [parts.conv_and_relu() for _ in range(3)]
     field, target = 2 * torch.rand(2, case.batch, channels, *case.shape) - 1
-    optimiser = torch.optim.Adam(parameters, 1e-3, fused=True)
+    optimiser = torch.optim.Adam(parts.parameters, 1e-3, fused=True)
 
     def step() -> None:
         x = field

@@ -1,4 +1,7 @@
-"""Prints the roofline table, and each kernel's registers and spills on sm_80. It needs no GPU.
+"""Prints the roofline table, and each kernel's registers and spills for CUDA. It needs no GPU.
+
+Kernels are compiled for sm_80 and sm_90 with NVRTC, and with LLVM too if the program has the
+feature `cuda`.
 
 It needs a Vulkan driver, such as `mesa-vulkan-drivers`, and installs NVRTC and ptxas from PyPI.
 It fails if a batch is behind torch-harmonics, or if a kernel spills.
@@ -13,11 +16,14 @@ import sys
 import tempfile
 import venv
 from collections import defaultdict
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
 ENVIRONMENT = Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target")) / "nvidia"
 PACKAGES = [f"nvidia-cuda-{name}-cu12==12.9.*" for name in ["nvrtc", "nvcc", "runtime", "cccl"]]
+ARCHITECTURES = ["sm_80", "sm_90"]
 
 
 def toolkit() -> Path:
@@ -27,11 +33,11 @@ def toolkit() -> Path:
     return next(ENVIRONMENT.glob("lib/*/site-packages/nvidia"))
 
 
-def to_ptx(nvidia: Path, source: Path) -> bytes:
+def to_ptx(nvidia: Path, source: Path, architecture: str) -> bytes:
     library = ctypes.CDLL(str(nvidia / "cuda_nvrtc" / "lib" / "libnvrtc.so.12"))
     program, size = ctypes.c_void_p(), ctypes.c_size_t()
     library.nvrtcCreateProgram(ctypes.byref(program), source.read_bytes(), b"k.cu", 0, None, None)
-    options = [b"--gpu-architecture=compute_80"]
+    options = [f"--gpu-architecture={architecture.replace('sm', 'compute')}".encode()]
     options += [f"--include-path={folder}".encode() for folder in nvidia.glob("*/include")]
     failed = library.nvrtcCompileProgram(
         program, len(options), (ctypes.c_char_p * len(options))(*options)
@@ -46,17 +52,43 @@ def to_ptx(nvidia: Path, source: Path) -> bytes:
     return text.value
 
 
-def usage(nvidia: Path, source: Path) -> tuple[int, int]:
-    """A thread's registers, and the bytes of local memory that spills and arrays take."""
-    ptx = source.with_suffix(".ptx")
-    ptx.write_bytes(to_ptx(nvidia, source))
-    ptxas, cubin = nvidia / "cuda_nvcc" / "bin" / "ptxas", source.with_suffix(".cubin")
-    report = subprocess.run(
-        [ptxas, ptx, "-o", cubin, "-v", "-arch=sm_80"], check=True, capture_output=True, text=True
-    ).stderr
-    [registers] = re.findall(r"Used (\d+) registers", report)
-    local = re.findall(r"(\d+) bytes (?:stack frame|spill)", report)
-    return int(registers), max(map(int, local))
+@dataclass(frozen=True)
+class Usage:
+    """What one thread of a kernel's variant takes, from one compiler on one architecture."""
+
+    kernel: str
+    precision: str
+    compiler: str
+    registers: int
+    local_bytes: int
+    """The local memory that spills and arrays take."""
+
+
+def usages(nvidia: Path, source: Path) -> list[Usage]:
+    """Assembles a file, which is either LLVM's PTX for one architecture, or C++ for all."""
+    title, *endings = source.name.split(".")
+    kernel, *_, precision = title.split(", ")
+    compiler = "NVRTC" if endings == ["cu"] else "LLVM"
+    found = []
+    for architecture in ARCHITECTURES if compiler == "NVRTC" else endings[:1]:
+        ptx = source
+        if compiler == "NVRTC":
+            ptx = source.with_suffix(".nvrtc")
+            ptx.write_bytes(to_ptx(nvidia, source, architecture))
+        ptxas = nvidia / "cuda_nvcc" / "bin" / "ptxas"
+        # LLVM names the variant of an architecture that it wrote for, such as sm_90a.
+        [target] = re.findall(r"^\.target (\w+)", ptx.read_text(), re.MULTILINE)
+        flags = ["-o", os.devnull, "-v", f"-arch={target}"]
+        report = subprocess.run([ptxas, ptx, *flags], capture_output=True, text=True)
+        if report.returncode:
+            raise RuntimeError(f"{source.name} does not assemble:\n{report.stderr}")
+        [registers] = re.findall(r"Used (\d+) registers", report.stderr)
+        local_bytes = max(map(int, re.findall(r"(\d+) bytes (?:stack frame|spill)", report.stderr)))
+        if local_bytes:
+            where = f"{title} from {compiler} on {architecture}"
+            print(f"{where} spills {local_bytes} bytes", file=sys.stderr)
+        found.append(Usage(kernel, precision, compiler, int(registers), local_bytes))
+    return found
 
 
 def main() -> None:
@@ -67,23 +99,26 @@ def main() -> None:
     program: str | None = options.program
     command = [program] if program else ["cargo", "run", "--package", "roofline", "--"]
     nvidia = toolkit()
-    found: dict[str, dict[str, list[tuple[int, int]]]] = defaultdict(lambda: defaultdict(list))
-    with tempfile.TemporaryDirectory() as folder:
-        subprocess.run([*command, folder], cwd=ROOT, check=True)
-        for source in sorted(Path(folder).glob(f"{options.only}*.cu")):
-            name, *_, precision = source.stem.split(", ")
-            registers, spilt = usage(nvidia, source)
-            found[name][precision].append((registers, spilt))
-            if spilt:
-                print(f"{source.stem} spills {spilt} bytes", file=sys.stderr)
-    print(
-        "\n| kernel | variants | most registers: f32 | f64 | bytes spilt |\n|---|--:|--:|--:|--:|"
-    )
+    found: dict[tuple[str, str], list[Usage]] = defaultdict(list)
+    with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(os.cpu_count()) as pool:
+        # LLVM takes its exponential from the toolkit's libdevice.
+        environment = os.environ | {"CUDA_PATH": str(nvidia / "cuda_nvcc")}
+        subprocess.run([*command, folder], cwd=ROOT, env=environment, check=True)
+        sources = sorted(Path(folder).glob(f"{options.only}*"))
+        for of_source in pool.map(lambda source: usages(nvidia, source), sources):
+            for usage in of_source:
+                found[usage.kernel, usage.compiler].append(usage)
+    print("\n| kernel | compiler | variants | most registers: f32 | f64 | bytes spilt |")
+    print("|---|---|--:|--:|--:|--:|")
     spills = 0
-    for name, by_type in found.items():
-        single, double = (max(by_type[precision])[0] for precision in ["f32", "f64"])
-        spilt = max(local for variants in by_type.values() for _, local in variants)
-        print(f"| {name} | {len(by_type['f32'])} | {single} | {double} | {spilt} |")
+    for (kernel, compiler), variants in sorted(found.items()):
+        single, double = (
+            max(usage.registers for usage in variants if usage.precision == precision)
+            for precision in ["f32", "f64"]
+        )
+        count = len(variants) // len(ARCHITECTURES)
+        spilt = max(usage.local_bytes for usage in variants)
+        print(f"| {kernel} | {compiler} | {count} | {single} | {double} | {spilt} |")
         spills += spilt
     sys.exit(1 if spills or not found else 0)
 

@@ -84,8 +84,9 @@ pub struct Target {
 }
 
 impl Target {
+    /// If the device is missing, this says what to install and ends the program.
     pub fn device(&self) -> Device {
-        match self.device {
+        let device = match self.device {
             Backend::Cpu => Device::flex(),
             #[cfg(feature = "wgpu")]
             Backend::Wgpu => Device::wgpu(Default::default()),
@@ -93,7 +94,12 @@ impl Target {
             Backend::Cuda => Device::cuda(0),
             #[cfg(feature = "rocm")]
             Backend::Rocm => Device::rocm(0),
+        };
+        if let Err(error) = burn_harmonics::DeviceCheck::probe(&device) {
+            eprintln!("{error}");
+            std::process::exit(1);
         }
+        device
     }
 
     /// The hardware and the type, for the head of a table.

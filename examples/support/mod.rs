@@ -1,8 +1,9 @@
 //! What the examples share: the device flag and the progress bar.
 
-use std::error::Error;
+use std::{error::Error, process};
 
 use burn::tensor::Device;
+use burn_harmonics::DeviceCheck;
 use indicatif::{ProgressBar, ProgressStyle};
 
 pub type Outcome<T = ()> = Result<T, Box<dyn Error>>;
@@ -23,8 +24,12 @@ pub struct Target {
 }
 
 impl Target {
-    /// Names a GPU on standard output.
+    /// Names a GPU on standard output. If it is missing, this says what to install and ends the program.
     pub fn open(&self) -> Device {
+        if let Err(error) = DeviceCheck::probe(&self.device) {
+            eprintln!("{error}");
+            process::exit(1);
+        }
         #[cfg(any(feature = "wgpu", feature = "cuda", feature = "rocm"))]
         if let Some(gpu) = self.device.identity() {
             println!("Running on {}.", gpu.name);

@@ -12,9 +12,10 @@ use crate::{
     ComplexTensor, Error, Grid, Method, PointsConfig, Rotation, ShtConfig, WaveletConfig,
     WignerConfig, layout,
     nn::{
-        BilinearConfig, DiscoBasis, DiscoConvConfig, Reach, ScatteringConfig,
-        SphereAttentionConfig, SphereConvConfig,
+        AreaNormConfig, BilinearConfig, DiscoBasis, DiscoConvConfig, Reach, ScatteringConfig,
+        SfnoConfig, SphereAttentionConfig, SphereConvConfig,
     },
+    ops,
 };
 
 /// The bound in f32 on a linear op, and on a layer, which chains several.
@@ -85,6 +86,7 @@ fn transforms() -> Vec<Case> {
         (["FFT", "complex rings of 101 samples"], gaussian(5, 101), Some(0), 1),
         (["FFT", "HEALPix, nside 7"], healpix(Grid::healpix(7)), None, 2),
         (["FFT", "real rings of 8,191 samples"], gaussian(3, 8_191), None, 1),
+        (["FFT", "real rings of 8,192 samples"], gaussian(3, 8_192), None, 1),
         (["FFT", "complex rings of 16,384 samples"], gaussian(2, 16_384), Some(0), 1),
         (["θ recursion", "real, L = 141"], gaussian(141, 288), None, 1),
         (["θ recursion", "spin 2, L = 37, 3 fields"], gaussian(37, 75), Some(2), 3),
@@ -104,6 +106,12 @@ fn transforms() -> Vec<Case> {
             ["stored θ stage", "spin 1, L = 515, 17 fields"],
             gaussian(515, 7).with_order_limit(3),
             Some(1),
+            17,
+        ),
+        (
+            ["stored θ stage", "real, L = 515, 17 fields"],
+            gaussian(515, 7).with_order_limit(3),
+            None,
             17,
         ),
         (["reorder", "NESTED, nside 8"], healpix(Grid::healpix_nested(8)), None, 2),
@@ -128,6 +136,20 @@ fn operators() -> Vec<Case> {
         Case::new(["half turn", "rotation, L = 37"], LINEAR, |trial| {
             let rotation = Rotation::new(37, &trial.device)?;
             Ok(flat(rotation.rotate(trial.complex([2, 37, 73]), trial.real([3]) * 4.0)))
+        }),
+        Case::new(["half turn", "rotation, L = 131"], LINEAR, |trial| {
+            let rotation = Rotation::new(131, &trial.device)?;
+            Ok(flat(rotation.rotate(trial.complex([1, 131, 261]), trial.real([3]) * 4.0)))
+        }),
+        // Each product takes a whole tile, so in f64 these are more arithmetic than one launch may have.
+        Case::new(["matrix product", "16,411 small, in two launches"], LINEAR, |trial| {
+            let left = trial.real([16_411, 1, 2]);
+            let right = trial.noise([16_411, 2, 1]);
+            let product = |left: Tensor<3>| {
+                let right = ops::cast(right, left.dtype());
+                ops::matmul(left, right)
+            };
+            Ok(ops::in_full_precision(left, product).reshape([-1]))
         }),
         Case::new(["matrix product", "complex, 67 × 131 by 131 × 5"], LINEAR, |trial| {
             Ok(flat(trial.complex([3, 67, 131]).matmul(trial.complex([3, 131, 5]))))
@@ -165,6 +187,25 @@ fn layers() -> Vec<Case> {
             let config = SphereAttentionConfig::new(grid(), [32, 32]).with_heads(2);
             let layer = config.with_reach(Reach::Within(0.7)).init(&trial.device)?;
             Ok(trial.layer(layer).forward(trial.real([2, 32, 13, 27]) * 0.25).reshape([-1]))
+        }),
+        // A query has more keys than one round takes at this width.
+        Case::new(["wide head", "global attention, 256 channels"], LAYER, |trial| {
+            let config = SphereAttentionConfig::new(Grid::clenshaw_curtis(9, 15), [3, 256]);
+            let layer = config
+                .with_key_channels(Some(256))
+                .with_reach(Reach::Global)
+                .init(&trial.device)?;
+            Ok(trial.layer(layer).forward(trial.real([1, 3, 9, 15])).reshape([-1]))
+        }),
+        Case::new(["norm", "AreaNorm, 3 groups of 2"], LAYER, move |trial| {
+            let layer = AreaNormConfig::new(grid(), 6).with_groups(Some(3)).init(&trial.device)?;
+            Ok(trial.layer(layer).forward(trial.real(shape)).reshape([-1]))
+        }),
+        Case::new(["Sfno", "2 blocks with GELU and norms"], LAYER, move |trial| {
+            let config =
+                SfnoConfig::new(ShtConfig::new(grid()), [6, 2]).with_width(5).with_blocks(2);
+            let model = config.with_norm(true).init(&trial.device)?;
+            Ok(trial.layer(model).forward(trial.real(shape)).reshape([-1]))
         }),
         Case::new(["Burn's own", "SphereConv, 6 to 5 channels"], LAYER, move |trial| {
             let layer =

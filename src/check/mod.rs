@@ -7,6 +7,8 @@
 //! Depends on `nn` and the layers below.
 
 pub(crate) mod cases;
+#[cfg(all(test, gpu))]
+mod padded_rows;
 mod report;
 mod run;
 pub(crate) mod trial;

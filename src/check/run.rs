@@ -16,7 +16,7 @@ use super::{
 use crate::ops::name_of;
 use crate::{
     Error,
-    ops::{Needs, Place},
+    ops::{Needs, Place, find_device, find_toolkit},
     util::{block_on, read_floats},
 };
 
@@ -37,7 +37,8 @@ const BOUND_IN_F64: f64 = 1e-12;
 /// ```
 #[derive(Clone, Debug, Default)]
 pub struct DeviceCheck {
-    only: Option<DType>,
+    dtype: Option<DType>,
+    filter: String,
 }
 
 impl DeviceCheck {
@@ -49,14 +50,44 @@ impl DeviceCheck {
     /// Checks one float type alone, which is f32 or f64.
     #[must_use]
     pub fn with_dtype(self, dtype: DType) -> Self {
-        Self { only: Some(dtype) }
+        Self { dtype: Some(dtype), ..self }
+    }
+
+    /// Runs only the cases whose name contains this text. A case's name is its kernel and its work as
+    /// the report gives them, joined by a colon and a space, such as `FFT: HEALPix, nside 7`.
+    #[must_use]
+    pub fn with_filter(self, text: impl Into<String>) -> Self {
+        Self { filter: text.into(), ..self }
+    }
+
+    /// Finds out at once whether this machine has the device, and the software that it needs.
+    ///
+    /// Burn panics when a missing device is first used, so call this before you make a tensor on it. The
+    /// `init` of a transform or a layer refuses a missing device too, but not a missing CUDA toolkit,
+    /// since the transforms need none.
+    ///
+    /// ```
+    /// use burn::tensor::Device;
+    /// use burn_harmonics::DeviceCheck;
+    ///
+    /// DeviceCheck::probe(&Device::flex())?;
+    /// # Ok::<(), burn_harmonics::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If this crate has no kernels for the device, or its adapter, driver or toolkit is missing. The
+    /// message says what to install.
+    pub fn probe(device: &Device) -> Result<(), Error> {
+        Place::of(device)?;
+        find_device(device)?;
+        find_toolkit(device)
     }
 
     /// Runs the check. A case that panics or is refused is a miss in the report, with its message.
     ///
     /// # Errors
-    /// If this crate has no kernels for the device, or the type that was asked for is not one of
-    /// the two that it has.
+    /// If [`probe`](Self::probe) refuses the device, the type that was asked for is not one of the two
+    /// that it has, or the filter leaves no case.
     pub fn run(&self, device: &Device) -> Result<DeviceReport, Error> {
         block_on(self.run_async(device))
     }
@@ -64,11 +95,12 @@ impl DeviceCheck {
     /// Runs the check without blocking, as a browser must.
     ///
     /// # Errors
-    /// If this crate has no kernels for the device, or the type that was asked for is neither f32
-    /// nor f64.
+    /// If [`probe`](Self::probe) refuses the device, the type that was asked for is neither f32 nor
+    /// f64, or the filter leaves no case.
     pub async fn run_async(&self, device: &Device) -> Result<DeviceReport, Error> {
+        Self::probe(device)?;
         let place = Place::of(device)?;
-        let dtypes = match self.only {
+        let dtypes = match self.dtype {
             None if device.supports_dtype(DType::F64) => vec![DType::F32, DType::F64],
             None => vec![DType::F32],
             Some(dtype @ (DType::F32 | DType::F64)) => {
@@ -81,8 +113,14 @@ impl DeviceCheck {
                 return Err(Error::InvalidOptions { reason });
             }
         };
+        let mut cases = cases::all();
+        cases.retain(|case| format!("{}: {}", case.kernel, case.work).contains(&self.filter));
+        if cases.is_empty() {
+            let reason = format!("no case of the check has {:?} in its name", self.filter);
+            return Err(Error::InvalidOptions { reason });
+        }
         let mut kernels = Vec::new();
-        for case in cases::all() {
+        for case in cases {
             kernels.extend(compare(&case, device, &dtypes).await);
         }
         let adapter = match place {
@@ -146,7 +184,7 @@ async fn compare(case: &Case, device: &Device, dtypes: &[DType]) -> Vec<KernelRe
     reports
 }
 
-fn relative_error(found: &[f64], expected: &[f64]) -> f64 {
+pub(super) fn relative_error(found: &[f64], expected: &[f64]) -> f64 {
     let misfit: f64 = found.iter().zip(expected).map(|(a, b)| (a - b).powi(2)).sum();
     let error = (misfit / expected.iter().map(|value| value * value).sum::<f64>()).sqrt();
     if error.is_nan() || found.len() != expected.len() { f64::INFINITY } else { error }

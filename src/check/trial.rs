@@ -59,8 +59,8 @@ impl Trial {
         leaf
     }
 
-    /// Seeded values from −1 to 1.
-    fn noise<const D: usize>(&mut self, shape: [usize; D]) -> Tensor<D> {
+    /// Seeded values from −1 to 1, whose gradient is not collected.
+    pub(super) fn noise<const D: usize>(&mut self, shape: [usize; D]) -> Tensor<D> {
         self.draws += 1;
         let seed = self.draws;
         let count = shape.iter().product::<usize>() as u64;

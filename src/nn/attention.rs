@@ -23,7 +23,7 @@ use crate::{
     util::Registry,
 };
 
-/// The most channels in a head. A thread of a GPU holds one.
+/// The most channels in a head. A thread of a GPU loops over them for each few neighbours.
 const MOST_DEPTH: usize = 1_024;
 
 /// Which keys a query attends to.

@@ -57,14 +57,17 @@ impl Side {
     pub fn enter(&self, x: Tensor<4>, groups: usize) -> Tensor<4> {
         let [batch, channels, rows, columns] = x.dims();
         let shape = [batch, groups, channels / groups, rows * columns];
-        ops::reshape(self.reorder(x, Direction::Down), shape)
+        ops::reshape_for_kernel(self.reorder(x, Direction::Down), shape)
     }
 
     /// Takes a signal back to the grid's own shape and order, which undoes [`enter`](Self::enter).
     pub fn leave(&self, x: Tensor<4>) -> Tensor<4> {
         let [batch, groups, size, _] = x.dims();
         let [rows, columns] = self.grid.shape();
-        self.reorder(ops::reshape(x, [batch, groups * size, rows, columns]), Direction::Up)
+        self.reorder(
+            ops::reshape_for_kernel(x, [batch, groups * size, rows, columns]),
+            Direction::Up,
+        )
     }
 
     /// The rings of this side's grid, whose weights must be shares of an area.

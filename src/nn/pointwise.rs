@@ -69,6 +69,7 @@ impl PointwiseConfig {
     pub fn init(&self, device: &Device) -> Result<Pointwise, Error> {
         let [inputs, outputs] = self.channels;
         check_channels(self.channels)?;
+        ops::find_device(device)?;
         check_range("the number of weights", inputs.saturating_mul(outputs), 1, limits::WEIGHTS)?;
         let normal = Initializer::Normal {
             mean: 0.0,

@@ -49,11 +49,13 @@ mod tests;
 mod theta;
 mod wigner_delta;
 
-pub use self::runtime::cpu::settings::CpuSettings;
 #[cfg(gpu)]
 pub(crate) use self::runtime::gpu::export;
+pub use self::runtime::{cpu::settings::CpuSettings, presence::find_device};
 #[cfg(gpu)]
 pub(crate) use self::stored_theta::BatchedTheta;
+#[cfg(all(test, gpu))]
+pub(crate) use self::tests::padding::with_padded_rows;
 pub(crate) use self::{
     attention::Attention,
     band::BandFilter,
@@ -87,6 +89,7 @@ pub(crate) use self::{
     rotation::rotate_on_cpu,
     runtime::{
         Cpu, Direction, HostInput, HostOutput, LinearOp, Needs, Op, Place, Recording, Slot,
+        capacity::padded_row,
         cpu::{
             activation::Nonlinearity, memory::prefetch, pool::Lease, vectors::instruction_set,
             workers::side_by_side,
@@ -96,7 +99,10 @@ pub(crate) use self::{
             both_in_full_precision, cast, common_type, epsilon, full_precision, in_full_precision,
             largest, promote, wider,
         },
-        transpose::{is_checkpointed, reshape, reshape_empty, with_transpose, zeros_from},
+        presence::find_toolkit,
+        transpose::{
+            is_checkpointed, reshape, reshape_empty, reshape_for_kernel, with_transpose, zeros_from,
+        },
     },
     sparse::{Sparse, sparse_product},
     steering::{Steering, cpu::PhaseSum},

@@ -60,6 +60,7 @@ impl Rotation {
         let columns = 2 * band_limit - 1;
         let highest = band_limit as i32 - 1;
         let delta = Op::new(WignerDelta::new(band_limit));
+        ops::find_device(device)?;
         Place::of(device)?
             .capacity()
             .items(delta.needs().and(Needs::items(2 * band_limit * columns)), DType::F32)?;

@@ -9,12 +9,9 @@ use burn::tensor::Tensor;
 use num_complex::Complex64;
 
 use crate::{
-    ops::{Direction, LinearOp, Needs, Op, TensorTheta},
+    ops::{Direction, LinearOp, Needs, Op, TensorTheta, padded_row},
     util::{Constant, reverse_complex},
 };
-
-/// CUDA and ROCm pad the last axis of a tensor to this many f32.
-const PADDED_ROW: usize = 4;
 
 /// The planes, rows and floats of one item.
 pub(crate) type Item = [usize; 3];
@@ -191,22 +188,27 @@ impl Route {
     /// What one item asks of a GPU. The custom ops bound every other stage, apart from padding.
     pub fn needs(&self) -> Needs {
         let mut needs = Needs::default();
-        let mut padding = 1;
+        let mut padded_item = 0;
+        let mut padding = 0;
         for stage in &self.0 {
             match stage {
                 Stage::Op { op, below, above, .. } => {
                     let floats = below.iter().product::<usize>().max(above.iter().product());
                     needs = needs.and(op.needs()).and(Needs::items(floats));
+                    for [planes, rows, floats] in [below, above] {
+                        padded_item = padded_item.max(planes * rows * padded_row(*floats));
+                    }
                 }
                 #[cfg(gpu)]
                 Stage::ByBatch { few, .. } => needs = needs.and(few.needs()),
-                // These stages make tensors whose last axis is one value.
-                Stage::Turn(_) | Stage::Mirror(_) => padding = padding.max(PADDED_ROW / 2),
-                Stage::Transpose(width) => padding = padding.max(PADDED_ROW / width),
+                // These stages make rows of other lengths, which padding at most doubles.
+                Stage::Turn(_) | Stage::Mirror(_) | Stage::Transpose(_) => padding = 2,
+                // These have Burn allocate a tensor of the shape that an op takes or gives.
                 Stage::Scale(_) | Stage::Reshape { .. } | Stage::Crop { .. } | Stage::Pad(_) => {}
             }
         }
-        Needs { padded_item: needs.padded_item.max(needs.item.saturating_mul(padding)), ..needs }
+        let padded_item = padded_item.max(needs.item.saturating_mul(padding));
+        needs.and(Needs { padded_item, ..Needs::default() })
     }
 
     /// Runs the stages from first to last on the way up, and their transposes from last to first on

@@ -32,6 +32,7 @@ impl Plan {
     /// Refuses an invalid config, and a device that cannot take even one item in f32.
     pub fn new(config: PlanConfig, device: &Device) -> Result<Self, Error> {
         let plan = Self::for_any_device(config)?;
+        ops::find_device(device)?;
         plan.at_once(device, DType::F32)?;
         #[cfg(feature = "remote")]
         if let Place::Server(server) = Place::of(device)? {
@@ -93,9 +94,9 @@ impl Plan {
         let capacity = place.capacity();
         let dtype = input.dtype();
         let batch = input.dims()[0];
-        let whole = Needs::items(batch * self.items(map)[1].iter().product::<usize>());
+        let result_floats = batch * self.items(map)[1].iter().product::<usize>();
         let run = |part| self.maps.run(map, part);
-        match capacity.items(whole, dtype).and(capacity.items(self.needs, dtype)) {
+        match capacity.holds(result_floats, dtype).and(capacity.items(self.needs, dtype)) {
             Ok(items) if items >= batch => run(input),
             Ok(items) => Tensor::cat(input.split(items, 0).into_iter().map(run).collect(), 0),
             Err(error) => device_failed(error),

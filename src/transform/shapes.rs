@@ -50,8 +50,9 @@ impl Plan {
             return Out::from_floats(ops::reshape_empty(input.into_floats(), shape));
         }
         Out::from_floats(ops::in_full_precision(input.into_floats(), |floats| {
-            let items = ops::reshape(floats, [batch, from[0], from[1], from[2] * In::WIDTH]);
-            ops::reshape(self.apply_and_keep_nothing(map, items), shape)
+            let items =
+                ops::reshape_for_kernel(floats, [batch, from[0], from[1], from[2] * In::WIDTH]);
+            ops::reshape_for_kernel(self.apply_and_keep_nothing(map, items), shape)
         }))
     }
 

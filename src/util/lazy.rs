@@ -35,6 +35,12 @@ impl<T> fmt::Debug for Lazy<T> {
 /// A [`Lazy`] value for each of a few keys, such as the devices and types that meet a table.
 pub(crate) struct LazyMap<K, V>(Mutex<Vec<(K, V)>>);
 
+impl<K, V> LazyMap<K, V> {
+    pub const fn new() -> Self {
+        Self(Mutex::new(Vec::new()))
+    }
+}
+
 impl<K: PartialEq, V: Clone> LazyMap<K, V> {
     pub fn get_or_build(&self, key: K, build: impl FnOnce() -> V) -> V {
         let lock = || self.0.lock().unwrap_or_else(PoisonError::into_inner);
@@ -52,7 +58,7 @@ impl<K: PartialEq, V: Clone> LazyMap<K, V> {
 
 impl<K, V> Default for LazyMap<K, V> {
     fn default() -> Self {
-        Self(Mutex::default())
+        Self::new()
     }
 }
 

@@ -14,6 +14,24 @@ pub(crate) fn noise<const D: usize>(shape: [usize; D]) -> Tensor<D> {
     Tensor::from_data(TensorData::new(values, shape), (&Device::flex(), DType::F64))
 }
 
+/// Moves a tensor to the GPU whose feature is on, or leaves it on the CPU.
+pub(crate) fn there<const D: usize>(x: Tensor<D>) -> Tensor<D> {
+    x.to_device(
+        &cfg_select! {
+            feature = "cuda" => Device::cuda(0),
+            feature = "rocm" => Device::rocm(0),
+            feature = "wgpu" => Device::wgpu(Default::default()),
+            _ => Device::flex(),
+        }
+        .autodiff(),
+    )
+}
+
+/// Moves a tensor back to the CPU.
+pub(crate) fn back<const D: usize>(x: Tensor<D>) -> Tensor<D> {
+    x.to_device(&Device::flex().autodiff())
+}
+
 /// Both forms, in f64 and in f32, agree with the composed one in f64: in their value, and in the
 /// gradient of a seeded sum of it for each input.
 #[track_caller]

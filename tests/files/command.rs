@@ -147,6 +147,30 @@ fn masked_pixels_are_counted_and_stay_masked() {
 }
 
 #[test]
+fn bench_times_a_step_of_each_task() {
+    let folder = Folder::new();
+    for task in ["sfno", "disco --cutoff 2", "attention --heads 2 --precision f64"] {
+        let [text, _] =
+            folder.succeed(&format!("bench --sampling cc -L 8 --width 4 --json --task {task}"));
+        let figures: serde_json::Map<String, serde_json::Value> =
+            serde_json::from_str(&text).unwrap();
+        assert!(figures.len() == 1 && figures["step_ms"].as_f64().unwrap() > 0.0, "{text}");
+    }
+    let refusals = [
+        ("sfno --heads 2", "--heads is only for"),
+        ("attention --width 4 --heads 3", "heads"),
+        ("disco --width 0", "channels"),
+        ("disco --cutoff 0", "cutoff"),
+        ("sfno --device cpu,cpu", "one device"),
+        ("disco --width 4000000000000", "GiB of memory"),
+    ];
+    for (arguments, cause) in refusals {
+        let message = folder.fail(&format!("bench --sampling cc -L 8 --task {arguments}"));
+        assert!(message.contains(cause), "{message}");
+    }
+}
+
+#[test]
 fn bench_prints_one_object_with_its_five_figures() {
     let [text, _] =
         Folder::new().succeed("bench --sampling gl -L 8 --shape 8x16 --real --batch 2 --json");

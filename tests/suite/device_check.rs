@@ -16,6 +16,16 @@ fn the_command_gives_a_report_for_each_device() {
     assert!(kernels.len() > 20 && kernels.iter().all(|kernel| kernel["precision"] == "f32"));
     // Rounding shows that the two sides are not the same computation.
     assert!(kernels[0]["value_error"].as_f64().unwrap() > 1e-9);
+    for name in ["Sfno", "norm", "wide head"] {
+        assert!(kernels.iter().any(|kernel| kernel["kernel"] == name), "{name}");
+    }
+
+    let output = run("check --json --only Sfno");
+    let report: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
+    assert_eq!(report["kernels"].as_array().unwrap().len(), 2, "one case in two types");
+    let output = run("check --only nothing");
+    assert_eq!(output.status.code(), Some(1));
+    assert!(String::from_utf8(output.stderr).unwrap().contains("no case of the check"));
     assert_eq!(run("check --device rocm").status.success(), cfg!(feature = "rocm"));
 }
 
@@ -27,6 +37,30 @@ fn a_missing_adapter_is_an_error_of_one_line() {
     let message = String::from_utf8(output.stderr).unwrap();
     assert_eq!((output.status.code(), message.lines().count()), (Some(1), 1), "{message}");
     assert!(message.contains("--device wgpu:99 cannot be opened"), "{message}");
+}
+
+#[cfg(feature = "wgpu")]
+#[test]
+fn the_library_refuses_a_missing_adapter_before_burn_panics() {
+    use burn::tensor::{Device, DeviceKind};
+    use burn_harmonics::{DeviceCheck, Error, Grid, Rotation, ShtConfig, nn::*};
+
+    let missing = Device::wgpu(DeviceKind::DiscreteGpu(99));
+    let grid = Grid::gl(4);
+    let refusals = [
+        DeviceCheck::probe(&missing).err(),
+        DeviceCheck::new().run(&missing).err(),
+        ShtConfig::new(grid.clone()).init_real(&missing).err(),
+        Rotation::new(4, &missing).err(),
+        SfnoConfig::new(ShtConfig::new(grid.clone()), [1, 1]).init(&missing).err(),
+        DiscoConvConfig::new(grid.clone(), [1, 1], DiscoBasis::Morlet([2, 2])).init(&missing).err(),
+        SphereAttentionConfig::new(grid, [1, 1]).init(&missing).err(),
+    ];
+    for refusal in refusals {
+        assert!(matches!(refusal, Some(Error::UnsupportedDevice { .. })), "{refusal:?}");
+        assert!(refusal.unwrap().to_string().contains("no wgpu adapter of that"));
+    }
+    assert_eq!(DeviceCheck::probe(&crate::support::device()), Ok(()));
 }
 
 #[cfg(gpu)]
@@ -71,5 +105,5 @@ fn a_gpu_passes_and_every_kernel_is_launched() {
             count += 1;
         }
     }
-    assert!(count >= 17, "{count}");
+    assert!(count >= 20, "{count}");
 }

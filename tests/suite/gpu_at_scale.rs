@@ -1,12 +1,18 @@
 //! A GPU against the CPU, at sizes that take minutes on a software driver.
 
-use burn::tensor::{DType, Device};
-use burn_harmonics::{Grid, Method, ShtConfig};
+use burn::{
+    module::Module,
+    tensor::{DType, Device, Tensor},
+};
+use burn_harmonics::{
+    Grid, Method, ShtConfig, WaveletConfig,
+    nn::{DiscoBasis, DiscoConvConfig},
+};
 use proptest::{prelude::*, test_runner::RngSeed};
 
 use crate::{
     gpu::{assert_matches_the_cpu, both},
-    support::{Map, Plan, device, dot, relative_error},
+    support::{Map, Plan, device, dot, random, relative_error, tensor, values},
 };
 
 #[test]
@@ -41,6 +47,59 @@ fn circles_too_long_for_workgroup_memory_match_the_cpu() {
     }
     let config = ShtConfig::new(Grid::healpix(600)).with_band_limit(6).with_iterations(0);
     assert_matches_the_cpu(&Plan::new(config, None), 1, DType::F32, 5e-6);
+}
+
+/// The sums take 9 × 14 × 721 × 1440 floats, or 523 MB. That is four times the 128 MiB of a buffer on
+/// Mesa, and they are as large in the backward pass.
+#[test]
+fn a_convolution_whose_sums_outgrow_a_buffer_is_split() {
+    let shape = [1, 14, 721, 1_440];
+    let config = DiscoConvConfig::new(
+        Grid::clenshaw_curtis(721, 1_440),
+        [14, 14],
+        DiscoBasis::Morlet([3, 3]),
+    );
+    let on_cpu = config.init(&Device::flex().autodiff()).unwrap();
+    let [input, cotangent] = [1, 2].map(|seed| random(shape.iter().product(), seed));
+    let [found, expected] =
+        [(device(), DType::F32), (Device::flex(), DType::F64)].map(|(device, dtype)| {
+            let layer = on_cpu.clone().fork(&device.clone().autodiff());
+            let placed =
+                |numbers| tensor(numbers, shape, &Device::flex()).cast(dtype).to_device(&device);
+            let x = placed(&input).autodiff().require_grad();
+            let y = layer.forward(x.clone());
+            let gradients = (y.clone() * placed(&cotangent)).backward();
+            let of_weights = layer.weights.val().grad(&gradients).unwrap();
+            [values(y), values(x.grad(&gradients).unwrap()), values(of_weights)]
+        });
+    for (found, expected) in found.iter().zip(&expected) {
+        let error = relative_error(found, expected);
+        assert!(error <= 1e-5, "{error:e}");
+    }
+}
+
+/// A plain sum over the maps' samples counts the poles far too often, so its gradient peaks there
+/// until the weights of the analysis cancel that.
+#[test]
+fn the_gradient_of_wavelet_maps_is_accurate_on_a_weather_grid() {
+    let shape = [721, 1_440];
+    let config = WaveletConfig::new(ShtConfig::new(Grid::clenshaw_curtis(721, 1_440)), 3);
+    let [found, expected] =
+        [(device(), DType::F32), (Device::flex(), DType::F64)].map(|(device, dtype)| {
+            let x = Tensor::<2>::zeros(shape, (&device, dtype)).autodiff().require_grad();
+            let maps = config.init_real(&device).unwrap().forward::<2, 3>(x.clone());
+            let weighted_sum = |map: Tensor<3>| {
+                let weights =
+                    tensor(&random(map.shape().num_elements(), 1), map.dims(), &Device::flex());
+                (map * (weights * 0.5 + 1.0).cast(DType::F32).cast(dtype).to_device(&device))
+                    .reshape([-1])
+            };
+            let terms = Tensor::cat(maps.scales.into_iter().map(weighted_sum).collect(), 0);
+            values(x.grad(&terms.backward()).unwrap())
+        });
+    let error = relative_error(&found, &expected);
+    println!("{error:e}");
+    assert!(error <= 5e-6, "{error:e}");
 }
 
 proptest! {

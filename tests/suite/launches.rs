@@ -2,13 +2,24 @@
 
 use crate::support::program::harmonics;
 
+const DEVICE: &str = cfg_select! {
+    feature = "cuda" => "cuda",
+    feature = "rocm" => "rocm",
+    _ => "wgpu",
+};
+
+#[test]
+fn a_step_of_a_task_reports_its_launches() {
+    let arguments =
+        format!("bench --json --task disco --width 2 --sampling gl -L 6 --device {DEVICE}");
+    let output = harmonics(&arguments).output().unwrap();
+    let found: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
+    // Each direction gathers once, and there are three products.
+    assert!(found["step_launches"].as_u64().unwrap() >= 5, "{found}");
+}
+
 #[test]
 fn a_pass_takes_at_most_four_launches_on_every_sampling() {
-    let device = cfg_select! {
-        feature = "cuda" => "cuda",
-        feature = "rocm" => "rocm",
-        _ => "wgpu",
-    };
     let cases = [
         ("cc --shape 141x280 -L 140 --real", [4, 2]),
         ("cc --shape 21x40 -L 20 --real --batch 8", [2, 2]),
@@ -17,7 +28,7 @@ fn a_pass_takes_at_most_four_launches_on_every_sampling() {
     ];
     for (case, expected) in cases {
         let arguments = format!(
-            "bench --json --precision f32 --figures inverse --device {device} --sampling {case}"
+            "bench --json --precision f32 --figures inverse --device {DEVICE} --sampling {case}"
         );
         let output = harmonics(&arguments).output().unwrap();
         let found: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();

@@ -5,7 +5,6 @@ use std::f64::consts::PI;
 use burn::{
     config::Config,
     module::{Module, ModuleMapper, ModuleVisitor, Param},
-    nn::activation::ActivationConfig,
     store::ModuleRecord,
     tensor::{DType, Device, Gradients, Tensor},
 };
@@ -84,11 +83,7 @@ fn check<M: Module, const D: usize>(
 }
 
 fn sfno(grid: Grid) -> SfnoConfig {
-    // Mesa has no f64 exponential, which GELU needs.
-    let config = SfnoConfig::new(ShtConfig::new(grid).with_band_limit(4), [2, 1])
-        .with_width(3)
-        .with_blocks(1);
-    config.with_activation(ActivationConfig::Relu)
+    SfnoConfig::new(ShtConfig::new(grid).with_band_limit(4), [2, 1]).with_width(3).with_blocks(1)
 }
 
 #[test]

@@ -1,4 +1,5 @@
-//! Writes every kernel that the library launches as CUDA C++.
+//! Writes every kernel that the library launches as CUDA C++. With the feature `cuda` it writes the PTX of
+//! CubeCL's default compiler too, for each architecture.
 //!
 //! Nothing lists the kernels here. The library reports each launch, and the check of a device launches
 //! them all.
@@ -18,8 +19,8 @@ struct Translation {
     id: String,
     name: &'static str,
     dtype: DType,
-    /// Its CUDA C++, or why there is none.
-    source: Result<String, String>,
+    /// The ending of each of its files, with the file's text or the reason why there is none.
+    files: Vec<(String, Result<String, String>)>,
 }
 
 static TRANSLATIONS: Mutex<Vec<Translation>> = Mutex::new(Vec::new());
@@ -30,13 +31,47 @@ fn translate(name: &'static str, dtype: DType, kernel: &dyn CubeKernel) {
     if translations.iter().any(|known| known.id == id) {
         return;
     }
-    let mut definition = kernel.define();
-    definition.settings.execution_mode = ExecutionMode::Unchecked;
+    let definition = || {
+        let mut definition = kernel.define();
+        definition.settings.execution_mode = ExecutionMode::Unchecked;
+        definition
+    };
     let supports_features = CppSupportedFeatures { grid_constants: true, ..Default::default() };
     let options = CompilationOptions { supports_features, ..Default::default() };
-    let compiled = CppCompiler::<Cuda>::default().compile(definition, &options);
+    let compiled = CppCompiler::<Cuda>::default().compile(definition(), &options);
     let source = compiled.map(|kernel| kernel.source).map_err(|error| error.to_string());
-    translations.push(Translation { id, name, dtype, source });
+    let mut files = Vec::new();
+    #[cfg(feature = "cuda")]
+    for version in [80, 90] {
+        files.push((format!("sm_{version}.ptx"), through_llvm(definition(), &options, version)));
+    }
+    files.push(("cu".into(), source));
+    translations.push(Translation { id, name, dtype, files });
+}
+
+#[cfg(feature = "cuda")]
+fn through_llvm(
+    definition: cubecl::prelude::KernelDefinition,
+    options: &CompilationOptions,
+    version: u32,
+) -> Result<String, String> {
+    use cubecl::{
+        cuda::{CudaCompilationOptions, CudaCompiler, CudaRepresentation, compiler::CudaBackend},
+        ir::nvidia::SmArch,
+    };
+
+    let arch = Some(SmArch::new(version, true));
+    let options = CudaCompilationOptions { cpp: *options, arch, ptx_version: None };
+    match CudaCompiler::new(CudaBackend::Llvm).compile(definition, &options) {
+        Ok(CudaRepresentation::Llvm(module)) => Ok(module
+            .ptx
+            .iter()
+            .take_while(|&&byte| byte != 0)
+            .map(|&byte| byte as u8 as char)
+            .collect()),
+        Ok(CudaRepresentation::Cpp(_)) => Err("LLVM was asked for, but C++ came back".into()),
+        Err(error) => Err(error.to_string()),
+    }
 }
 
 /// From now on, each kernel that the library launches is translated.
@@ -54,10 +89,16 @@ pub fn write_all(device: &Device, folder: &Path) -> Result<(), Box<dyn Error>> {
     }
     let translations = TRANSLATIONS.lock().unwrap();
     let mut sources = HashSet::new();
-    for (number, Translation { name, dtype, source, .. }) in translations.iter().enumerate() {
-        let source = source.as_ref().map_err(|cause| format!("{name}: {cause}"))?;
-        if sources.insert(source) {
-            fs::write(folder.join(format!("{name}, {number}, {}.cu", dtype.name())), source)?;
+    for (number, Translation { name, dtype, files, .. }) in translations.iter().enumerate() {
+        for (ending, source) in files {
+            let source =
+                source.as_ref().map_err(|cause| format!("{name}, as {ending}: {cause}"))?;
+            if sources.insert(source) {
+                fs::write(
+                    folder.join(format!("{name}, {number}, {}.{ending}", dtype.name())),
+                    source,
+                )?;
+            }
         }
     }
     Ok(())

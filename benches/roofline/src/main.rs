@@ -5,7 +5,6 @@
 
 mod counts;
 mod cuda;
-
 mod model;
 
 use std::{error::Error, process::ExitCode};

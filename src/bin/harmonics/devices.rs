@@ -66,12 +66,11 @@ impl DeviceName {
         match self.backend {
             Backend::Cpu => Ok(Device::flex()),
             #[cfg(feature = "wgpu")]
-            Backend::Wgpu => open_wgpu(self.index)
-                .map_err(|cause| format!("--device {self} cannot be opened: {cause}").into()),
+            Backend::Wgpu => self.blame(open_wgpu(self.index)),
             #[cfg(feature = "cuda")]
-            Backend::Cuda => Ok(Device::cuda(self.index.unwrap_or(0))),
+            Backend::Cuda => self.blame(if_present(Device::cuda(self.index.unwrap_or(0)))),
             #[cfg(feature = "rocm")]
-            Backend::Rocm => Ok(Device::rocm(self.index.unwrap_or(0))),
+            Backend::Rocm => self.blame(if_present(Device::rocm(self.index.unwrap_or(0)))),
             #[cfg(feature = "remote")]
             Backend::Server => {
                 Ok(burn_harmonics::remote::connect(&self.text, token(token_file)?.as_deref())?)
@@ -83,9 +82,22 @@ impl DeviceName {
             }
         }
     }
+
+    #[cfg(gpu)]
+    fn blame(&self, opened: Outcome<Device>) -> Outcome<Device> {
+        opened.map_err(|cause| format!("--device {self} cannot be opened: {cause}").into())
+    }
 }
 
-/// `Device::wgpu` would panic at its first use if the adapter is missing. The way that gives an
+/// Refuses a GPU that this machine lacks. Unlike `check`, it asks for no CUDA toolkit, since the
+/// transforms need none.
+#[cfg(gpu)]
+fn if_present(device: Device) -> Outcome<Device> {
+    burn_harmonics::__private::find_device(&device)?;
+    Ok(device)
+}
+
+/// `Device::wgpu` would panic at its first use if the adapter refuses to open. The way that gives an
 /// error works only once for each device.
 #[cfg(feature = "wgpu")]
 fn open_wgpu(index: Option<usize>) -> Outcome<Device> {
@@ -101,6 +113,7 @@ fn open_wgpu(index: Option<usize>) -> Outcome<Device> {
     Ok(match OPEN.lock().unwrap_or_else(PoisonError::into_inner).entry(index) {
         Entry::Occupied(slot) => slot.get().clone(),
         Entry::Vacant(slot) => {
+            if_present(Device::wgpu(kind.clone()))?;
             slot.insert(Device::wgpu_options().device_kind(kind).init()?).clone()
         }
     })

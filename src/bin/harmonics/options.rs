@@ -93,7 +93,8 @@ pub struct Common {
     /// Holds a server's token. The default is the environment variable HARMONICS_TOKEN.
     #[arg(long, global = true, value_name = "FILE")]
     pub token_file: Option<PathBuf>,
-    /// The default is the input's, or f64 for integers and for bench. check takes both.
+    /// The default is the input's, or f64 for integers. bench takes f64, or f32 for a task, and check
+    /// takes both.
     #[arg(long, global = true)]
     pub precision: Option<Precision>,
     /// The default is one for each core.
@@ -340,12 +341,34 @@ pub struct Bench {
     /// What to time.
     #[arg(long, value_delimiter = ',', default_value = "plan,forward,inverse,step")]
     pub figures: Vec<Figure>,
+    /// Time forward and backward of a layer or a model, in the place of a bare transform.
+    #[arg(long, conflicts_with_all = ["figures", "spin", "azimuthal_limit"])]
+    pub task: Option<Task>,
+    /// The channels of the task. The default is 32.
+    #[arg(long, requires = "task", value_name = "W")]
+    pub width: Option<usize>,
+    /// The heads of attention. The default is 1.
+    #[arg(long, requires = "task")]
+    pub heads: Option<usize>,
+    /// The reach of disco or attention, in rows of the grid. The default is 3.
+    #[arg(long, requires = "task", value_name = "ROWS")]
+    pub cutoff: Option<f64>,
     /// Print one JSON object.
     #[arg(long)]
     pub json: bool,
 }
 
-#[derive(Clone, Copy, ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
+pub enum Task {
+    /// An Sfno of four blocks, with three channels in and out.
+    Sfno,
+    /// A DiscoConv with 3 x 3 Morlet filters.
+    Disco,
+    /// A SphereAttention over the neighbours of each sample.
+    Attention,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
 pub enum Figure {
     /// What a new plan's first round trip takes beyond a later one.
     Plan,
@@ -361,6 +384,9 @@ pub enum Figure {
 
 #[derive(Args)]
 pub struct Check {
+    /// Run only the cases whose name contains this text. A name reads "KERNEL: CASE".
+    #[arg(long, value_name = "TEXT")]
+    pub only: Option<String>,
     /// Print one line of JSON for each device, to attach to a bug report.
     #[arg(long)]
     pub json: bool,

@@ -133,6 +133,7 @@ impl DiscoConvConfig {
         let &Self { channels: [inputs, outputs], basis, normalisation, transposed, groups, .. } =
             self;
         check_channels(self.channels)?;
+        ops::find_device(device)?;
         check_divisor("the number of groups", groups, &self.channels)?;
         let functions = basis.functions()?;
         let sides = Side::both(&self.input, self.output.as_ref())?;

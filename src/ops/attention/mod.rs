@@ -21,6 +21,8 @@ use burn::tensor::{DType, Tensor};
 use pulp::Arch;
 
 use self::cpu::AttentionCall;
+#[cfg(gpu)]
+use crate::ops::neighbours::gpu::Uploads;
 use crate::ops::{
     elementary::exponential,
     neighbours::{Neighbours, pairs::Pairs},
@@ -29,11 +31,6 @@ use crate::ops::{
         cpu::{Float, pool::Lease},
         largest, with_float,
     },
-};
-#[cfg(gpu)]
-use crate::ops::{
-    neighbours::gpu::{Uploads, at_once},
-    runtime::backends::cube::run_on_gpu,
 };
 
 /// A backward pass, which takes the output's gradient to those of the queries, the keys and the
@@ -156,43 +153,17 @@ impl Attention {
         device: burn_cubecl::CubeDevice,
         inputs: [Tensor<4>; 3],
     ) -> (Tensor<4>, Backward) {
-        let [batch, heads, keys, _] = inputs[0].dims();
-        let values = inputs[2].dims()[2];
         let dtype = inputs[0].dtype();
-        let run = move |side: usize, inputs: Vec<Tensor<4>>, depth: usize| {
-            let table = &self.neighbours[side];
-            at_once(
-                &device,
-                dtype,
-                batch * heads * depth.max(2 * values + 2) * table.samples[0],
-                table,
-                0,
-            );
-            let uploads = self.on_gpu.get(&device, dtype, side, table, || {
+        let table_of = move |side: usize| {
+            let float_count = self.neighbours[0].samples[1] + 2;
+            self.on_gpu.get(&device, dtype, side, &self.neighbours[side], float_count, || {
                 [self.key_log_weights(dtype), vec![self.scale, -largest(dtype)]].concat()
-            });
-            let launch = Arc::new(move |target: &_, inputs: &[_], output: &_| {
-                gpu::launch_attention(target, &uploads, [keys, values], side == 1, inputs, output)
-            });
-            run_on_gpu(inputs, [batch, heads, depth, table.samples[0]], launch)
+            })
         };
-        let found = run(0, inputs.to_vec(), values + 2);
-        let output = found.clone().narrow(2, 0, values);
-        let statistics = found.narrow(2, values, 2);
-        let kept = output.clone();
-        let backward = move |gradient: Tensor<4>| {
-            let with_planes = |last: Tensor<4>| {
-                let planes = Tensor::cat(vec![gradient.clone(), statistics.clone(), last], 2);
-                [&inputs[..], &[planes]].concat()
-            };
-            let of_queries = run(0, with_planes(kept.clone()), keys + 1);
-            let means = of_queries.clone().narrow(2, keys, 1);
-            let of_keys = run(1, with_planes(means), keys + values);
-            [
-                of_queries.narrow(2, 0, keys),
-                of_keys.clone().narrow(2, 0, keys),
-                of_keys.narrow(2, keys, values),
-            ]
+        let [output, statistics] = gpu::forward(table_of(0), inputs.clone());
+        let saved = [output.clone(), statistics];
+        let backward = move |gradient| {
+            gpu::backward([0, 1].map(&table_of), inputs.clone(), saved.clone(), gradient)
         };
         (output, Box::new(backward))
     }

@@ -4,46 +4,49 @@
 //! A thread takes one centre, and holds the sums of 4 planes and 9 functions in its registers. So
 //! 13 reads feed 36 multiply-adds.
 
+use std::ops::Range;
+
 use self::shader::{FUNCTIONS, PLANES, gather};
 use crate::ops::{
-    neighbours::gpu::NeighbourUploads,
+    neighbours::{
+        gpu::{NeighbourUploads, Rounds},
+        shader::ROUND,
+    },
     runtime::gpu::{Buffer, Target, launch},
 };
 
-/// Launches the kernel, which writes each function's sum for each plane of `input`.
+/// Launches the kernel, which writes each function's sum for each plane of `input`, around these
+/// `centres`.
 pub(super) fn launch_gather(
     target: &Target,
     table: &NeighbourUploads,
     functions: usize,
+    centres: Range<usize>,
     input: &Buffer,
     output: &Buffer,
 ) {
     let planes = input.length / table.samples[1];
     let threads = planes.div_ceil(PLANES) * functions.div_ceil(FUNCTIONS);
     let cost = [threads, 2 * PLANES * FUNCTIONS];
-    table.for_each_round(
-        target,
-        "local sums",
-        cost,
-        &[input, output, &table.floats],
-        |work, passed| {
-            // Bounds: each thread writes its own sums, and the table keeps within the input and the filter.
-            launch!(
-                target,
-                work,
-                gather,
-                [
-                    input.argument(),
-                    output.argument(),
-                    table.floats.argument(),
-                    table.words.argument(),
-                    table.round(planes, passed),
-                    functions
-                ],
-                []
-            );
-        },
-    );
+    let rounds = Rounds { centres, planes, length: ROUND };
+    let buffers = [input, output, &table.floats];
+    table.for_each_round(target, "local sums", &rounds, cost, &buffers, |work, passed| {
+        // Bounds: each thread writes its own sums, and the table keeps within the input and the filter.
+        launch!(
+            target,
+            work,
+            gather,
+            [
+                input.argument(),
+                output.argument(),
+                table.floats.argument(),
+                table.words.argument(),
+                table.round(&rounds, passed),
+                functions
+            ],
+            []
+        );
+    });
 }
 
 /// The code that runs on the GPU.
@@ -80,7 +83,7 @@ mod shader {
         if group >= groups.end || plane >= round.planes {
             terminate!();
         }
-        let walk = Walk::new(words, centre);
+        let walk = Walk::new(words, round.first_centre + centre);
         if round.passed > 0 && round.passed >= walk.count {
             terminate!();
         }

@@ -22,12 +22,6 @@ use pulp::Arch;
 use rayon::prelude::*;
 
 use self::cpu::{ConvolutionCall, PackedFilter};
-#[cfg(gpu)]
-use crate::ops::{
-    neighbours::gpu::{Uploads, at_once},
-    product::sample_products,
-    runtime::backends::cube::run_on_gpu,
-};
 use crate::ops::{
     neighbours::{Neighbours, pairs::Pairs},
     product::matmul,
@@ -37,6 +31,15 @@ use crate::ops::{
         with_float,
     },
     sums::{broadcast, long_sum},
+};
+#[cfg(gpu)]
+use crate::{
+    error::device_failed,
+    ops::{
+        neighbours::gpu::Uploads,
+        product::{PRODUCT_SAMPLES, sample_products},
+        runtime::backends::cube::{Reads, run_on_gpu},
+    },
 };
 
 /// Samples the basis functions for one class of centres, as `[pairs, functions]`. Its arguments are
@@ -220,8 +223,10 @@ impl Convolution {
         [output.map(HostOutput::finish), gradient]
     }
 
-    /// Writes the sums out, and multiplies them by the weights or the partner. They are as many
-    /// times the size of the source as there are functions, so a few items go at a time.
+    /// Writes the sums out, and multiplies them by the weights or the partner.
+    ///
+    /// The sums are as many times the size of the source as there are functions. So a few items go at a
+    /// time, or a range of the centres of one item.
     #[cfg(gpu)]
     fn run_on_gpu(&self, device: &burn_cubecl::CubeDevice, sums: Sums) -> [Option<Tensor<4>>; 2] {
         let Sums { side, source, weights, bias, partner, targets } = sums;
@@ -231,33 +236,74 @@ impl Convolution {
         let table = &self.neighbours[side];
         let terms = sources * functions;
         let centres = table.samples[0];
-        let floats = table.entry_count() * functions;
-        let step = at_once(device, dtype, groups * terms.max(targets) * centres, table, floats);
-        let uploads = self.on_gpu.get(device, dtype, side, table, || self.sampled(side));
+        let capacity = Place::Gpu(device.clone()).capacity();
+        if let Err(error) = capacity.holds(batch * groups * targets * centres, dtype) {
+            device_failed(error);
+        }
+        let filter_floats = table.entry_count() * functions;
+        let uploads =
+            self.on_gpu.get(device, dtype, side, table, filter_floats, || self.sampled(side));
+
+        // The largest inner tensor is the sums, their product with the weights, or the pieces of their
+        // product with the partner.
+        let floats_of_a_centre = groups * terms.max(targets).max(terms * targets / PRODUCT_SAMPLES);
+        let centres_at_once = (capacity.working_floats(dtype) / floats_of_a_centre).max(1);
+        let items_at_once = (centres_at_once / centres).max(1);
+        // Whole pieces spare the product with the partner a copy.
+        let centres_at_once = match centres_at_once {
+            count if (PRODUCT_SAMPLES..centres).contains(&count) => count - count % PRODUCT_SAMPLES,
+            count => count,
+        };
+        let part = |x: &Tensor<4>, axis: usize, first: usize, most: usize| match x.dims()[axis] {
+            size if size <= most => x.clone(),
+            size => x.clone().narrow(axis, first, most.min(size - first)),
+        };
+        let joined = |mut parts: Vec<Tensor<4>>, axis: usize| {
+            if parts.len() > 1 { Some(Tensor::cat(parts, axis)) } else { parts.pop() }
+        };
+
         let mut outputs = Vec::new();
         let mut gradients = Vec::new();
-        for first in (0..batch).step_by(step) {
-            let items = step.min(batch - first);
-            let uploads = uploads.clone();
-            let share = |x: &Tensor<4>| {
-                if items == batch { x.clone() } else { x.clone().narrow(0, first, items) }
-            };
-            let launch = Arc::new(move |target: &_, inputs: &[_], output: &_| {
-                gpu::launch_gather(target, &uploads, functions, &inputs[0], output)
-            });
-            let sums = run_on_gpu(vec![share(&source)], [items, groups, terms, centres], launch);
-            outputs.extend(
-                weights.clone().map(|weights| {
-                    matmul(weights.reshape([1, groups, targets, terms]), sums.clone())
-                }),
-            );
-            gradients.extend(partner.as_ref().map(|partner| {
-                let products = sample_products(share(partner).flatten(0, 1), sums.flatten(0, 1));
-                long_sum(products.reshape([items, groups * targets * terms]), 0)
-                    .reshape([groups, targets, sources, functions])
-            }));
+        for first_item in (0..batch).step_by(items_at_once) {
+            let source = part(&source, 0, first_item, items_at_once);
+            let partner =
+                partner.as_ref().map(|partner| part(partner, 0, first_item, items_at_once));
+            let items = source.dims()[0];
+            let mut outputs_of_items = Vec::new();
+            for first in (0..centres).step_by(centres_at_once) {
+                let count = centres_at_once.min(centres - first);
+                let uploads = uploads.clone();
+                let shape = [items, groups, terms, count];
+                let [sums] = run_on_gpu(
+                    vec![source.clone()],
+                    Reads::Dense,
+                    [shape],
+                    move |target, inputs, outputs| {
+                        let centres = first..first + count;
+                        gpu::launch_gather(
+                            target,
+                            &uploads,
+                            functions,
+                            centres,
+                            &inputs[0],
+                            &outputs[0],
+                        );
+                    },
+                );
+                if let Some(weights) = &weights {
+                    let weights = weights.clone().reshape([1, groups, targets, terms]);
+                    outputs_of_items.push(matmul(weights, sums.clone()));
+                }
+                if let Some(partner) = &partner {
+                    let partner = part(partner, 3, first, count).flatten(0, 1);
+                    let products = sample_products(partner, sums.flatten(0, 1));
+                    let gradient = long_sum(products.reshape([items, groups * targets * terms]), 0);
+                    gradients.push(gradient.reshape([groups, targets, sources, functions]));
+                }
+            }
+            outputs.extend(joined(outputs_of_items, 3));
         }
-        let output = if outputs.len() > 1 { Some(Tensor::cat(outputs, 0)) } else { outputs.pop() };
+        let output = joined(outputs, 0);
         let biased = |y: Tensor<4>| {
             bias.into_iter().fold(y, |y, bias| y + bias.reshape([1, groups, targets, 1]))
         };

@@ -166,6 +166,7 @@ impl RowTables {
         let up = direction == Direction::Up;
         let FftUploads { factors, index } = &self.uploads;
         let items = if up { output } else { input }.length / op.upper_size();
+        let value_floats = if up { 2 } else { op.samples.width() };
 
         for list in &self.launches {
             let workspace = list.room.workspace;
@@ -187,6 +188,8 @@ impl RowTables {
                     op.lowest.unsigned_abs() as usize,
                     if op.samples == Samples::Hermitian { 2 } else { 1 },
                     list.room.scratch,
+                    input.padding.row_length.div_ceil(value_floats),
+                    input.padding.gap / value_floats,
                 )
             };
             let variant = RowsVariant { workspace, real: op.samples != Samples::Complex };
@@ -230,6 +233,17 @@ impl GpuKernel for Fourier {
     type Sizes = Needs;
     type Uploads = Arc<RowTables>;
 
+    /// A row of the DFT must not cross a gap.
+    fn reads_padded_rows(&self, direction: Direction, row_length: usize) -> bool {
+        let is_one_row = |&length: &usize| length * self.samples.width() == row_length;
+        match direction {
+            Direction::Up => row_length == 2 * self.frequencies,
+            Direction::Down => {
+                row_length == self.upper_size() || self.lengths.iter().all(is_one_row)
+            }
+        }
+    }
+
     fn sizes(&self) -> Needs {
         needs(self, 0)
     }
@@ -259,6 +273,10 @@ impl GpuKernel for Fourier {
 impl GpuKernel for WeightedFourier {
     type Sizes = Needs;
     type Uploads = Arc<RowTables>;
+
+    fn reads_padded_rows(&self, direction: Direction, row_length: usize) -> bool {
+        self.fourier.reads_padded_rows(direction, row_length)
+    }
 
     fn sizes(&self) -> Needs {
         needs(&self.fourier, self.starts)

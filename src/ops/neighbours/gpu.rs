@@ -5,15 +5,16 @@
 //! thousands of neighbours, so one launch takes one round of them, and adds to what earlier rounds
 //! found.
 
+use std::ops::Range;
+
 use burn::tensor::DType;
 use burn_cubecl::CubeDevice;
 
 use super::{
     Neighbours,
-    shader::{ARC, ROUND, RoundLaunch},
+    shader::{ARC, RoundLaunch},
 };
 use crate::{
-    error::device_failed,
     ops::runtime::{
         Needs, Place,
         gpu::{Buffer, Target, Work},
@@ -22,7 +23,7 @@ use crate::{
 };
 
 /// How many 32-bit words a table takes on a GPU.
-pub(crate) fn table_floats(table: &Neighbours) -> usize {
+fn table_floats(table: &Neighbours) -> usize {
     2 * table.samples[0] + 2 * table.entries.len() + ARC * table.spans.len()
 }
 
@@ -69,6 +70,11 @@ impl NeighbourUploads {
         }
     }
 
+    /// Whether some centre has more neighbours than one round of this `length` takes.
+    pub fn has_several_rounds(&self, length: usize) -> bool {
+        self.widest > length
+    }
+
     /// Calls `launch` for each round of neighbours, with the work of that round and the number of
     /// neighbours that earlier rounds took.
     ///
@@ -77,59 +83,56 @@ impl NeighbourUploads {
         &self,
         target: &Target,
         name: &'static str,
+        rounds: &Rounds,
         [threads, operations]: [usize; 2],
         buffers: &[&Buffer],
         launch: impl Fn(Work, usize),
     ) {
-        let centres = self.samples[0];
-        let mean = self.pairs.div_ceil(centres).min(ROUND);
-        let work = Work::pass(name, threads * centres, mean * operations, buffers);
-        let work = Work { imbalance: self.widest.min(ROUND) as f64 / mean as f64, ..work };
-        for passed in (0..self.widest).step_by(ROUND) {
+        let mean = self.pairs.div_ceil(self.samples[0]).min(rounds.length);
+        let work = Work::pass(name, threads * rounds.centres.len(), mean * operations, buffers);
+        let work = Work { imbalance: self.widest.min(rounds.length) as f64 / mean as f64, ..work };
+        for passed in (0..self.widest).step_by(rounds.length) {
             launch(work, passed);
-            if mean == ROUND {
+            if mean == rounds.length {
                 target.submit();
             }
         }
     }
 
-    /// The kernel's argument for one round over so many `planes`.
-    pub fn round(&self, planes: usize, passed: usize) -> RoundLaunch {
-        RoundLaunch::new(self.samples[0], self.samples[1], planes, passed)
+    /// The kernel's argument for the round that follows `passed` neighbours.
+    pub fn round(&self, rounds: &Rounds, passed: usize) -> RoundLaunch {
+        let Rounds { centres, planes, length } = rounds;
+        RoundLaunch::new(centres.start, centres.len(), self.samples[1], *planes, passed, *length)
     }
+}
+
+/// What all rounds of one kernel have in common.
+pub(crate) struct Rounds {
+    pub centres: Range<usize>,
+    pub planes: usize,
+    /// The most neighbours of a centre in one round.
+    pub length: usize,
 }
 
 /// The tables of an op on each GPU that it has met, for each float type and each of its two sides.
 #[derive(Default)]
 pub(crate) struct Uploads(LazyMap<(CubeDevice, DType, usize), NeighbourUploads>);
 
-/// How many items of `item` floats a GPU takes at once, beside this table and so many `floats` of
-/// the op's own.
-///
-/// Panics if that is not even one.
-pub(crate) fn at_once(
-    device: &CubeDevice,
-    dtype: DType,
-    item: usize,
-    table: &Neighbours,
-    floats: usize,
-) -> usize {
-    let needs = Needs { table: table_floats(table).max(floats), ..Needs::items(item) };
-    Place::Gpu(device.clone())
-        .capacity()
-        .items(needs, dtype)
-        .unwrap_or_else(|error| device_failed(error))
-}
-
 impl Uploads {
+    /// The table of one side on a device, with the op's own `floats`, of which there are `float_count`.
+    ///
+    /// Panics if either outgrows a buffer.
     pub fn get(
         &self,
         device: &CubeDevice,
         dtype: DType,
         side: usize,
         table: &Neighbours,
+        float_count: usize,
         floats: impl FnOnce() -> Vec<f64>,
     ) -> NeighbourUploads {
+        let needs = Needs { table: table_floats(table).max(float_count), ..Needs::default() };
+        Place::Gpu(device.clone()).require(needs, dtype);
         let target = Target::new(device, dtype);
         self.0.get_or_build((device.clone(), dtype, side), || {
             NeighbourUploads::new(&target, table, &floats())

@@ -2,6 +2,8 @@
 //! channels of each sample.
 
 mod cpu;
+#[cfg(gpu)]
+pub(crate) mod gelu;
 
 use std::f64::consts::FRAC_1_SQRT_2;
 
@@ -12,7 +14,7 @@ use self::cpu::PointwiseCall;
 use crate::ops::{
     product::{matmul, sample_products},
     runtime::{
-        Cpu, HostInput, HostOutput, Recording,
+        Cpu, HostInput, HostOutput, Place, Recording,
         cpu::{activation::Nonlinearity, matrix::Matrix},
         with_float,
     },
@@ -101,8 +103,12 @@ pub(crate) fn composed(
     let x = match nonlinearity {
         Nonlinearity::Identity => x,
         Nonlinearity::Relu => relu(x),
-        // On a GPU, Burn's own GELU has the gradient of its tanh approximation.
-        Nonlinearity::Gelu => ((x.clone() * FRAC_1_SQRT_2).erf() + 1.0) * x * 0.5,
+        Nonlinearity::Gelu => match Place::of(&x.device()) {
+            #[cfg(gpu)]
+            Ok(place @ Place::Gpu(_)) => gelu::on_gpu(x, place.capacity().buffer_floats),
+            // On a server's GPU, Burn's own GELU would have the gradient of its tanh approximation.
+            _ => ((x.clone() * FRAC_1_SQRT_2).erf() + 1.0) * x * 0.5,
+        },
     };
     let y = product(weights.unsqueeze(), x) + broadcast(bias.reshape([1, -1, 1]), 2, samples);
     if let Some(addend) = addend { y + addend } else { y }

@@ -1,63 +1,71 @@
 //! Launches the matrix product on a GPU.
 
-use std::sync::Arc;
-
 use burn::tensor::Tensor;
 
 use super::{
-    contraction::{Axes, Contraction, transposed},
+    contraction::{Axes, Contraction, Role, halves, transposed},
     shader::{ProductShapeLaunch, SIDE, StridesLaunch, TERMS, THREADS, WORKGROUP_FLOATS, product},
 };
-use crate::ops::runtime::{
-    Needs, Place,
-    backends::cube::run_on_gpu,
-    gpu::{Buffer, Target, Work, launch, work::MOST_TURNS},
+use crate::{
+    error::device_failed,
+    ops::runtime::{
+        Needs,
+        backends::cube::{Reads, run_on_gpu},
+        capacity::Capacity,
+        gpu::{Buffer, Target, Work, launch, work::MOST_TURNS},
+    },
 };
 
 /// The longest sum that one launch takes.
 const MOST_TERMS: usize = TERMS * MOST_TURNS;
 
 /// Multiplies two tensors that are on a GPU, and outside autodiff.
-pub(super) fn multiply(
-    place: &Place,
+///
+/// A product is done in halves if its sum is too long for one launch, or if any of its three tensors
+/// has more floats than the kernel can index.
+pub(crate) fn multiply(
+    capacity: &Capacity,
     op: Contraction,
     left: Tensor<4>,
     right: Tensor<4>,
 ) -> Tensor<4> {
-    let left_shape = left.dims();
-    let right_shape = right.dims();
-    if left_shape[op.left[3]] > MOST_TERMS {
-        // The sum is too long for one launch, so its parts are multiplied in turn and added.
-        let parts = left
-            .split(MOST_TERMS, op.left[3])
-            .into_iter()
-            .zip(right.split(MOST_TERMS, op.right[2]));
-        let products = parts.map(|(left, right)| multiply(place, op, left, right));
-        return products.reduce(Tensor::add).expect("there is a term");
+    let dtype = left.dtype();
+    let shape = op.shape(left.dims(), right.dims()).expect("the operands fit together");
+    let shapes = [left.dims(), right.dims(), shape];
+    let floats = shapes.map(|shape| shape.iter().product::<usize>());
+    let needs = Needs { workgroup: WORKGROUP_FLOATS, threads: THREADS, ..Needs::default() };
+    if let Err(error) = capacity.holds(floats[2], dtype).and(capacity.items(needs, dtype)) {
+        device_failed(error);
     }
-    let shape = op.shape(left_shape, right_shape).expect("the operands fit together");
-    let needs = Needs {
-        workgroup: WORKGROUP_FLOATS,
-        threads: THREADS,
-        ..Needs::items(shape.iter().product())
+    let too_large = floats.iter().position(|&floats| floats > capacity.floats(dtype));
+    let cut = match too_large {
+        _ if shapes[0][op.left[3]] > MOST_TERMS => Some(op.roles()[4]),
+        Some(tensor) => {
+            let has_room = |role: &Role| role[tensor].is_some_and(|axis| shapes[tensor][axis] > 1);
+            op.roles().into_iter().find(has_room)
+        }
+        None => None,
     };
-    place.require(needs, left.dtype());
-    let launch = Arc::new(move |target: &Target, inputs: &[Buffer], output: &Buffer| {
-        launch_product(
-            target,
-            op,
-            [left_shape, right_shape, shape],
-            [&inputs[0], &inputs[1], output],
-        );
-    });
-    run_on_gpu(vec![left, right], shape, launch)
+    if let Some(role) = cut {
+        let products =
+            halves(role, left, right).map(|[left, right]| multiply(capacity, op, left, right));
+        return match (role[2], products) {
+            (Some(axis), products) => Tensor::cat(products.into(), axis),
+            (None, [first, second]) => first + second,
+        };
+    }
+    let launch = move |target: &Target, inputs: &[Buffer], outputs: &[Buffer]| {
+        launch_product(target, op, shapes, [&inputs[0], &inputs[1], &outputs[0]]);
+    };
+    let [output] = run_on_gpu(vec![left, right], Reads::PaddedRows, [shape], launch);
+    output
 }
 
-/// The strides of a row-major tensor along `axes`. An axis of size 1 gets the stride 0, which
-/// broadcasts it.
-fn strides(shape: [usize; 4], axes: Axes) -> StridesLaunch {
+/// The strides of a tensor along `axes`. An axis of size 1 gets the stride 0, which broadcasts it.
+fn strides(shape: [usize; 4], buffer: &Buffer, axes: Axes) -> StridesLaunch {
+    let strides = buffer.padding.strides(shape);
     let [outer, inner, row, column] =
-        axes.map(|axis| if shape[axis] == 1 { 0 } else { shape[axis + 1..].iter().product() });
+        axes.map(|axis| if shape[axis] == 1 { 0 } else { strides[axis] });
     StridesLaunch::new(outer, inner, row, column)
 }
 
@@ -84,9 +92,9 @@ fn launch_product(
             buffers[0].argument(),
             buffers[1].argument(),
             buffers[2].argument(),
-            strides(shapes[0], op.left),
-            strides(shapes[1], transposed(op.right)),
-            strides(shapes[2], op.output),
+            strides(shapes[0], buffers[0], op.left),
+            strides(shapes[1], buffers[1], transposed(op.right)),
+            strides(shapes[2], buffers[2], op.output),
             ProductShapeLaunch::new(inner, rows, columns, terms)
         ],
         []

@@ -6,13 +6,13 @@
 
 pub(crate) mod contraction;
 #[cfg(gpu)]
-mod gpu;
+pub(crate) mod gpu;
 #[cfg(gpu)]
 mod shader;
 
 use burn::tensor::Tensor;
 
-use self::contraction::{Contraction, PLAIN, transposed};
+use self::contraction::{Contraction, PLAIN, halves, transposed};
 #[cfg(feature = "remote")]
 use crate::ops::runtime::{
     Direction,
@@ -26,7 +26,7 @@ use crate::ops::{
 };
 
 /// The samples in each piece of [`sample_products`]. More need less memory, but round worse.
-const PRODUCT_SAMPLES: usize = 1_024;
+pub(super) const PRODUCT_SAMPLES: usize = 1_024;
 
 /// Multiplies matrices as [`Tensor::matmul`] does, but never rounds to TF32. The operands are f32
 /// or f64.
@@ -70,22 +70,41 @@ pub(crate) fn contract(op: Contraction, left: Tensor<4>, right: Tensor<4>) -> Te
     let (left, left_slot) = recording.input(left);
     let (right, right_slot) = recording.input(right);
     recording.finish(run(op, left.clone(), right.clone()), move |gradient, inputs| {
-        let summed = |found: Tensor<4>, shape: [usize; 4]| {
-            let broadcast: Vec<_> =
-                (0..4).filter(|&axis| found.dims()[axis] > shape[axis]).collect();
-            broadcast.into_iter().fold(found, long_sum)
-        };
+        let most_floats =
+            Place::expect(&gradient.device()).capacity().working_floats(gradient.dtype());
         inputs.set(left_slot, || {
             let back =
                 Contraction { left: op.output, right: transposed(op.right), output: op.left };
-            summed(run(back, gradient.clone(), right.clone()), left.dims())
+            summed(back, [gradient.clone(), right.clone()], left.dims(), most_floats)
         });
         inputs.set(right_slot, || {
             let back =
                 Contraction { left: transposed(op.left), right: op.output, output: op.right };
-            summed(run(back, left.clone(), gradient), right.dims())
+            summed(back, [left.clone(), gradient], right.dims(), most_floats)
         });
     })
+}
+
+/// Applies `op`, and sums the result over the batch axes on which `shape` has size 1.
+///
+/// That is the gradient of a broadcast operand. Before the sum it is as many times the operand's size as
+/// there are items, so it is found in parts of at most `most_floats`.
+pub(crate) fn summed(
+    op: Contraction,
+    [left, right]: [Tensor<4>; 2],
+    shape: [usize; 4],
+    most_floats: usize,
+) -> Tensor<4> {
+    let unsummed = op.shape(left.dims(), right.dims()).expect("the operands fit together");
+    let is_summed = |axis: &usize| unsummed[*axis] > shape[*axis];
+    match op.roles().into_iter().find(|role| role[2].as_ref().is_some_and(is_summed)) {
+        Some(role) if unsummed.iter().product::<usize>() > most_floats => {
+            let [first, second] =
+                halves(role, left, right).map(|half| summed(op, half, shape, most_floats));
+            first + second
+        }
+        _ => (0..4).filter(is_summed).fold(run(op, left, right), long_sum),
+    }
 }
 
 /// Applies `op` with Burn's own permutes and product.
@@ -99,7 +118,7 @@ fn run(op: Contraction, left: Tensor<4>, right: Tensor<4>) -> Tensor<4> {
     match Place::expect(&left.device()) {
         Place::Cpu(_) => composed(op, left, right),
         #[cfg(gpu)]
-        place @ Place::Gpu(_) => gpu::multiply(&place, op, left, right),
+        place @ Place::Gpu(_) => gpu::multiply(&place.capacity(), op, left, right),
         #[cfg(feature = "remote")]
         Place::Server(server) => on_server(server, op, left, right),
     }

@@ -3,10 +3,16 @@
 //!
 //! The circles at the two ends share the start of a line, and the circle between them has the rest
 //! of it.
+//!
+//! An order that reaches a pole may peak there, as the gradient of a plain sum over the rings does,
+//! until the weights cancel that. An FFT in f32 would spread the rounding of the peak over every ring.
+//! So in such an order the rings near the poles go round the FFT, through a matrix from the host.
 
 use std::sync::Arc;
 
+use burn::tensor::DType;
 use num_complex::Complex64;
+use pulp::Arch;
 
 use super::{
     Quadrature, ThetaResample,
@@ -16,13 +22,18 @@ use crate::{
     grid::Circle,
     ops::runtime::{
         Direction, Needs,
+        cpu::CpuKernel,
         gpu::{
-            Buffer, GpuKernel, Target, Work,
+            ABSENT, Buffer, GpuKernel, Target, Work,
             fft::{Dft, FftTables, FftUploads, Program, Room, Step, bin_places, padded_length},
             launch,
         },
     },
 };
+
+/// The rings at each pole that go round the FFT. With more, less of a peak is left to the FFT, but the
+/// workgroups of those orders take longer than the others.
+const CAP_RINGS: usize = 64;
 
 pub(crate) struct CircleTables {
     uploads: FftUploads,
@@ -41,6 +52,9 @@ struct CircleEnd {
     circle: Circle,
     padded: usize,
     factors: u32,
+    /// How many rings at each pole go round the FFT if the input is at this end, and where their matrix is.
+    cap: usize,
+    cap_matrix: u32,
 }
 
 /// A circle's DFT, in its region of a line.
@@ -73,12 +87,22 @@ impl Station {
         tables.moves([self, to].map(|end| end.start..end.start + end.dft.points), &links)
     }
 
-    fn end(&self, tables: &mut FftTables, weight: impl Fn(usize) -> f64) -> CircleEnd {
+    fn end(&self, tables: &mut FftTables, weight: impl Fn(usize) -> f64, caps: Caps) -> CircleEnd {
         let circle = self.circle;
         let factor = |point: usize| weight(point.min(circle.mirror(point))) * self.chirp(point);
         let factors = tables.push_factors((0..circle.points).map(factor));
-        CircleEnd { circle, padded: self.dft.points, factors }
+        let cap_matrix = tables.push_factors(caps.matrix);
+        CircleEnd { circle, padded: self.dft.points, factors, cap: caps.rings, cap_matrix }
     }
+}
+
+/// What the rings near the poles add to the output, in an order that reaches a pole.
+#[derive(Default)]
+struct Caps {
+    rings: usize,
+    /// The factors as `[rings, output's rings]`. The real part is that of the ring counted from the north,
+    /// and the imaginary part that of the ring counted from the south.
+    matrix: Vec<Complex64>,
 }
 
 impl ThetaResample {
@@ -86,6 +110,39 @@ impl ThetaResample {
     fn second_region(&self) -> (usize, Circle) {
         let start = padded_length(self.inner.points).max(padded_length(self.outer.points));
         (start, self.quadrature.map_or(self.inner, |quadrature| quadrature.fine))
+    }
+
+    /// Finds the caps by resampling each of their rings alone, on the CPU in f64.
+    fn caps(&self, dtype: DType, direction: Direction) -> Caps {
+        if dtype == DType::F64 || self.quadrature.is_none() || !self.polar.contains(&true) {
+            return Caps::default();
+        }
+        let [from, to] = match direction {
+            Direction::Up => [self.inner.rings(), self.outer.rings()],
+            Direction::Down => [self.outer.rings(), self.inner.rings()],
+        };
+        let rings = CAP_RINGS.min(from / 2);
+        if rings == 0 {
+            return Caps::default();
+        }
+        // The map is real, so one complex column takes a ring of each cap. An order that reaches a pole
+        // has m = ±s, so it never changes sign there.
+        let mut units = vec![Complex64::ZERO; rings * from];
+        for (ring, column) in units.chunks_mut(from).enumerate() {
+            column[ring] = Complex64::ONE;
+            column[from - 1 - ring] = Complex64::I;
+        }
+        let op = Self { runs: vec![1], odd: vec![false], polar: vec![false], ..*self };
+        let mut matrix = vec![Complex64::ZERO; rings * to];
+        let output = bytemuck::cast_slice_mut(&mut matrix);
+        op.run::<f64>(
+            &Default::default(),
+            Arch::new(),
+            direction,
+            bytemuck::cast_slice(&units),
+            output,
+        );
+        Caps { rings, matrix }
     }
 
     fn pitch(&self) -> usize {
@@ -102,7 +159,8 @@ impl GpuKernel for ThetaResample {
 
     fn needs(&self, _: &()) -> Needs {
         // Each point has twiddles, factors of up to two moves, and a weight.
-        Needs { table: 2 * 12 * self.pitch(), ..Needs::default() }
+        let caps = CAP_RINGS * (self.inner.rings() + self.outer.rings());
+        Needs { table: 2 * (12 * self.pitch() + caps), ..Needs::default() }
     }
 
     fn upload(&self, _: &(), target: &Target, _: Direction) -> Arc<CircleTables> {
@@ -138,16 +196,24 @@ impl GpuKernel for ThetaResample {
         let pitch = self.pitch();
         let blocks = self.blocks(2);
         let room = Room::new(target, pitch, [&inner, &middle, &outer].map(|part| part.dft.points));
-        let line_words = self.odd.chunks(self.columns()).flat_map(|odd| {
+        let planes = self.odd.chunks(self.columns()).zip(self.polar.chunks(self.columns()));
+        let line_words = planes.flat_map(|(odd, polar)| {
             blocks.iter().flat_map(|block| {
-                [block.start as u32, block.len() as u32 - 1, odd[block.start].into()]
+                let polar_column = block.clone().find(|&column| polar[column]);
+                let polar_column = polar_column.map_or(ABSENT, |column| column as u32);
+                [block.start as u32, block.len() as u32 - 1, odd[block.start].into(), polar_column]
             })
         });
+        let [inner_caps, outer_caps] =
+            [Direction::Up, Direction::Down].map(|way| self.caps(target.dtype, way));
         Arc::new(CircleTables {
             room,
             pitch,
             programs: tables.push_program(&program, pitch, room.in_workgroup()),
-            ends: [inner.end(tables, |_| 1.0), outer.end(tables, |ring| self.outer_weight(ring))],
+            ends: [
+                inner.end(tables, |_| 1.0, inner_caps),
+                outer.end(tables, |ring| self.outer_weight(ring), outer_caps),
+            ],
             line_words: tables.push_words(line_words),
             lines_in_plane: blocks.len(),
             cost: program.cost(),
@@ -178,13 +244,15 @@ impl GpuKernel for ThetaResample {
         let ends = (from.padded + to.circle.points) as f64;
         let cost = [tables.cost[0] + 10.0 * ends, tables.cost[1] + 2.0 * ends];
         let scratch = room.prepare(target, &mut work, cost.map(|cost| cost * lines as f64));
-        let end = |&CircleEnd { circle, padded, factors }: &CircleEnd| {
+        let end = |&CircleEnd { circle, padded, factors, cap, cap_matrix }: &CircleEnd| {
             EndLaunch::new(
                 circle.rings(),
                 circle.points,
                 padded,
                 circle.staggered.into(),
                 factors as usize,
+                cap,
+                cap_matrix as usize,
             )
         };
         // Bounds: each line has its own columns of one plane, and each workgroup its own scratch.

@@ -7,8 +7,8 @@
 use cubecl::prelude::*;
 
 use crate::ops::runtime::gpu::{
-    Groups,
-    complex::{Two, scaled, times, zero},
+    ABSENT, Groups,
+    complex::{Two, im, re, scaled, times, zero},
     fft::shader::{Lines, Workspace, run_program},
 };
 
@@ -23,6 +23,10 @@ pub struct End {
     pub staggered: usize,
     /// Where the factor of each point is.
     pub factors: usize,
+    /// How many rings at each pole go round the FFT in an order that reaches a pole, and where their
+    /// matrix is among the factors.
+    pub cap: usize,
+    pub cap_matrix: usize,
 }
 
 #[cube]
@@ -39,8 +43,8 @@ pub struct Columns {
     pub program: usize,
     /// The columns in a ring.
     pub count: usize,
-    /// Each line of an item has three words from here on: its first column, whether it has a
-    /// second, and whether the first changes sign over the pole.
+    /// Each line of an item has four words from here on: its first column, whether it has a
+    /// second, whether the first changes sign over the pole, and the column that reaches a pole, if any.
     pub words: usize,
     pub lines_in_plane: usize,
     pub lines_in_item: usize,
@@ -71,20 +75,29 @@ fn resample_lines<F: Float>(
     let line = UNIT_POS as usize % columns.lines_in_group;
     let member = UNIT_POS as usize / columns.lines_in_group;
     let team = w.threads / columns.lines_in_group;
-    let words = columns.words + 3 * ((first + line) % columns.lines_in_item);
+    let words = columns.words + 4 * ((first + line) % columns.lines_in_item);
     let plane = (first + line) / columns.lines_in_plane;
     let column = index[words] as usize;
     let has_second = index[words + 1] == 1;
     let parity = select(index[words + 2] == 1, F::new(-1.0), F::new(1.0));
+    let polar_column = index[words + 3] as usize;
+    let cap = select(index[words + 3] == ABSENT, 0usize, from.cap);
 
     // Continue the line's two columns over the pole, and fill any padding with zeros.
     if line < count {
         for ring in range_stepped(member, from.rings, team) {
             let at = (plane * from.rings + ring) * columns.count + column;
-            let a = input[at];
+            let mut a = input[at];
             let mut b = zero::<F>();
             if has_second {
                 b = input[at + 1];
+            }
+            if ring < cap || ring + cap >= from.rings {
+                if polar_column == column {
+                    a = zero::<F>();
+                } else {
+                    b = zero::<F>();
+                }
             }
             let mirror = from.mirror(ring);
             let mut here = a + b;
@@ -108,9 +121,25 @@ fn resample_lines<F: Float>(
             let here = times::<F>(memory[lines.at(line, ring)], factors[to.factors + ring]);
             let there = times::<F>(memory[lines.at(line, mirror)], factors[to.factors + mirror]);
             let at = (plane * to.rings + ring) * columns.count + column;
-            output[at] = here + scaled::<F>(there, parity);
+            let mut a = here + scaled::<F>(there, parity);
+            let mut b = here - scaled::<F>(there, parity);
+            // Add what went round the FFT.
+            let mut of_caps = zero::<F>();
+            for north in 0..cap {
+                let south = from.rings - 1 - north;
+                let both = factors[from.cap_matrix + north * to.rings + ring];
+                let start = plane * from.rings * columns.count + polar_column;
+                of_caps += scaled::<F>(input[start + north * columns.count], re::<F>(both))
+                    + scaled::<F>(input[start + south * columns.count], im::<F>(both));
+            }
+            if polar_column == column {
+                a += of_caps;
+            } else {
+                b += of_caps;
+            }
+            output[at] = a;
             if has_second {
-                output[at + 1] = here - scaled::<F>(there, parity);
+                output[at + 1] = b;
             }
         }
     }

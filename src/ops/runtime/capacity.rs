@@ -9,6 +9,18 @@ use crate::Error;
 const LIVE_BUFFERS: usize = 4;
 /// Every GPU has room for several buffers of this size.
 const SMALL_BUFFER: usize = 128 << 20;
+/// The most floats that a GPU's kernel takes. It indexes in 32 bits, and its surplus threads count past
+/// the end.
+#[cfg(gpu)]
+pub(crate) const MOST_FLOATS: usize = i32::MAX as usize;
+
+/// The floats that a row takes on a device that pads rows, in f32, where the padding is largest.
+///
+/// CubeCL rounds the row's bytes up to a power of two that is at least 16, or to a multiple of 512 if
+/// they are more than that. It leaves a row of one value alone.
+pub(crate) fn padded_row(floats: usize) -> usize {
+    if floats == 1 { 1 } else { floats.next_multiple_of(floats.next_power_of_two().clamp(4, 128)) }
+}
 
 /// What a piece of work asks of a device. Sizes are in floats.
 #[derive(Clone, Copy, Debug, Default)]
@@ -69,6 +81,18 @@ impl Capacity {
         self.buffer_floats.min(self.buffer_bytes / dtype.size())
     }
 
+    /// The most floats that an inner stage should take, if its work can be split.
+    pub(crate) fn working_floats(&self, dtype: DType) -> usize {
+        let bytes = (self.buffer_bytes / LIVE_BUFFERS).max(SMALL_BUFFER);
+        self.floats(dtype).min(bytes / dtype.size())
+    }
+
+    /// Refuses a tensor that no buffer holds. One that is put together from pieces may have more floats
+    /// than a kernel can index.
+    pub fn holds(&self, floats: usize, dtype: DType) -> Result<(), Error> {
+        Self { buffer_floats: usize::MAX, ..*self }.items(Needs::items(floats), dtype).map(drop)
+    }
+
     /// How many items of a batch the device can take at once. It is an error if not even one fits.
     pub fn items(&self, needs: Needs, dtype: DType) -> Result<usize, Error> {
         if dtype == DType::F64 && !self.has_f64 {
@@ -87,10 +111,7 @@ impl Capacity {
             Some((limit, needed, allowed)) => {
                 Err(Error::DeviceLimit { limit, needed: needed as u64, allowed: allowed as u64 })
             }
-            None => {
-                let bytes = (self.buffer_bytes / LIVE_BUFFERS).max(SMALL_BUFFER);
-                Ok((self.floats(dtype).min(bytes / dtype.size()) / item.max(1)).max(1))
-            }
+            None => Ok((self.working_floats(dtype) / item.max(1)).max(1)),
         }
     }
 }
@@ -98,6 +119,11 @@ impl Capacity {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn rows_are_padded_to_as_much_as_512_bytes() {
+        assert_eq!([1, 2, 5, 65, 129, 360, 1_440].map(padded_row), [1, 4, 8, 128, 256, 384, 1_536]);
+    }
 
     #[test]
     fn a_small_device_splits_or_names_its_limit() {

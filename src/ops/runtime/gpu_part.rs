@@ -6,15 +6,18 @@ use burn::tensor::{DType, Tensor};
 use burn_cubecl::CubeDevice;
 
 use super::{
-    backends::cube::{Launch, run_on_gpu},
+    backends::cube::{Reads, run_on_gpu},
     capacity::Needs,
     direction::Direction,
-    gpu::{GpuKernel, Target},
+    gpu::{Buffer, GpuKernel, Target},
 };
 use crate::util::{Lazy, LazyMap};
 
-/// Builds a kernel's tables on a device if they are not there yet, and returns its launch.
-type Prepare = Box<dyn Fn(&Target, Direction) -> Launch + Send + Sync>;
+/// Queues a kernel that reads one buffer and writes all of another.
+type Launch = Box<dyn Fn(&Target, &Buffer, &Buffer) + Send + Sync>;
+/// Builds a kernel's tables on a device if they are not there yet. It returns the launch, and the
+/// layouts that it reads if the input's rows have the given length.
+type Prepare = Box<dyn Fn(&Target, Direction, usize) -> (Launch, Reads) + Send + Sync>;
 
 /// A [`GpuKernel`] with the tables that it keeps between calls.
 pub(crate) struct GpuPart {
@@ -40,22 +43,24 @@ impl GpuPart {
         let for_needs = measured.clone();
         let uploaded: LazyMap<(CubeDevice, DType, Option<Direction>), K::Uploads> =
             LazyMap::default();
-        let prepare = move |target: &Target, direction: Direction| -> Launch {
+        let prepare = move |target: &Target, direction: Direction, row_length| -> (Launch, Reads) {
             let key =
                 (target.device.clone(), target.dtype, K::UPLOADS_BY_DIRECTION.then_some(direction));
             let uploads = uploaded
                 .get_or_build(key, || measured.kernel.upload(measured.sizes(), target, direction));
+            let takes_gaps = measured.kernel.reads_padded_rows(direction, row_length);
             let measured = measured.clone();
-            Arc::new(move |target, inputs, output| {
+            let launch: Launch = Box::new(move |target, input, output| {
                 measured.kernel.launch(
                     measured.sizes(),
                     &uploads,
                     target,
                     direction,
-                    &inputs[0],
+                    input,
                     output,
                 );
-            })
+            });
+            (launch, if takes_gaps { Reads::PaddedRows } else { Reads::Dense })
         };
         Self {
             needs: Box::new(move || for_needs.kernel.needs(for_needs.sizes())),
@@ -78,7 +83,11 @@ impl GpuPart {
     ) -> Tensor<D2> {
         // The tables are built here, and not in the launch. With fusion the launch runs on Burn's own
         // thread, which would deadlock if it waited for rayon while rayon's threads waited for it.
-        let launch = (self.prepare)(&Target::new(device, input.dtype()), direction);
-        run_on_gpu(vec![input], shape, launch)
+        let target = Target::new(device, input.dtype());
+        let (launch, reads) = (self.prepare)(&target, direction, input.dims()[D - 1]);
+        let [output] = run_on_gpu(vec![input], reads, [shape], move |target, inputs, outputs| {
+            launch(target, &inputs[0], &outputs[0]);
+        });
+        output
     }
 }

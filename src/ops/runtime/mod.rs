@@ -14,6 +14,7 @@ mod gpu_part;
 mod op;
 pub(crate) mod place;
 pub(crate) mod precision;
+pub(crate) mod presence;
 mod recording;
 #[cfg(feature = "remote")]
 pub(crate) mod request;

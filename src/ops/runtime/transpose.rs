@@ -47,6 +47,26 @@ pub(crate) fn reshape<const D: usize, const D2: usize>(
     })
 }
 
+/// The [`reshape`] of a tensor that goes to a kernel, or whose gradient does. On a GPU it spares a
+/// copy if the rows are padded, but Burn cannot fuse its own ops across it.
+pub(crate) fn reshape_for_kernel<const D: usize, const D2: usize>(
+    input: Tensor<D>,
+    shape: [usize; D2],
+) -> Tensor<D2> {
+    #[cfg(gpu)]
+    if let Ok(Place::Gpu(_)) = Place::of(&input.device()) {
+        use super::backends::cube::reshape_on_gpu;
+
+        let input_shape = input.dims();
+        let mut recording = Recording::default();
+        let (input, slot) = recording.input(input);
+        return recording.finish(reshape_on_gpu(input, shape), move |gradient, inputs| {
+            inputs.set(slot, || reshape_on_gpu(gradient, input_shape));
+        });
+    }
+    reshape(input, shape)
+}
+
 /// Gives a tensor a shape with no elements, and keeps it in the autodiff graph.
 ///
 /// Burn's `reshape` cannot, because it reads a 0 as "keep this axis".

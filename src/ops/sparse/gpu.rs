@@ -79,7 +79,7 @@ impl GpuKernel for Sparse {
                     tables.starts.argument(),
                     tables.sources.argument(),
                     tables.factors.argument(),
-                    RoundLaunch::new(to, from, output.length / to, passed)
+                    RoundLaunch::new(0, to, from, output.length / to, passed, ROUND)
                 ],
                 []
             );
@@ -92,7 +92,7 @@ mod shader {
     use cubecl::prelude::*;
 
     use crate::ops::{
-        neighbours::shader::{ROUND, Round},
+        neighbours::shader::Round,
         runtime::gpu::{Groups, THREADS_OF_A_PASS},
     };
 
@@ -113,7 +113,7 @@ mod shader {
         let plane = thread / round.centres;
         if group < groups.end && plane < round.planes {
             let first = starts[row] as usize + round.passed;
-            let end = min(starts[row + 1] as usize, first + ROUND);
+            let end = min(starts[row + 1] as usize, first + round.length);
             let mut sum = F::new(0.0);
             for term in first..end {
                 sum += factors[term] * input[plane * round.samples + sources[term] as usize];

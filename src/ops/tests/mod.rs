@@ -1,5 +1,9 @@
 //! Tests that hold the kernels to their composed forms, or to direct sums.
 
 mod fused;
+#[cfg(gpu)]
+mod gpu;
 mod neighbours;
+#[cfg(gpu)]
+pub(super) mod padding;
 pub(super) mod series;

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use burn::tensor::{Device, Tensor};
+use burn::tensor::Tensor;
 
 use crate::{
     Grid, Ring,
@@ -13,24 +13,8 @@ use crate::{
         runtime::Op,
         sparse::{self, Sparse, sparse_product},
     },
-    util::testing::{assert_same, noise},
+    util::testing::{assert_same, back, noise, there},
 };
-
-fn there(x: Tensor<4>) -> Tensor<4> {
-    x.to_device(
-        &cfg_select! {
-            feature = "cuda" => Device::cuda(0),
-            feature = "rocm" => Device::rocm(0),
-            feature = "wgpu" => Device::wgpu(Default::default()),
-            _ => Device::flex(),
-        }
-        .autodiff(),
-    )
-}
-
-fn back(x: Tensor<4>) -> Tensor<4> {
-    x.to_device(&Device::flex().autodiff())
-}
 
 /// Outputs and inputs, with a cutoff. Some centres have more neighbours than a run, a chunk or a round.
 fn settings(pair_bytes: usize) -> impl Iterator<Item = Neighbourhood> {
@@ -123,6 +107,24 @@ fn attention_agrees_for_any_depths() {
             [queries, samples],
         );
     }
+}
+
+/// On a GPU such a head has short rounds, so most of these centres take several.
+#[test]
+fn attention_agrees_for_the_widest_head() {
+    let setting = settings(0).nth(3).unwrap();
+    let weights: Vec<_> = setting.rings[1].iter().map(|ring| ring.weight).collect();
+    let neighbours = setting.find().unwrap();
+    let [queries, samples] = neighbours[0].samples;
+    let op = Arc::new(Attention::new(neighbours, &weights, 0.1));
+    let inputs = [[1_024, queries], [1_024, samples], [257, samples]]
+        .map(|[depth, count]| noise([1, 1, depth, count]));
+    assert_same(
+        inputs,
+        |inputs| back(op.apply(inputs.map(there))),
+        |inputs| op.composed(inputs),
+        (),
+    );
 }
 
 #[test]

@@ -63,7 +63,14 @@ impl GpuKernel for WignerDelta {
             target,
             work,
             half_turn,
-            [input.argument(), output.argument(), table.argument(), self.band_limit, count],
+            [
+                input.argument(),
+                output.argument(),
+                table.argument(),
+                self.band_limit,
+                count,
+                u32::MAX
+            ],
             [target.dtype != DType::F64]
         );
     }
@@ -95,6 +102,17 @@ mod shader {
         }
     }
 
+    /// Returns `value` through a mask that changes nothing, but that the compiler cannot see. With fast
+    /// maths, as on Metal, it could otherwise rewrite (a − b) + c as (a + c) − b, and lose the tail.
+    #[cube]
+    fn kept_apart<F: Float>(value: F, all_bits: u32, #[comptime] is_single: bool) -> F {
+        if is_single {
+            F::cast_from(f32::reinterpret(u32::reinterpret(f32::cast_from(value)) & all_bits))
+        } else {
+            value
+        }
+    }
+
     /// Applies the half turn. `table` starts with the size past which a value is scaled down, and the
     /// factor that does so. The entries of each degree follow.
     #[cube(launch_unchecked, create_dummy_kernel)]
@@ -104,6 +122,7 @@ mod shader {
         table: &[F],
         band_limit: usize,
         count: usize,
+        all_bits: u32,
         groups: &Groups,
         #[comptime] is_single: bool,
         #[define(F)] _float: ElemType,
@@ -160,8 +179,10 @@ mod shader {
                 let at = entries + ENTRY * m;
                 let exact = F::cast_from(n) * table[at + 2];
                 let slope = head::<F>(exact, is_single);
-                let slope_tail = (exact - slope) + F::cast_from(n) * table[at + 4];
-                let heads = slope * value - table[at + 3] * before;
+                let rest_of_slope = kept_apart::<F>(exact - slope, all_bits, is_single);
+                let slope_tail = rest_of_slope + F::cast_from(n) * table[at + 4];
+                let heads =
+                    kept_apart::<F>(slope * value - table[at + 3] * before, all_bits, is_single);
                 let tails = slope * tail + slope_tail * (value + tail)
                     - table[at + 3] * tail_before
                     - table[at + 5] * (before + tail_before);
@@ -171,7 +192,7 @@ mod shader {
                 before = value * factor;
                 tail_before = tail * factor;
                 value = next * factor;
-                tail = ((heads - next) + tails) * factor;
+                tail = (kept_apart::<F>(heads - next, all_bits, is_single) + tails) * factor;
                 depth -= select(lifted, F::new(1.0), F::new(0.0));
             }
         }

@@ -1,18 +1,14 @@
 //! The verb `bench`: times through the public API, with output allocation and device sync included.
 
-use std::time::Instant;
-
-use burn::tensor::{DType, Device, Distribution, Tensor};
+use burn::tensor::{DType, Distribution, Tensor};
 use clap::ValueEnum;
 
+use super::timing::{best, best_after};
 use crate::{
     options::{Bench, Common, Figure},
     output::{Outcome, print, progress},
     plan::{AnyPlan, Placement, PlanRequest},
 };
-
-/// Spent on each figure, beyond the warm-up and three runs. Longer finds a quieter moment.
-const SECONDS: f64 = 0.3;
 
 impl Figure {
     fn name(self) -> String {
@@ -20,34 +16,10 @@ impl Figure {
     }
 }
 
-/// The best time of `work` in milliseconds, after a warm-up. `prepare` is not timed.
-fn best_after<In, Out>(
-    device: &Device,
-    prepare: impl Fn() -> In,
-    work: impl Fn(In) -> Out,
-) -> Outcome<f64> {
-    let time = || -> Outcome<f64> {
-        let input = prepare();
-        device.sync()?;
-        let start = Instant::now();
-        let _result = work(input);
-        device.sync()?;
-        Ok(1e3 * start.elapsed().as_secs_f64())
-    };
-    time()?;
-    let start = Instant::now();
-    let mut times = Vec::new();
-    while times.len() < 3 || start.elapsed().as_secs_f64() < SECONDS {
-        times.push(time()?);
-    }
-    Ok(times.into_iter().fold(f64::INFINITY, f64::min))
-}
-
-fn best<T>(device: &Device, work: impl Fn() -> T) -> Outcome<f64> {
-    best_after(device, || (), |()| work())
-}
-
 pub fn run(options: &Bench, common: &Common) -> Outcome {
+    if let Some(task) = options.task {
+        return super::task::run(task, options, common);
+    }
     let &Bench { band_limit: l, real, iterations, ref kind, .. } = options;
     let target = Placement::new(common, DType::F64)?;
     let batch = options.batch as usize;
@@ -86,6 +58,10 @@ pub fn run(options: &Bench, common: &Common) -> Outcome {
         let input = field.clone().autodiff().require_grad();
         (plan.inverse(plan.forward(input.clone())), input)
     };
+    let step = || {
+        let (output, input) = tracked();
+        input.grad(&output.square().sum().backward())
+    };
     let measure = |figure: Figure| match figure {
         Figure::Plan => {
             let first =
@@ -98,10 +74,7 @@ pub fn run(options: &Bench, common: &Common) -> Outcome {
         Figure::Backward => {
             best_after(device, tracked, |(output, input)| input.grad(&output.backward()))
         }
-        Figure::Step => best(device, || {
-            let (output, input) = tracked();
-            input.grad(&output.square().sum().backward())
-        }),
+        Figure::Step => best(device, step),
     };
     let mut times = String::new();
     for &figure in &options.figures {
@@ -117,6 +90,14 @@ pub fn run(options: &Bench, common: &Common) -> Outcome {
     for (name, launches) in [
         ("forward", super::launches::count(device, || plan.forward(field.clone()))?),
         ("inverse", super::launches::count(device, || plan.inverse(coefficients.clone()))?),
+        (
+            "step",
+            if options.figures.contains(&Figure::Step) {
+                super::launches::count(device, step)?
+            } else {
+                None
+            },
+        ),
     ] {
         times += &match launches {
             Some(count) if options.json => format!("\"{name}_launches\": {count}, "),

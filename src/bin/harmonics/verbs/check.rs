@@ -14,6 +14,7 @@ pub fn run(options: &Check, common: &Common) -> Outcome {
         Some(Precision::F32) => DeviceCheck::new().with_dtype(DType::F32),
         Some(Precision::F64) => DeviceCheck::new().with_dtype(DType::F64),
     };
+    let check = check.with_filter(options.only.clone().unwrap_or_default());
     let mut reports = Vec::new();
     for name in &common.device {
         progress("checking");

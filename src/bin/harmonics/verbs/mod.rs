@@ -1,4 +1,4 @@
-//! One file for each verb.
+//! One file for each verb. `launches`, `task` and `timing` are parts of `bench`.
 
 pub mod bench;
 pub mod check;
@@ -14,3 +14,5 @@ pub mod rotate;
 pub mod serve;
 pub mod smooth;
 pub mod spectrum;
+mod task;
+mod timing;

@@ -28,13 +28,22 @@ impl<F: Float> LineRow<F> {
         words: usize,
         item: usize,
         shape: &RowsShape,
+        #[comptime] way: usize,
     ) -> LineRow<F> {
         let exists = index[words + row::NUMBER] != ABSENT;
         let number = select(exists, index[words + row::NUMBER], 0u32) as usize;
+        let mut window = (item * shape.rows + number) * shape.frequencies;
+        let mut samples = item * shape.samples + index[words + row::START] as usize;
+        // The input's side steps over the gaps after the tensor's earlier rows.
+        if comptime!(way == 0) {
+            window += window / shape.input_row * shape.input_gap;
+        } else {
+            samples += samples / shape.input_row * shape.input_gap;
+        }
         LineRow::<F> {
             exists,
-            window: (item * shape.rows + number) * shape.frequencies,
-            samples: item * shape.samples + index[words + row::START] as usize,
+            window,
+            samples,
             phases: index[words + row::PHASES],
             weight: re::<F>(factors[number]),
         }
@@ -129,8 +138,8 @@ impl<F: Float> Assignment<F> {
                 places: index[words + task::PLACES] as usize,
                 chirp: index[words + task::CHIRP],
             },
-            first: LineRow::<F>::new(factors, index, rows, item, shape),
-            second: LineRow::<F>::new(factors, index, rows + row::WORDS, item, shape),
+            first: LineRow::<F>::new(factors, index, rows, item, shape, way),
+            second: LineRow::<F>::new(factors, index, rows + row::WORDS, item, shape, way),
             is_busy: line < count,
         }
     }

@@ -61,4 +61,8 @@ pub struct RowsShape {
     pub gain: usize,
     /// The points of scratch for each workgroup.
     pub scratch: usize,
+    /// The values in a row of the input tensor, and the unused ones after it. A value is a sample or a
+    /// frequency.
+    pub input_row: usize,
+    pub input_gap: usize,
 }

@@ -7,26 +7,101 @@ use burn::{
     tensor::{Shape, Tensor},
 };
 use burn_cubecl::{
-    CubeBackend, kernel::into_contiguous, ops::numeric::empty_device_contiguous_dtype,
+    CubeBackend,
+    kernel::into_contiguous,
+    ops::{numeric::empty_device_contiguous_dtype, reshape},
     tensor::CubeTensor,
 };
 
-use crate::ops::runtime::gpu::{Buffer, Target};
+use crate::ops::runtime::{
+    Needs, Place,
+    gpu::{Buffer, RowPadding, Target},
+};
 
-/// Queues kernels that read some buffers and write all of another.
-pub(crate) type Launch = Arc<dyn Fn(&Target, &[Buffer], &Buffer) + Send + Sync>;
+/// Makes tensors from tensors. With fusion it runs later, on Burn's own thread.
+pub(crate) type Job = Arc<dyn Fn(Vec<CubeTensor>) -> Vec<CubeTensor> + Send + Sync>;
 
 /// A GPU backend, with Burn's fusion or without.
 pub(crate) trait Launcher: Backend {
-    fn launch(inputs: Vec<FloatTensor<Self>>, shape: Shape, launch: Launch) -> FloatTensor<Self>;
+    /// Queues a job whose results have these `shapes`, and the type of its first input.
+    fn queue(inputs: Vec<FloatTensor<Self>>, shapes: &[Shape], job: Job) -> Vec<FloatTensor<Self>>;
+}
+
+impl Launcher for CubeBackend {
+    fn queue(inputs: Vec<CubeTensor>, _: &[Shape], job: Job) -> Vec<CubeTensor> {
+        job(inputs)
+    }
+}
+
+/// The layouts that a kernel can read. An input in any other layout is copied first.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Reads {
+    /// Row-major order, with no gaps.
+    Dense,
+    /// Row-major order, with the [`RowPadding`] that its buffer gives.
+    PaddedRows,
 }
 
 /// Runs kernels on tensors of one GPU and one type that are outside autodiff.
-pub(crate) fn run_on_gpu<const D: usize, const D2: usize>(
+///
+/// `launch` queues kernels that read the inputs' buffers, and write all of the outputs', which are
+/// dense and have these `shapes`. Panics if any tensor is too large for a kernel to index.
+pub(crate) fn run_on_gpu<const D: usize, const D2: usize, const OUTPUTS: usize>(
     inputs: Vec<Tensor<D>>,
+    reads: Reads,
+    shapes: [[usize; D2]; OUTPUTS],
+    launch: impl Fn(&Target, &[Buffer], &[Buffer]) + Send + Sync + 'static,
+) -> [Tensor<D2>; OUTPUTS] {
+    let place = Place::expect(&inputs[0].device());
+    let shapes = shapes.map(Shape::from);
+    for shape in inputs.iter().map(Tensor::shape).chain(shapes.clone()) {
+        place.require(Needs::items(shape.num_elements()), inputs[0].dtype());
+    }
+    let output_shapes = shapes.clone();
+    let job = move |inputs: Vec<CubeTensor>| {
+        let CubeTensor { client, device, dtype, .. } = inputs[0].clone();
+        let allocate = |shape: &Shape| {
+            empty_device_contiguous_dtype(client.clone(), device.clone(), shape.clone(), dtype)
+        };
+        let outputs: Vec<_> = output_shapes.iter().map(allocate).collect();
+        let read: Vec<_> = inputs.into_iter().map(|input| buffer(input, reads)).collect();
+        let written: Vec<_> =
+            outputs.iter().map(|output| buffer(output.clone(), Reads::Dense)).collect();
+        launch(&Target { client, device, dtype }, &read, &written);
+        outputs
+    };
+    queue(inputs, shapes, Arc::new(job))
+}
+
+/// Reshapes a tensor that is outside autodiff, and copies it at most once.
+///
+/// CUDA and ROCm pad the rows of a tensor. Burn's own reshape copies such a tensor into another padded
+/// one, which a kernel may have to copy again. Here rows that keep their length stay where they are,
+/// and any others are copied to a dense tensor.
+pub(crate) fn reshape_on_gpu<const D: usize, const D2: usize>(
+    input: Tensor<D>,
     shape: [usize; D2],
-    launch: Launch,
 ) -> Tensor<D2> {
+    let job = move |mut inputs: Vec<CubeTensor>| {
+        let mut tensor = inputs.pop().expect("there is one input");
+        match row_padding(&tensor).filter(|padding| padding.row_length == shape[D2 - 1]) {
+            Some(padding) => {
+                *tensor.meta = burn_std::Metadata::new(shape, padding.strides(shape));
+                vec![tensor]
+            }
+            None => vec![reshape(into_contiguous(tensor), shape.into())],
+        }
+    };
+    let [output] = queue(vec![input], [shape.into()], Arc::new(job));
+    output
+}
+
+/// Queues a job on tensors of one GPU that are outside autodiff.
+pub(crate) fn queue<const D: usize, const D2: usize, const OUTPUTS: usize>(
+    inputs: Vec<Tensor<D>>,
+    shapes: [Shape; OUTPUTS],
+    job: Job,
+) -> [Tensor<D2>; OUTPUTS] {
     let device = inputs[0].device();
     let primitive = |input: Tensor<D>| {
         let of_input = input.device();
@@ -37,22 +112,23 @@ pub(crate) fn run_on_gpu<const D: usize, const D2: usize>(
         input.try_into_primitive::<Cube>().expect("the tensor is on a GPU")
     };
     let inputs = inputs.into_iter().map(primitive).collect();
-    Tensor::from_primitive::<Cube>(Cube::launch(inputs, shape.into(), launch))
+    let mut outputs = Cube::queue(inputs, &shapes, job).into_iter();
+    shapes.map(|_| Tensor::from_primitive::<Cube>(outputs.next().expect("each shape has a result")))
 }
 
-impl Launcher for CubeBackend {
-    fn launch(inputs: Vec<CubeTensor>, shape: Shape, launch: Launch) -> CubeTensor {
-        let client = inputs[0].client.clone();
-        let device = inputs[0].device.clone();
-        let dtype = inputs[0].dtype;
-        let output = empty_device_contiguous_dtype(client.clone(), device.clone(), shape, dtype);
-        let buffer = |tensor: &CubeTensor| Buffer {
-            handle: tensor.handle.clone(),
-            length: tensor.meta.num_elements(),
-        };
-        let inputs: Vec<_> =
-            inputs.into_iter().map(|input| buffer(&into_contiguous(input))).collect();
-        launch(&Target { client, device, dtype }, &inputs, &buffer(&output));
-        output
+/// Gives a tensor to a kernel, as a dense copy if the kernel cannot read it where it is.
+fn buffer(tensor: CubeTensor, reads: Reads) -> Buffer {
+    let length = tensor.meta.num_elements();
+    match row_padding(&tensor).filter(|_| reads == Reads::PaddedRows) {
+        Some(padding) => Buffer { handle: tensor.handle, length, padding },
+        None => Buffer::dense(into_contiguous(tensor).handle, length),
     }
+}
+
+/// The padding of a tensor that is row-major but for a gap after each row.
+fn row_padding(tensor: &CubeTensor) -> Option<RowPadding> {
+    if tensor.meta.is_tiled() {
+        return None;
+    }
+    RowPadding::of(tensor.meta.shape(), tensor.meta.strides())
 }

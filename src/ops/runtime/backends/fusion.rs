@@ -1,4 +1,4 @@
-//! Burn's fusion layer: queues an op's launches as one opaque op.
+//! Burn's fusion layer: queues a job as one opaque op.
 //!
 //! This is compiled with every GPU feature, because a user's own dependency on Burn can turn fusion
 //! on without this crate being told.
@@ -6,29 +6,31 @@
 use burn::{backend::tensor::FloatTensor, tensor::Shape};
 use burn_fusion::{
     Fusion, FusionBackend, FusionRuntime,
-    custom::{
-        CustomOpIr, HandleContainer, OperationFn, OperationIr, OperationOutput, StreamId, TensorIr,
-    },
+    custom::{CustomOpIr, HandleContainer, OperationFn, OperationIr, StreamId, TensorIr},
 };
 
-use super::cube::{Launch, Launcher};
+use super::cube::{Job, Launcher};
 
 type Handles<B> =
     HandleContainer<<<B as FusionBackend>::FusionRuntime as FusionRuntime>::FusionHandle>;
 
 impl<B: FusionBackend + Launcher> Launcher for Fusion<B> {
-    fn launch(inputs: Vec<FloatTensor<Self>>, shape: Shape, launch: Launch) -> FloatTensor<Self> {
+    fn queue(inputs: Vec<FloatTensor<Self>>, shapes: &[Shape], job: Job) -> Vec<FloatTensor<Self>> {
         let client = inputs[0].client.clone();
-        let output = TensorIr::uninit(client.create_empty_handle(), shape.clone(), inputs[0].dtype);
+        let dtype = inputs[0].dtype;
+        let shapes = shapes.to_vec();
+        let declare =
+            |shape: &Shape| TensorIr::uninit(client.create_empty_handle(), shape.clone(), dtype);
+        let outputs: Vec<_> = shapes.iter().map(declare).collect();
         let inputs: Vec<_> = inputs.into_iter().map(|input| input.into_ir()).collect();
-        let description =
-            CustomOpIr::new("burn_harmonics::launch", &inputs, std::slice::from_ref(&output));
+        let description = CustomOpIr::new("burn_harmonics::launch", &inputs, &outputs);
         let execute = OperationFn(move |handles: &mut Handles<B>| {
             let inputs = inputs.iter().map(|input| handles.get_float_tensor::<B>(input)).collect();
-            let result = B::launch(inputs, shape.clone(), launch.clone());
-            handles.register_float_tensor::<B>(&output.id, result);
+            for (output, result) in outputs.iter().zip(B::queue(inputs, &shapes, job.clone())) {
+                handles.register_float_tensor::<B>(&output.id, result);
+            }
             Ok(())
         });
-        client.register(StreamId::current(), OperationIr::Custom(description), execute).output()
+        client.register(StreamId::current(), OperationIr::Custom(description), execute)
     }
 }

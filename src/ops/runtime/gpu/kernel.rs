@@ -17,6 +17,11 @@ pub(crate) trait GpuKernel: Send + Sync + 'static {
     /// What the kernel and its tables ask of a device.
     fn needs(&self, sizes: &Self::Sizes) -> Needs;
 
+    /// Whether the kernel steps over any gaps after its input's rows, if those have this many floats.
+    fn reads_padded_rows(&self, _direction: Direction, _row_length: usize) -> bool {
+        false
+    }
+
     /// Builds the tables and sends them to the device. It runs on the caller's thread, and may use
     /// rayon.
     fn upload(&self, sizes: &Self::Sizes, target: &Target, direction: Direction) -> Self::Uploads;

@@ -14,6 +14,7 @@ pub(crate) mod export;
 pub(crate) mod fft;
 mod kernel;
 mod launch;
+mod padding;
 mod target;
 pub(crate) mod threads;
 pub(crate) mod work;
@@ -21,6 +22,7 @@ pub(crate) mod work;
 pub(crate) use self::{
     kernel::GpuKernel,
     launch::launch,
+    padding::RowPadding,
     target::{Buffer, Target, capacity},
     threads::{ABSENT, Groups, THREADS_OF_A_PASS},
     work::Work,

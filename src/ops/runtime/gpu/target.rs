@@ -8,7 +8,8 @@ use cubecl::{
     server::Handle,
 };
 
-use crate::ops::runtime::capacity::Capacity;
+use super::padding::RowPadding;
+use crate::ops::runtime::capacity::{Capacity, MOST_FLOATS};
 
 /// Where a kernel runs, and in which float type.
 pub(crate) struct Target {
@@ -17,17 +18,23 @@ pub(crate) struct Target {
     pub dtype: DType,
 }
 
-/// `length` contiguous floats or indices on a device.
+/// `length` floats or indices on a device.
 #[derive(Clone)]
 pub(crate) struct Buffer {
     pub handle: Handle,
     pub length: usize,
+    /// Only an input of a kernel that reads padded rows has any.
+    pub padding: RowPadding,
 }
 
 impl Buffer {
+    pub(crate) fn dense(handle: Handle, length: usize) -> Self {
+        Self { handle, length, padding: RowPadding::NONE }
+    }
+
     pub(crate) fn argument(&self) -> BufferArg {
-        // SAFETY: a buffer's handle holds `length` elements.
-        unsafe { BufferArg::from_raw_parts(self.handle.clone(), self.length) }
+        // SAFETY: a buffer's handle holds its elements, and the gaps between them.
+        unsafe { BufferArg::from_raw_parts(self.handle.clone(), self.padding.span(self.length)) }
     }
 }
 
@@ -35,19 +42,17 @@ impl Target {
     pub fn new(device: &CubeDevice, dtype: DType) -> Self {
         Self { client: device.client(), device: device.clone(), dtype }
     }
+
     pub(crate) fn float(&self) -> ElemType {
         ElemType::Float(if self.dtype == DType::F64 { FloatKind::F64 } else { FloatKind::F32 })
     }
 
     pub(crate) fn upload<T: bytemuck::Pod>(&self, values: &[T]) -> Buffer {
-        Buffer {
-            handle: self.client.create_from_slice(bytemuck::cast_slice(values)),
-            length: values.len(),
-        }
+        Buffer::dense(self.client.create_from_slice(bytemuck::cast_slice(values)), values.len())
     }
 
     pub(crate) fn empty(&self, length: usize) -> Buffer {
-        Buffer { handle: self.client.empty(length * self.dtype.size()), length }
+        Buffer::dense(self.client.empty(length * self.dtype.size()), length)
     }
 
     pub(crate) fn upload_floats(&self, values: &[f64]) -> Buffer {
@@ -71,8 +76,7 @@ pub(crate) fn capacity(client: &Client) -> Capacity {
     let properties = client.properties();
     Capacity {
         buffer_bytes: usize::try_from(properties.memory.max_page_size).unwrap_or(usize::MAX),
-        // Kernels index in 32 bits, and surplus threads count past the end.
-        buffer_floats: i32::MAX as usize,
+        buffer_floats: MOST_FLOATS,
         workgroup_bytes: properties.hardware.max_shared_memory_size,
         threads: properties.hardware.max_units_per_cube.min(properties.hardware.max_cube_dim.0)
             as usize,

@@ -1,0 +1,202 @@
+"""Checks and times burn-harmonics on an offline machine with an NVIDIA GPU.
+
+Each part is one command, which stops within 8 minutes. Each of its cases runs in a process of its
+own under a time limit, and appends a line to results.jsonl as it ends. Running a part again takes
+only the cases that have not passed. The exit code is 1 if any case has not.
+
+  check-cuda    every kernel on CUDA, against the CPU
+  check-vulkan  the same on Vulkan
+  transforms    times transforms, beside torch-harmonics and s2fft
+  build         builds the kernels of torch-harmonics, which `steps` needs
+  steps         times training steps, beside torch-harmonics in f32, TF32 and bf16
+  table         prints the results as the tables for docs/gpu.md
+"""
+
+import argparse
+import contextlib
+import dataclasses
+import json
+import os
+import platform
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import cases
+import table
+import unpack
+
+PARTS = ["check-cuda", "check-vulkan", "transforms", "build", "steps", "table"]
+PART_SECONDS = 460
+CASE_SECONDS = 90
+MOST_CHECKS_AT_ONCE = 8
+"""The check mostly waits for compilers, but each of its processes takes memory on the GPU."""
+MOST_ROUND_TRIP_ERROR = 1e-4
+
+
+@dataclasses.dataclass(frozen=True)
+class Job:
+    case: str
+    runner: str
+    """The library that runs the case, with its device or its mode."""
+    command: list[str]
+    seconds: float = CASE_SECONDS
+
+
+def execute(job: Job, seconds: float, environment: dict[str, str]) -> tuple[Any, str | None]:
+    """Runs a job. Returns any JSON on its last line, and why it failed if it did."""
+    with subprocess.Popen(
+        job.command,
+        env=environment,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        encoding="utf-8",
+        errors="replace",
+        start_new_session=True,
+    ) as process:
+        try:
+            output, errors = process.communicate(timeout=seconds)
+        except subprocess.TimeoutExpired:
+            return None, f"it was stopped after {seconds:.0f} s"
+        finally:
+            # This ends any compilers that the job has started, too.
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+    try:
+        figures = json.loads(output.splitlines()[-1])
+    except (IndexError, ValueError):
+        figures = None
+    if process.returncode or not isinstance(figures, dict):
+        return figures, f"exit code {process.returncode}: {' '.join(errors.split())[-600:]}"
+    error = figures.get("error", 0.0)
+    if error is None or error > MOST_ROUND_TRIP_ERROR:
+        return figures, f"a round trip erred by {error}"
+    return figures, None
+
+
+def check_jobs(program: str, device: str, runner: str) -> list[Job]:
+    """A job for each case of the check. The CPU's report lists them."""
+    listing = [program, "check", "--json", "--precision", "f32"]
+    kernels = json.loads(subprocess.check_output(listing))["kernels"]
+    names = [f"{kernel['kernel']}: {kernel['case']}" for kernel in kernels]
+    command = [program, "check", "--json", "--device", device, "--only"]
+    return [Job(name, runner, [*command, name]) for name in names]
+
+
+def timing_jobs(program: str, works: list[cases.Work], is_rehearsal: bool) -> list[Job]:
+    """Our time on the first device, then the peers', and last ours on any other device."""
+    devices = {"Vulkan": "wgpu"} if is_rehearsal else {"CUDA": "cuda", "Vulkan": "wgpu"}
+    ours = [
+        Job(work.title, f"ours, {name}", [program, "bench", "--device", device, *work.flags])
+        for name, device in devices.items()
+        for work in works
+    ]
+    peers = []
+    for work in works:
+        script = [sys.executable, str(unpack.KIT / "peer.py"), json.dumps(dataclasses.asdict(work))]
+        for peer, mode in work.peers:
+            command = [*script, peer, mode, "cpu" if is_rehearsal else "cuda"]
+            peers.append(Job(work.title, f"{peer}, {mode}", command))
+    return ours[: len(works)] + peers + ours[len(works) :]
+
+
+def jobs_of(part: str, scratch: Path, site: Path, results: Path, is_rehearsal: bool) -> list[Job]:
+    if part == "build":
+        script = [sys.executable, str(unpack.KIT / "build_peer.py"), str(site)]
+        command = [*script, str(results / unpack.BUILT_KERNELS), "cpu" if is_rehearsal else "cuda"]
+        return [Job("its kernels", "torch-harmonics", command, PART_SECONDS)]
+    program = str(unpack.program(scratch))
+    if part == "check-vulkan":
+        return check_jobs(program, "wgpu", "Vulkan")
+    if part == "check-cuda":
+        return check_jobs(program, *(("cpu", "CPU") if is_rehearsal else ("cuda", "CUDA")))
+    if part == "transforms":
+        works = cases.SMALL_TRANSFORMS if is_rehearsal else cases.TRANSFORMS
+    else:
+        works = cases.SMALL_STEPS if is_rehearsal else cases.STEPS
+    return timing_jobs(program, works, is_rehearsal)
+
+
+def describe_machine() -> str:
+    if shutil.which("nvidia-smi"):
+        query = ["nvidia-smi", "--query-gpu=name,driver_version", "--format=csv,noheader"]
+        answer = subprocess.run(query, capture_output=True, text=True, timeout=20)
+        if answer.returncode == 0:
+            return answer.stdout.splitlines()[0].replace(", ", " with the driver ")
+    return f"{platform.machine()} with no NVIDIA GPU"
+
+
+def run_part(part: str, results: Path, is_rehearsal: bool) -> bool:
+    """Runs the cases of a part that have not passed yet. Returns whether all have now."""
+    deadline = time.monotonic() + PART_SECONDS
+    results.mkdir(parents=True, exist_ok=True)
+    log = results / "results.jsonl"
+    log.touch()
+    earlier = {
+        (line["case"], line["runner"]): line for line in table.read([log]) if line["part"] == part
+    }
+    if any(line["is_rehearsal"] != is_rehearsal for line in table.read([log])):
+        sys.exit(
+            f"{log} would mix a rehearsal with a real run: choose another folder with --results"
+        )
+    common = {"part": part, "is_rehearsal": is_rehearsal, "machine": describe_machine()}
+    lock = threading.Lock()
+
+    with tempfile.TemporaryDirectory() as folder:
+        site = unpack.peers(Path(folder), results)
+        environment = unpack.environment(Path(folder), site)
+
+        def run_job(job: Job) -> bool:
+            start = time.monotonic()
+            if deadline - start < 10:
+                print(f"{job.case}, {job.runner}: no time is left, so run this part again")
+                return False
+            figures, failure = execute(job, min(job.seconds, deadline - start), environment)
+            seconds = round(time.monotonic() - start, 1)
+            outcome = {"seconds": seconds, "figures": figures, "failure": failure}
+            line = common | {"case": job.case, "runner": job.runner} | outcome
+            with lock, log.open("a", encoding="utf-8") as file:
+                print(json.dumps(line), file=file)
+                print(f"{job.case}, {job.runner}: {failure or 'passed'} ({seconds} s)", flush=True)
+            return failure is None
+
+        jobs = jobs_of(part, Path(folder), site, results, is_rehearsal)
+        # Cases that failed before go last, so that they cannot use up the time again.
+        failed = [job for job in jobs if earlier.get((job.case, job.runner), {}).get("failure")]
+        jobs = [job for job in jobs if (job.case, job.runner) not in earlier] + failed
+        # Nothing else runs while a case is timed.
+        at_once = min(MOST_CHECKS_AT_ONCE, os.cpu_count() or 1) if part.startswith("check") else 1
+        with ThreadPoolExecutor(at_once) as pool:
+            return all(list(pool.map(run_job, jobs)))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("part", choices=PARTS)
+    parser.add_argument("lines", nargs="*", type=Path, help="for `table`, the files of results")
+    parser.add_argument("--results", type=Path, default=Path("results"), help="the folder to write")
+    parser.add_argument(
+        "--rehearse",
+        action="store_true",
+        help="take small sizes, any Vulkan driver, and the CPU in the place of CUDA",
+    )
+    options = parser.parse_args()
+    if options.part != "table":
+        sys.exit(0 if run_part(options.part, options.results.resolve(), options.rehearse) else 1)
+    files = options.lines or [options.results / "results.jsonl"]
+    if missing := [str(file) for file in files if not file.is_file()]:
+        sys.exit(f"there are no results in {', '.join(missing)}")
+    print(table.markdown(table.read(files)))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,63 @@
+"""Unpacks the kit's program and its peers into a scratch folder."""
+
+import ctypes.util
+import lzma
+import os
+import shutil
+import tarfile
+import zipfile
+from pathlib import Path
+
+KIT = Path(__file__).resolve().parent
+BUILT_KERNELS = "torch-harmonics-kernels.tar.gz"
+"""What the part `build` leaves beside the results."""
+
+NO_KERNELS = """
+def __getattr__(name):
+    if name.startswith("__"):
+        raise AttributeError(name)
+    return lambda *arguments: False
+"""
+"""Stands in for a helper module of torch-harmonics that is not built. Its transforms need none."""
+
+
+def program(scratch: Path) -> Path:
+    unpacked = scratch / "harmonics"
+    with lzma.open(KIT / "harmonics.xz") as packed, unpacked.open("wb") as file:
+        shutil.copyfileobj(packed, file)
+    unpacked.chmod(0o755)
+    return unpacked
+
+
+def peers(scratch: Path, results: Path) -> Path:
+    """Unpacks the wheels, without their binaries, which suit only one Python and one PyTorch."""
+    site = scratch / "site"
+    for wheel in KIT.glob("*.whl"):
+        with zipfile.ZipFile(wheel) as packed:
+            packed.extractall(
+                site, [name for name in packed.namelist() if not name.endswith(".so")]
+            )
+    archives = [folder / BUILT_KERNELS for folder in [results, KIT]]
+    if archive := next(filter(Path.exists, archives), None):
+        with tarfile.open(archive) as built:
+            built.extractall(site, filter="data")
+    else:
+        for layer in ["attention", "disco"]:
+            (site / f"{layer}_helpers.py").write_text(NO_KERNELS)
+    return site
+
+
+def environment(scratch: Path, site: Path) -> dict[str, str]:
+    """The environment of every case."""
+
+    def with_folder(variable: str, folder: Path) -> str:
+        return os.pathsep.join(filter(None, [str(folder), os.environ.get(variable)]))
+
+    found = {"XDG_RUNTIME_DIR": str(scratch), **os.environ}
+    found["PYTHONPATH"] = with_folder("PYTHONPATH", site)
+    found["PYTHONDONTWRITEBYTECODE"] = "1"
+    found["XLA_PYTHON_CLIENT_PREALLOCATE"] = "false"
+    # A machine for CUDA often has NVIDIA's Vulkan driver, but not the loaders that find it.
+    if not ctypes.util.find_library("vulkan"):
+        found["LD_LIBRARY_PATH"] = with_folder("LD_LIBRARY_PATH", KIT / "loaders")
+    return found
