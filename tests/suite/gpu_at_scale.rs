@@ -98,7 +98,6 @@ fn the_gradient_of_wavelet_maps_is_accurate_on_a_weather_grid() {
             values(x.grad(&terms.backward()).unwrap())
         });
     let error = relative_error(&found, &expected);
-    println!("{error:e}");
     assert!(error <= 5e-6, "{error:e}");
 }
 

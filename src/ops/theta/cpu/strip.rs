@@ -154,7 +154,7 @@ impl Strip {
     pub fn of_planes(spec: &ThetaSpec, rings: usize, block: &Sweep, planes: &[usize]) -> Vec<Self> {
         let mut strips = Vec::with_capacity(2 * planes.len());
         for &plane in planes {
-            // ₛY holds d with n = −s, and the tables hold n ≥ 0.
+            // ₛY holds d with n = −s, but the tables hold only n ≥ 0. So a positive spin takes the opposite orders.
             let mirrored = spec.spins[plane % spec.spins.len()] > 0;
             strips.push(Self::new(spec, rings, block, plane, mirrored, mirrored));
             if !spec.real {

@@ -73,9 +73,10 @@ impl GpuKernel for ThetaSpec {
                 sizes.chunks,
                 sizes.tiles,
                 groups,
+                tables.restarts,
             )
         };
-        let ThetaUploads { steps, seeds, index, live_tiles } = tables;
+        let ThetaUploads { steps, seeds, index, live_tiles, .. } = tables;
         let mut work = Work::new("θ recursion", groups, THREADS, &[input, output, steps, seeds]);
         let thread_steps = live_tiles * (groups / sizes.blocks * THREADS * TILE) as f64;
         work.operations = thread_steps * (HELD * sizes.sweeps * (9 + 4 * strips)) as f64;

@@ -5,10 +5,15 @@
 //! - `steps`: a zero that no compiler can see; u of each pair as two floats; then A, r and c as
 //!   `[family, block, tile from the block's first, sweep, step, 3, LANES]`.
 //! - `seeds`: each recursion's first tile, and D and Δ there, as
-//!   `[family, block, chunk, sweep, HELD, 3, THREADS]`.
+//!   `[family, block, chunk, sweep, HELD, 3, THREADS]`. Any restarts follow, as `[tile, sweep, 2, pair]`.
 //! - `index`: each pair's northern and southern ring; each spin's family, n, and whether s > 0; then
 //!   for each family and block, where its steps start and the first tile that each chunk needs.
+//!
+//! In f32 a recursion drifts by about 1e-6 over a thousand degrees. A field's zonal mean is often far
+//! larger than the rest of it, and its drift would then swamp the rest. So the recursion of m = s = 0
+//! restarts in every tile, from values that the host finds in f64.
 
+use burn::tensor::DType;
 use rayon::prelude::*;
 
 use super::shader::{
@@ -20,7 +25,7 @@ use crate::{
     ops::{
         runtime::{
             Needs,
-            gpu::{ABSENT, Buffer, Target},
+            gpu::{ABSENT, Buffer, Target, capacity},
         },
         theta::ThetaSpec,
     },
@@ -28,6 +33,9 @@ use crate::{
 };
 
 const _: () = assert!(TILE == crate::recursion::ALIGNMENT);
+
+/// The most floats for the restarts. It holds those of a real field up to L = 11,000.
+const MOST_RESTART_FLOATS: usize = 1 << 24;
 
 /// The sizes of a θ stage.
 #[derive(Debug)]
@@ -45,6 +53,8 @@ pub(crate) struct ThetaUploads {
     pub steps: Buffer,
     pub seeds: Buffer,
     pub index: Buffer,
+    /// Where the restarts are among the seeds, or 0 if there are none.
+    pub restarts: usize,
     /// The tiles that all chunks of all blocks step through, for a spin of the mean cost.
     pub live_tiles: f64,
 }
@@ -123,12 +133,57 @@ impl ThetaSizes {
                 seeds.extend(block.seeds);
             }
         }
+        let restart_floats = self.tiles * self.sweeps * 2 * self.chunks * CHUNK;
+        let room = capacity(&target.client).floats(target.dtype).saturating_sub(seeds.len());
+        let has_zonal_mean = spec.lowest_order == 0 && families[0] == 0;
+        let mut restarts = 0;
+        if target.dtype != DType::F64
+            && has_zonal_mean
+            && restart_floats <= MOST_RESTART_FLOATS.min(room)
+        {
+            restarts = seeds.len();
+            seeds.extend(self.restarts(&pairs, &steps[1 + 2 * self.chunks * CHUNK..], &seeds));
+        }
         ThetaUploads {
+            restarts,
             steps: target.upload_floats(&steps),
             seeds: target.upload_floats(&seeds),
             index: target.upload(&index),
             live_tiles: live_tiles as f64 / families.len() as f64,
         }
+    }
+
+    /// Runs the recursion of the first order of the first block in f64, and keeps D and Δ at the start
+    /// of each tile. `steps` and `seeds` start with that block's.
+    fn restarts(&self, pairs: &[Pair], steps: &[f64], seeds: &[f64]) -> Vec<f64> {
+        let slots = self.chunks * CHUNK;
+        let mut restarts = vec![0.0; self.tiles * self.sweeps * 2 * slots];
+        for side in 0..self.sweeps {
+            // At m = s = 0 every ring has its seed in the first tile.
+            let seed = |pair| [1, 2].map(|which| seeds[self.seed_at(pair, side) + which * THREADS]);
+            let mut states: Vec<_> = (0..pairs.len()).map(seed).collect();
+            for tile in 0..self.tiles {
+                let part = tile * self.sweeps + side;
+                for (slot, (pair, [value, difference])) in pairs.iter().zip(&mut states).enumerate()
+                {
+                    restarts[2 * part * slots + slot] = *value;
+                    restarts[(2 * part + 1) * slots + slot] = *difference;
+                    for step in steps[part * TILE_FLOATS..][..TILE_FLOATS].chunks(3 * LANES) {
+                        let [slope, ratio, carry] = [0, 1, 2].map(|which| step[which * LANES]);
+                        *difference = carry * *difference - slope * pair.versine.hi() * *value;
+                        *value = ratio * *value + *difference;
+                    }
+                }
+            }
+        }
+        restarts
+    }
+
+    /// Where a block has the first tile of this pair and sweep, for its first order.
+    fn seed_at(&self, pair: usize, side: usize) -> usize {
+        let chunk = pair / CHUNK;
+        let held = pair % CHUNK / ROWS;
+        (chunk * self.sweeps + side) * SEED_FLOATS + held * 3 * THREADS + pair % ROWS * LANES
     }
 
     /// Builds the tables for the two blocks of 4 orders that one sweep of the host's recursion
@@ -186,12 +241,7 @@ impl ThetaSizes {
                     let pair = run.group * PAIRS + member;
                     let block = &mut blocks[lane / LANES];
                     let chunk = pair / CHUNK;
-                    let held = pair % CHUNK / ROWS;
-                    let row = pair % ROWS;
-                    let at = (chunk * self.sweeps + side) * SEED_FLOATS
-                        + held * 3 * THREADS
-                        + row * LANES
-                        + lane % LANES;
+                    let at = self.seed_at(pair, side) + lane % LANES;
                     for (which, entry) in [tile as f64, value, difference].into_iter().enumerate() {
                         block.seeds[at + which * THREADS] = entry;
                     }

@@ -173,7 +173,7 @@ pub fn analyse<F: Float>(
         let mut recursions = HeldRecursions::<F>::new(shape, &place, steps, seeds, chunk, v);
         for tile in live..shape.tiles {
             place.fetch_steps(steps, index, tile, &mut factors, v);
-            recursions.enter(seeds, tile, v);
+            recursions.enter(shape, seeds, tile, v);
             sync_cube();
             #[unroll]
             for step in 0..TILE {

@@ -39,6 +39,8 @@ pub struct Shape {
     pub tiles: usize,
     /// The workgroups for one chunk, which is blocks × spins × shares of the items.
     pub groups: usize,
+    /// Where the restarts of m = s = 0 are among the seeds, or 0 if there are none.
+    pub restarts: usize,
 }
 
 /// One thread's order, and its workgroup's share of the tensors and the tables.
@@ -198,6 +200,8 @@ pub struct HeldRecursions<F: Float> {
     zero: F,
     /// Where this thread's seeds start.
     seeds: usize,
+    /// Where this thread's restarts start, or 0 if it has none.
+    restarts: usize,
 }
 
 #[cube]
@@ -228,6 +232,7 @@ impl<F: Float> HeldRecursions<F> {
             versines[2 * held] = steps[1 + 2 * place.pair(chunk, held)];
             versines[2 * held + 1] = steps[2 + 2 * place.pair(chunk, held)];
         }
+        let is_zonal = shape.restarts > 0 && place.order == 0 && place.n == 0;
         HeldRecursions::<F> {
             values,
             differences,
@@ -235,16 +240,26 @@ impl<F: Float> HeldRecursions<F> {
             versines,
             zero: steps[0],
             seeds: start,
+            restarts: select(is_zonal, shape.restarts + place.pair(chunk, 0usize), 0usize),
         }
     }
 
-    /// Starts the recursions whose first tile this is.
-    pub fn enter(&mut self, seeds: &[F], tile: usize, #[comptime] v: Variant) {
+    /// Starts the recursions whose first tile this is, and restarts those of m = s = 0.
+    pub fn enter(&mut self, shape: &Shape, seeds: &[F], tile: usize, #[comptime] v: Variant) {
         #[unroll]
         for i in 0..comptime!(v.sweeps * HELD) {
             if self.first_tiles[i] == F::cast_from(tile) {
                 self.values[i] = seeds[self.seeds + (3 * i + 1) * THREADS];
                 self.differences[i] = seeds[self.seeds + (3 * i + 2) * THREADS];
+            }
+        }
+        if self.restarts > 0 {
+            let slots = shape.chunks * CHUNK;
+            #[unroll]
+            for i in 0..comptime!(v.sweeps * HELD) {
+                let at = self.restarts + 2 * (tile * v.sweeps + i / HELD) * slots + i % HELD * ROWS;
+                self.values[i] = seeds[at];
+                self.differences[i] = seeds[at + slots];
             }
         }
     }

@@ -92,7 +92,7 @@ pub fn synthesise<F: Float>(
         for strip in 0..v.strips {
             terms[strip * THREADS + unit] = coefficient(input, shape, &place, tile, strip, v);
         }
-        recursions.enter(seeds, tile, v);
+        recursions.enter(shape, seeds, tile, v);
         sync_cube();
         #[unroll]
         for step in 0..TILE {
