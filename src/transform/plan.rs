@@ -7,13 +7,13 @@ use burn::tensor::{DType, Device, Tensor};
 use super::plan_config::PlanConfig;
 #[cfg(feature = "remote")]
 use crate::ops::{
-    self, Server,
+    Server,
     request::{Action, Request},
 };
 use crate::{
     Error,
     error::device_failed,
-    ops::{Direction, Lease, Needs, Place},
+    ops::{self, Direction, Lease, Needs, Place},
     stages::{self, Item, Map, Maps, Routes, TransformSpec},
     util::Registry,
 };
