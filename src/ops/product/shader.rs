@@ -57,10 +57,12 @@ fn fetch<F: Float>(
     let term = select(along_terms, unit % TERMS, unit / QUADS);
     let quad = select(along_terms, unit / TERMS, unit % QUADS);
     let mut values = Vector::<F, Const<4>>::new(F::new(0.0));
-    #[unroll]
-    for i in 0..4usize {
-        let row = first_row + 4 * quad + i;
-        if row < rows && first_term + term < terms {
+    if first_term + term < terms {
+        #[unroll]
+        for i in 0..4usize {
+            // A row past the end repeats the last one, which needs no branch. Its products are
+            // never written.
+            let row = min(first_row + 4 * quad + i, rows - 1);
             values.insert(
                 i,
                 operand[start + row * strides.row + (first_term + term) * strides.column],

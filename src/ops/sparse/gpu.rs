@@ -113,14 +113,17 @@ mod shader {
         let plane = thread / round.centres;
         if group < groups.end && plane < round.planes {
             let first = starts[row] as usize + round.passed;
-            let end = min(starts[row + 1] as usize, first + round.length);
+            let end = max(starts[row + 1] as usize, first);
+            let count = min(end - first, round.length);
             let mut sum = F::new(0.0);
-            for term in first..end {
+            // The loop counts from 0, since a loop from `first` spills a register on sm_90.
+            for step in 0..count {
+                let term = first + step;
                 sum += factors[term] * input[plane * round.samples + sources[term] as usize];
             }
             if round.passed == 0 {
                 output[thread] = sum;
-            } else if first < end {
+            } else if count > 0 {
                 output[thread] += sum;
             }
         }

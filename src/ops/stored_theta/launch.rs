@@ -5,7 +5,7 @@ use burn::tensor::DType;
 use super::{
     matrices::{StoredLayout, StoredTheta},
     shader::{
-        layout::{HELD, LANES, NEIGHBOURS, STAGE, StoredShapeLaunch, Tiling},
+        layout::{HELD, LANES, LONGEST_STAGE, NEIGHBOURS, StoredShapeLaunch, Tiling},
         stored_theta,
     },
 };
@@ -25,7 +25,7 @@ const MOST_BYTES: usize = 128 << 20;
 /// number.
 const MOST_RINGS: usize = 4_096;
 /// The largest tile that a workgroup takes.
-const WIDEST: Tiling = Tiling { pairs: 32, fields: 32, up: true, terms: 1 };
+const WIDEST: Tiling = Tiling { pairs: 32, fields: 32, up: true, terms: 1, stage: LONGEST_STAGE };
 /// With fewer pairs than this in the output, a narrow tile wastes less than it loses in reuse.
 const WIDE_PAIRS: usize = 128;
 
@@ -51,7 +51,7 @@ impl StoredTheta {
             let lowest = orders.iter().map(|&order| self.lowest_degree(spin, order) / 2).min();
             let degrees = spec.band_limit.div_ceil(2) - lowest.unwrap_or(0);
             if tiling.up {
-                tiles * (degrees * layout.terms).next_multiple_of(STAGE)
+                tiles * (degrees * layout.terms).next_multiple_of(tiling.stage)
             } else {
                 degrees.div_ceil(tiling.pairs) * layout.ring_pairs * layout.terms
             }
@@ -104,7 +104,9 @@ impl GpuKernel for StoredTheta {
         // Going down, the triangle leaves an order half of the degrees.
         let is_wide = outputs >= if up { WIDE_PAIRS } else { 2 * WIDE_PAIRS } || fields < 16;
         let pairs = if is_wide { WIDEST.pairs } else { WIDEST.pairs / 2 };
-        let tiling = Tiling { pairs, fields, up, terms: layout.terms };
+        // A thread holds its part of the next stage in registers, and in f64 a long one would spill.
+        let stage = if target.dtype == DType::F64 { LONGEST_STAGE / 2 } else { LONGEST_STAGE };
+        let tiling = Tiling { pairs, fields, up, terms: layout.terms, stage };
         let tiles = outputs.div_ceil(pairs);
         let blocks = columns.div_ceil(LANES);
         let shares = items.div_ceil(fields);
@@ -118,7 +120,7 @@ impl GpuKernel for StoredTheta {
         // Each term is written once, and a warp reads 4 rows of factors and 4 of fields.
         let warps = tiling.threads().div_ceil(32);
         work.local_floats =
-            terms * (tiling.workgroup_floats() / STAGE + warps * HELD * (64 + 32)) as f64;
+            terms * (tiling.workgroup_floats() / stage + warps * HELD * (64 + 32)) as f64;
         // Bounds: the index covers every block and pair, and each access to a tensor is guarded by
         // its item, its column, and its degree or ring.
         launch!(

@@ -2,7 +2,7 @@
 
 use pulp::Arch;
 
-use super::shader::layout::{LANES, STAGE, column};
+use super::shader::layout::{LANES, LONGEST_STAGE, column};
 use crate::{
     grid::{Pair, pair_up},
     ops::{
@@ -22,7 +22,7 @@ pub(crate) struct StoredTheta {
 /// The sizes of the matrices.
 pub(crate) struct StoredLayout {
     pub(super) rings: usize,
-    /// The pairs of rings, padded to a multiple of [`STAGE`].
+    /// The pairs of rings, padded to a multiple of [`LONGEST_STAGE`].
     pub(super) ring_pairs: usize,
     /// 1 if the rings are folded about the equator, and else 2.
     pub(super) terms: usize,
@@ -64,7 +64,7 @@ impl StoredTheta {
             None => (spec.ring_count(), spec.pair_count() == spec.ring_count().div_ceil(2)),
         };
         let terms = if is_symmetric && spec.spins == [0] { 1 } else { 2 };
-        let ring_pairs = rings.div_ceil(2).next_multiple_of(STAGE);
+        let ring_pairs = rings.div_ceil(2).next_multiple_of(LONGEST_STAGE);
         let layout = StoredLayout { rings, ring_pairs, terms, floats: 0 };
         let lowest = |&spin| spec.orders().map(move |order| self.lowest_degree(spin, order));
         let floats = spec.spins.iter().flat_map(lowest).map(|lowest| self.floats(&layout, lowest));

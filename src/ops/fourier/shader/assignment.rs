@@ -2,7 +2,7 @@
 
 use cubecl::prelude::*;
 
-use super::layout::{FINE, RowsShape, row, task};
+use super::layout::{FINE, RowsShape, UP, row, task};
 use crate::ops::runtime::gpu::{
     ABSENT,
     complex::{Two, re, scaled, times},
@@ -35,7 +35,7 @@ impl<F: Float> LineRow<F> {
         let mut window = (item * shape.rows + number) * shape.frequencies;
         let mut samples = item * shape.samples + index[words + row::START] as usize;
         // The input's side steps over the gaps after the tensor's earlier rows.
-        if comptime!(way == 0) {
+        if comptime!(way == UP) {
             window += window / shape.input_row * shape.input_gap;
         } else {
             samples += samples / shape.input_row * shape.input_gap;
@@ -95,11 +95,12 @@ impl Share {
 
 /// What one thread knows of its workgroup's task.
 #[derive(CubeType)]
-pub struct Assignment<F: Float> {
+pub struct Assignment {
     pub lines: Lines,
     pub share: Share,
-    pub first: LineRow<F>,
-    pub second: LineRow<F>,
+    /// Where the two rows of the thread's line are listed, and the item that they belong to.
+    rows: usize,
+    item: usize,
     /// Whether the thread has a line to read and write.
     pub is_busy: bool,
 }
@@ -111,15 +112,14 @@ pub fn task_of(group: usize, shape: &RowsShape) -> (usize, usize) {
 }
 
 #[cube]
-impl<F: Float> Assignment<F> {
+impl Assignment {
     pub fn new(
-        factors: &[Two<F>],
         index: &[u32],
         words: usize,
         first_item: usize,
         shape: &RowsShape,
         #[comptime] way: usize,
-    ) -> Assignment<F> {
+    ) -> Assignment {
         let per_item = index[words + task::LINES] as usize;
         let count = per_item * min(index[words + task::ITEMS] as usize, shape.items - first_item);
         let team = 1usize << index[words + task::TEAM] as usize;
@@ -127,7 +127,7 @@ impl<F: Float> Assignment<F> {
         let rows = index[words + task::ROWS] as usize + line % per_item * 2 * row::WORDS;
         let item = first_item + line / per_item;
         let program = index[words + task::PROGRAMS + way] as usize;
-        Assignment::<F> {
+        Assignment {
             lines: Lines::new(index, program, count, CUBE_POS * shape.scratch),
             share: Share {
                 line,
@@ -138,9 +138,26 @@ impl<F: Float> Assignment<F> {
                 places: index[words + task::PLACES] as usize,
                 chirp: index[words + task::CHIRP],
             },
-            first: LineRow::<F>::new(factors, index, rows, item, shape, way),
-            second: LineRow::<F>::new(factors, index, rows + row::WORDS, item, shape, way),
+            rows,
+            item,
             is_busy: line < count,
         }
+    }
+
+    /// Reads the two rows of the thread's line from the index.
+    ///
+    /// A kernel reads them before its FFT and again after it. Keeping them would take registers that the
+    /// FFT needs, and one variant in f64 would spill.
+    pub fn read_rows<F: Float>(
+        &self,
+        factors: &[Two<F>],
+        index: &[u32],
+        shape: &RowsShape,
+        #[comptime] way: usize,
+    ) -> (LineRow<F>, LineRow<F>) {
+        (
+            LineRow::<F>::new(factors, index, self.rows, self.item, shape, way),
+            LineRow::<F>::new(factors, index, self.rows + row::WORDS, self.item, shape, way),
+        )
     }
 }

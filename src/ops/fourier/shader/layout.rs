@@ -7,6 +7,11 @@ use crate::ops::runtime::gpu::fft::shader::Workspace;
 /// Frequencies between a row's coarse phases. Its fine phases come first in the table.
 pub const FINE: usize = 32;
 
+/// The way from frequencies to samples. It is also the place of that way's program in a task.
+pub const UP: usize = 0;
+/// The way from samples to frequencies.
+pub const DOWN: usize = 1;
+
 /// The places of the 32-bit words that describe a task in the index.
 pub mod task {
     /// Where its programs start: the one for the way up, and then the other.

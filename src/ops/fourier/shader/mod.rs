@@ -13,7 +13,7 @@ use cubecl::prelude::*;
 
 use self::{
     assignment::{Assignment, task_of},
-    layout::{RowsShape, RowsVariant, task},
+    layout::{DOWN, RowsShape, RowsVariant, UP, task},
     windows::{read_windows, write_windows},
 };
 use crate::ops::runtime::gpu::{
@@ -31,7 +31,7 @@ fn lines_up<F: Float>(
     memory: &mut [Two<F>],
     factors: &[Two<F>],
     index: &[u32],
-    work: &Assignment<F>,
+    work: &Assignment,
     shape: &RowsShape,
     #[comptime] v: RowsVariant,
 ) {
@@ -40,17 +40,18 @@ fn lines_up<F: Float>(
     }
     run_program::<F>(memory, &work.lines, factors, index, false, v.workspace);
     if work.is_busy {
+        let (first, second) = work.read_rows::<F>(factors, index, shape, UP);
         for j in range_stepped(work.share.member, work.share.length, work.share.team) {
             let value = memory[work.lines.at(work.share.line, j)];
             let value = work.share.chirped::<F>(value, factors, j);
             if v.real {
-                samples[work.first.samples + j] = re::<F>(value);
-                if work.second.exists {
-                    samples[work.second.samples + j] = im::<F>(value);
+                samples[first.samples + j] = re::<F>(value);
+                if second.exists {
+                    samples[second.samples + j] = im::<F>(value);
                 }
             } else {
-                samples[2 * (work.first.samples + j)] = re::<F>(value);
-                samples[2 * (work.first.samples + j) + 1] = im::<F>(value);
+                samples[2 * (first.samples + j)] = re::<F>(value);
+                samples[2 * (first.samples + j) + 1] = im::<F>(value);
             }
         }
     }
@@ -66,22 +67,23 @@ fn lines_down<F: Float>(
     memory: &mut [Two<F>],
     factors: &[Two<F>],
     index: &[u32],
-    work: &Assignment<F>,
+    work: &Assignment,
     shape: &RowsShape,
     #[comptime] v: RowsVariant,
 ) {
     if work.is_busy {
+        let (first, second) = work.read_rows::<F>(factors, index, shape, DOWN);
         for j in range_stepped(work.share.member, work.share.points, work.share.team) {
             let mut value = zero::<F>();
             if j < work.share.length {
                 if v.real {
-                    let mut second = F::new(0.0);
-                    if work.second.exists {
-                        second = samples[work.second.samples + j];
+                    let mut imaginary = F::new(0.0);
+                    if second.exists {
+                        imaginary = samples[second.samples + j];
                     }
-                    value = two::<F>(samples[work.first.samples + j], -second);
+                    value = two::<F>(samples[first.samples + j], -imaginary);
                 } else {
-                    let at = 2 * (work.first.samples + j);
+                    let at = 2 * (first.samples + j);
                     value = two::<F>(samples[at], -samples[at + 1]);
                 }
                 value = work.share.chirped::<F>(value, factors, j);
@@ -112,7 +114,7 @@ pub fn to_samples<F: Float>(
     if group >= groups.end || item % index[words + task::ITEMS] as usize > 0 {
         terminate!();
     }
-    let work = Assignment::<F>::new(factors, index, words, item, shape, 0usize);
+    let work = Assignment::new(index, words, item, shape, UP);
     if comptime!(v.workspace.points > 0) {
         let mut memory = Shared::<[Two<F>]>::new_slice(comptime!(v.workspace.points));
         lines_up::<F>(input, output, &mut memory, factors, index, &work, shape, v);
@@ -138,7 +140,7 @@ pub fn to_frequencies<F: Float>(
     if group >= groups.end || item % index[words + task::ITEMS] as usize > 0 {
         terminate!();
     }
-    let work = Assignment::<F>::new(factors, index, words, item, shape, 1usize);
+    let work = Assignment::new(index, words, item, shape, DOWN);
     if comptime!(v.workspace.points > 0) {
         let mut memory = Shared::<[Two<F>]>::new_slice(comptime!(v.workspace.points));
         lines_down::<F>(input, output, &mut memory, factors, index, &work, shape, v);

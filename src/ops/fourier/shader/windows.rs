@@ -4,7 +4,7 @@ use cubecl::prelude::*;
 
 use super::{
     assignment::{Assignment, LineRow},
-    layout::RowsShape,
+    layout::{DOWN, RowsShape, UP},
 };
 use crate::ops::runtime::gpu::complex::{Two, conjugate, re, scaled, times_i, two, zero};
 
@@ -43,19 +43,18 @@ pub fn read_windows<F: Float>(
     memory: &mut [Two<F>],
     factors: &[Two<F>],
     index: &[u32],
-    work: &Assignment<F>,
+    work: &Assignment,
     shape: &RowsShape,
     #[comptime] real: bool,
 ) {
     let lines = &work.lines;
     let share = &work.share;
-    let first = &work.first;
-    let second = &work.second;
+    let (first, second) = work.read_rows::<F>(factors, index, shape, UP);
     let length = share.length;
     if real {
         for k in range_stepped(share.member, length / 2 + 1, share.team) {
-            let a = folded::<F>(windows, factors, first, k, length, shape);
-            let b = folded::<F>(windows, factors, second, k, length, shape);
+            let a = folded::<F>(windows, factors, &first, k, length, shape);
+            let b = folded::<F>(windows, factors, &second, k, length, shape);
             memory[share.bin(lines, index, k)] =
                 share.chirped::<F>(a + times_i::<F>(b), factors, k);
             if k > 0 && 2 * k < length {
@@ -91,14 +90,13 @@ pub fn write_windows<F: Float>(
     memory: &[Two<F>],
     factors: &[Two<F>],
     index: &[u32],
-    work: &Assignment<F>,
+    work: &Assignment,
     shape: &RowsShape,
     #[comptime] real: bool,
 ) {
     let lines = &work.lines;
     let share = &work.share;
-    let first = &work.first;
-    let second = &work.second;
+    let (first, second) = work.read_rows::<F>(factors, index, shape, DOWN);
     let length = share.length;
     let advance = share.team % length;
     let mut k = (share.member + length - shape.below_zero % length) % length;

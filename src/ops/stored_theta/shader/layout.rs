@@ -6,9 +6,9 @@ use cubecl::prelude::*;
 pub const LANES: usize = 4;
 /// How many pairs of the output a thread holds in its registers, and for how many fields.
 pub const HELD: usize = 4;
-/// How many terms of the sum a workgroup takes between two barriers. More need fewer barriers, but
-/// more workgroup memory.
-pub const STAGE: usize = 4;
+/// The most terms of the sum that a workgroup takes between two barriers. More need fewer barriers,
+/// but more registers and workgroup memory.
+pub const LONGEST_STAGE: usize = 4;
 /// Blocks of columns whose workgroups run together, so that they share the lines of the cache.
 pub const NEIGHBOURS: usize = 4;
 
@@ -34,6 +34,8 @@ pub struct Tiling {
     pub up: bool,
     /// The terms of each block: 1 if the rings are folded, and else 2.
     pub terms: usize,
+    /// The terms between two barriers. It divides [`LONGEST_STAGE`].
+    pub stage: usize,
 }
 
 impl Tiling {
@@ -42,7 +44,7 @@ impl Tiling {
     }
 
     pub fn workgroup_floats(self) -> usize {
-        STAGE * LANES * (2 * self.pairs + 4 * self.fields)
+        self.stage * LANES * (2 * self.pairs + 4 * self.fields)
     }
 }
 
@@ -52,7 +54,7 @@ impl Tiling {
 pub struct StoredShape {
     pub band_limit: usize,
     pub rings: usize,
-    /// The pairs of rings, padded to a multiple of [`STAGE`].
+    /// The pairs of rings, padded to a multiple of [`LONGEST_STAGE`].
     pub ring_pairs: usize,
     pub columns: usize,
     pub spins: usize,

@@ -8,7 +8,7 @@
 //! ```text
 //! workgroup   4 neighbouring columns × 16 or 32 pairs of the output × 8 to 32 fields
 //! └ thread    1 column × 4 pairs × 4 fields, in 64 registers
-//!   └ stage   4 terms between two barriers. The next stage is fetched meanwhile.
+//!   └ stage   4 terms between two barriers, or 2 in f64. The next stage is fetched meanwhile.
 //! ```
 
 mod access;
@@ -18,7 +18,7 @@ use cubecl::prelude::*;
 
 use self::{
     access::{ThreadColumn, entries, inputs, store},
-    layout::{HELD, LANES, NEIGHBOURS, STAGE, StoredShape, Tiling, column},
+    layout::{HELD, LANES, NEIGHBOURS, StoredShape, Tiling, column},
 };
 use crate::ops::runtime::gpu::{
     Groups,
@@ -28,8 +28,8 @@ use crate::ops::runtime::gpu::{
 /// Which term and which pair of a stage a thread fetches. Neighbours follow the table's rings.
 #[cube]
 fn entry_of(slot: usize, #[comptime] t: Tiling) -> (usize, usize) {
-    let term = if t.up { slot / t.pairs } else { slot % STAGE };
-    let pair = if t.up { slot % t.pairs } else { slot / STAGE };
+    let term = if t.up { slot / t.pairs } else { slot % t.stage };
+    let pair = if t.up { slot % t.pairs } else { slot / t.stage };
     (term, pair)
 }
 
@@ -86,10 +86,10 @@ pub fn stored_theta<F: Float>(
         end = select(2 * first_pair < shape.band_limit, shape.ring_pairs * t.terms, 0usize);
     }
 
-    let mut fields = Shared::<[Four<F>]>::new_slice(comptime!(STAGE * t.fields * LANES));
-    let mut factors = Shared::<[Two<F>]>::new_slice(comptime!(STAGE * t.pairs * LANES));
-    let field_turns = comptime!(STAGE * t.fields / team);
-    let factor_turns = comptime!(STAGE * t.pairs / team);
+    let mut fields = Shared::<[Four<F>]>::new_slice(comptime!(t.stage * t.fields * LANES));
+    let mut factors = Shared::<[Two<F>]>::new_slice(comptime!(t.stage * t.pairs * LANES));
+    let field_turns = comptime!(t.stage * t.fields / team);
+    let factor_turns = comptime!(t.stage * t.pairs / team);
     let mut next_fields = Array::<Four<F>>::new(field_turns);
     let mut next_factors = Array::<Two<F>>::new(factor_turns);
     let mut sums = Array::<F>::new(comptime!(HELD * HELD * 4));
@@ -99,7 +99,7 @@ pub fn stored_theta<F: Float>(
     }
 
     // Each turn fetches one stage, and multiplies the one before it.
-    for term in range_stepped(first_term, end + STAGE, STAGE) {
+    for term in range_stepped(first_term, end + t.stage, t.stage) {
         if term < end {
             #[unroll]
             for turn in 0..field_turns {
@@ -117,7 +117,7 @@ pub fn stored_theta<F: Float>(
         }
         if term > first_term {
             // Unrolled, this would load a whole stage into registers.
-            for step in 0..STAGE {
+            for step in 0..t.stage {
                 let mut held = Array::<Two<F>>::new(HELD);
                 #[unroll]
                 for i in 0..HELD {
