@@ -24,7 +24,7 @@ use burn::tensor::{Tensor, TensorData};
 use crate::{
     ComplexTensor,
     ops::{Direction, Mask, Op, Permutation, Reorder, Triangle},
-    util::limits,
+    util::{Rearrange, limits},
 };
 
 /// `[.., L, 2L−1]` to `[.., L²]`. For a real field, call [`real_to_complex`] first.
@@ -106,7 +106,7 @@ pub fn real_to_complex<const D: usize>(coefficients: ComplexTensor<D>) -> Comple
     let signs = TensorData::new(signs, [orders - 1]);
     let signs =
         Tensor::<1>::from_data(signs, (&positive.device(), positive.dtype())).unsqueeze::<D>();
-    let mirror = |part: Tensor<D>| part.flip([last as isize]) * signs.clone();
+    let mirror = |part: Tensor<D>| part.reversed(last) * signs.clone();
     let negative = ComplexTensor::new(mirror(positive.re()), -mirror(positive.im()));
     ComplexTensor::cat(vec![negative, centre, positive], last)
 }

@@ -4,7 +4,7 @@ use burn::tensor::{AsIndex, Bool, Int, SliceArg, Tensor};
 use num_complex::Complex64;
 
 use super::tensor::{ComplexTensor, interleaved};
-use crate::ops;
+use crate::{ops, util::Rearrange};
 
 impl<const D: usize> ComplexTensor<D> {
     /// Gives the tensor another shape, and keeps its values in row-major order.
@@ -101,9 +101,9 @@ impl<const D: usize> ComplexTensor<D> {
     pub fn permute(self, axes: [impl AsIndex; D]) -> Self {
         let axes = axes.map(|axis| axis_index(axis, D));
         if axes[D - 1] == D - 1 {
-            return Self(self.0.permute(axes));
+            return Self(self.0.with_axes(axes));
         }
-        self.map_parts(|part| part.permute(axes))
+        self.map_parts(|part| part.with_axes(axes))
     }
 
     /// Drops every axis of size 1.

@@ -9,7 +9,7 @@ use crate::{
     ComplexTensor, Error, RealSht, Sht, ShtConfig,
     ops::{self, Cpu, DegreeFactors, Interleave, RealFields},
     transform::check_shape,
-    util::Constant,
+    util::{Constant, Rearrange},
 };
 
 #[derive(Clone)]
@@ -141,7 +141,8 @@ impl SpinPair {
         let orders = self.scalar.order_limit();
         let [(a, p), (b, q)] =
             both.map_items(|items| factors.times(items) * 0.5).parts().map(|part| {
-                let mirrored = part.clone().narrow(D - 1, 0, orders).flip([-1]) * self.signs(&part);
+                let mirrored =
+                    part.clone().narrow(D - 1, 0, orders).reversed(D - 1) * self.signs(&part);
                 (part.narrow(D - 1, orders - 1, orders), mirrored)
             });
         [
@@ -161,7 +162,7 @@ impl SpinPair {
                 return positive;
             }
             let negative = (negative * self.signs(&positive)).narrow(D - 1, 1, orders - 1);
-            Tensor::cat(vec![negative.flip([-1]), positive], D - 1)
+            Tensor::cat(vec![negative.reversed(D - 1), positive], D - 1)
         };
         let [[a, p], [b, q]] = fields.map(|field| self.scalar.scale(field, factors).parts());
         ComplexTensor::new(whole(a.clone() - q.clone(), a + q), whole(b.clone() + p.clone(), b - p))

@@ -10,7 +10,7 @@ use num_complex::Complex64;
 
 use crate::{
     ops::{Direction, LinearOp, Needs, Op, TensorTheta, padded_row},
-    util::{Constant, reverse_complex},
+    util::{Constant, Rearrange, reverse_complex},
 };
 
 /// The planes, rows and floats of one item.
@@ -129,7 +129,7 @@ impl Stage {
         };
         let swap_parts = |x: Tensor<4>| {
             let shape = x.dims();
-            x.reshape([batch * planes * rows, shape[3] / 2, 2]).flip([2]).reshape(shape)
+            x.reshape([batch * planes * rows, shape[3] / 2, 2]).reversed(2).reshape(shape)
         };
         match self {
             Self::Op { op, direction, below, above } => op.clone().run(

@@ -18,7 +18,7 @@ use crate::{
     Grid,
     ops::{ThetaSpec, elementary::phases},
     stages::Map,
-    util::Constant,
+    util::{Constant, Rearrange},
 };
 
 /// Floats in the largest tensor of one share of the points. More need fewer ops, but more memory.
@@ -69,7 +69,7 @@ impl PointSums {
             .theta
             .apply_to_items(Map::Inverse, coefficients.reshape([groups * fields, 1, rows, floats]));
         // Real parts, then imaginary parts, so that each is a run of orders.
-        let rings = rings.reshape([groups, fields, rows, floats / 2, 2]).permute([0, 2, 1, 4, 3]);
+        let rings = rings.reshape([groups, fields, rows, floats / 2, 2]).with_axes([0, 2, 1, 4, 3]);
         let parities: Vec<_> = (0..spec.columns().min(2))
             .map(|first| {
                 let order = first as i32 - spec.centre() as i32;

@@ -1,5 +1,6 @@
 //! Small parts that every layer uses. Depends on nothing else in the crate.
 
+mod axes;
 mod buckets;
 #[cfg(any(test, feature = "remote"))]
 pub(crate) mod cache;
@@ -15,6 +16,7 @@ mod registry;
 pub(crate) mod testing;
 
 pub(crate) use self::{
+    axes::Rearrange,
     buckets::Buckets,
     constant::Constant,
     hash::mix,

@@ -2,6 +2,8 @@
 
 use burn::tensor::Tensor;
 
+use super::Rearrange;
+
 /// Where an axis grows or shrinks.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Ends {
@@ -34,5 +36,5 @@ pub(crate) fn pad_or_crop<const D: usize>(
 /// Reverses the complex numbers along the last axis, whose real and imaginary parts lie side by side.
 pub(crate) fn reverse_complex(x: Tensor<4>) -> Tensor<4> {
     let shape = x.dims();
-    x.reshape([shape[0] * shape[1] * shape[2], shape[3] / 2, 2]).flip([1]).reshape(shape)
+    x.reshape([shape[0] * shape[1] * shape[2], shape[3] / 2, 2]).reversed(1).reshape(shape)
 }

@@ -9,7 +9,7 @@ use burn::{
     tensor::{DType, Device, Tensor},
 };
 use burn_harmonics::{
-    ComplexTensor, Grid, Rotation, ShtConfig, WaveletConfig,
+    ComplexTensor, Grid, Method, Polarisation, Rotation, ShtConfig, WaveletConfig,
     io::{Array, Reader},
     layout,
     nn::ScatteringConfig,
@@ -92,6 +92,31 @@ fn whole_plans_rotations_and_layouts_run_on_a_server() {
     crate::products::assert_products_keep_f32(&device);
     let sht = ShtConfig::new(Grid::gl(4)).init_real(&device).unwrap();
     assert_eq!(sht.forward(Tensor::<3>::zeros([0, 4, 7], &device)).dims(), [0, 4, 4]);
+}
+
+/// With fusion, Burn's own `permute` and `flip` would end the session of a CPU's server.
+#[test]
+fn reordered_axes_and_mirrored_orders_give_the_same_on_a_server() {
+    let server = Server::start("");
+    let device = open(&server.address);
+    let config = ShtConfig::new(Grid::mw(3));
+    for method in [Method::Precompute, Method::PriceMcEwen] {
+        let config = config.clone().with_method(method).with_composed_stages(true);
+        let plan = Plan::on(&Device::flex(), config, Some(1)).unwrap();
+        assert_equal(&plan, &plan, &device);
+    }
+    let [found, expected] = [device, Device::flex()].map(|device| {
+        let input = tensor(&random(144, 1), [3, 2, 4, 6], &device).autodiff().require_grad();
+        let coefficients = ComplexTensor::from_interleaved(input.clone()).permute([1, 2, 0, 3]);
+        let mirrored = layout::real_to_complex(coefficients.clone());
+        let polarisation = Polarisation::new(&config, &device).unwrap();
+        let [q, u] = polarisation.inverse(coefficients.clone(), coefficients);
+        let [e, b] = polarisation.forward(q, u);
+        let output = Tensor::cat(vec![mirrored.im(), e.re(), b.im()], 3);
+        let gradient = input.grad(&output.clone().square().sum().backward()).unwrap();
+        [values(output), values(gradient)].concat()
+    });
+    assert_close(&found, &expected, 1e-13, "on a server");
 }
 
 #[test]

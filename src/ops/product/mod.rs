@@ -20,9 +20,12 @@ use crate::ops::runtime::{
     place::Server,
     request::{Action, Request},
 };
-use crate::ops::{
-    runtime::{Cpu, Place, Recording},
-    sums::long_sum,
+use crate::{
+    ops::{
+        runtime::{Cpu, Place, Recording},
+        sums::long_sum,
+    },
+    util::Rearrange,
 };
 
 /// The samples in each piece of [`sample_products`]. More need less memory, but round worse.
@@ -111,7 +114,7 @@ pub(crate) fn summed(
 pub(crate) fn composed(op: Contraction, left: Tensor<4>, right: Tensor<4>) -> Tensor<4> {
     let mut back = PLAIN;
     op.output.into_iter().enumerate().for_each(|(place, axis)| back[axis] = place);
-    left.permute(op.left).matmul(right.permute(op.right)).permute(back)
+    left.with_axes(op.left).matmul(right.with_axes(op.right)).with_axes(back)
 }
 
 fn run(op: Contraction, left: Tensor<4>, right: Tensor<4>) -> Tensor<4> {

@@ -16,7 +16,7 @@ use crate::{
         order::{Angle, coefficients},
         power_of_two,
     },
-    util::LazyMap,
+    util::{LazyMap, Rearrange},
 };
 
 #[derive(Debug, Default)]
@@ -180,7 +180,7 @@ impl PriceMcEwen {
         });
         let [batch, spins, rows, _] = input.dims();
         let columns = spec.columns();
-        let input = input.reshape([batch, spins, rows, columns, 2]).permute([3, 1, 0, 4, 2]);
+        let input = input.reshape([batch, spins, rows, columns, 2]).with_axes([3, 1, 0, 4, 2]);
         let input = input.reshape([columns, spins, 2 * batch, rows]);
         let column = |m: i64| {
             input.clone().narrow(0, (spec.centre() as i64 + m) as usize, 1).squeeze_dim::<3>(0)
@@ -211,9 +211,9 @@ impl PriceMcEwen {
             ));
         }
         let sums = Tensor::cat(sums, 3);
-        let upper = sums.clone().narrow(0, 0, spins).flip([3]);
+        let upper = sums.clone().narrow(0, 0, spins).reversed(3);
         let whole = if spec.real { upper } else { upper + sums.narrow(0, spins, spins) };
-        whole.reshape([spins, batch, 2, rows, columns]).permute([1, 0, 3, 4, 2]).reshape([
+        whole.reshape([spins, batch, 2, rows, columns]).with_axes([1, 0, 3, 4, 2]).reshape([
             batch,
             spins,
             rows,
