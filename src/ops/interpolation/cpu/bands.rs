@@ -153,8 +153,11 @@ impl<T: Float> BandTask<'_, T> {
             *first = (plane - part) * op.sites.count + chunk.first * op.width + part;
         }
         let first_site = chunk.tile(band * across).start;
-        let mut values = match output {
-            Output::Sites(blocks) => Some(blocks.take(planes.start / PLANES, band)),
+        let mut row_weights = [0.0; SPAN];
+        let mut values: Option<Vec<&mut [T]>> = match output {
+            Output::Sites(blocks) => {
+                Some(blocks.take(planes.start / PLANES, band).into_rows().collect())
+            }
             Output::Grid(_) => None,
         };
         for tile in 0..across {
@@ -171,9 +174,10 @@ impl<T: Float> BandTask<'_, T> {
                     rim.read(input, plane, copy);
                 }
                 for (site, place) in chunk.sites[places.clone()].iter().zip(places) {
-                    let stencil = Stencil::<S, SPAN>::new(simd, halves, site.offsets);
-                    for (plane, copy) in copies.iter().enumerate() {
-                        values.row(plane)[place - first_site] =
+                    let stencil =
+                        Stencil::<S, SPAN>::new(simd, halves, site.offsets, &mut row_weights);
+                    for (of_plane, copy) in values.iter_mut().zip(&*copies) {
+                        of_plane[place - first_site] =
                             T::round_from(stencil.gather(simd, &copy[corner(site.cell)..]));
                     }
                 }
@@ -182,7 +186,7 @@ impl<T: Float> BandTask<'_, T> {
             // On the way down, spread each point over an empty copy, and add that to the grid.
             copies.as_flattened_mut().fill(0.0);
             for (site, place) in chunk.sites[places.clone()].iter().zip(places) {
-                let stencil = Stencil::<S, SPAN>::new(simd, halves, site.offsets);
+                let stencil = Stencil::<S, SPAN>::new(simd, halves, site.offsets, &mut row_weights);
                 let later = chunk.sites.get(place + AHEAD).unwrap_or(site);
                 for (copy, first) in copies.iter_mut().zip(firsts) {
                     prefetch(input.as_ptr().wrapping_add(first + later.index as usize * op.width));

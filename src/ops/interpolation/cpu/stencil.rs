@@ -41,19 +41,21 @@ impl Halves {
 }
 
 /// The weights of the rows, and those of the columns in registers.
-pub(super) struct Stencil<S: Simd, const SPAN: usize> {
-    rows: [f64; SPAN],
+///
+/// The rows' weights are read by a running index, so they lie in memory that the caller lends. As an
+/// array in this struct, they could make the compiler write all of it to memory for every point.
+pub(super) struct Stencil<'a, S: Simd, const SPAN: usize> {
+    rows: &'a [f64],
     columns: [S::f64s; SPAN],
-    taps: usize,
 }
 
-impl<S: Simd, const SPAN: usize> Stencil<S, SPAN> {
+impl<'a, S: Simd, const SPAN: usize> Stencil<'a, S, SPAN> {
     const LANES: usize = width::<S, f64>();
     /// The registers in a span. Only that many of an array are used.
     const COUNT: usize = SPAN / Self::LANES;
 
     #[inline(always)]
-    pub fn new(simd: S, halves: &Halves, offsets: [f64; 2]) -> Self {
+    pub fn new(simd: S, halves: &Halves, offsets: [f64; 2], rows: &'a mut [f64; SPAN]) -> Self {
         let zero = simd.splat_f64s(0.0);
         let half = Self::COUNT / 2;
         let places = [simd.splat_f64s(offsets[0]), simd.splat_f64s(offsets[1])];
@@ -82,16 +84,10 @@ impl<S: Simd, const SPAN: usize> Stencil<S, SPAN> {
                     shuffle::<S, f64>(simd, [far, far], Pattern::Reverse);
             }
         }
-        let mut rows = [0.0; SPAN];
         for at in 0..Self::COUNT {
-            store::<S, f64>(&mut rows, at * Self::LANES, weights[0][at]);
+            store::<S, f64>(rows, at * Self::LANES, weights[0][at]);
         }
-        Self { rows, columns: weights[1], taps: halves.taps }
-    }
-
-    #[inline(always)]
-    fn rows(&self) -> &[f64] {
-        &self.rows[(SPAN - self.taps) / 2..][..self.taps]
+        Self { rows: &rows[(SPAN - halves.taps) / 2..][..halves.taps], columns: weights[1] }
     }
 
     /// The point's value. `corner` is the copy of its tile, from the first sample that the point
@@ -99,7 +95,7 @@ impl<S: Simd, const SPAN: usize> Stencil<S, SPAN> {
     #[inline(always)]
     pub fn gather(&self, simd: S, corner: &[f64]) -> f64 {
         let mut sums = [simd.splat_f64s(0.0); SPAN];
-        for (&weight, row) in self.rows().iter().zip(corner.as_chunks::<PITCH>().0) {
+        for (&weight, row) in self.rows.iter().zip(corner.as_chunks::<PITCH>().0) {
             let weight = simd.splat_f64s(weight);
             for at in 0..Self::COUNT {
                 sums[at] =
@@ -122,7 +118,7 @@ impl<S: Simd, const SPAN: usize> Stencil<S, SPAN> {
         for at in 0..Self::COUNT {
             shares[at] = simd.mul_f64s(value, self.columns[at]);
         }
-        for (&weight, row) in self.rows().iter().zip(corner.as_chunks_mut::<PITCH>().0) {
+        for (&weight, row) in self.rows.iter().zip(corner.as_chunks_mut::<PITCH>().0) {
             let weight = simd.splat_f64s(weight);
             for at in 0..Self::COUNT {
                 let sum =
