@@ -18,7 +18,8 @@ def __getattr__(name):
         raise AttributeError(name)
     return lambda *arguments: False
 """
-"""Stands in for a helper module of torch-harmonics that is not built. Its transforms need none."""
+"""Stands in for a package of layers in torch-harmonics, which cannot be imported until its kernels
+are built. The transforms need neither package."""
 
 
 def program(scratch: Path) -> Path:
@@ -43,7 +44,7 @@ def peers(scratch: Path, results: Path) -> Path:
             built.extractall(site, filter="data")
     else:
         for layer in ["attention", "disco"]:
-            (site / f"{layer}_helpers.py").write_text(NO_KERNELS)
+            (site / "torch_harmonics" / layer / "__init__.py").write_text(NO_KERNELS)
     return site
 
 
