@@ -2,7 +2,8 @@
 //!
 //! The fusion of Burn 0.22 records the `permute` and the `flip` of a float tensor as operations on
 //! integers. A server that keeps floats and integers apart, as a CPU's does, then ends the session. So
-//! this crate never calls those two itself, and on a server it takes other operations of Burn's.
+//! the rest of this crate calls [`Rearrange`], which takes `swap_dims` and `select` on a server, and
+//! `permute` and `flip` on any other device.
 
 use burn::tensor::{Int, Tensor};
 
@@ -45,6 +46,7 @@ impl<const D: usize> Rearrange<D> for Tensor<D> {
     }
 }
 
+/// This asks Burn and not `Place`, since `util` may not depend on `ops`.
 #[cfg(feature = "remote")]
 fn is_on_server<const D: usize>(tensor: &Tensor<D>) -> bool {
     let device = tensor.device().without_autodiff();
