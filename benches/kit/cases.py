@@ -1,6 +1,6 @@
 """The work that the kit times."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
@@ -16,6 +16,8 @@ class Work:
     """A task of `harmonics bench`. Without one, the work is a bare transform in each direction."""
     width: int = 0
     heads: int = 1
+    products: str = "exact"
+    """The precision of the matrix products in a task, on both sides."""
 
     @property
     def title(self) -> str:
@@ -25,7 +27,9 @@ class Work:
         if self.task is None:
             return f"{grid}, batch {self.batch}"
         heads = f", {self.heads} heads" if self.heads > 1 else ""
-        return f"{self.task}, width {self.width}{heads}, {grid}, batch {self.batch}"
+        return (
+            f"{self.task}, width {self.width}{heads}, {grid}, batch {self.batch}, {self.products}"
+        )
 
     @property
     def flags(self) -> list[str]:
@@ -34,7 +38,7 @@ class Work:
         words += f" --shape {self.rows}x{self.columns} --batch {self.batch}"
         if self.task is None:
             return f"{words} --real --figures forward,inverse".split()
-        words += f" --task {self.task} --width {self.width}"
+        words += f" --task {self.task} --width {self.width} --products {self.products}"
         if self.task != "sfno":
             words += f" --cutoff {CUTOFF_ROWS}"
         if self.task == "attention":
@@ -55,11 +59,15 @@ class Work:
     def peers(self) -> list[tuple[str, str]]:
         """Each peer that can do the work, in each of its modes."""
         if self.task is not None:
-            return [("torch-harmonics", precision) for precision in ["f32", "tf32", "bf16"]]
-        found = [("torch-harmonics", "f32")]
+            return [("torch-harmonics", "eager")]
+        found = [("torch-harmonics", "eager")]
         if self.s2fft_sampling is not None:
             found += [("s2fft", "precompute"), ("s2fft", "recursion")]
         return found
+
+
+def in_each_precision(*steps: Work) -> list[Work]:
+    return [replace(step, products=name) for step in steps for name in ["exact", "tf32", "bf16"]]
 
 
 CUTOFF_ROWS = 3
@@ -71,19 +79,19 @@ TRANSFORMS = [
     Work("dh", 32, 31, 16, 4096),
     Work("gl", 1024, 2047, 1024, 1),
 ]
-STEPS = [
+STEPS = in_each_precision(
     Work("cc", 181, 360, 180, 4, "sfno", 256),
     Work("cc", 181, 360, 180, 4, "disco", 256),
     Work("cc", 181, 360, 180, 4, "attention", 256),
     Work("cc", 181, 360, 180, 4, "attention", 256, heads=8),
     Work("cc", 65, 128, 32, 4, "sfno", 32),
     Work("cc", 721, 1440, 360, 1, "disco", 64),
-]
+)
 
 # A rehearsal takes the same kinds of work, at sizes for a software driver.
 SMALL_TRANSFORMS = [Work("cc", 17, 32, 16, 8), Work("dh", 16, 15, 8, 8), Work("gl", 16, 31, 16, 1)]
-SMALL_STEPS = [
+SMALL_STEPS = in_each_precision(
     Work("cc", 17, 32, 16, 2, "sfno", 8),
     Work("cc", 17, 32, 16, 2, "disco", 8),
     Work("cc", 17, 32, 16, 2, "attention", 8, heads=2),
-]
+)

@@ -31,12 +31,13 @@ def best_ms(call: Callable[[], object], wait: Callable[[object], object]) -> flo
     return min(times)
 
 
-def torch_harmonics_figures(work: Work, precision: str, device: str) -> dict[str, float]:
+def torch_harmonics_figures(work: Work, _mode: str, device: str) -> dict[str, float]:
     import torch
     import torch_harmonics
     from torch_parts import Parts
 
-    torch.backends.cuda.matmul.allow_tf32 = torch.backends.cudnn.allow_tf32 = precision != "f32"
+    precision = work.products
+    torch.backends.cuda.matmul.allow_tf32 = torch.backends.cudnn.allow_tf32 = precision != "exact"
     torch.backends.cudnn.benchmark = True
     shape, width = (work.rows, work.columns), work.width
 

@@ -8,7 +8,7 @@ only the cases that have not passed. The exit code is 1 if any case has not.
   check-vulkan  the same on Vulkan
   transforms    times transforms, beside torch-harmonics and s2fft
   build         builds the kernels of torch-harmonics, which `steps` needs
-  steps         times training steps, beside torch-harmonics in f32, TF32 and bf16
+  steps         times training steps, beside torch-harmonics, with both in f32, TF32 and bf16
   table         prints the results as the tables for docs/gpu.md
 """
 

@@ -9,6 +9,8 @@ from typing import Any
 
 Line = dict[str, Any]
 WAYS = {"inverse": "synthesis", "forward": "analysis", "step": "step"}
+ROUNDED = ["TF32", "bf16"]
+"""The cases of the check that round on purpose. The worst errors leave them out."""
 
 
 def read(files: list[Path]) -> list[Line]:
@@ -42,7 +44,7 @@ def checks(lines: list[Line]) -> list[str]:
                 for report in reports
                 for kernel in report["kernels"]
                 for key in ["value_error", "gradient_error"]
-                if kernel["precision"] == precision
+                if kernel["precision"] == precision and kernel["kernel"] not in ROUNDED
             ]
             worst.append(f"{max(errors):.1e}" if errors else "–")
         passed = sum(case["failure"] is None for case in cases)

@@ -1,10 +1,10 @@
-"""Prints the roofline table, and each kernel's registers and spills for CUDA. It needs no GPU.
+"""Prints the roofline tables, and each kernel's registers and spills for CUDA. It needs no GPU.
 
-Kernels are compiled for sm_80 and sm_90 with NVRTC, and with LLVM too if the program has the
-feature `cuda`.
+The program runs on a mock of NVIDIA's driver, and its kernels are compiled for sm_80 and sm_90 with
+LLVM and with NVRTC. `.ci/cuda` builds the program and runs this script.
 
-It needs a Vulkan driver, such as `mesa-vulkan-drivers`, and installs NVRTC and ptxas from PyPI.
-It fails if a batch is behind torch-harmonics, or if a kernel spills.
+It needs a C compiler, and installs NVRTC and ptxas from PyPI. It fails if a ratio to PyTorch is too
+low, if a step reads from the device, if a kernel spills, or if a reduced precision does not reach the tensor cores.
 """
 
 import argparse
@@ -24,6 +24,7 @@ ROOT = Path(__file__).resolve().parents[2]
 ENVIRONMENT = Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target")) / "nvidia"
 PACKAGES = [f"nvidia-cuda-{name}-cu12==12.9.*" for name in ["nvrtc", "nvcc", "runtime", "cccl"]]
 ARCHITECTURES = ["sm_80", "sm_90"]
+TENSOR_CORE_PRODUCT = re.compile(r"mma\.sync\S*\.(tf32|bf16)\b")
 
 
 def toolkit() -> Path:
@@ -31,6 +32,11 @@ def toolkit() -> Path:
         venv.create(ENVIRONMENT, with_pip=True)
     subprocess.run([ENVIRONMENT / "bin" / "pip", "install", "--quiet", *PACKAGES], check=True)
     return next(ENVIRONMENT.glob("lib/*/site-packages/nvidia"))
+
+
+def build_mock_driver(folder: Path) -> None:
+    source = Path(__file__).with_name("mock_driver.c")
+    subprocess.run(["cc", "-shared", "-fPIC", source, "-o", folder / "libcuda.so"], check=True)
 
 
 def to_ptx(nvidia: Path, source: Path, architecture: str) -> bytes:
@@ -62,6 +68,7 @@ class Usage:
     registers: int
     local_bytes: int
     """The local memory that spills and arrays take."""
+    tensor_core_types: frozenset[str]
 
 
 def usages(nvidia: Path, source: Path) -> list[Usage]:
@@ -87,30 +94,38 @@ def usages(nvidia: Path, source: Path) -> list[Usage]:
         if local_bytes:
             where = f"{title} from {compiler} on {architecture}"
             print(f"{where} spills {local_bytes} bytes", file=sys.stderr)
-        found.append(Usage(kernel, precision, compiler, int(registers), local_bytes))
+        types = frozenset(TENSOR_CORE_PRODUCT.findall(ptx.read_text()))
+        found.append(Usage(kernel, precision, compiler, int(registers), local_bytes, types))
     return found
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", default="", help="just the kernels whose names start so")
-    parser.add_argument("--program", help="a `roofline` that is already built")
+    parser.add_argument("--program", required=True, help="the `roofline` that was built")
+    parser.add_argument("--tables", action="store_true", help="print the estimates, and stop")
     options = parser.parse_args()
-    program: str | None = options.program
-    command = [program] if program else ["cargo", "run", "--package", "roofline", "--"]
     nvidia = toolkit()
     found: dict[tuple[str, str], list[Usage]] = defaultdict(list)
     with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(os.cpu_count()) as pool:
+        build_mock_driver(Path(folder))
+        kernels = Path(folder) / "kernels"
+        kernels.mkdir()
         # LLVM takes its exponential from the toolkit's libdevice.
-        environment = os.environ | {"CUDA_PATH": str(nvidia / "cuda_nvcc")}
-        subprocess.run([*command, folder], cwd=ROOT, env=environment, check=True)
-        sources = sorted(Path(folder).glob(f"{options.only}*"))
+        paths = {"CUDA_PATH": str(nvidia / "cuda_nvcc"), "LD_LIBRARY_PATH": folder}
+        paths["MOCK_DRIVER_READS"] = str(Path(folder) / "reads")
+        command = [options.program] if options.tables else [options.program, kernels]
+        status = subprocess.run(command, env=os.environ | paths, check=False).returncode
+        if options.tables:
+            sys.exit(status)
+        sources = sorted(kernels.glob(f"{options.only}*"))
         for of_source in pool.map(lambda source: usages(nvidia, source), sources):
             for usage in of_source:
                 found[usage.kernel, usage.compiler].append(usage)
-    print("\n| kernel | compiler | variants | most registers: f32 | f64 | bytes spilt |")
-    print("|---|---|--:|--:|--:|--:|")
+    print("\n| kernel | compiler | variants | most registers: f32 | f64 | bytes spilt | cores |")
+    print("|---|---|--:|--:|--:|--:|---|")
     spills = 0
+    lacks_cores = False
     for (kernel, compiler), variants in sorted(found.items()):
         single, double = (
             max(usage.registers for usage in variants if usage.precision == precision)
@@ -118,9 +133,11 @@ def main() -> None:
         )
         count = len(variants) // len(ARCHITECTURES)
         spilt = max(usage.local_bytes for usage in variants)
-        print(f"| {kernel} | {compiler} | {count} | {single} | {double} | {spilt} |")
+        cores = ", ".join(sorted({kind for usage in variants for kind in usage.tensor_core_types}))
+        print(f"| {kernel} | {compiler} | {count} | {single} | {double} | {spilt} | {cores} |")
         spills += spilt
-    sys.exit(1 if spills or not found else 0)
+        lacks_cores |= kernel == "matrix product" and cores != "bf16, tf32"
+    sys.exit(1 if status or spills or lacks_cores or not found else 0)
 
 
 if __name__ == "__main__":

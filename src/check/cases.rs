@@ -5,15 +5,16 @@
 //! `roofline` benchmark compiles for CUDA whatever they launch. So a new kernel needs a case here,
 //! and nowhere else.
 
-use burn::tensor::Tensor;
+use burn::tensor::{DType, Tensor};
 
 use super::trial::{Call, Trial};
 use crate::{
     ComplexTensor, Error, Grid, Method, PointsConfig, Rotation, ShtConfig, WaveletConfig,
     WignerConfig, layout,
     nn::{
-        AreaNormConfig, BilinearConfig, DiscoBasis, DiscoConvConfig, Reach, ScatteringConfig,
-        SfnoConfig, SphereAttentionConfig, SphereConvConfig,
+        AreaNormConfig, BilinearConfig, ComplexConvConfig, CrpsLossConfig, DiscoBasis,
+        DiscoConvConfig, Precision, Reach, ScatteringConfig, SfnoBlockConfig, SfnoConfig,
+        SphereAttentionConfig, SphereConvConfig, SpinNormConfig, SpinReluConfig,
     },
     ops,
 };
@@ -21,6 +22,9 @@ use crate::{
 /// The bound in f32 on a linear op, and on a layer, which chains several.
 const LINEAR: f64 = 5e-6;
 const LAYER: f64 = 1e-5;
+/// The bounds on layers that round their operands, which are a few times the rounding of one.
+const TF32: f64 = 3e-3;
+const BF16: f64 = 3e-2;
 
 /// One public call, at a size that fills no tile or workgroup evenly.
 pub struct Case {
@@ -71,7 +75,7 @@ fn flat<const D: usize>(values: ComplexTensor<D>) -> Tensor<1> {
 
 /// Every case.
 pub fn all() -> Vec<Case> {
-    [transforms(), operators(), layers()].into_iter().flatten().collect()
+    [transforms(), operators(), layers(), precisions()].into_iter().flatten().collect()
 }
 
 fn transforms() -> Vec<Case> {
@@ -142,9 +146,9 @@ fn operators() -> Vec<Case> {
             Ok(flat(rotation.rotate(trial.complex([1, 131, 261]), trial.real([3]) * 4.0)))
         }),
         // Each product takes a whole tile, so in f64 these are more arithmetic than one launch may have.
-        Case::new(["matrix product", "16,411 small, in two launches"], LINEAR, |trial| {
-            let left = trial.real([16_411, 1, 2]);
-            let right = trial.noise([16_411, 2, 1]);
+        Case::new(["matrix product", "65,539 small, in two launches"], LINEAR, |trial| {
+            let left = trial.real([65_539, 1, 2]);
+            let right = trial.noise([65_539, 2, 1]);
             let product = |left: Tensor<3>| {
                 let right = ops::cast(right, left.dtype());
                 ops::matmul(left, right)
@@ -189,17 +193,35 @@ fn layers() -> Vec<Case> {
             Ok(trial.layer(layer).forward(trial.real([2, 32, 13, 27]) * 0.25).reshape([-1]))
         }),
         // A query has more keys than one round takes at this width.
-        Case::new(["wide head", "global attention, 256 channels"], LAYER, |trial| {
-            let config = SphereAttentionConfig::new(Grid::clenshaw_curtis(9, 15), [3, 256]);
+        Case::new(["wide head", "attention, 256 channels"], LAYER, |trial| {
+            let config = SphereAttentionConfig::new(Grid::clenshaw_curtis(9, 17), [3, 256]);
             let layer = config
                 .with_key_channels(Some(256))
-                .with_reach(Reach::Global)
+                .with_reach(Reach::Within(3.0))
                 .init(&trial.device)?;
-            Ok(trial.layer(layer).forward(trial.real([1, 3, 9, 15])).reshape([-1]))
+            Ok(trial.layer(layer).forward(trial.real([1, 3, 9, 17])).reshape([-1]))
+        }),
+        Case::new(["shares of keys", "global attention, 17 channels"], LAYER, move |trial| {
+            let config = SphereAttentionConfig::new(grid(), [6, 17]).with_key_channels(Some(17));
+            let layer = config.with_reach(Reach::Global).init(&trial.device)?;
+            Ok(trial.layer(layer).forward(trial.real(shape)).reshape([-1]))
         }),
         Case::new(["norm", "AreaNorm, 3 groups of 2"], LAYER, move |trial| {
             let layer = AreaNormConfig::new(grid(), 6).with_groups(Some(3)).init(&trial.device)?;
             Ok(trial.layer(layer).forward(trial.real(shape)).reshape([-1]))
+        }),
+        Case::new(["norm", "SpinNorm, 2 spins of 3"], LAYER, move |trial| {
+            let layer = SpinNormConfig::new(grid(), 2, 3).init(&trial.device)?;
+            Ok(flat(trial.layer(layer).forward(trial.complex([2, 2, 3, 13, 27]))))
+        }),
+        Case::new(["spin nonlinearity", "SpinRelu, 2 spins of 3"], LAYER, move |trial| {
+            let layer = SpinReluConfig::new(2, 3).init(&trial.device)?;
+            Ok(flat(trial.layer(layer).forward(trial.complex([2, 2, 3, 5, 7]))))
+        }),
+        Case::new(["CRPS", "fair, 5 members"], LAYER, move |trial| {
+            let loss = CrpsLossConfig::new(grid()).with_fair(true).init(&trial.device)?;
+            let ensemble = trial.real([2, 5, 6, 13, 27]);
+            Ok(loss.forward_no_reduction(ensemble, trial.real(shape)).reshape([-1]))
         }),
         Case::new(["Sfno", "2 blocks with GELU and norms"], LAYER, move |trial| {
             let config =
@@ -207,14 +229,53 @@ fn layers() -> Vec<Case> {
             let model = config.with_norm(true).init(&trial.device)?;
             Ok(trial.layer(model).forward(trial.real(shape)).reshape([-1]))
         }),
-        Case::new(["Burn's own", "SphereConv, 6 to 5 channels"], LAYER, move |trial| {
+        Case::new(["matrix product", "SphereConv, 6 to 5 channels"], LAYER, move |trial| {
             let layer =
                 SphereConvConfig::new(ShtConfig::new(grid()), [6, 5]).init(&trial.device)?;
+            Ok(trial.layer(layer).forward(trial.real(shape)).reshape([-1]))
+        }),
+        Case::new(["joining halves", "ComplexConv, 6 to 5 channels"], LAYER, move |trial| {
+            let layer =
+                ComplexConvConfig::new(ShtConfig::new(grid()), [6, 5]).init(&trial.device)?;
             Ok(trial.layer(layer).forward(trial.real(shape)).reshape([-1]))
         }),
         Case::new(["Burn's own", "scattering, N = 2, L = 7"], LAYER, |trial| {
             let layer = ScatteringConfig::new(7, 2).with_lowest_scale(2).init(&trial.device)?;
             Ok(layer.forward(trial.complex([1, 7, 7])).values().reshape([-1]))
+        }),
+    ]
+}
+
+/// The layers in each precision, which on a GPU with tensor cores take kernels of their own.
+fn precisions() -> Vec<Case> {
+    // Only f32 is rounded. The same cases in the other types are exact, and keep those types' bounds.
+    let in_f32 = |precision, trial: &Trial| {
+        if trial.dtype == DType::F32 { precision } else { Precision::Exact }
+    };
+    let grid = || Grid::gauss_legendre(4, 31);
+    let wide_block = |names, precision, bound| {
+        Case::new(names, bound, move |trial| {
+            let config = SfnoBlockConfig::new(ShtConfig::new(grid()), 124);
+            let block = config.init(&trial.device)?.with_precision(in_f32(precision, trial));
+            Ok(trial.layer(block).forward(trial.real([2, 124, 4, 31]) * 0.125).reshape([-1]))
+        })
+    };
+    let shape = [2, 6, 4, 31];
+    vec![
+        wide_block(["matrix product", "a block of width 124"], Precision::Exact, LAYER),
+        wide_block(["TF32", "a block of width 124"], Precision::Tf32, TF32),
+        wide_block(["bf16", "a block of width 124"], Precision::Bf16, BF16),
+        Case::new(["bf16", "DiscoConv, 6 to 5 channels"], BF16, move |trial| {
+            let config = DiscoConvConfig::new(grid(), [6, 5], DiscoBasis::Morlet([2, 2]));
+            let layer = config.init(&trial.device)?.with_precision(in_f32(Precision::Bf16, trial));
+            let stored = in_f32(Precision::Bf16, trial).storage(trial.dtype, &trial.device);
+            let output = trial.layer(layer).forward(ops::cast(trial.real(shape), stored));
+            Ok(ops::cast(output, trial.dtype).reshape([-1]))
+        }),
+        Case::new(["bf16", "SphereAttention, 6 channels"], BF16, move |trial| {
+            let config = SphereAttentionConfig::new(grid(), [6, 6]);
+            let layer = config.init(&trial.device)?.with_precision(in_f32(Precision::Bf16, trial));
+            Ok(trial.layer(layer).forward(trial.real(shape)).reshape([-1]))
         }),
     ]
 }

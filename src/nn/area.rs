@@ -85,6 +85,10 @@ impl AreaMean {
         self.plan.grid()
     }
 
+    pub(super) fn integral(&self) -> &Integral {
+        self.plan.integral()
+    }
+
     /// The shape of a signal on this grid.
     #[track_caller]
     fn check<const D: usize>(&self, input: &Tensor<D>) -> [usize; D] {
@@ -183,16 +187,19 @@ impl AreaNorm {
         self.mean.check(&input);
         let samples = found[D - 2] * found[D - 1];
         let shape = [found[0], channels, found[2..D - 2].iter().product(), samples];
-        ops::in_full_precision(input, |input| {
-            let gain = channel_values("a gain", &self.gain, channels, input.dtype());
-            let bias = channel_values("a bias", &self.bias, channels, input.dtype());
-            let norm = Norm {
-                integral: self.mean.plan.integral().clone(),
-                groups: self.groups,
-                epsilon: self.epsilon,
-            };
-            ops::reshape(norm.apply(ops::reshape(input, shape), gain, bias), found)
-        })
+        let dtype = ops::full_precision(input.dtype());
+        let gain = channel_values("a gain", &self.gain, channels, dtype);
+        let bias = channel_values("a bias", &self.bias, channels, dtype);
+        let norm = Norm {
+            integral: self.mean.integral().clone(),
+            groups: self.groups,
+            epsilon: self.epsilon,
+            is_centred: true,
+        };
+        ops::reshape_for_kernel(
+            norm.apply(ops::reshape_for_kernel(input, shape), gain, bias),
+            found,
+        )
     }
 
     pub(super) fn with_grid(self, grid: &Grid, device: &Device) -> Result<Self, Error> {

@@ -12,14 +12,14 @@ use serde::{Deserialize, Serialize};
 use super::{
     Pointwise, PointwiseConfig,
     channels::{channel_values, per_channel},
-    checks::{check_channels, check_divisor, check_input, on_batch},
+    checks::{check_channels, check_divisor, check_input, on_stored_batch},
     display::one_line,
     local::{Side, TABLE_BUDGET, Tables, cutoff},
 };
 use crate::{
     Error, Grid,
     error::{check_positive, check_range},
-    ops::{self, Attention, Neighbourhood, Shrunk, elementary::root},
+    ops::{self, Attention, Neighbourhood, Precision, Shrunk, elementary::root},
     util::Registry,
 };
 
@@ -194,11 +194,13 @@ impl SphereAttentionConfig {
 #[track_caller]
 fn normalised(x: Tensor<4>, gain: Option<&Param<Tensor<1>>>) -> Tensor<4> {
     let (Some(gain), [_, _, depth, samples]) = (gain, x.dims()) else { return x };
-    let gain = channel_values("a gain", gain, depth, x.dtype()).reshape([1, 1, depth, 1]) + 1.0;
-    let epsilon = ops::epsilon(x.dtype());
-    let Shrunk { values: x, epsilon, .. } = Shrunk::new(x, [2], epsilon);
-    let size = root(x.clone().square().sum_dim(2) * (depth as f64).recip() + epsilon);
-    x * (size.ones_like() / size) * ops::broadcast(gain, 3, samples)
+    ops::in_full_precision(x, |x| {
+        let gain = channel_values("a gain", gain, depth, x.dtype()).reshape([1, 1, depth, 1]) + 1.0;
+        let epsilon = ops::epsilon(x.dtype());
+        let Shrunk { values: x, epsilon, .. } = Shrunk::new(x, [2], epsilon);
+        let size = root(x.clone().square().sum_dim(2) * (depth as f64).recip() + epsilon);
+        x * (size.ones_like() / size) * ops::broadcast(gain, 3, samples)
+    })
 }
 
 impl SphereAttention {
@@ -206,6 +208,8 @@ impl SphereAttention {
     /// `[batch, outputs, rows, columns]`.
     #[track_caller]
     pub fn forward(&self, input: Tensor<4>) -> Tensor<4> {
+        // If the rows are padded, each projection would otherwise save a dense copy of its own.
+        let input = ops::with_dense_rows(input);
         self.attend(input.clone(), input.clone(), input)
     }
 
@@ -224,18 +228,30 @@ impl SphereAttention {
             );
         }
         let dtype = [key.dtype(), value.dtype()].into_iter().fold(query.dtype(), ops::common_type);
-        on_batch(ops::cast(query, dtype), [&to.shape(inputs), &to.shape(outputs)], |query| {
-            let dtype = query.dtype();
+        on_stored_batch(ops::cast(query, dtype), [&to.shape(inputs), &to.shape(outputs)], |query| {
+            let precision = self.output.precision();
+            let stored = precision.storage(dtype, &query.device());
             let project = |layer: &Pointwise, side: &Side, x| {
-                side.enter(layer.forward(ops::cast(x, dtype)), self.heads)
+                side.enter(layer.forward_into(ops::cast(x, dtype), stored), self.heads)
             };
             let query = normalised(project(&self.query, to, query), self.query_gain.as_ref());
             let key = normalised(project(&self.key, from, key), self.key_gain.as_ref());
-            self.output.forward(to.leave(self.tables.0.apply([
-                query,
-                key,
-                project(&self.value, from, value),
-            ])))
+            let value = project(&self.value, from, value);
+            let attended = self.tables.0.apply([query, key, value], precision);
+            self.output.forward_into(to.leave(attended), dtype)
         })
+    }
+
+    /// Gives the four projections another [`Precision`]. On a GPU, global attention takes its own products in
+    /// that precision too.
+    #[must_use]
+    pub fn with_precision(self, precision: Precision) -> Self {
+        Self {
+            query: self.query.with_precision(precision),
+            key: self.key.with_precision(precision),
+            value: self.value.with_precision(precision),
+            output: self.output.with_precision(precision),
+            ..self
+        }
     }
 }

@@ -26,10 +26,7 @@ pub(super) fn channel_values(
 }
 
 /// Repeats `[batch or 1, channels]` values at every sample of a signal of this shape.
-pub(super) fn at_every_sample<const D: usize>(
-    values: Tensor<2>,
-    mut shape: [usize; D],
-) -> Tensor<D> {
+fn at_every_sample<const D: usize>(values: Tensor<2>, mut shape: [usize; D]) -> Tensor<D> {
     shape[0] = values.dims()[0];
     ops::broadcast(values.unsqueeze_dim::<3>(2), 2, shape[2..].iter().product()).reshape(shape)
 }

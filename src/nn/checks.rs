@@ -21,18 +21,31 @@ pub(super) fn check_divisor(
     if channels.iter().all(|count| count.is_multiple_of(parts)) { Ok(()) } else { Err(refusal) }
 }
 
-/// Runs `layer` in full precision on an input whose axes after the batch must be `expected`.
+/// Runs `layer` in full precision on an input, which is checked as in [`on_stored_batch`].
+#[track_caller]
+pub(super) fn on_batch<const D: usize, const D2: usize>(
+    input: Tensor<D>,
+    shapes: [&[usize]; 2],
+    layer: impl FnOnce(Tensor<D>) -> Tensor<D2>,
+) -> Tensor<D2> {
+    on_stored_batch(input, shapes, |input| {
+        let dtype = input.dtype();
+        ops::cast_for_kernel(layer(ops::cast_for_kernel(input, ops::full_precision(dtype))), dtype)
+    })
+}
+
+/// Runs `layer` on an input as it is stored. The input's axes after the batch must be `expected`.
 ///
 /// An empty batch skips the layer, and takes the shape `result` after its first axis.
 #[track_caller]
-pub(super) fn on_batch<const D: usize, const D2: usize>(
+pub(super) fn on_stored_batch<const D: usize, const D2: usize>(
     input: Tensor<D>,
     [expected, result]: [&[usize]; 2],
     layer: impl FnOnce(Tensor<D>) -> Tensor<D2>,
 ) -> Tensor<D2> {
     check_input(&input.dims(), expected);
     if input.dims()[0] > 0 {
-        return ops::in_full_precision(input, layer);
+        return layer(input);
     }
     ops::reshape_empty(
         input,

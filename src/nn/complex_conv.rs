@@ -15,7 +15,7 @@ use super::{
 use crate::{
     ComplexTensor, Error, RealSht, ShtConfig,
     error::{check_positive, check_range},
-    ops,
+    ops::{self, Precision},
     util::limits,
 };
 
@@ -65,6 +65,8 @@ pub struct ComplexConv {
     input: RealSht,
     output: RealSht,
     shape: [usize; 4],
+    #[module(skip)]
+    precision: Precision,
 }
 
 one_line!(ComplexConv, |layer| {
@@ -102,6 +104,7 @@ impl ComplexConvConfig {
             input,
             output,
             shape,
+            precision: Precision::Exact,
         })
     }
 }
@@ -117,12 +120,21 @@ impl ComplexConv {
         on_batch(input, [&from, &to], |input| self.convolve(self.input.forward(input)))
     }
 
+    /// Gives the product that mixes the channels another [`Precision`].
+    #[must_use]
+    pub fn with_precision(self, precision: Precision) -> Self {
+        Self { precision, ..self }
+    }
+
     /// The output, and the input on the output's grid, from one analysis. Both plans have one
-    /// band-limit, and the input is in full precision and not empty.
+    /// band-limit, and the input is not empty.
     #[cfg(feature = "torch")]
     pub(crate) fn forward_and_resample(&self, input: Tensor<4>) -> [Tensor<4>; 2] {
-        let coefficients = self.input.forward(input);
+        let stored = input.dtype();
+        let coefficients =
+            self.input.forward(ops::cast_for_kernel(input, ops::full_precision(stored)));
         [self.convolve(coefficients.clone()), self.output.inverse(coefficients)]
+            .map(|signal| ops::cast_for_kernel(signal, stored))
     }
 
     #[track_caller]
@@ -131,7 +143,8 @@ impl ComplexConv {
         let [degrees, _, outputs, inputs] = self.shape;
         let dtype = coefficients.dtype();
         // A and B give a plane each for every output, which `join_halves` adds up as A·x + i·B·x.
-        let mixing = spectral_plans::mixing([(&self.input, inputs), (&self.output, 2 * outputs)]);
+        let mixing = spectral_plans::mixing([(&self.input, inputs), (&self.output, 2 * outputs)])
+            .with_precision(self.precision);
         let bias = spectral_plans::bias(self.bias.as_ref(), &self.output, outputs, dtype);
         let monopoles = bias
             .monopoles

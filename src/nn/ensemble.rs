@@ -27,23 +27,6 @@ pub(super) fn errors(ensemble: Tensor<5>, target: Tensor<4>, least: usize) -> Te
     if shape.contains(&0) { ensemble } else { ensemble - target.unsqueeze_dim(1) }
 }
 
-/// The score at each place, from the members' errors along axis 1.
-///
-/// Both of its sums are the errors times counts of signs, which have no gradient. So only those
-/// counts are saved, and no tensor has an entry for each pair of members.
-fn score(errors: Tensor<5>, fair: bool) -> Tensor<4> {
-    let [batch, members, channels, rows, columns] = errors.dims();
-    let fixed = errors.clone().without_autodiff();
-    if batch * channels == 0 {
-        return ops::reshape_empty(errors, [batch, channels, rows, columns]);
-    }
-    let signs =
-        (0..members).map(|member| (fixed.clone() - fixed.clone().narrow(1, member, 1)).sign());
-    let ranks = signs.reduce(Tensor::add).expect("there is a member");
-    let factors = fixed.sign() - ranks * ((members - usize::from(fair)) as f64).recip();
-    ops::long_sum(errors * factors, 1).squeeze_dim::<4>(1) * (members as f64).recip()
-}
-
 /// The options from which `init` builds a [`CrpsLoss`].
 #[derive(Config, Debug)]
 #[non_exhaustive]
@@ -104,7 +87,7 @@ impl CrpsLoss {
     pub fn forward_no_reduction(&self, ensemble: Tensor<5>, target: Tensor<4>) -> Tensor<2> {
         ops::both_in_full_precision(ensemble, target, |ensemble, target| {
             self.mean
-                .forward(score(errors(ensemble, target, 1 + usize::from(self.fair)), self.fair))
+                .forward(ops::crps(errors(ensemble, target, 1 + usize::from(self.fair)), self.fair))
         })
     }
 }
@@ -170,7 +153,7 @@ impl SpectralCrpsLoss {
     pub fn forward_no_reduction(&self, ensemble: Tensor<5>, target: Tensor<4>) -> Tensor<2> {
         ops::both_in_full_precision(ensemble, target, |ensemble, target| {
             let errors = self.plan.forward(errors(ensemble, target, 1 + usize::from(self.fair)));
-            let scores = score(errors.into_interleaved(), self.fair);
+            let scores = ops::crps(errors.into_interleaved(), self.fair);
             let [batch, channels, ..] = scores.dims();
             if batch * channels == 0 {
                 return ops::reshape_empty(scores, [batch, channels]);

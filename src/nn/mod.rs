@@ -14,6 +14,7 @@
 //! Each layer is built by its config's `init`, on any grid. Layers whose transforms have the same
 //! options share one plan, and no table of a plan is a parameter or enters a record. A layer computes
 //! in its input's float type, or in f32 if that is narrower. Its parameters are public fields.
+//! `with_precision` lets a layer multiply on a GPU's tensor cores, in a lower [`Precision`].
 //! An input of the wrong shape panics, with the expected and the found one.
 //!
 //! ```
@@ -79,3 +80,4 @@ pub use self::{
     spin_pointwise::{SpinNorm, SpinNormConfig, SpinRelu, SpinReluConfig},
     weights::DegreeWeights,
 };
+pub use crate::ops::Precision;

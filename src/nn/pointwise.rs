@@ -3,19 +3,19 @@
 use burn::{
     config::Config,
     module::{Initializer, Module, Param},
-    tensor::{Device, Tensor},
+    tensor::{DType, Device, Tensor},
 };
 
 use super::{
     channels::{channel_values, per_channel},
-    checks::{check_channels, check_parameter, on_batch},
+    checks::{check_channels, check_parameter, on_stored_batch},
     display::one_line,
     weights::initialize,
 };
 use crate::{
     Error,
     error::{check_positive, check_range},
-    ops::{self, Nonlinearity},
+    ops::{self, Nonlinearity, PointwiseMap, PointwiseOperands, Precision},
     util::limits,
 };
 
@@ -53,6 +53,8 @@ pub struct Pointwise {
     /// The bias of each output channel, as `[outputs]`.
     pub bias: Option<Param<Tensor<1>>>,
     channels: [usize; 2],
+    #[module(skip)]
+    precision: Precision,
 }
 
 one_line!(Pointwise, |layer| {
@@ -83,6 +85,7 @@ impl PointwiseConfig {
             ),
             bias: self.bias.then(|| per_channel(outputs, 0.0, device)),
             channels: self.channels,
+            precision: Precision::Exact,
         })
     }
 }
@@ -91,7 +94,24 @@ impl Pointwise {
     /// Takes `[batch, inputs, rows, columns]` to `[batch, outputs, rows, columns]`.
     #[track_caller]
     pub fn forward(&self, input: Tensor<4>) -> Tensor<4> {
-        self.between(input, Nonlinearity::Identity, None)
+        let dtype = input.dtype();
+        self.forward_into(input, dtype)
+    }
+
+    /// Gives the layer's products another [`Precision`].
+    #[must_use]
+    pub fn with_precision(self, precision: Precision) -> Self {
+        Self { precision, ..self }
+    }
+
+    pub(crate) fn precision(&self) -> Precision {
+        self.precision
+    }
+
+    /// The layer with its output stored in `dtype`, which is computed in the same type as the input is.
+    #[track_caller]
+    pub(crate) fn forward_into(&self, input: Tensor<4>, dtype: DType) -> Tensor<4> {
+        self.apply(input, Nonlinearity::Identity, None, dtype)
     }
 
     /// The layer after a nonlinearity, plus a tensor that is like its output.
@@ -102,28 +122,45 @@ impl Pointwise {
         nonlinearity: Nonlinearity,
         addend: Option<Tensor<4>>,
     ) -> Tensor<4> {
+        let dtype = input.dtype();
+        self.apply(input, nonlinearity, addend, dtype)
+    }
+
+    #[track_caller]
+    fn apply(
+        &self,
+        input: Tensor<4>,
+        nonlinearity: Nonlinearity,
+        addend: Option<Tensor<4>>,
+        dtype: DType,
+    ) -> Tensor<4> {
         let [batch, _, rows, columns] = input.dims();
         let [inputs, outputs] = self.channels;
-        on_batch(input, [&[inputs, rows, columns], &[outputs, rows, columns]], |input| {
+        let shapes: [&[usize]; 2] = [&[inputs, rows, columns], &[outputs, rows, columns]];
+        on_stored_batch(input, shapes, |input| {
             let shape = [batch, outputs, rows, columns];
             if shape.contains(&0) {
                 return ops::reshape_empty(input, shape);
             }
             check_parameter("weights", &self.weights.dims(), &[1, outputs, inputs]);
-            let weights = ops::cast(self.weights.val(), input.dtype()).squeeze_dim(0);
-            let bias = match &self.bias {
-                Some(bias) => channel_values("a bias", bias, outputs, input.dtype()),
-                None => Tensor::zeros([outputs], (&input.device(), input.dtype())),
-            };
+            let of_sums = ops::full_precision(input.dtype());
+            let flat = |x, channels| ops::reshape_for_kernel(x, [batch, channels, rows * columns]);
             let addend = addend.map(|addend| {
-                assert!(
-                    addend.dims() == shape,
-                    "expected a branch of shape {shape:?}, found {:?}",
-                    addend.dims()
-                );
-                addend.flatten(2, 3)
+                let found = addend.dims();
+                assert!(found == shape, "expected a branch of shape {shape:?}, found {found:?}");
+                flat(ops::cast_for_kernel(addend, dtype), outputs)
             });
-            ops::pointwise(input.flatten(2, 3), nonlinearity, weights, bias, addend).reshape(shape)
+            let operands = PointwiseOperands {
+                x: flat(input, inputs),
+                weights: ops::cast(self.weights.val(), of_sums).squeeze_dim(0),
+                bias: self
+                    .bias
+                    .as_ref()
+                    .map(|bias| channel_values("a bias", bias, outputs, of_sums)),
+                addend,
+            };
+            let map = PointwiseMap { nonlinearity, precision: self.precision, dtype };
+            ops::reshape_for_kernel(map.apply(operands), shape)
         })
     }
 }

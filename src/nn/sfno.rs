@@ -13,7 +13,7 @@ use super::{AreaNorm, AreaNormConfig, Pointwise, PointwiseConfig, SphereConv, Sp
 use crate::{
     Error, ShtConfig,
     error::check_range,
-    ops::{self, Nonlinearity},
+    ops::{self, Nonlinearity, Precision},
     util::limits,
 };
 
@@ -64,7 +64,7 @@ pub struct SfnoBlock {
     pub conv: SphereConv,
     /// The matrix W of the block's formula, on the skip connection.
     pub skip: Pointwise,
-    /// The activation σ. The CPU applies GELU and ReLU inside the product with V, so they are the fastest.
+    /// The activation σ. GELU and ReLU are applied inside the product with V, so they are the fastest.
     pub activation: Activation,
     /// The matrix V of the block's formula, which mixes the channels after the activation.
     pub mix: Pointwise,
@@ -101,7 +101,7 @@ impl SfnoBlock {
     /// Applies the block to `[batch, channels, rows, columns]`. The output has the same shape.
     #[track_caller]
     pub fn forward(&self, input: Tensor<4>) -> Tensor<4> {
-        ops::in_full_precision(input, |input| {
+        self.mix.precision().with_storage(input, |input| {
             let x = if let Some(norm) = &self.norm {
                 norm.forward(input.clone())
             } else {
@@ -113,10 +113,23 @@ impl SfnoBlock {
                 _ if input.dims()[0] == 0 => return hidden,
                 Activation::Gelu(gelu) if !gelu.approximate => (hidden, Nonlinearity::Gelu),
                 Activation::Relu(_) => (hidden, Nonlinearity::Relu),
-                other => (other.forward(hidden), Nonlinearity::Identity),
+                other => {
+                    (ops::in_full_precision(hidden, |x| other.forward(x)), Nonlinearity::Identity)
+                }
             };
             self.mix.between(hidden, nonlinearity, Some(input))
         })
+    }
+
+    /// Gives the block's products another [`Precision`].
+    #[must_use]
+    pub fn with_precision(self, precision: Precision) -> Self {
+        Self {
+            conv: self.conv.with_precision(precision),
+            skip: self.skip.with_precision(precision),
+            mix: self.mix.with_precision(precision),
+            ..self
+        }
     }
 
     /// Moves the block to another grid. It keeps its parameters and its own band-limit.
@@ -216,10 +229,21 @@ impl Sfno {
     /// Takes `[batch, inputs, rows, columns]` to `[batch, outputs, rows, columns]`.
     #[track_caller]
     pub fn forward(&self, input: Tensor<4>) -> Tensor<4> {
-        ops::in_full_precision(input, |input| {
-            let hidden = self.encoder.forward(input);
-            self.decoder.forward(self.blocks.iter().fold(hidden, |x, block| block.forward(x)))
-        })
+        let dtype = input.dtype();
+        let stored = self.encoder.precision().storage(dtype, &input.device());
+        let hidden = self.encoder.forward_into(input, stored);
+        self.decoder
+            .forward_into(self.blocks.iter().fold(hidden, |x, block| block.forward(x)), dtype)
+    }
+
+    /// Gives all of the model's products another [`Precision`].
+    #[must_use]
+    pub fn with_precision(self, precision: Precision) -> Self {
+        Self {
+            encoder: self.encoder.with_precision(precision),
+            blocks: self.blocks.into_iter().map(|block| block.with_precision(precision)).collect(),
+            decoder: self.decoder.with_precision(precision),
+        }
     }
 
     /// Moves the model to another grid. It keeps its parameters and its own band-limit.

@@ -13,7 +13,7 @@ use super::{
     spectral_plans::{self, signal_shape},
     weights::{DegreeWeights, WeightOptions},
 };
-use crate::{ComplexTensor, Error, RealSht, ShtConfig};
+use crate::{ComplexTensor, Error, RealSht, ShtConfig, ops::Precision};
 
 /// The options from which `init` builds a [`SphereConv`].
 #[derive(Config, Debug)]
@@ -62,6 +62,8 @@ pub struct SphereConv {
     input: RealSht,
     output: RealSht,
     channels: [usize; 2],
+    #[module(skip)]
+    precision: Precision,
 }
 
 one_line!(SphereConv, |layer| {
@@ -100,6 +102,7 @@ impl SphereConvConfig {
             input,
             output,
             channels: self.channels,
+            precision: Precision::Exact,
         })
     }
 }
@@ -116,13 +119,19 @@ impl SphereConv {
             let bias =
                 spectral_plans::bias(self.bias.as_ref(), &self.output, outputs, input.dtype());
             let matrices = self.weights.matrices_in(input.dtype());
-            let y = mixing.apply(
+            let y = mixing.with_precision(self.precision).apply(
                 self.input.forward(input).into_interleaved(),
                 matrices,
                 bias.monopoles.clone(),
             );
             bias.finish(self.output.inverse(ComplexTensor::from_interleaved(y)))
         })
+    }
+
+    /// Gives the product that mixes the channels another [`Precision`].
+    #[must_use]
+    pub fn with_precision(self, precision: Precision) -> Self {
+        Self { precision, ..self }
     }
 
     /// Gives the layer another plan on both sides, and keeps its weights. That plan's band-limit is

@@ -2,22 +2,24 @@
 //!
 //! A rotation turns the phase of each sample by its own angle. Both layers only scale the modulus.
 
+use std::f64::consts::FRAC_1_SQRT_2;
+
 use burn::{
     config::Config,
     module::{Module, Param},
-    tensor::{Device, Tensor, activation::relu},
+    tensor::{Device, Tensor},
 };
 
 use super::{
     AreaMean, AreaMeanConfig,
-    channels::{at_every_sample, channel_values, per_channel},
+    channels::{channel_values, per_channel},
     checks::{check_channels, check_input},
     display::one_line,
 };
 use crate::{
     ComplexTensor, Error, Grid,
     error::check_positive,
-    ops::{self, Shrunk, elementary::root},
+    ops::{self, Norm},
 };
 
 /// The options from which `init` builds a [`SpinRelu`].
@@ -83,13 +85,10 @@ impl SpinRelu {
     #[track_caller]
     pub fn forward(&self, input: ComplexTensor<5>) -> ComplexTensor<5> {
         let [.., rows, columns] = input.dims();
-        rescale(input, self.sizes, [rows, columns], |fields| {
-            let Shrunk { values, divisor, epsilon } =
-                Shrunk::new(fields.into_interleaved(), [3, 2], self.epsilon);
-            let modulus = root(ComplexTensor::from_interleaved(values).norm_sqr() + epsilon);
-            let bias = channel_values("a bias", &self.bias, modulus.dims()[1], modulus.dtype());
-            let bias = bias.unsqueeze::<2>() / divisor.flatten(1, 3);
-            relu(at_every_sample(bias, modulus.dims()) / modulus + 1.0)
+        on_fields(input, self.sizes, [rows, columns], |fields| {
+            let dtype = ops::full_precision(fields.dtype());
+            let bias = channel_values("a bias", &self.bias, fields.dims()[1], dtype);
+            ops::modulus_relu(fields, bias, self.epsilon)
         })
     }
 }
@@ -162,35 +161,39 @@ impl SpinNorm {
     /// shape.
     #[track_caller]
     pub fn forward(&self, input: ComplexTensor<5>) -> ComplexTensor<5> {
-        rescale(input, self.sizes, self.mean.grid().shape(), |fields| {
-            let shape = fields.dims();
-            let Shrunk { values, divisor, epsilon } =
-                Shrunk::new(fields.into_interleaved(), [3, 2], self.epsilon);
-            let squares = ComplexTensor::from_interleaved(values).norm_sqr();
-            let size = root(self.mean.forward(squares) + epsilon.flatten(1, 3));
-            let gain = channel_values("a gain", &self.gain, shape[1], size.dtype());
-            at_every_sample(gain.unsqueeze() / size / divisor.flatten(1, 3), shape)
+        on_fields(input, self.sizes, self.mean.grid().shape(), |fields| {
+            let shape @ [batch, count, samples, _] = fields.dims();
+            let dtype = ops::full_precision(fields.dtype());
+            // The mean square of the floats is half of that of the complex numbers.
+            let gain = channel_values("a gain", &self.gain, count, dtype) * FRAC_1_SQRT_2;
+            let norm = Norm {
+                integral: self.mean.integral().over_both_parts(),
+                groups: count,
+                epsilon: self.epsilon / 2.0,
+                is_centred: false,
+            };
+            let bias = Tensor::zeros([count], (&fields.device(), dtype));
+            let floats = ops::reshape(fields, [batch, count, 1, 2 * samples]);
+            ops::reshape(norm.apply(floats, gain, bias), shape)
         })
     }
 }
 
-/// Multiplies by real `factors` of the fields, both `[batch, fields, rows, columns]`.
+/// Applies `layer` to the signal's real and imaginary parts, as `[batch, fields, samples, 2]`.
 #[track_caller]
-fn rescale(
+fn on_fields(
     input: ComplexTensor<5>,
     [spins, channels]: [usize; 2],
     [rows, columns]: [usize; 2],
-    factors: impl FnOnce(ComplexTensor<4>) -> Tensor<4>,
+    layer: impl FnOnce(Tensor<4>) -> Tensor<4>,
 ) -> ComplexTensor<5> {
     let shape = input.dims();
     check_input(&shape, &[spins, channels, rows, columns]);
     if shape.contains(&0) {
         return input;
     }
-    let fields = input.reshape([shape[0], spins * channels, rows, columns]);
-    let scaled = ops::in_full_precision(fields.into_interleaved(), |floats| {
-        let fields = ComplexTensor::from_interleaved(floats);
-        (fields.clone() * factors(fields)).into_interleaved()
-    });
-    ComplexTensor::from_interleaved(scaled).reshape(shape)
+    let floats = input.into_interleaved();
+    let of_floats = floats.dims();
+    let fields = ops::reshape_for_kernel(floats, [shape[0], spins * channels, rows * columns, 2]);
+    ComplexTensor::from_interleaved(ops::reshape_for_kernel(layer(fields), of_floats))
 }

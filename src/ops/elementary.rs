@@ -7,13 +7,14 @@ use std::f64::consts::{LN_2, TAU};
 
 use burn::tensor::{DType, Tensor};
 
-use crate::ops::runtime::{Cpu, Place, Recording};
+use crate::{
+    ops::runtime::{Cpu, Place, Recording},
+    util::TAU_REST,
+};
 
 /// An angle is split into a whole number of these parts of a turn, and a remainder. More parts
 /// shrink the remainder, but the product of two counts below half of this must be exact in f32.
 const TICKS: f64 = 4096.0;
-/// What [`TAU`] lacks of 2π.
-const TAU_REST: f64 = 2.449_293_598_294_706_4e-16;
 /// What [`LN_2`] lacks of ln 2.
 const LN_2_REST: f64 = 2.319_046_813_846_299_6e-17;
 
@@ -25,17 +26,26 @@ pub(crate) fn phases<const D: usize>(angle: Tensor<D>, multiples: Tensor<D>) -> 
     let tangent = angle.is_autodiff().then(|| angle.clone() - angle.clone().detach());
     let angle = angle.without_autodiff();
     let multiples = multiples.without_autodiff();
+    let [cos, sin] = values_of_phases(angle, multiples.clone());
+    let Some(tangent) = tangent else { return [cos, sin] };
+    let tangent = tangent * multiples;
+    [cos.clone() - sin.clone() * tangent.clone(), sin + cos * tangent]
+}
+
+/// The [`phases`] of tensors that are outside autodiff.
+fn values_of_phases<const D: usize>(angle: Tensor<D>, multiples: Tensor<D>) -> [Tensor<D>; 2] {
+    #[cfg(gpu)]
+    if let Some(found) = super::phase_table::outer_phases(&angle, &multiples) {
+        return found;
+    }
     // The angle is a whole number of ticks plus a remainder. The ticks are multiplied modulo a
     // turn, exactly.
     let ticks = (angle.clone() * (TICKS / TAU)).round();
     let remainder = less_multiple(angle, &ticks, TAU / TICKS, TAU_REST / TICKS);
     let wrap = |count: Tensor<D>| count.clone() - (count / TICKS).round() * TICKS;
     let whole = wrap(wrap(ticks) * wrap(multiples.clone()));
-    let reduced = whole * (TAU / TICKS) + remainder * multiples.clone();
-    let [cos, sin] = cos_sin(reduced.clone() - (reduced / TAU).round() * TAU);
-    let Some(tangent) = tangent else { return [cos, sin] };
-    let tangent = tangent * multiples;
-    [cos.clone() - sin.clone() * tangent.clone(), sin + cos * tangent]
+    let reduced = whole * (TAU / TICKS) + remainder * multiples;
+    cos_sin(reduced.clone() - (reduced / TAU).round() * TAU)
 }
 
 /// x − count · (`unit` + `rest`), after Cody and Waite: the unit is taken off in pieces of six bits,

@@ -19,6 +19,7 @@
 mod attention;
 mod band;
 mod convolution;
+mod crps;
 mod degrees;
 pub(crate) mod elementary;
 mod fourier;
@@ -26,11 +27,15 @@ mod gamma_series;
 mod gram;
 mod halves;
 mod interpolation;
+mod mixed_precision;
 mod mixing;
+mod modulus_relu;
 mod neighbours;
 mod norm;
 mod overlaps;
 mod pairs;
+#[cfg(gpu)]
+mod phase_table;
 mod pointwise;
 mod product;
 mod range;
@@ -51,7 +56,6 @@ mod wigner_delta;
 
 #[cfg(gpu)]
 pub(crate) use self::runtime::gpu::export;
-pub use self::runtime::{cpu::settings::CpuSettings, presence::find_device};
 #[cfg(gpu)]
 pub(crate) use self::stored_theta::BatchedTheta;
 #[cfg(all(test, gpu))]
@@ -60,6 +64,7 @@ pub(crate) use self::{
     attention::Attention,
     band::BandFilter,
     convolution::Convolution,
+    crps::crps,
     degrees::{DegreeFactors, Mask, Triangle},
     fourier::{Fourier, RowFactor, Samples, WeightedFourier},
     gamma_series::GammaSeries,
@@ -74,6 +79,7 @@ pub(crate) use self::{
         Mixing,
         cpu::{Components, MixingSide},
     },
+    modulus_relu::modulus_relu,
     neighbours::{Neighbours, Pair, search::Neighbourhood},
     norm::Norm,
     overlaps::{Overlaps, cpu::OverlapBand, times_sign},
@@ -81,12 +87,12 @@ pub(crate) use self::{
         cpu::{Interleave, RealFields},
         join_pair, split_pair,
     },
-    pointwise::pointwise,
+    pointwise::{Operands as PointwiseOperands, PointwiseMap},
     product::matmul,
     range::{Shrunk, magnitude},
     reorder::{Permutation, Reorder},
     resample::{Quadrature, ThetaResample},
-    rotation::rotate_on_cpu,
+    rotation::{Turns, rotate_on_cpu},
     runtime::{
         Cpu, Direction, HostInput, HostOutput, LinearOp, Needs, Op, Place, Recording, Slot,
         capacity::padded_row,
@@ -101,7 +107,8 @@ pub(crate) use self::{
         },
         presence::find_toolkit,
         transpose::{
-            is_checkpointed, reshape, reshape_empty, reshape_for_kernel, with_transpose, zeros_from,
+            cast_for_kernel, is_checkpointed, reshape, reshape_empty, reshape_for_kernel,
+            with_dense_rows, with_transpose, zeros_from,
         },
     },
     sparse::{Sparse, sparse_product},
@@ -110,6 +117,10 @@ pub(crate) use self::{
     tensor_theta::{TensorTheta, precompute_floats},
     theta::ThetaSpec,
     wigner_delta::WignerDelta,
+};
+pub use self::{
+    mixed_precision::Precision,
+    runtime::{cpu::settings::CpuSettings, presence::find_device},
 };
 #[cfg(feature = "remote")]
 pub(crate) use self::{

@@ -7,17 +7,14 @@
 use std::{fmt, sync::Arc};
 
 use burn::tensor::{DType, Device, Tensor};
-use num_complex::Complex64;
 
 use crate::{
     ComplexTensor, Error,
     error::check_range,
     layout,
-    ops::{
-        self, Cpu, Direction, Mask, Needs, Op, Place, Triangle, WignerDelta, elementary::phases,
-    },
+    ops::{self, Cpu, Direction, Mask, Needs, Op, Place, Triangle, Turns, WignerDelta},
     transform::check_shape,
-    util::{Constant, limits, parameterless},
+    util::{limits, parameterless},
 };
 
 /// A plan that rotates coefficients: f′ₗₘ = Σₙ e^(−imα) dˡₘₙ(β) e^(−inγ) fₗₙ.
@@ -44,10 +41,7 @@ pub struct Rotation {
     band_limit: usize,
     delta: Arc<Op<WignerDelta>>,
     mask: Mask,
-    /// The value −m for each column, which multiplies an angle in a phase.
-    orders: Constant,
-    /// The phases of the turns by π/2, 0 and −π/2, which are exact.
-    quarter_turns: Constant,
+    turns: Turns,
 }
 
 impl Rotation {
@@ -58,18 +52,11 @@ impl Rotation {
     pub fn new(band_limit: usize, device: &Device) -> Result<Self, Error> {
         check_range("the band-limit", band_limit, 1, limits::BAND_LIMIT)?;
         let columns = 2 * band_limit - 1;
-        let highest = band_limit as i32 - 1;
         let delta = Op::new(WignerDelta::new(band_limit));
         ops::find_device(device)?;
         Place::of(device)?
             .capacity()
             .items(delta.needs().and(Needs::items(2 * band_limit * columns)), DType::F32)?;
-        let quarter_turns = move || {
-            let row = |quarters: i32| {
-                (-highest..=highest).map(move |m| Complex64::I.powi((-m * quarters).rem_euclid(4)))
-            };
-            [1, 0, -1].into_iter().flat_map(row).flat_map(|phase| [phase.re, phase.im]).collect()
-        };
         Ok(Self {
             band_limit,
             delta,
@@ -79,10 +66,7 @@ impl Rotation {
                 lowest_degree: 0,
                 real: false,
             }),
-            orders: Constant::new([1, 1, columns], move || {
-                (-highest..=highest).map(|m| f64::from(-m)).collect()
-            }),
-            quarter_turns: Constant::new([1, 3, 2 * columns], quarter_turns),
+            turns: Turns::new(band_limit),
         })
     }
 
@@ -157,34 +141,25 @@ impl Rotation {
             let floats = ops::reshape(expand(floats, shape), [groups, items, l, shape[D - 1]]);
             let turned = match Cpu::of(&floats.device()) {
                 Some(cpu) => ops::rotate_on_cpu(cpu, &self.delta, real, floats, angles),
-                None => self.composed(floats, angles, real),
+                None => self.in_steps(floats, angles, real),
             };
             ops::reshape(turned, shape)
         }))
     }
 
-    /// Turns `[groups, items, L, floats]` by `[groups, 3]` angles, with Burn's ops around S.
-    fn composed(&self, floats: Tensor<4>, angles: Tensor<2>, real: bool) -> Tensor<4> {
+    /// Turns `[groups, items, L, floats]` by `[groups, 3]` angles, one of the five steps at a time.
+    fn in_steps(&self, floats: Tensor<4>, angles: Tensor<2>, real: bool) -> Tensor<4> {
         let l = self.band_limit;
-        let angles = angles.reshape([-1, 1, 3, 1]);
-        let quarter_turns = ComplexTensor::from_interleaved(self.quarter_turns.beside(&floats));
-        let orders = self.orders.beside(&angles);
-        let [cos, sin] = phases(angles, orders).map(|part| ops::cast(part, floats.dtype()));
-        let phases = ComplexTensor::new(cos, sin) * quarter_turns;
-        let turn = |x: ComplexTensor<4>, angle| {
-            let of_angle = phases.clone().narrow(2, angle, 1).into_interleaved();
-            x * ComplexTensor::from_interleaved(ops::broadcast(of_angle, 2, l))
-        };
-        let half_turn = |x: ComplexTensor<4>| {
-            let floats = x.into_interleaved();
-            let shape = floats.dims();
-            ComplexTensor::from_interleaved(self.delta.apply(floats, Direction::Up, shape))
+        let turn = |x: Tensor<4>, which| self.turns.apply(x, &angles, which);
+        let half_turn = |x: Tensor<4>| {
+            let shape = x.dims();
+            self.delta.apply(x, Direction::Up, shape)
         };
         let start = ComplexTensor::from_interleaved(floats);
         let start = if real { layout::real_to_complex(start) } else { start };
-        let start = start.map_items(|items| self.mask.apply(items, None));
+        let start = start.map_items(|items| self.mask.apply(items, None)).into_interleaved();
         let end = turn(half_turn(turn(half_turn(turn(start, 2)), 1)), 0);
-        if real { end.narrow(3, l - 1, l) } else { end }.into_interleaved()
+        if real { end.narrow(3, 2 * (l - 1), 2 * l) } else { end }
     }
 }
 
@@ -221,7 +196,7 @@ mod tests {
                 |[x, angles]| {
                     ops::rotate_on_cpu(cpu, &rotation.delta, real, x, angles.flatten(0, 2))
                 },
-                |[x, angles]| rotation.composed(x, angles.flatten(0, 2), real),
+                |[x, angles]| rotation.in_steps(x, angles.flatten(0, 2), real),
                 l,
             );
         }

@@ -8,7 +8,7 @@ use burn::{
 
 use crate::{
     nn::{AreaNorm, ComplexConv, DiscoConv, Pointwise},
-    ops::{self, Nonlinearity},
+    ops::{self, Nonlinearity, Precision},
 };
 
 #[derive(Module, Debug)]
@@ -64,15 +64,16 @@ impl PlainNorm {
 
     fn forward(&self, x: Tensor<4>) -> Tensor<4> {
         let shape @ [batch, channels, rows, columns] = x.dims();
-        let dtype = x.dtype();
         let x = x.reshape([batch, channels, 1, rows * columns]);
         let Some(both) = &self.gain_and_bias else { return self.moments.forward(x).reshape(shape) };
         // `unfreeze` reaches the hidden gain and bias too, so every call shuts them out again.
         let x = self.moments.clone().no_grad().forward(x);
-        let [gain, bias] = both
-            .each_ref()
-            .map(|parameter| ops::cast(parameter.val(), dtype).reshape([1, 1, 1, rows * columns]));
-        (x * gain + bias).reshape(shape)
+        ops::in_full_precision(x, |x| {
+            let [gain, bias] = both.each_ref().map(|parameter| {
+                ops::cast(parameter.val(), x.dtype()).reshape([1, 1, 1, rows * columns])
+            });
+            (x * gain + bias).reshape(shape)
+        })
     }
 }
 
@@ -91,6 +92,19 @@ impl Mlp {
 }
 
 impl Block {
+    pub fn with_precision(self, precision: Precision) -> Self {
+        let conv = match self.conv {
+            Conv::Global(conv) => Conv::Global(conv.with_precision(precision)),
+            Conv::Local(conv) => Conv::Local(conv.with_precision(precision)),
+        };
+        let mlp = self.mlp.map(|mlp| Mlp {
+            first: mlp.first.with_precision(precision),
+            second: mlp.second.with_precision(precision),
+            ..mlp
+        });
+        Self { conv, mlp, ..self }
+    }
+
     pub fn forward(&self, input: Tensor<4>) -> Tensor<4> {
         let [x, skip] = match &self.conv {
             Conv::Global(conv) if self.resamples => conv.forward_and_resample(input),

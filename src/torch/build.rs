@@ -22,7 +22,7 @@ use crate::{
     Error, Grid, Ring,
     nn::{
         AreaNormConfig, BilinearConfig, ComplexConvConfig, DiscoBasis, DiscoConvConfig, Embedding,
-        Pointwise, PointwiseConfig, PositionEmbedding, PositionEmbeddingConfig,
+        Pointwise, PointwiseConfig, PositionEmbedding, PositionEmbeddingConfig, Precision,
     },
     ops::Nonlinearity,
     util::limits,
@@ -264,6 +264,7 @@ impl TorchModelConfig {
                 .then(|| builder.pointwise(channels, 3_f64.sqrt().recip(), false))
                 .transpose()?,
             options: options.clone(),
+            precision: Precision::Exact,
             field_shape: builder.outer.grid.shape(),
         })
     }

@@ -4,7 +4,7 @@ use burn::{module::Module, tensor::Tensor};
 
 use crate::{
     ComplexTensor, RealSht,
-    nn::{Bilinear, DiscoConv, Pointwise},
+    nn::{Bilinear, DiscoConv, Pointwise, Precision},
 };
 
 #[derive(Module, Debug)]
@@ -28,6 +28,13 @@ pub(super) struct SpectralUpsampling {
 }
 
 impl End {
+    pub fn with_precision(self, precision: Precision) -> Self {
+        match self {
+            Self::Pointwise(layer) => Self::Pointwise(layer.with_precision(precision)),
+            Self::Local(layer) => Self::Local(layer.with_precision(precision)),
+        }
+    }
+
     pub fn forward(&self, x: Tensor<4>) -> Tensor<4> {
         match self {
             Self::Pointwise(layer) => layer.forward(x),

@@ -8,12 +8,11 @@ use super::{
     options::Options,
 };
 use crate::{
-    nn::{Pointwise, PositionEmbedding},
+    nn::{Pointwise, PositionEmbedding, Precision},
     ops,
 };
 
-/// torch-harmonics' `SphericalFourierNeuralOperator` or The `LocalSphericalNeuralOperator` of
-/// torch-harmonics.
+/// The `SphericalFourierNeuralOperator` or the `LocalSphericalNeuralOperator` of torch-harmonics.
 ///
 /// [`TorchModelConfig::init`](super::TorchModelConfig::init) builds it. It is an ordinary Burn module,
 /// so its dropout is on when that of Burn's own layers is.
@@ -30,6 +29,8 @@ pub struct TorchModel {
     pub(super) projection: Option<Pointwise>,
     #[module(skip)]
     pub(super) options: Options,
+    #[module(skip)]
+    pub(super) precision: Precision,
     /// The shape of the outer grid here, which may be one row.
     pub(super) field_shape: [usize; 2],
 }
@@ -59,7 +60,8 @@ impl TorchModel {
                 .iter()
                 .fold(self.encoder.forward(input.clone()), |x, embedding| embedding.forward(x));
             let x = self.dropout.iter().fold(x, |x, dropout| dropout.forward(x));
-            let x = self.blocks.iter().fold(x, |x, block| block.forward(x));
+            let all_blocks = |x| self.blocks.iter().fold(x, |x, block| block.forward(x));
+            let x = self.precision.with_storage(x, all_blocks);
             let mut x = self
                 .decoder
                 .forward(self.upsampling.iter().fold(x, |x, upsampling| upsampling.forward(x)));
@@ -69,5 +71,18 @@ impl TorchModel {
             let channels = x.dims()[1];
             x.reshape([found[0], channels, rows, columns])
         })
+    }
+
+    /// Gives all of the model's products another [`Precision`].
+    #[must_use]
+    pub fn with_precision(self, precision: Precision) -> Self {
+        Self {
+            encoder: self.encoder.with_precision(precision),
+            blocks: self.blocks.into_iter().map(|block| block.with_precision(precision)).collect(),
+            decoder: self.decoder.with_precision(precision),
+            projection: self.projection.map(|layer| layer.with_precision(precision)),
+            precision,
+            ..self
+        }
     }
 }

@@ -26,3 +26,6 @@ pub(crate) use self::{
     read::{block_on, expect_floats, read_floats},
     registry::Registry,
 };
+
+/// What `std::f64::consts::TAU` lacks of 2π.
+pub(crate) const TAU_REST: f64 = 2.449_293_598_294_706_4e-16;

@@ -32,6 +32,43 @@ pub(crate) fn back<const D: usize>(x: Tensor<D>) -> Tensor<D> {
     x.to_device(&Device::flex().autodiff())
 }
 
+/// The value of a form in this type, and then for each input the gradient of a seeded sum of that value.
+pub(crate) fn value_and_gradients<const N: usize, const D: usize, const D2: usize>(
+    inputs: &[Tensor<D>; N],
+    dtype: DType,
+    form: &dyn Fn([Tensor<D>; N]) -> Tensor<D2>,
+) -> Vec<Vec<f64>> {
+    let inputs = inputs.clone().map(|input| input.cast(dtype).autodiff().require_grad());
+    let output = form(inputs.clone());
+    // Noise of the output's own shape could equal an input.
+    let weights = noise([1, 1, 1, 1, output.shape().num_elements()]).reshape(output.dims());
+    let gradients = (output.clone() * (weights + 0.5).cast(dtype)).sum().backward();
+    let gradients =
+        inputs.map(|input| input.grad(&gradients).unwrap().try_into_vec_as::<f64>().unwrap());
+    [&[output.try_into_vec_as::<f64>().unwrap()], &gradients[..]].concat()
+}
+
+/// Each result is within a relative `tolerance` of the expected one, in the L2 norm.
+#[track_caller]
+pub(crate) fn assert_close(
+    found: &[Vec<f64>],
+    expected: &[Vec<f64>],
+    tolerance: f64,
+    context: impl Debug,
+) {
+    for (index, (found, expected)) in found.iter().zip(expected).enumerate() {
+        assert_eq!(found.len(), expected.len(), "{context:?}");
+        let error: f64 = found.iter().zip(expected).map(|(a, b)| (a - b).powi(2)).sum();
+        let size: f64 = expected.iter().map(|value| value * value).sum();
+        let error = error.sqrt();
+        let size = size.sqrt();
+        assert!(
+            error <= tolerance * size,
+            "result {index} is off by {error:e} of {size:e}, past {tolerance:e}: {context:?}"
+        );
+    }
+}
+
 /// Both forms, in f64 and in f32, agree with the composed one in f64: in their value, and in the
 /// gradient of a seeded sum of it for each input.
 #[track_caller]
@@ -41,32 +78,12 @@ pub(crate) fn assert_same<const N: usize, const D: usize, const D2: usize>(
     composed: impl Fn([Tensor<D>; N]) -> Tensor<D2>,
     context: impl Debug,
 ) {
-    let run = |form: &dyn Fn([Tensor<D>; N]) -> Tensor<D2>, dtype: DType| {
-        let inputs = inputs.clone().map(|input| input.cast(dtype).autodiff().require_grad());
-        let output = form(inputs.clone());
-        // Noise of the output's own shape could equal an input.
-        let weights = noise([1, 1, 1, 1, output.shape().num_elements()]).reshape(output.dims());
-        let gradients = (output.clone() * (weights + 0.5).cast(dtype)).sum().backward();
-        let gradients =
-            inputs.map(|input| input.grad(&gradients).unwrap().try_into_vec_as::<f64>().unwrap());
-        [&[output.try_into_vec_as::<f64>().unwrap()], &gradients[..]].concat()
-    };
-    let expected = run(&composed, DType::F64);
+    let expected = value_and_gradients(&inputs, DType::F64, &composed);
     for (found, tolerance) in [
-        (run(&fused, DType::F64), 1e-12),
-        (run(&fused, DType::F32), 3e-6),
-        (run(&composed, DType::F32), 3e-6),
+        (value_and_gradients(&inputs, DType::F64, &fused), 1e-12),
+        (value_and_gradients(&inputs, DType::F32, &fused), 3e-6),
+        (value_and_gradients(&inputs, DType::F32, &composed), 3e-6),
     ] {
-        for (index, (found, expected)) in found.iter().zip(&expected).enumerate() {
-            assert_eq!(found.len(), expected.len(), "{context:?}");
-            let error: f64 = found.iter().zip(expected).map(|(a, b)| (a - b).powi(2)).sum();
-            let size: f64 = expected.iter().map(|value| value * value).sum();
-            let error = error.sqrt();
-            let size = size.sqrt();
-            assert!(
-                error <= tolerance * size,
-                "result {index} is off by {error:e} of {size:e}, past {tolerance:e}: {context:?}"
-            );
-        }
+        assert_close(&found, &expected, tolerance, &context);
     }
 }

@@ -19,6 +19,17 @@ fn a_step_of_a_task_reports_its_launches() {
 }
 
 #[test]
+fn a_step_of_a_four_block_sfno_takes_at_most_120_launches() {
+    let arguments = format!(
+        "bench --json --task sfno --width 4 --batch 2 --sampling gl -L 6 --device {DEVICE}"
+    );
+    let output = harmonics(&arguments).output().unwrap();
+    let found: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
+    // Each block has nine products, and four transforms of two launches.
+    assert!((68..=120).contains(&found["step_launches"].as_u64().unwrap()), "{found}");
+}
+
+#[test]
 fn a_pass_takes_at_most_four_launches_on_every_sampling() {
     let cases = [
         ("cc --shape 141x280 -L 140 --real", [4, 2]),

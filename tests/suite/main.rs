@@ -24,6 +24,7 @@ mod layers;
 mod layouts;
 mod local;
 mod methods;
+mod mixed_precision;
 mod narrow_types;
 mod parameters;
 mod points;

@@ -1,22 +1,25 @@
-//! Counts a call without running it. CubeCL reports the launches, and the library logs their work.
+//! Counts a call on a GPU that runs nothing. CubeCL reports the launches, and the library logs their work.
 
 use std::{
     error::Error,
-    sync::{
-        Arc, Mutex,
-        atomic::{AtomicUsize, Ordering},
-    },
+    sync::{Arc, Mutex},
 };
 
 use burn::tensor::Device;
-use cubecl::{
-    dry_run::DryRun,
-    logging::{LaunchObservation, LaunchObserver},
-};
+use cubecl::logging::{LaunchObservation, LaunchObserver};
 
-use crate::model::Kernel;
+use crate::model::{Kernel, Unit};
 
-static KERNELS: Mutex<Vec<Kernel>> = Mutex::new(Vec::new());
+static KERNELS: Mutex<Vec<(String, Kernel)>> = Mutex::new(Vec::new());
+
+/// What one call launched.
+pub struct Counts {
+    /// The library's kernels, with their names.
+    pub kernels: Vec<(String, Kernel)>,
+    /// The names of Burn's own kernels, which log no work.
+    pub of_burn: Vec<&'static str>,
+    pub launches: usize,
+}
 
 struct Logger;
 
@@ -28,23 +31,30 @@ impl log::Log for Logger {
     fn log(&self, record: &log::Record) {
         if self.enabled(record.metadata()) {
             let line = record.args().to_string();
-            let numbers: Vec<f64> = line.split(' ').filter_map(|word| word.parse().ok()).collect();
-            let [operations, bytes, local_bytes] = numbers[..] else {
-                panic!("unexpected: {line}")
-            };
-            KERNELS.lock().unwrap().push(Kernel { operations, bytes, local_bytes });
+            KERNELS
+                .lock()
+                .unwrap()
+                .push(parse(&line).unwrap_or_else(|| panic!("unexpected: {line}")));
         }
     }
 
     fn flush(&self) {}
 }
 
+fn parse(line: &str) -> Option<(String, Kernel)> {
+    let (name, counts) = line.split_once(": ")?;
+    let numbers: Vec<f64> = counts.split(' ').filter_map(|word| word.parse().ok()).collect();
+    let [operations, bytes, local_bytes] = numbers.try_into().ok()?;
+    let unit = Unit::ALL.into_iter().find(|unit| counts.contains(&format!("{unit:?}")))?;
+    Some((name.into(), Kernel { operations, unit, bytes, local_bytes }))
+}
+
 #[derive(Default)]
-struct Launches(AtomicUsize);
+struct Launches(Mutex<Vec<&'static str>>);
 
 impl LaunchObserver for Launches {
-    fn launched(&self, _: &'static str) {
-        self.0.fetch_add(1, Ordering::Relaxed);
+    fn launched(&self, name: &'static str) {
+        self.0.lock().unwrap().push(name);
     }
 }
 
@@ -53,19 +63,28 @@ pub fn listen() -> Result<(), String> {
     log::set_logger(&Logger).map_err(|error| error.to_string())
 }
 
-/// The result of `call`, which holds no values, and its kernels. A launch that was not logged is an error.
-pub fn of<T>(device: &Device, call: impl Fn() -> T) -> Result<(T, Vec<Kernel>), Box<dyn Error>> {
+/// How often the host has read from the device, as the mock of the driver tells.
+fn reads() -> Result<u64, &'static str> {
+    let path = std::env::var_os("MOCK_DRIVER_READS").ok_or("start this program through run.py")?;
+    Ok(std::fs::metadata(path).map_or(0, |file| file.len()))
+}
+
+/// The result of `call`, which holds no values, and what it launched. It is an error if the call reads from
+/// the device, since that leaves a GPU idle.
+pub fn of<T>(device: &Device, call: impl Fn() -> T) -> Result<(T, Counts), Box<dyn Error>> {
     device.sync()?;
     KERNELS.lock().unwrap().clear();
     let launches = Arc::new(Launches::default());
-    let _dry_run = DryRun::new();
     let _observation = LaunchObservation::new(launches.clone());
+    let earlier_reads = reads()?;
     let result = call();
     device.sync()?;
-    let kernels = KERNELS.lock().unwrap().clone();
-    let launches = launches.0.load(Ordering::Relaxed);
-    if launches != kernels.len() {
-        return Err(format!("{launches} launches were seen, but {} logged", kernels.len()).into());
+    if reads()? > earlier_reads {
+        return Err("a call read from the device".into());
     }
-    Ok((result, kernels))
+    let kernels = KERNELS.lock().unwrap().clone();
+    let mut of_burn = launches.0.lock().unwrap().clone();
+    let launches = of_burn.len();
+    of_burn.retain(|name| !name.starts_with("burn_harmonics"));
+    Ok((result, Counts { kernels, of_burn, launches }))
 }

@@ -1,5 +1,5 @@
-//! Writes every kernel that the library launches as CUDA C++. With the feature `cuda` it writes the PTX of
-//! CubeCL's default compiler too, for each architecture.
+//! Writes every kernel that the library launches as CUDA C++, and as the PTX of CubeCL's default compiler for
+//! each architecture.
 //!
 //! Nothing lists the kernels here. The library reports each launch, and the check of a device launches
 //! them all.
@@ -8,7 +8,7 @@ use std::{collections::HashSet, error::Error, fs, path::Path, sync::Mutex};
 
 use burn::tensor::{DType, Device};
 use burn_harmonics::{__private::KERNEL_OBSERVER, DeviceCheck};
-use cubecl::{Compiler, dry_run::DryRun, ir::settings::ExecutionMode, prelude::CubeKernel};
+use cubecl::{Compiler, ir::settings::ExecutionMode, prelude::CubeKernel};
 use cubecl_cpp::{
     shared::{CompilationOptions, CppCompiler, CppSupportedFeatures},
     target::Cuda,
@@ -41,7 +41,6 @@ fn translate(name: &'static str, dtype: DType, kernel: &dyn CubeKernel) {
     let compiled = CppCompiler::<Cuda>::default().compile(definition(), &options);
     let source = compiled.map(|kernel| kernel.source).map_err(|error| error.to_string());
     let mut files = Vec::new();
-    #[cfg(feature = "cuda")]
     for version in [80, 90] {
         files.push((format!("sm_{version}.ptx"), through_llvm(definition(), &options, version)));
     }
@@ -49,7 +48,6 @@ fn translate(name: &'static str, dtype: DType, kernel: &dyn CubeKernel) {
     translations.push(Translation { id, name, dtype, files });
 }
 
-#[cfg(feature = "cuda")]
 fn through_llvm(
     definition: cubecl::prelude::KernelDefinition,
     options: &CompilationOptions,
@@ -79,10 +77,9 @@ pub fn listen() {
     KERNEL_OBSERVER.get_or_init(|| translate);
 }
 
-/// Launches the cases of the check without running them, and writes a file for each variant so far.
+/// Launches the cases of the check, and writes a file for each variant so far.
 pub fn write_all(device: &Device, folder: &Path) -> Result<(), Box<dyn Error>> {
-    let _dry_run = DryRun::new();
-    // In a dry run the numbers mean nothing, but every case must still reach its end.
+    // On the mock driver the numbers mean nothing, but every case must still reach its end.
     let report = DeviceCheck::new().run(device)?;
     if let Some(failure) = report.kernels.iter().find_map(|kernel| kernel.failure.as_deref()) {
         return Err(failure.into());

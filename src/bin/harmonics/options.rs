@@ -353,6 +353,9 @@ pub struct Bench {
     /// The reach of disco or attention, in rows of the grid. The default is 3.
     #[arg(long, requires = "task", value_name = "ROWS")]
     pub cutoff: Option<f64>,
+    /// How the task rounds the operands of its matrix products. The default is exact.
+    #[arg(long, requires = "task")]
+    pub products: Option<Products>,
     /// Print one JSON object.
     #[arg(long)]
     pub json: bool,
@@ -366,6 +369,13 @@ pub enum Task {
     Disco,
     /// A SphereAttention over the neighbours of each sample.
     Attention,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
+pub enum Products {
+    Exact,
+    Tf32,
+    Bf16,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]

@@ -15,11 +15,11 @@ use crate::{
     error::{check_positive, check_range},
     nn::{
         channels::{channel_values, per_channel},
-        checks::{check_channels, check_divisor, check_parameter, on_batch},
+        checks::{check_channels, check_divisor, check_parameter, on_stored_batch},
         display::one_line,
         local::{Side, TABLE_BUDGET, Tables, cutoff},
     },
-    ops::{self, Convolution, Neighbourhood},
+    ops::{self, Convolution, Neighbourhood, Precision},
     util::{Registry, limits},
 };
 
@@ -96,6 +96,8 @@ pub struct DiscoConv {
     filters: FilterOptions,
     shape: [usize; 3],
     groups: usize,
+    #[module(skip)]
+    precision: Precision,
 }
 
 /// The options that the tables depend on, besides the grids. Layers that agree in all of them share
@@ -187,6 +189,7 @@ impl DiscoConvConfig {
             filters,
             shape,
             groups,
+            precision: Precision::Exact,
         })
     }
 }
@@ -198,19 +201,24 @@ impl DiscoConv {
     pub fn forward(&self, input: Tensor<4>) -> Tensor<4> {
         let &Self { shape: [outputs, size, functions], groups, .. } = self;
         let [from, to] = &self.sides;
-        on_batch(input, [&from.shape(groups * size), &to.shape(outputs)], |input| {
+        on_stored_batch(input, [&from.shape(groups * size), &to.shape(outputs)], |input| {
             check_parameter("weights", &self.weights.dims(), &self.shape);
-            let weights = ops::cast(self.weights.val(), input.dtype()).reshape([
+            let dtype = ops::full_precision(input.dtype());
+            let weights = ops::cast(self.weights.val(), dtype).reshape([
                 groups,
                 outputs / groups,
                 size,
                 functions,
             ]);
-            let bias = self
-                .bias
-                .as_ref()
-                .map(|bias| channel_values("a bias", bias, outputs, input.dtype()));
-            to.leave(self.tables.0.apply(from.enter(input, groups), weights, bias))
+            let bias =
+                self.bias.as_ref().map(|bias| channel_values("a bias", bias, outputs, dtype));
+            to.leave(self.tables.0.apply(from.enter(input, groups), weights, bias, self.precision))
         })
+    }
+
+    /// Gives the product with the weights another [`Precision`].
+    #[must_use]
+    pub fn with_precision(self, precision: Precision) -> Self {
+        Self { precision, ..self }
     }
 }

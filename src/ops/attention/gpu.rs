@@ -1,27 +1,31 @@
 //! Launches the kernels of attention.
 //!
-//! No buffer here is larger than an input or the output, unless a head has under three channels.
+//! No buffer here has more floats than an input or the output, unless a head has under three channels.
+//! The kernels add to their results a tile at a time, so those are in f32 or f64 until they are complete.
 
 use burn::tensor::{DType, Tensor};
 
 use super::shader::{
-    HeadLaunch, NOTES, TILE, Toward, attend, attend_backward, join_rounds, take_notes,
+    HeadLaunch, NOTES, Toward, Variant, attend, attend_backward, join_rounds, take_notes,
 };
-use crate::{
-    error::device_failed,
-    ops::{
-        neighbours::{
-            gpu::{NeighbourUploads, Rounds},
-            shader::ROUND,
-        },
-        runtime::{
-            Needs, Place,
-            backends::cube::{Reads, run_on_gpu},
-            gpu::{Buffer, Target, Work, launch, work::MOST_TURNS},
-            presence::find_toolkit,
-        },
+use crate::ops::{
+    neighbours::{
+        gpu::{Cost, NeighbourUploads, Rounds},
+        shader::ROUND,
+    },
+    runtime::{
+        Needs, Place,
+        backends::cube::{Reads, reshape_on_gpu, run_with_types},
+        gpu::{Buffer, Target, Work, half, launch, work::MOST_TURNS},
+        precision::full_precision,
+        transpose::cast_for_kernel,
     },
 };
+
+/// The neighbours that a thread takes at once. A long tile goes through the channels half as often, but
+/// takes twice the registers, and the nearest neighbours of a sample would not fill it.
+const SHORT_TILE: usize = 8;
+const LONG_TILE: usize = 16;
 
 /// The sizes of one call.
 #[derive(Clone, Copy)]
@@ -31,85 +35,131 @@ struct Sizes {
     /// The channels of a head's keys, and of its values.
     keys: usize,
     values: usize,
+    /// The type in which the inputs, the output and their gradients are stored.
+    stored: DType,
+    variant: Variant,
 }
 
 impl Sizes {
-    fn of([query, _, value]: &[Tensor<4>; 3]) -> Self {
-        let [batch, heads, keys, _] = query.dims();
-        Self { heads: batch * heads, keys, values: value.dims()[2] }
-    }
-
     fn head(self) -> HeadLaunch {
         HeadLaunch::new(self.keys, self.values)
     }
 
     /// The rounds over a table. A wide head has short ones, since each tile loops over its channels.
     fn rounds(self, table: &NeighbourUploads) -> Rounds {
-        let tiles = MOST_TURNS / (2 * (self.keys + self.values + TILE));
-        Rounds { centres: 0..table.samples[0], planes: self.heads, length: ROUND.min(tiles * TILE) }
+        let tile = self.variant.tile;
+        let tiles = MOST_TURNS / (2 * (self.keys + self.values + tile));
+        Rounds { centres: 0..table.samples[0], planes: self.heads, length: ROUND.min(tiles * tile) }
+    }
+
+    /// The cost of a kernel that takes dot products over `dotted` channels, and adds up `summed` ones.
+    ///
+    /// Every tile is taken to go through the device's memory again, as it does if the heads are wide.
+    fn cost(self, dotted: usize, summed: usize) -> Cost {
+        let Variant { tile, width, .. } = self.variant;
+        let size = if half(self.stored).is_some() { 0.5 } else { 1.0 };
+        let of_centre = (dotted / width + 2 * summed) as f64;
+        Cost {
+            name: "attention",
+            threads: self.heads,
+            tile,
+            operations: 2 * (dotted + summed) + 20,
+            accesses: ((dotted + summed) / width) as f64 + of_centre / tile as f64,
+            floats_for_a_tile: self.heads as f64
+                * (size * (2 * dotted + summed) as f64 + (2 * summed) as f64),
+            floats_for_a_round: 0.0,
+        }
+    }
+
+    /// An input in the layout that the kernels read.
+    fn packed(self, input: Tensor<4>) -> Tensor<4> {
+        let [batch, heads, depth, samples] = input.dims();
+        if self.variant.width == 1 {
+            return input;
+        }
+        let pairs = reshape_on_gpu(input, [batch * heads, depth / 2, 2, samples]).swap_dims(2, 3);
+        reshape_on_gpu(pairs, [batch, heads, depth / 2, 2 * samples])
     }
 }
 
-/// Takes the queries, the keys and the values to the output, and to the statistics of each query: the
-/// peak of its scores and the sum of its shares.
-pub(super) fn forward(table: NeighbourUploads, inputs: [Tensor<4>; 3]) -> [Tensor<4>; 2] {
-    // In f32 the kernels take the device's own exponential.
-    if inputs[0].dtype() == DType::F32
-        && let Err(error) = find_toolkit(&inputs[0].device())
-    {
-        device_failed(error);
-    }
-    let sizes = Sizes::of(&inputs);
-    let [batch, heads, _, queries] = inputs[0].dims();
-    let shapes = [sizes.values, 2].map(|planes| [batch, heads, planes, queries]);
-    run_on_gpu(inputs.into(), Reads::Dense, shapes, move |target, inputs, outputs| {
-        let rounds = sizes.rounds(&table);
-        let scratch = Scratch::new(target, &table, &rounds, outputs);
-        let cost = [sizes.heads, 2 * (sizes.keys + sizes.values) + 20];
-        let buffers: Vec<_> = inputs.iter().chain(outputs).collect();
-        table.for_each_round(target, "attention", &rounds, cost, &buffers, |work, passed| {
-            let written = scratch.for_round(passed);
-            // Bounds: each thread writes one query of one head, and the table keeps within the planes.
-            launch!(
-                target,
-                work,
-                attend,
-                [
-                    inputs[0].argument(),
-                    inputs[1].argument(),
-                    inputs[2].argument(),
-                    written[0].argument(),
-                    written[1].argument(),
-                    table.floats.argument(),
-                    table.words.argument(),
-                    table.round(&rounds, passed),
-                    sizes.head()
-                ],
-                [target.dtype != DType::F64]
-            );
-            scratch.join(passed, sizes.values);
+/// What a forward pass keeps for its backward pass.
+#[derive(Clone)]
+pub(super) struct Saved {
+    sizes: Sizes,
+    /// The queries, the keys and the values, packed.
+    inputs: [Tensor<4>; 3],
+    pub output: Tensor<4>,
+    /// For each query, the peak of its scores and the sum of its shares.
+    statistics: Tensor<4>,
+}
+
+/// Takes the queries, the keys and the values to the output.
+pub(super) fn forward(table: NeighbourUploads, inputs: [Tensor<4>; 3]) -> Saved {
+    let [batch, heads, keys, queries] = inputs[0].dims();
+    let values = inputs[2].dims()[2];
+    let stored = inputs[0].dtype();
+    let is_single = stored != DType::F64;
+    let is_paired = half(stored).is_some() && keys.is_multiple_of(2) && values.is_multiple_of(2);
+    let variant = Variant {
+        tile: if is_single && table.mean_count() > LONG_TILE { LONG_TILE } else { SHORT_TILE },
+        width: if is_paired { 2 } else { 1 },
+        is_single,
+    };
+    let sizes = Sizes { heads: batch * heads, keys, values, stored, variant };
+    let inputs = inputs.map(|input| sizes.packed(input));
+    let results =
+        [values, 2].map(|planes| ([batch, heads, planes, queries], full_precision(stored)));
+    let tensors = inputs.clone().into();
+    let [output, statistics] =
+        run_with_types(tensors, Reads::Dense, results, move |target, inputs, outputs| {
+            let rounds = sizes.rounds(&table);
+            let scratch = Scratch::new(target, &table, &rounds, outputs);
+            table.for_each_round(target, &rounds, &sizes.cost(keys, values), |work, passed| {
+                let written = scratch.for_round(passed);
+                // Bounds: each thread writes one query of one head, and the table keeps within the planes.
+                launch!(
+                    target,
+                    work,
+                    attend,
+                    [
+                        variant.width,
+                        inputs[0].argument(),
+                        inputs[1].argument(),
+                        inputs[2].argument(),
+                        written[0].argument(),
+                        written[1].argument(),
+                        table.floats.argument(),
+                        table.words.argument(),
+                        table.round(&rounds, passed),
+                        sizes.head()
+                    ],
+                    [variant, target.stored(&inputs[0])]
+                );
+                scratch.join(passed, sizes.values);
+            });
         });
-    })
+    Saved { sizes, inputs, output: cast_for_kernel(output, stored), statistics }
 }
 
 /// Finds the gradients of the queries, the keys and the values.
 ///
-/// `tables` has the keys around each query, and then the queries around each key. `saved` is what
-/// [`forward`] returned.
+/// `tables` has the keys around each query, and then the queries around each key.
 pub(super) fn backward(
     tables: [NeighbourUploads; 2],
-    inputs: [Tensor<4>; 3],
-    saved: [Tensor<4>; 2],
+    Saved { sizes, inputs, output, statistics }: Saved,
     gradient: Tensor<4>,
 ) -> [Tensor<4>; 3] {
-    let sizes = Sizes::of(&inputs);
-    let shapes = inputs.each_ref().map(Tensor::dims);
+    let Sizes { variant, stored, .. } = sizes;
+    let results = inputs.each_ref().map(|input| {
+        let [batch, heads, planes, floats] = input.dims();
+        ([batch, heads, planes * variant.width, floats / variant.width], full_precision(stored))
+    });
     let weights = tables[0].floats.clone();
     let queries = tables[0].samples[0];
     let note_floats = weights.length + sizes.heads * NOTES * queries;
-    Place::expect(&gradient.device()).require(Needs::items(note_floats), gradient.dtype());
-    let all = inputs.into_iter().chain(saved).chain([gradient]).collect();
-    run_on_gpu(all, Reads::Dense, shapes, move |target, inputs, outputs| {
+    Place::expect(&gradient.device()).require(Needs::items(note_floats), statistics.dtype());
+    let all = inputs.into_iter().chain([output, statistics, sizes.packed(gradient)]).collect();
+    let found = run_with_types(all, Reads::Dense, results, move |target, inputs, outputs| {
         let [query, key, value, output, statistics, gradient] =
             std::array::from_fn(|at| &inputs[at]);
         let notes = target.empty(note_floats);
@@ -126,6 +176,7 @@ pub(super) fn backward(
             work,
             take_notes,
             [
+                variant.width,
                 gradient.argument(),
                 output.argument(),
                 statistics.argument(),
@@ -134,7 +185,7 @@ pub(super) fn backward(
                 tables[0].round(&sizes.rounds(&tables[0]), 0),
                 sizes.head()
             ],
-            []
+            [variant, target.stored(gradient)]
         );
         let passes = [
             (Toward::Queries, &tables[0], [query, key, gradient, value], sizes.keys),
@@ -145,16 +196,15 @@ pub(super) fn backward(
         {
             let rounds = sizes.rounds(table);
             let scratch = Scratch::new(target, table, &rounds, result);
-            let summed_channels = if toward == Toward::Values { 0 } else { sizes.keys };
-            let cost = [sizes.heads, 2 * (sizes.keys + sizes.values + summed_channels) + 20];
-            let buffers = [&operands[..], &[&notes, &result[0]]].concat();
-            table.for_each_round(target, "attention", &rounds, cost, &buffers, |work, passed| {
+            let dotted = sizes.keys + if toward == Toward::Values { 0 } else { sizes.values };
+            table.for_each_round(target, &rounds, &sizes.cost(dotted, depth), |work, passed| {
                 // Bounds: each thread writes one centre of one head, and the table keeps within the planes.
                 launch!(
                     target,
                     work,
                     attend_backward,
                     [
+                        variant.width,
                         operands[0].argument(),
                         operands[1].argument(),
                         operands[2].argument(),
@@ -165,12 +215,13 @@ pub(super) fn backward(
                         table.round(&rounds, passed),
                         sizes.head()
                     ],
-                    [toward, target.dtype != DType::F64]
+                    [toward, variant, target.stored(gradient)]
                 );
                 scratch.join(passed, depth);
             });
         }
-    })
+    });
+    found.map(|gradient| cast_for_kernel(gradient, stored))
 }
 
 /// Where each round after the first writes, before it is joined to the results so far. That keeps each
@@ -212,10 +263,14 @@ impl<'a> Scratch<'a> {
         let [statistics, later_statistics] = [results, &later[..]]
             .map(|buffers| buffers.get(1).cloned().unwrap_or_else(|| target.empty(1)));
         let threads = rounds.planes * rounds.centres.len();
+        let joined = table.share_with_more_than(passed);
         // Bounds: each thread keeps to one centre of one head.
         launch!(
             target,
-            Work::pass("attention", threads, 3 * depth, &[&results[0], &later[0]]),
+            Work {
+                floats: 3.0 * joined * results[0].floats(),
+                ..Work::pass("attention", threads, 0, &[])
+            },
             join_rounds,
             [
                 results[0].argument(),

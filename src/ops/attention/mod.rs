@@ -11,6 +11,8 @@
 
 mod cpu;
 #[cfg(gpu)]
+mod global;
+#[cfg(gpu)]
 mod gpu;
 #[cfg(gpu)]
 pub(crate) mod shader;
@@ -21,16 +23,22 @@ use burn::tensor::{DType, Tensor};
 use pulp::Arch;
 
 use self::cpu::AttentionCall;
-#[cfg(gpu)]
-use crate::ops::neighbours::gpu::Uploads;
 use crate::ops::{
     elementary::exponential,
+    mixed_precision::Precision,
     neighbours::{Neighbours, pairs::Pairs},
     runtime::{
-        Cpu, HostInput, HostOutput, Place, Recording,
+        Cpu, HostInput, HostOutput, Place, Recording, cast,
         cpu::{Float, pool::Lease},
-        largest, with_float,
+        largest,
+        precision::full_precision,
+        with_float,
     },
+};
+#[cfg(gpu)]
+use crate::{
+    error::device_failed,
+    ops::{neighbours::gpu::Uploads, runtime::presence::find_toolkit},
 };
 
 /// A backward pass, which takes the output's gradient to those of the queries, the keys and the
@@ -63,11 +71,30 @@ impl Attention {
         }
     }
 
-    /// Queries, keys and values are `[batch, heads, depth, samples]`, all f32 or all f64.
-    pub fn apply(self: &Arc<Self>, inputs: [Tensor<4>; 3]) -> Tensor<4> {
-        let Some(place) = Place::with_kernels(&inputs[0].device()) else {
-            return self.composed(inputs);
-        };
+    /// Queries, keys and values are `[batch, heads, depth, samples]`, all of one type.
+    ///
+    /// `precision` is that of the matrix products which a GPU takes for global attention.
+    pub fn apply(self: &Arc<Self>, inputs: [Tensor<4>; 3], precision: Precision) -> Tensor<4> {
+        let stored = inputs[0].dtype();
+        let widened =
+            |inputs: [Tensor<4>; 3]| inputs.map(|input| cast(input, full_precision(stored)));
+        match Place::with_kernels(&inputs[0].device()) {
+            None => cast(self.composed(widened(inputs)), stored),
+            Some(place @ Place::Cpu(_)) => {
+                cast(self.record(place, widened(inputs), precision), stored)
+            }
+            #[cfg(any(gpu, feature = "remote"))]
+            Some(place) => self.record(place, inputs, precision),
+        }
+    }
+
+    #[cfg_attr(not(gpu), expect(unused_variables, reason = "only a GPU takes matrix products"))]
+    fn record(
+        self: &Arc<Self>,
+        place: Place,
+        inputs: [Tensor<4>; 3],
+        precision: Precision,
+    ) -> Tensor<4> {
         let mut recording = Recording::default();
         let inputs = inputs.map(|input| recording.input(input));
         let slots = inputs.each_ref().map(|input| input.1);
@@ -77,7 +104,7 @@ impl Attention {
                 with_float!(inputs[0].dtype(), T => self.clone().run_on_cpu::<T>(cpu, inputs))
             }
             #[cfg(gpu)]
-            Place::Gpu(device) => self.clone().run_on_gpu(device, inputs),
+            Place::Gpu(device) => self.clone().run_on_gpu(device, inputs, precision),
             #[cfg(feature = "remote")]
             Place::Server(_) => unreachable!("a server runs the composed form"),
         };
@@ -152,19 +179,33 @@ impl Attention {
         self: Arc<Self>,
         device: burn_cubecl::CubeDevice,
         inputs: [Tensor<4>; 3],
+        precision: Precision,
     ) -> (Tensor<4>, Backward) {
-        let dtype = inputs[0].dtype();
+        let dtype = full_precision(inputs[0].dtype());
+        // In f32 the kernels take the device's own exponential.
+        if dtype == DType::F32
+            && let Err(error) = find_toolkit(&inputs[0].device())
+        {
+            device_failed(error);
+        }
+        let [queries, keys] = self.neighbours[0].samples;
+        let is_global = self.neighbours[0].pair_count() as u64 == queries as u64 * keys as u64;
+        let capacity = Place::Gpu(device.clone()).capacity();
         let table_of = move |side: usize| {
             let float_count = self.neighbours[0].samples[1] + 2;
             self.on_gpu.get(&device, dtype, side, &self.neighbours[side], float_count, || {
                 [self.key_log_weights(dtype), vec![self.scale, -largest(dtype)]].concat()
             })
         };
-        let [output, statistics] = gpu::forward(table_of(0), inputs.clone());
-        let saved = [output.clone(), statistics];
-        let backward = move |gradient| {
-            gpu::backward([0, 1].map(&table_of), inputs.clone(), saved.clone(), gradient)
-        };
+        if is_global && global::is_faster(&inputs) {
+            let op = global::Global::new(capacity, table_of(0).floats, precision);
+            let output = op.forward(&inputs);
+            return (output, Box::new(move |gradient| op.backward(&inputs, gradient)));
+        }
+        let saved = gpu::forward(table_of(0), inputs);
+        let output = saved.output.clone();
+        let backward =
+            move |gradient| gpu::backward([0, 1].map(&table_of), saved.clone(), gradient);
         (output, Box::new(backward))
     }
 

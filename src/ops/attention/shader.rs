@@ -4,7 +4,10 @@
 //! centre of one head, and goes through its neighbours a tile at a time. Its registers hold one number
 //! for each neighbour of the tile and none for each channel, so a head may have any width. For each
 //! channel, a tile reads the centre's value once and updates the centre's sum once. That is three
-//! accesses beside the 16 to the neighbours themselves.
+//! accesses beside two for each neighbour.
+//!
+//! Those accesses set the pace. So inputs in half precision come with their channels in pairs, as
+//! `[heads, depth / 2, samples, 2]`, and one access takes both of a pair.
 //!
 //! For large inputs one key takes the whole share, and then score − peak and gradient · value −
 //! gradient · output must cancel to the last bit. So all kernels form these sums in one order, and
@@ -17,9 +20,6 @@ use crate::ops::{
     runtime::gpu::{Groups, THREADS_OF_A_PASS},
 };
 
-/// The neighbours that a thread takes at once. More would save accesses, but the nearest neighbours
-/// of a sample would not fill a tile.
-pub const TILE: usize = 8;
 /// The planes of each head in the notes of a backward pass: the peak, the sum of the shares, and
 /// gradient · output.
 pub const NOTES: usize = 3;
@@ -31,6 +31,17 @@ pub struct Head {
     pub keys: usize,
     /// Those of a value.
     pub values: usize,
+}
+
+/// What is fixed when a kernel is compiled, apart from its types.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Variant {
+    /// The neighbours that a thread takes at once.
+    pub tile: usize,
+    /// The channels of an input that lie side by side.
+    pub width: usize,
+    /// Whether the kernel computes in f32.
+    pub is_single: bool,
 }
 
 /// The input whose gradient a backward pass finds.
@@ -73,7 +84,7 @@ impl Seat {
 ///
 /// In f64 it is a series and eight doublings of eˣ − 1, which is good to the rounding of 1.
 #[cube]
-fn share_of<F: Float>(score: F, peak: F, #[comptime] is_single: bool) -> F {
+pub fn share_of<F: Float>(score: F, peak: F, #[comptime] is_single: bool) -> F {
     // The choice keeps a compiler from folding the peak into the multiply-adds that made the score.
     let x = select(score >= peak, F::new(0.0), score - peak);
     if is_single {
@@ -95,25 +106,31 @@ fn share_of<F: Float>(score: F, peak: F, #[comptime] is_single: bool) -> F {
 
 /// The dot product over a head's channels of the centre with each neighbour of a tile.
 #[cube]
-fn dot_products<F: Float>(
-    of_centres: &[F],
-    of_samples: &[F],
+fn dot_products<F: Float, S: Float, N: Size>(
+    of_centres: &[Vector<S, N>],
+    of_samples: &[Vector<S, N>],
     depth: usize,
     samples: &Array<usize>,
     seat: &Seat,
     round: &Round,
+    #[comptime] v: Variant,
 ) -> Array<F> {
-    let mut dots = Array::<F>::new(TILE);
+    let mut dots = Array::<F>::new(v.tile);
     #[unroll]
-    for lane in 0..TILE {
+    for lane in 0..v.tile {
         dots[lane] = F::new(0.0);
     }
-    for channel in 0..depth {
-        let at_centre = of_centres[seat.at(depth, channel, round)];
-        let plane = (seat.head * depth + channel) * round.samples;
+    let planes = depth / v.width;
+    for plane in 0..planes {
+        let at_centre = Vector::<F, N>::cast_from(of_centres[seat.at(planes, plane, round)]);
+        let start = (seat.head * planes + plane) * round.samples;
         #[unroll]
-        for lane in 0..TILE {
-            dots[lane] = fma(at_centre, of_samples[plane + samples[lane]], dots[lane]);
+        for lane in 0..v.tile {
+            let at_sample = Vector::<F, N>::cast_from(of_samples[start + samples[lane]]);
+            #[unroll]
+            for part in 0..v.width {
+                dots[lane] = fma(at_centre.extract(part), at_sample.extract(part), dots[lane]);
+            }
         }
     }
     dots
@@ -124,9 +141,9 @@ fn dot_products<F: Float>(
 /// What the earlier tiles left is multiplied by `kept`. The first tile reads nothing.
 #[cube]
 #[allow(clippy::too_many_arguments)]
-fn add_tile<F: Float>(
+fn add_tile<F: Float, S: Float, N: Size>(
     sums: &mut [F],
-    of_samples: &[F],
+    of_samples: &[Vector<S, N>],
     depth: usize,
     samples: &Array<usize>,
     factors: &Array<F>,
@@ -134,19 +151,26 @@ fn add_tile<F: Float>(
     is_first: bool,
     seat: &Seat,
     round: &Round,
+    #[comptime] v: Variant,
 ) {
-    for channel in 0..depth {
-        let plane = (seat.head * depth + channel) * round.samples;
-        let mut sum = F::new(0.0);
+    let planes = depth / v.width;
+    for plane in 0..planes {
+        let start = (seat.head * planes + plane) * round.samples;
+        let mut of_tile = Vector::<F, N>::new(F::new(0.0));
         #[unroll]
-        for lane in 0..TILE {
-            sum = fma(factors[lane], of_samples[plane + samples[lane]], sum);
+        for lane in 0..v.tile {
+            let at_sample = Vector::<F, N>::cast_from(of_samples[start + samples[lane]]);
+            of_tile = fma(Vector::<F, N>::new(factors[lane]), at_sample, of_tile);
         }
-        let at = seat.at(depth, channel, round);
-        if !is_first {
-            sum = fma(sums[at], kept, sum);
+        #[unroll]
+        for part in 0..v.width {
+            let at = seat.at(depth, plane * v.width + part, round);
+            let mut sum = of_tile.extract(part);
+            if !is_first {
+                sum = fma(sums[at], kept, sum);
+            }
+            sums[at] = sum;
         }
-        sums[at] = sum;
     }
 }
 
@@ -156,10 +180,10 @@ fn add_tile<F: Float>(
 /// `weights` has the logarithm of each key's weight, then the scale of the scores, and then the
 /// lowest number of the type.
 #[cube(launch_unchecked, create_dummy_kernel)]
-pub fn attend<F: Float>(
-    query: &[F],
-    key: &[F],
-    value: &[F],
+pub fn attend<F: Float, S: Float, N: Size>(
+    query: &[Vector<S, N>],
+    key: &[Vector<S, N>],
+    value: &[Vector<S, N>],
     output: &mut [F],
     statistics: &mut [F],
     weights: &[F],
@@ -167,7 +191,8 @@ pub fn attend<F: Float>(
     round: &Round,
     head: &Head,
     groups: &Groups,
-    #[comptime] is_single: bool,
+    #[comptime] v: Variant,
+    #[define(S)] _stored: ElemType,
     #[define(F)] _float: ElemType,
 ) {
     let seat = Seat::new(round, groups);
@@ -182,31 +207,42 @@ pub fn attend<F: Float>(
     let scale = weights[round.samples];
     let mut peak = weights[round.samples + 1];
     let mut total = F::new(0.0);
-    let mut samples = Array::<usize>::new(TILE);
+    let mut samples = Array::<usize>::new(v.tile);
     let mut cursor = walk.cursor(round);
-    for first in range_stepped(round.passed, end, TILE) {
+    for first in range_stepped(round.passed, end, v.tile) {
         // Score the tile, and raise the peak to its highest score.
-        walk.list(words, &mut cursor, end - first, &mut samples, TILE);
-        let mut shares = dot_products::<F>(query, key, head.keys, &samples, &seat, round);
+        walk.list(words, &mut cursor, end - first, &mut samples, v.tile);
+        let mut shares = dot_products::<F, S, N>(query, key, head.keys, &samples, &seat, round, v);
         let mut new_peak = peak;
         #[unroll]
-        for lane in 0..TILE {
+        for lane in 0..v.tile {
             shares[lane] = fma(shares[lane], scale, weights[samples[lane]]);
             new_peak = select(shares[lane] > new_peak, shares[lane], new_peak);
         }
         // A new peak shrinks all that was summed so far.
-        let kept = share_of::<F>(peak, new_peak, is_single);
+        let kept = share_of::<F>(peak, new_peak, v.is_single);
         peak = new_peak;
         let mut total_of_tile = F::new(0.0);
         #[unroll]
-        for lane in 0..TILE {
-            let share = share_of::<F>(shares[lane], peak, is_single);
+        for lane in 0..v.tile {
+            let share = share_of::<F>(shares[lane], peak, v.is_single);
             shares[lane] = select(first + lane < end, share, F::new(0.0));
             total_of_tile += shares[lane];
         }
         total = fma(total, kept, total_of_tile);
         let is_first = first == round.passed;
-        add_tile::<F>(output, value, head.values, &samples, &shares, kept, is_first, &seat, round);
+        add_tile::<F, S, N>(
+            output,
+            value,
+            head.values,
+            &samples,
+            &shares,
+            kept,
+            is_first,
+            &seat,
+            round,
+            v,
+        );
     }
     for channel in 0..head.values {
         let at = seat.at(head.values, channel, round);
@@ -264,15 +300,17 @@ pub fn join_rounds<F: Float>(
 /// Gathers in one buffer what the backward pass needs beside its four tensors, since a kernel may bind
 /// only seven. `notes` gets a copy of `weights`, and then [`NOTES`] planes for each head.
 #[cube(launch_unchecked, create_dummy_kernel)]
-pub fn take_notes<F: Float>(
-    gradient: &[F],
-    output: &[F],
+pub fn take_notes<F: Float, S: Float, N: Size>(
+    gradient: &[Vector<S, N>],
+    output: &[S],
     statistics: &[F],
     weights: &[F],
     notes: &mut [F],
     round: &Round,
     head: &Head,
     groups: &Groups,
+    #[comptime] v: Variant,
+    #[define(S)] _stored: ElemType,
     #[define(F)] _float: ElemType,
 ) {
     let seat = Seat::new(round, groups);
@@ -285,9 +323,14 @@ pub fn take_notes<F: Float>(
         terminate!();
     }
     let mut mean = F::new(0.0);
-    for channel in 0..head.values {
-        let at = seat.at(head.values, channel, round);
-        mean = fma(gradient[at], output[at], mean);
+    let planes = head.values / v.width;
+    for plane in 0..planes {
+        let of_output = Vector::<F, N>::cast_from(gradient[seat.at(planes, plane, round)]);
+        #[unroll]
+        for part in 0..v.width {
+            let value = output[seat.at(head.values, plane * v.width + part, round)];
+            mean = fma(of_output.extract(part), F::cast_from(value), mean);
+        }
     }
     #[unroll]
     for plane in 0..2usize {
@@ -303,11 +346,11 @@ pub fn take_notes<F: Float>(
 /// A query and a key make a score, and the output's gradient and a value make that score's slope. Of
 /// each pair of tensors, the one that lies on the centres' grid comes first.
 #[cube(launch_unchecked, create_dummy_kernel)]
-pub fn attend_backward<F: Float>(
-    scored_centres: &[F],
-    scored_samples: &[F],
-    valued_centres: &[F],
-    valued_samples: &[F],
+pub fn attend_backward<F: Float, S: Float, N: Size>(
+    scored_centres: &[Vector<S, N>],
+    scored_samples: &[Vector<S, N>],
+    valued_centres: &[Vector<S, N>],
+    valued_samples: &[Vector<S, N>],
     output: &mut [F],
     notes: &[F],
     words: &[u32],
@@ -315,7 +358,8 @@ pub fn attend_backward<F: Float>(
     head: &Head,
     groups: &Groups,
     #[comptime] toward: Toward,
-    #[comptime] is_single: bool,
+    #[comptime] v: Variant,
+    #[define(S)] _stored: ElemType,
     #[define(F)] _float: ElemType,
 ) {
     let seat = Seat::new(round, groups);
@@ -341,26 +385,33 @@ pub fn attend_backward<F: Float>(
     let scale = notes[keys];
     let notes_of_head = keys + 2 + seat.head * NOTES * queries;
     let one = F::new(1.0);
-    let mut samples = Array::<usize>::new(TILE);
+    let mut samples = Array::<usize>::new(v.tile);
     let mut cursor = walk.cursor(round);
-    for first in range_stepped(round.passed, end, TILE) {
+    for first in range_stepped(round.passed, end, v.tile) {
         // Find each pair's score again, and from it the key's part in the query's output.
-        walk.list(words, &mut cursor, end - first, &mut samples, TILE);
-        let mut factors =
-            dot_products::<F>(scored_centres, scored_samples, head.keys, &samples, &seat, round);
+        walk.list(words, &mut cursor, end - first, &mut samples, v.tile);
+        let mut factors = dot_products::<F, S, N>(
+            scored_centres,
+            scored_samples,
+            head.keys,
+            &samples,
+            &seat,
+            round,
+            v,
+        );
         #[unroll]
-        for lane in 0..TILE {
+        for lane in 0..v.tile {
             let query = if from_queries { seat.centre } else { samples[lane] };
             let key = if from_queries { samples[lane] } else { seat.centre };
             let score = fma(factors[lane], scale, notes[key]);
-            let share = share_of::<F>(score, notes[notes_of_head + query], is_single);
+            let share = share_of::<F>(score, notes[notes_of_head + query], v.is_single);
             let part = share / notes[notes_of_head + queries + query];
             factors[lane] = select(first + lane < end, part, F::new(0.0));
         }
         let is_first = first == round.passed;
         if to_values {
             // A value's gradient is the sum of the output's, each times that part.
-            add_tile::<F>(
+            add_tile::<F, S, N>(
                 output,
                 valued_samples,
                 depth,
@@ -370,24 +421,26 @@ pub fn attend_backward<F: Float>(
                 is_first,
                 &seat,
                 round,
+                v,
             );
         } else {
             // A score's slope is that part times gradient · (value − output).
-            let dots = dot_products::<F>(
+            let dots = dot_products::<F, S, N>(
                 valued_centres,
                 valued_samples,
                 head.values,
                 &samples,
                 &seat,
                 round,
+                v,
             );
             #[unroll]
-            for lane in 0..TILE {
+            for lane in 0..v.tile {
                 let query = if from_queries { seat.centre } else { samples[lane] };
                 let mean = notes[notes_of_head + 2 * queries + query];
                 factors[lane] *= scale * select(dots[lane] == mean, F::new(0.0), dots[lane] - mean);
             }
-            add_tile::<F>(
+            add_tile::<F, S, N>(
                 output,
                 scored_samples,
                 depth,
@@ -397,6 +450,7 @@ pub fn attend_backward<F: Float>(
                 is_first,
                 &seat,
                 round,
+                v,
             );
         }
     }

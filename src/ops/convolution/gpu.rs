@@ -1,131 +1,182 @@
-//! The inner sums of a local convolution on a GPU: each basis function times each plane, over the
-//! neighbours of each centre.
+//! A local convolution on a GPU, a tile of centres at a time.
 //!
-//! A thread takes one centre, and holds the sums of 4 planes and 9 functions in its registers. So
-//! 13 reads feed 36 multiply-adds.
+//! The sums for every basis function are as many times the source as there are functions. So they exist for
+//! only one tile, in a scratch buffer of bounded size. The matrix products take them from there, and write
+//! straight into the tile's part of the output. In the backward pass one tile's sums serve both gradients.
+//!
+//! A product that made the sums as it went would need no buffer. But it would make them again for each of its
+//! tiles of output channels and for each gradient, which at a width of 256 is three times the arithmetic.
 
-use std::ops::Range;
+use burn::tensor::{DType, Tensor};
 
-use self::shader::{FUNCTIONS, PLANES, gather};
+use super::{gather::launch_gather, sums::Sums};
 use crate::ops::{
-    neighbours::{
-        gpu::{NeighbourUploads, Rounds},
-        shader::ROUND,
+    mixed_precision::Precision,
+    neighbours::gpu::NeighbourUploads,
+    product::{
+        contraction::PLAIN,
+        gpu::{BiasPlace, Finish, Matrices, Product, Sizes, Totals, require},
     },
-    runtime::gpu::{Buffer, Target, launch},
+    runtime::{
+        backends::cube::{Reads, run_with_types},
+        capacity::Capacity,
+        gpu::{Buffer, Target},
+        precision::full_precision,
+    },
 };
 
-/// Launches the kernel, which writes each function's sum for each plane of `input`, around these
-/// `centres`.
-pub(super) fn launch_gather(
-    target: &Target,
-    table: &NeighbourUploads,
+/// The most floats in the sums of a tile. With fewer, the products of a wide layer would not fill a large GPU.
+///
+/// The unit tests take small tiles, so that their small grids have several.
+const TILE_FLOATS: usize = if cfg!(test) { 20_000 } else { 1 << 26 };
+/// A tile's centres are a multiple of this where there is room, so that they fill the products' own tiles.
+const CENTRE_STEP: usize = 128;
+
+/// The sizes of one call, and of its tiles.
+#[derive(Clone, Copy)]
+struct Tiling {
+    batch: usize,
+    groups: usize,
+    sources: usize,
+    targets: usize,
     functions: usize,
-    centres: Range<usize>,
-    input: &Buffer,
-    output: &Buffer,
-) {
-    let planes = input.length / table.samples[1];
-    let threads = planes.div_ceil(PLANES) * functions.div_ceil(FUNCTIONS);
-    let cost = [threads, 2 * PLANES * FUNCTIONS];
-    let rounds = Rounds { centres, planes, length: ROUND };
-    let buffers = [input, output, &table.floats];
-    table.for_each_round(target, "local sums", &rounds, cost, &buffers, |work, passed| {
-        // Bounds: each thread writes its own sums, and the table keeps within the input and the filter.
-        launch!(
-            target,
-            work,
-            gather,
-            [
-                input.argument(),
-                output.argument(),
-                table.floats.argument(),
-                table.words.argument(),
-                table.round(&rounds, passed),
-                functions
-            ],
-            []
-        );
-    });
+    centres: usize,
+    items_in_a_tile: usize,
+    centres_in_a_tile: usize,
+    precision: Precision,
+    /// The type in which the sums are stored. It is bf16 if the products would round them to that.
+    sums_type: DType,
 }
 
-/// The code that runs on the GPU.
-mod shader {
-    use cubecl::prelude::*;
+/// The buffers of one call. Each result is there if the operand that it needs is.
+struct Buffers<'a> {
+    source: &'a Buffer,
+    bias: Option<&'a Buffer>,
+    weights_and_output: Option<[&'a Buffer; 2]>,
+    partner_and_gradient: Option<[&'a Buffer; 2]>,
+}
 
-    use crate::ops::{
-        neighbours::shader::{ARC, Round, Walk},
-        runtime::gpu::{Groups, THREADS_OF_A_PASS},
+/// Returns the output if there are weights, and the weights' gradient if there is a partner.
+///
+/// A batch is done in halves if a signal has more floats than a kernel can index.
+pub(super) fn run(
+    capacity: &Capacity,
+    table: &NeighbourUploads,
+    functions: usize,
+    sums: Sums,
+) -> [Option<Tensor<4>>; 2] {
+    let [batch, groups, sources, samples] = sums.source.dims();
+    let Sums { targets, precision, .. } = sums;
+    let centres = table.samples[0];
+    let stored = sums.source.dtype();
+    let dtype = full_precision(stored);
+    require(capacity, batch * groups * targets * centres, stored);
+    let largest_item = groups * (sources * samples).max(targets * centres);
+    if batch > 1 && batch * largest_item > capacity.buffer_floats {
+        let [[first, of_first], [second, of_second]] =
+            [(0, batch / 2), (batch / 2, batch - batch / 2)].map(|(first, count)| {
+                let half = |signal: &Tensor<4>| signal.clone().narrow(0, first, count);
+                let partner = sums.partner.as_ref().map(half);
+                run(
+                    capacity,
+                    table,
+                    functions,
+                    Sums { source: half(&sums.source), partner, ..sums.clone() },
+                )
+            });
+        let output = first.zip(second).map(|(first, second)| Tensor::cat(vec![first, second], 0));
+        return [output, of_first.zip(of_second).map(|(first, second)| first + second)];
+    }
+
+    // A tile takes whole items if it can, and else some centres of one item.
+    let floats = capacity.working_floats(dtype).min(TILE_FLOATS);
+    let room = (floats / (groups * sources * functions)).max(1);
+    let even_share = centres.div_ceil(centres.div_ceil(room));
+    let centres_in_a_tile = even_share.next_multiple_of(CENTRE_STEP).min(room).min(centres);
+    let items_in_a_tile = (room / centres).clamp(1, batch);
+    let tiling = Tiling {
+        batch,
+        groups,
+        sources,
+        targets,
+        functions,
+        centres,
+        items_in_a_tile,
+        centres_in_a_tile,
+        precision,
+        sums_type: precision.storage(dtype, &sums.source.device()),
     };
 
-    /// The planes and the functions in a thread's registers. Each read serves all of the other kind.
-    pub const PLANES: usize = 4;
-    pub const FUNCTIONS: usize = 9;
+    let [has_weights, has_partner] = [sums.weights.is_some(), sums.partner.is_some()];
+    let has_bias = sums.bias.is_some();
+    let results = [
+        (if has_weights { [batch, groups, targets, centres] } else { [1; 4] }, stored),
+        (if has_partner { [groups, targets, sources, functions] } else { [1; 4] }, dtype),
+    ];
+    let optional = [sums.weights, sums.partner, sums.bias.map(Tensor::unsqueeze)];
+    let tensors = std::iter::once(sums.source).chain(optional.into_iter().flatten()).collect();
+    let table = table.clone();
+    let [output, gradient] =
+        run_with_types(tensors, Reads::Dense, results, move |target, read, written| {
+            let buffers = Buffers {
+                source: &read[0],
+                bias: read.last().filter(|_| has_bias),
+                weights_and_output: has_weights.then(|| [&read[1], &written[0]]),
+                partner_and_gradient: has_partner
+                    .then(|| [&read[1 + usize::from(has_weights)], &written[1]]),
+            };
+            tiling.launch(target, &table, &buffers);
+        });
+    [has_weights.then_some(output), has_partner.then_some(gradient)]
+}
 
-    /// From `[planes, samples]` and `[entries, functions]` to `[planes, functions, centres]`.
-    #[cube(launch_unchecked, create_dummy_kernel)]
-    pub fn gather<F: Float>(
-        input: &[F],
-        output: &mut [F],
-        filter: &[F],
-        words: &[u32],
-        round: &Round,
-        functions: usize,
-        groups: &Groups,
-        #[define(F)] _float: ElemType,
-    ) {
-        let group = groups.first + CUBE_POS;
-        let thread = group * THREADS_OF_A_PASS + UNIT_POS as usize;
-        let centre = thread % round.centres;
-        let shares = functions.div_ceil(FUNCTIONS);
-        let function = thread / round.centres % shares * FUNCTIONS;
-        let plane = thread / round.centres / shares * PLANES;
-        if group >= groups.end || plane >= round.planes {
-            terminate!();
-        }
-        let walk = Walk::new(words, round.first_centre + centre);
-        if round.passed > 0 && round.passed >= walk.count {
-            terminate!();
-        }
-        let mut sums = Array::<F>::new(comptime!(PLANES * FUNCTIONS));
-        let mut values = Array::<F>::new(PLANES);
-        #[unroll]
-        for i in 0..comptime!(PLANES * FUNCTIONS) {
-            sums[i] = F::new(0.0);
-        }
-        let mut before = 0usize;
-        for arc in range_stepped(walk.first_arc, walk.end_arc, ARC) {
-            let stretch = walk.stretch(words, arc, before, round);
-            for place in stretch.from..stretch.to {
-                let sample = stretch.sample(place);
-                let entry = (walk.first_entry + before + place) * functions;
-                #[unroll]
-                for i in 0..PLANES {
-                    values[i] = input[min(plane + i, round.planes - 1) * round.samples + sample];
+impl Tiling {
+    fn launch(self, target: &Target, table: &NeighbourUploads, buffers: &Buffers) {
+        let Self { batch, groups, sources, targets, functions, centres, .. } = self;
+        let terms = sources * functions;
+        let scratch = target.empty_in(
+            self.sums_type,
+            self.items_in_a_tile * groups * terms * self.centres_in_a_tile,
+        );
+        let of_weights = |buffer| Matrices::new(buffer, [1, groups, targets, terms], PLAIN);
+        for first_item in (0..batch).step_by(self.items_in_a_tile) {
+            for first_centre in (0..centres).step_by(self.centres_in_a_tile) {
+                let items = self.items_in_a_tile.min(batch - first_item);
+                let count = self.centres_in_a_tile.min(centres - first_centre);
+                let planes = first_item * groups * sources..(first_item + items) * groups * sources;
+                let tile = [planes, first_centre..first_centre + count];
+                launch_gather(target, table, functions, tile, buffers.source, &scratch);
+
+                let sums = Matrices::new(&scratch, [items, groups, terms, count], PLAIN);
+                let in_tile = |buffer| {
+                    Matrices::new(buffer, [batch, groups, targets, centres], PLAIN)
+                        .starting_at(first_item, first_centre)
+                };
+                let sizes = |columns, terms| Sizes {
+                    outer: items,
+                    inner: groups,
+                    rows: targets,
+                    columns,
+                    terms,
+                };
+                if let Some([weights, output]) = buffers.weights_and_output {
+                    let bias = buffers.bias.map(|bias| (BiasPlace::WholeRows, bias));
+                    Product::new(of_weights(weights), sums, sizes(count, terms), self.precision)
+                        .write(target, in_tile(output), Finish { bias, beside: None });
                 }
-                #[unroll]
-                for k in 0..FUNCTIONS {
-                    let factor = filter[entry + min(function + k, functions - 1)];
-                    #[unroll]
-                    for i in 0..PLANES {
-                        sums[i * FUNCTIONS + k] += factor * values[i];
-                    }
-                }
-            }
-            before += stretch.count;
-        }
-        #[unroll]
-        for i in 0..PLANES {
-            #[unroll]
-            for k in 0..FUNCTIONS {
-                if plane + i < round.planes && function + k < functions {
-                    let at = ((plane + i) * functions + function + k) * round.centres + centre;
-                    let mut sum = sums[i * FUNCTIONS + k];
-                    // A later round adds to what the earlier ones wrote.
-                    if round.passed > 0 {
-                        sum += output[at];
-                    }
-                    output[at] = sum;
+                if let Some([partner, gradient]) = buffers.partner_and_gradient {
+                    let totals = Totals {
+                        over_items: true,
+                        accumulates: first_item > 0 || first_centre > 0,
+                        ..Totals::new(of_weights(gradient))
+                    };
+                    Product::new(
+                        in_tile(partner),
+                        sums.transposed(),
+                        sizes(terms, count),
+                        self.precision,
+                    )
+                    .write_totals(target, totals);
                 }
             }
         }

@@ -13,7 +13,10 @@
 
 mod cpu;
 #[cfg(gpu)]
-pub(crate) mod gpu;
+mod gather;
+#[cfg(gpu)]
+mod gpu;
+mod sums;
 
 use std::sync::Arc;
 
@@ -21,26 +24,23 @@ use burn::tensor::Tensor;
 use pulp::Arch;
 use rayon::prelude::*;
 
-use self::cpu::{ConvolutionCall, PackedFilter};
+use self::{
+    cpu::{ConvolutionCall, PackedFilter},
+    sums::Sums,
+};
 use crate::ops::{
+    mixed_precision::Precision,
     neighbours::{Neighbours, pairs::Pairs},
     product::matmul,
     runtime::{
         Cpu, HostInput, HostOutput, Place, Recording,
         cpu::{Float, PerFloat, pool::Lease},
-        with_float,
+        in_full_precision, with_float,
     },
-    sums::{broadcast, long_sum},
+    sums::{broadcast, long_sum, sum_in_full_precision},
 };
 #[cfg(gpu)]
-use crate::{
-    error::device_failed,
-    ops::{
-        neighbours::gpu::Uploads,
-        product::{PRODUCT_SAMPLES, sample_products},
-        runtime::backends::cube::{Reads, run_on_gpu},
-    },
-};
+use crate::ops::{neighbours::gpu::Uploads, runtime::precision::full_precision};
 
 /// Samples the basis functions for one class of centres, as `[pairs, functions]`. Its arguments are
 /// both tables, the side that the class is on, and the ring and the column of its first centre.
@@ -61,20 +61,6 @@ pub(crate) struct Convolution {
     _buffers: Lease,
 }
 
-/// The sums around the centres of one side, and what is made of them. All are outside autodiff.
-struct Sums {
-    side: usize,
-    /// The tensor whose neighbours are summed, as `[batch, groups, sources, samples]`.
-    source: Tensor<4>,
-    /// The weights as `[groups, targets, sources, functions]`, for an output of
-    /// `[batch, groups, targets, centres]`.
-    weights: Option<Tensor<4>>,
-    bias: Option<Tensor<1>>,
-    /// A tensor of that output's shape. Its product with the sums is the gradient of the weights.
-    partner: Option<Tensor<4>>,
-    targets: usize,
-}
-
 impl Convolution {
     pub fn new(neighbours: [Neighbours; 2], functions: usize, filter: Filter) -> Self {
         Self {
@@ -89,16 +75,35 @@ impl Convolution {
     }
 
     /// `[batch, groups, inputs, samples]` to `[batch, groups, outputs, samples]`, with weights of
-    /// `[groups, outputs, inputs, functions]`. Every tensor is f32, or every one f64.
+    /// `[groups, outputs, inputs, functions]`. The parameters are in f32 or f64. Beside f32, the
+    /// signals may be stored in half precision.
     pub fn apply(
         self: &Arc<Self>,
         x: Tensor<4>,
         weights: Tensor<4>,
         bias: Option<Tensor<1>>,
+        precision: Precision,
     ) -> Tensor<4> {
-        let Some(place) = Place::with_kernels(&x.device()) else {
-            return self.composed(x, weights, bias);
-        };
+        match Place::with_kernels(&x.device()) {
+            None => in_full_precision(x, |x| self.composed(x, weights, bias)),
+            // The CPU's kernel never holds the sums as a tensor, so the input is rounded in their place.
+            Some(place @ Place::Cpu(_)) => in_full_precision(x, |x| {
+                precision.imitate(x, weights, |x, weights| {
+                    self.record(place, [x, weights], bias, precision)
+                })
+            }),
+            #[cfg(any(gpu, feature = "remote"))]
+            Some(place) => self.record(place, [x, weights], bias, precision),
+        }
+    }
+
+    fn record(
+        self: &Arc<Self>,
+        place: Place,
+        [x, weights]: [Tensor<4>; 2],
+        bias: Option<Tensor<1>>,
+        precision: Precision,
+    ) -> Tensor<4> {
         let mut recording = Recording::default();
         let op = self.clone();
         let [_, outputs, inputs, _] = weights.dims();
@@ -112,6 +117,7 @@ impl Convolution {
             bias,
             partner: None,
             targets: outputs,
+            precision,
         };
         let [output, _] = self.run(&place, forward);
         recording.finish(output.expect("there are weights"), move |gradient, found| {
@@ -127,6 +133,7 @@ impl Convolution {
                         bias: None,
                         partner,
                         targets: inputs,
+                        precision,
                     },
                 );
                 [of_x, of_weights.map(|swapped| swapped.swap_dims(1, 2))]
@@ -142,13 +149,14 @@ impl Convolution {
                         bias: None,
                         partner: Some(gradient.clone()),
                         targets: outputs,
+                        precision,
                     },
                 )
             };
             found.set(x_slot, || of_x.expect("there are weights"));
             found.set(weights_slot, || of_weights.expect("there is a partner"));
             if let Some(slot) = bias_slot {
-                found.set(slot, || long_sum(long_sum(gradient, 3), 0).reshape([-1]));
+                found.set(slot, || long_sum(sum_in_full_precision(gradient, 3), 0).reshape([-1]));
             }
         })
     }
@@ -223,91 +231,16 @@ impl Convolution {
         [output.map(HostOutput::finish), gradient]
     }
 
-    /// Writes the sums out, and multiplies them by the weights or the partner.
-    ///
-    /// The sums are as many times the size of the source as there are functions. So a few items go at a
-    /// time, or a range of the centres of one item.
     #[cfg(gpu)]
     fn run_on_gpu(&self, device: &burn_cubecl::CubeDevice, sums: Sums) -> [Option<Tensor<4>>; 2] {
-        let Sums { side, source, weights, bias, partner, targets } = sums;
-        let [batch, groups, sources, _] = source.dims();
-        let dtype = source.dtype();
-        let functions = self.functions;
+        let side = sums.side;
         let table = &self.neighbours[side];
-        let terms = sources * functions;
-        let centres = table.samples[0];
-        let capacity = Place::Gpu(device.clone()).capacity();
-        if let Err(error) = capacity.holds(batch * groups * targets * centres, dtype) {
-            device_failed(error);
-        }
-        let filter_floats = table.entry_count() * functions;
-        let uploads =
+        let dtype = full_precision(sums.source.dtype());
+        let filter_floats = table.entry_count() * self.functions;
+        let table =
             self.on_gpu.get(device, dtype, side, table, filter_floats, || self.sampled(side));
-
-        // The largest inner tensor is the sums, their product with the weights, or the pieces of their
-        // product with the partner.
-        let floats_of_a_centre = groups * terms.max(targets).max(terms * targets / PRODUCT_SAMPLES);
-        let centres_at_once = (capacity.working_floats(dtype) / floats_of_a_centre).max(1);
-        let items_at_once = (centres_at_once / centres).max(1);
-        // Whole pieces spare the product with the partner a copy.
-        let centres_at_once = match centres_at_once {
-            count if (PRODUCT_SAMPLES..centres).contains(&count) => count - count % PRODUCT_SAMPLES,
-            count => count,
-        };
-        let part = |x: &Tensor<4>, axis: usize, first: usize, most: usize| match x.dims()[axis] {
-            size if size <= most => x.clone(),
-            size => x.clone().narrow(axis, first, most.min(size - first)),
-        };
-        let joined = |mut parts: Vec<Tensor<4>>, axis: usize| {
-            if parts.len() > 1 { Some(Tensor::cat(parts, axis)) } else { parts.pop() }
-        };
-
-        let mut outputs = Vec::new();
-        let mut gradients = Vec::new();
-        for first_item in (0..batch).step_by(items_at_once) {
-            let source = part(&source, 0, first_item, items_at_once);
-            let partner =
-                partner.as_ref().map(|partner| part(partner, 0, first_item, items_at_once));
-            let items = source.dims()[0];
-            let mut outputs_of_items = Vec::new();
-            for first in (0..centres).step_by(centres_at_once) {
-                let count = centres_at_once.min(centres - first);
-                let uploads = uploads.clone();
-                let shape = [items, groups, terms, count];
-                let [sums] = run_on_gpu(
-                    vec![source.clone()],
-                    Reads::Dense,
-                    [shape],
-                    move |target, inputs, outputs| {
-                        let centres = first..first + count;
-                        gpu::launch_gather(
-                            target,
-                            &uploads,
-                            functions,
-                            centres,
-                            &inputs[0],
-                            &outputs[0],
-                        );
-                    },
-                );
-                if let Some(weights) = &weights {
-                    let weights = weights.clone().reshape([1, groups, targets, terms]);
-                    outputs_of_items.push(matmul(weights, sums.clone()));
-                }
-                if let Some(partner) = &partner {
-                    let partner = part(partner, 3, first, count).flatten(0, 1);
-                    let products = sample_products(partner, sums.flatten(0, 1));
-                    let gradient = long_sum(products.reshape([items, groups * targets * terms]), 0);
-                    gradients.push(gradient.reshape([groups, targets, sources, functions]));
-                }
-            }
-            outputs.extend(joined(outputs_of_items, 3));
-        }
-        let output = joined(outputs, 0);
-        let biased = |y: Tensor<4>| {
-            bias.into_iter().fold(y, |y, bias| y + bias.reshape([1, groups, targets, 1]))
-        };
-        [output.map(biased), gradients.into_iter().reduce(Tensor::add)]
+        let capacity = Place::Gpu(device.clone()).capacity();
+        gpu::run(&capacity, &table, self.functions, sums)
     }
 
     pub(crate) fn composed(

@@ -2,21 +2,34 @@
 //! tensor.
 
 mod cpu;
+#[cfg(gpu)]
+mod gpu;
+
+#[cfg(gpu)]
+use std::sync::Arc;
 
 use burn::tensor::Tensor;
 
-use crate::ops::runtime::{Cpu, Direction, LinearOp, Op};
+#[cfg(gpu)]
+use crate::ops::runtime::GpuPart;
+use crate::ops::runtime::{Direction, LinearOp, Op, Place};
 
 /// Up: an item that holds a and then b, each of so many floats, becomes a + i·b.
 pub(crate) struct JoinHalves {
     pub floats: usize,
 }
 
-impl LinearOp for JoinHalves {}
+impl LinearOp for JoinHalves {
+    #[cfg(gpu)]
+    fn gpu_part(self: Arc<Self>) -> Option<GpuPart> {
+        Some(GpuPart::new(self))
+    }
+}
 
 /// Takes `[batch, 2 · planes, rows, floats]` to `[batch, planes, rows, floats]`, in f32 or f64.
 pub(crate) fn join_halves(x: Tensor<4>) -> Tensor<4> {
-    if Cpu::of(&x.device()).is_none() {
+    let is_indexed = |place: Place| x.shape().num_elements() <= place.capacity().buffer_floats;
+    if !Place::with_kernels(&x.device()).is_some_and(is_indexed) {
         return composed(x);
     }
     let [batch, planes, rows, floats] = x.dims();

@@ -5,13 +5,18 @@
 //! backward pass saves x and W.
 
 pub(crate) mod cpu;
+#[cfg(gpu)]
+mod gpu;
 
 use burn::tensor::Tensor;
 use pulp::Arch;
 
 use self::cpu::{Components, MixingCall, MixingSide};
+#[cfg(gpu)]
+use crate::ops::{product::gpu::require, runtime::Place};
 use crate::{
     ops::{
+        mixed_precision::Precision,
         product::{contract, contraction::Contraction, matmul},
         runtime::{Cpu, HostInput, HostOutput, Recording, cpu::Float, with_float},
     },
@@ -23,6 +28,7 @@ use crate::{
 pub(crate) struct Mixing {
     from: MixingSide,
     to: MixingSide,
+    precision: Precision,
     /// The matrices that the composed form of [`Components::TwoFields`] splits and joins its fields
     /// with.
     split: Constant,
@@ -34,9 +40,15 @@ impl Mixing {
         Self {
             from,
             to,
+            precision: Precision::Exact,
             split: join_matrix(from.orders, true),
             join: join_matrix(to.orders, false),
         }
+    }
+
+    /// The same mixing in another precision. On a GPU only that of real fields has any but the exact one.
+    pub fn with_precision(self, precision: Precision) -> Self {
+        Self { precision, ..self }
     }
 
     /// Takes `[batch, planes, degrees, floats]` from one side's sizes to the other's. The input's
@@ -50,7 +62,43 @@ impl Mixing {
         matrices: Tensor<3>,
         monopoles: Option<Tensor<1>>,
     ) -> Tensor<4> {
+        #[cfg(gpu)]
+        if let Some(kernel) = self.kernel_for_gpu(&x, &matrices, monopoles.as_ref()) {
+            return kernel.apply(x, matrices, monopoles);
+        }
         let Some(cpu) = Cpu::of(&x.device()) else { return self.composed(x, matrices, monopoles) };
+        self.precision.imitate(x, matrices, |x, matrices| self.on_cpu(cpu, x, matrices, monopoles))
+    }
+
+    /// The kernel for these operands, if they are real fields on a GPU, and not too large to index.
+    #[cfg(gpu)]
+    fn kernel_for_gpu(
+        &self,
+        x: &Tensor<4>,
+        matrices: &Tensor<3>,
+        monopoles: Option<&Tensor<1>>,
+    ) -> Option<gpu::RealMixing> {
+        let Ok(place @ Place::Gpu(_)) = Place::of(&x.device()) else { return None };
+        let Self { from, to, precision, .. } = *self;
+        let batch = x.dims()[0];
+        let dtype = x.dtype();
+        let floats = [from, to].map(|side| batch * side.planes * side.degrees * side.floats());
+        let capacity = place.capacity();
+        require(&capacity, floats[1], dtype);
+        let is_served = [from, to].iter().all(|side| side.components == Components::Real)
+            && monopoles.is_none_or(|values| values.dims() == [to.planes])
+            && floats.iter().all(|&floats| floats <= capacity.buffer_floats);
+        let degrees = matrices.dims()[0];
+        is_served.then_some(gpu::RealMixing { from, to, batch, degrees, precision, dtype })
+    }
+
+    fn on_cpu(
+        &self,
+        cpu: Cpu,
+        x: Tensor<4>,
+        matrices: Tensor<3>,
+        monopoles: Option<Tensor<1>>,
+    ) -> Tensor<4> {
         let mut recording = Recording::default();
         let dtype = x.dtype();
         let Self { from, to, .. } = self;

@@ -5,13 +5,13 @@
 //! thousands of neighbours, so one launch takes one round of them, and adds to what earlier rounds
 //! found.
 
-use std::ops::Range;
+use std::{ops::Range, sync::Arc};
 
 use burn::tensor::DType;
 use burn_cubecl::CubeDevice;
 
 use super::{
-    Neighbours,
+    Centres, Neighbours,
     shader::{ARC, RoundLaunch},
 };
 use crate::{
@@ -33,9 +33,30 @@ pub(crate) struct NeighbourUploads {
     /// The op's own numbers: a convolution's filter, or the weights and the scale of attention.
     pub floats: Buffer,
     pub samples: [usize; 2],
-    pairs: usize,
-    /// The most neighbours of one centre.
-    widest: usize,
+    rings: Arc<[RingOfCentres]>,
+}
+
+/// How many neighbours the centres of one ring have.
+struct RingOfCentres {
+    centres: Range<usize>,
+    mean: usize,
+    most: usize,
+}
+
+/// What a kernel does for the neighbours of one centre.
+pub(crate) struct Cost {
+    pub name: &'static str,
+    /// The threads of each centre.
+    pub threads: usize,
+    /// A thread takes the neighbours in tiles of this many, and pads the last one.
+    pub tile: usize,
+    /// A thread's operations for each neighbour, and its accesses to the cache.
+    pub operations: usize,
+    pub accesses: f64,
+    /// The floats that all of a centre's threads move through the device's memory for each tile.
+    pub floats_for_a_tile: f64,
+    /// The floats that they move once in a round.
+    pub floats_for_a_round: f64,
 }
 
 impl NeighbourUploads {
@@ -61,39 +82,76 @@ impl NeighbourUploads {
                 [link.start, link.length, first, arc.len(), link.step].map(|word| word as u32),
             );
         }
+        let summarise = |ring: &Centres| {
+            let entries = &table.entries[ring.first_class..][..ring.period + 1];
+            RingOfCentres {
+                centres: ring.start..ring.start + ring.length,
+                mean: (entries[ring.period] - entries[0]).div_ceil(ring.period),
+                most: entries.windows(2).map(|ends| ends[1] - ends[0]).fold(1, usize::max),
+            }
+        };
         Self {
             words: target.upload(&words),
             floats: target.upload_floats(floats),
             samples: table.samples,
-            pairs: table.pair_count(),
-            widest: table.entries.windows(2).map(|ends| ends[1] - ends[0]).fold(1, usize::max),
+            rings: table.rings.iter().map(summarise).collect(),
         }
+    }
+
+    /// The mean number of a centre's neighbours.
+    pub fn mean_count(&self) -> usize {
+        self.rings.iter().map(|ring| ring.mean * ring.centres.len()).sum::<usize>()
+            / self.samples[0]
+    }
+
+    /// The share of the centres that lie on rings where some centre has more than `count` neighbours.
+    pub fn share_with_more_than(&self, count: usize) -> f64 {
+        let rings = self.rings.iter().filter(|ring| ring.most > count);
+        rings.map(|ring| ring.centres.len()).sum::<usize>() as f64 / self.samples[0] as f64
     }
 
     /// Whether some centre has more neighbours than one round of this `length` takes.
     pub fn has_several_rounds(&self, length: usize) -> bool {
-        self.widest > length
+        self.rings.iter().any(|ring| ring.most > length)
     }
 
     /// Calls `launch` for each round of neighbours, with the work of that round and the number of
     /// neighbours that earlier rounds took.
-    ///
-    /// Each centre has `threads` threads, and each thread does `operations` for each of its neighbours.
     pub fn for_each_round(
         &self,
         target: &Target,
-        name: &'static str,
         rounds: &Rounds,
-        [threads, operations]: [usize; 2],
-        buffers: &[&Buffer],
+        cost: &Cost,
         launch: impl Fn(Work, usize),
     ) {
-        let mean = self.pairs.div_ceil(self.samples[0]).min(rounds.length);
-        let work = Work::pass(name, threads * rounds.centres.len(), mean * operations, buffers);
-        let work = Work { imbalance: self.widest.min(rounds.length) as f64 / mean as f64, ..work };
-        for passed in (0..self.widest).step_by(rounds.length) {
+        for passed in (0..).step_by(rounds.length) {
+            let mut centres = 0.0;
+            let mut tiles = 0.0;
+            let mut most = 0;
+            for ring in self.rings.iter().filter(|ring| ring.most > passed) {
+                let first = ring.centres.start.max(rounds.centres.start);
+                let count = (first..ring.centres.end.min(rounds.centres.end)).len();
+                let neighbours = ring.mean.saturating_sub(passed).clamp(1, rounds.length);
+                centres += count as f64;
+                tiles += count as f64 * neighbours.div_ceil(cost.tile) as f64;
+                if count > 0 {
+                    most = most.max((ring.most - passed).min(rounds.length));
+                }
+            }
+            if most == 0 {
+                return;
+            }
+            let pairs = tiles * cost.tile as f64;
+            let mean = pairs / rounds.centres.len() as f64;
+            let work = Work {
+                operations: pairs * (cost.threads * cost.operations) as f64,
+                imbalance: (most as f64 / mean).max(1.0),
+                floats: tiles * cost.floats_for_a_tile + centres * cost.floats_for_a_round,
+                local_floats: pairs * cost.threads as f64 * cost.accesses,
+                ..Work::pass(cost.name, cost.threads * rounds.centres.len(), 0, &[])
+            };
             launch(work, passed);
-            if mean == rounds.length {
+            if mean >= rounds.length as f64 {
                 target.submit();
             }
         }

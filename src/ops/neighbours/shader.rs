@@ -67,7 +67,8 @@ impl Walk {
             count,
             start: words[arc] as usize,
             length: words[arc + 1] as usize,
-            first: words[arc + 2] as usize + self.shift * words[arc + 4] as usize,
+            first: (words[arc + 2] + self.shift as u32 * words[arc + 4]) as usize
+                % words[arc + 1] as usize,
         }
     }
 
@@ -115,6 +116,8 @@ impl Walk {
 #[cube]
 impl Stretch {
     pub fn sample(&self, place: usize) -> usize {
-        self.start + (self.first + place) % self.length
+        // An arc is no longer than its ring, so it wraps at most once.
+        let column = self.first + place;
+        self.start + select(column < self.length, column, column - self.length)
     }
 }

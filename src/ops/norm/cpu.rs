@@ -23,6 +23,7 @@ pub(crate) struct NormCall<'a, T> {
     /// The spheres in a channel: 1 for a signal on the sphere, or the samples in γ on SO(3).
     pub spheres: usize,
     pub channels_in_group: usize,
+    pub is_centred: bool,
     pub gain: &'a [T],
     pub input: &'a [T],
 }
@@ -65,7 +66,7 @@ impl<T: Float> NormCall<'_, T> {
                     sums.first += offsets * segment.weight / self.area;
                     rest = after;
                 }
-                sums.first += origin;
+                sums.first = if self.is_centred { sums.first + origin } else { 0.0 };
                 let mean = sums.first;
                 let mut rest = values;
                 for segment in self.segments {
@@ -163,7 +164,7 @@ impl<T: Float> NormCall<'_, T> {
                 let input = self.sphere(self.input, sphere);
                 for segment in self.segments {
                     let share = scale * segment.weight / (self.area * size as f64);
-                    let shift = share * group.first;
+                    let shift = if self.is_centred { share * group.first } else { 0.0 };
                     let slope = share * group.second * scale;
                     let results = output[start..][..segment.samples].iter_mut();
                     for ((result, &g), &x) in results.zip(&gradient[start..]).zip(&input[start..]) {

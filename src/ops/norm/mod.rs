@@ -2,6 +2,10 @@
 //! σ² of a group of channels are weighted by the area of each sample.
 
 mod cpu;
+#[cfg(gpu)]
+mod gpu;
+#[cfg(gpu)]
+mod shader;
 
 use burn::tensor::Tensor;
 use pulp::Arch;
@@ -10,7 +14,7 @@ use self::cpu::NormCall;
 use crate::ops::{
     elementary::root,
     range::Shrunk,
-    runtime::{Cpu, HostInput, HostOutput, Recording, with_float},
+    runtime::{Cpu, HostInput, HostOutput, Recording, in_full_precision, with_float},
     sums::{broadcast, integral::Integral},
 };
 
@@ -20,13 +24,26 @@ pub(crate) struct Norm {
     pub integral: Integral,
     pub groups: usize,
     pub epsilon: f64,
+    /// Whether the mean is taken off. Otherwise μ is 0, and σ² is the mean square.
+    pub is_centred: bool,
 }
 
 impl Norm {
-    /// Normalises `[batch, channels, spheres, samples]`, and keeps that shape. Every tensor is f32,
-    /// or every one f64.
+    /// Normalises `[batch, channels, spheres, samples]`, and keeps that shape and its type.
+    ///
+    /// The gain and the bias are in f32 or f64. Beside f32, `x` may be stored in half precision.
     pub fn apply(self, x: Tensor<4>, gain: Tensor<1>, bias: Tensor<1>) -> Tensor<4> {
-        let Some(cpu) = Cpu::of(&x.device()) else { return self.composed(x, gain, bias) };
+        #[cfg(gpu)]
+        if self.has_gpu_kernel_for(&x) {
+            return self.on_gpu(x, gain, bias);
+        }
+        in_full_precision(x, |x| match Cpu::of(&x.device()) {
+            Some(cpu) => self.on_cpu(cpu, x, gain, bias),
+            None => self.composed(x, gain, bias),
+        })
+    }
+
+    fn on_cpu(self, cpu: Cpu, x: Tensor<4>, gain: Tensor<1>, bias: Tensor<1>) -> Tensor<4> {
         let mut recording = Recording::default();
         let shape = x.dims();
         let dtype = x.dtype();
@@ -63,6 +80,7 @@ impl Norm {
             area: self.integral.area(),
             spheres: shape[2],
             channels_in_group: shape[1] / self.groups,
+            is_centred: self.is_centred,
             gain: gain.values(),
             input: x.values(),
         }
@@ -91,13 +109,14 @@ impl Norm {
         };
         let fixed = x.clone().without_autodiff();
         let origin = for_each_channel(fixed.clone().reshape(grouped).narrow(2, 0, 1));
-        let rough_mean = origin.clone() + mean(fixed - origin.unsqueeze_dim(3));
-        let shifted = (x - rough_mean.unsqueeze_dim(3)).reshape(grouped);
+        let rough_mean = origin.clone() + mean(fixed - origin.clone().unsqueeze_dim(3));
+        let shifted = if self.is_centred { x - rough_mean.unsqueeze_dim(3) } else { x };
+        let shifted = shifted.reshape(grouped);
         let Shrunk { values, epsilon, .. } = Shrunk::new(shifted, [2], self.epsilon);
         let shifted = values.reshape(shape);
         // That mean is rounded. What it leaves is too small to take off each sample, yet the gain's
         // gradient sums it over them all. So it goes into the bias.
-        let remainder = mean(shifted.clone());
+        let remainder = if self.is_centred { mean(shifted.clone()) } else { origin.zeros_like() };
         let variance = mean(shifted.clone().square()) - remainder.clone().square();
         let [gain, bias] = [gain, bias].map(|values| values.reshape([1, channels, 1]));
         let factor = gain / root(variance + for_each_channel(epsilon));

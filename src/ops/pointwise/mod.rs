@@ -3,41 +3,93 @@
 
 mod cpu;
 #[cfg(gpu)]
-pub(crate) mod gelu;
+mod gpu;
 
 use std::f64::consts::FRAC_1_SQRT_2;
 
-use burn::tensor::{Tensor, activation::relu};
+use burn::tensor::{DType, Tensor, activation::relu};
 use pulp::Arch;
 
 use self::cpu::PointwiseCall;
 use crate::ops::{
+    mixed_precision::Precision,
     product::{matmul, sample_products},
     runtime::{
-        Cpu, HostInput, HostOutput, Place, Recording,
+        Cpu, HostInput, HostOutput, Place, Recording, cast,
         cpu::{activation::Nonlinearity, matrix::Matrix},
         with_float,
     },
     sums::{broadcast, long_sum},
 };
 
-/// `[batch, inputs, samples]` to `[batch, outputs, samples]`, with `[outputs, inputs]` weights.
-///
-/// Every tensor is f32, or every one f64. Only x and W are saved for the backward pass.
-pub(crate) fn pointwise(
-    x: Tensor<3>,
-    nonlinearity: Nonlinearity,
-    weights: Tensor<2>,
-    bias: Tensor<1>,
-    addend: Option<Tensor<3>>,
-) -> Tensor<3> {
-    let Some(cpu) = Cpu::of(&x.device()) else {
-        return composed(x, nonlinearity, weights, bias, addend);
-    };
+/// The options of one pointwise layer.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct PointwiseMap {
+    pub nonlinearity: Nonlinearity,
+    pub precision: Precision,
+    /// The type of the output, and of the addend.
+    pub dtype: DType,
+}
+
+/// The tensors of one call. The parameters are in f32 or f64. Beside f32, the signals may be stored in half
+/// precision.
+#[derive(Clone)]
+pub(crate) struct Operands {
+    /// `[batch, inputs, samples]`.
+    pub x: Tensor<3>,
+    /// `[outputs, inputs]`.
+    pub weights: Tensor<2>,
+    pub bias: Option<Tensor<1>>,
+    /// `[batch, outputs, samples]`, as the output is.
+    pub addend: Option<Tensor<3>>,
+}
+
+impl PointwiseMap {
+    /// Applies the layer. The kernels save only x and W for the backward pass.
+    pub fn apply(self, operands: Operands) -> Tensor<3> {
+        match Place::of(&operands.x.device()) {
+            Ok(Place::Cpu(cpu)) => {
+                self.around(operands, |nonlinearity, operands| on_cpu(cpu, nonlinearity, operands))
+            }
+            #[cfg(gpu)]
+            Ok(place @ Place::Gpu(_)) => self.on_gpu(&place.capacity(), operands),
+            _ => self.composed(operands),
+        }
+    }
+
+    pub(crate) fn composed(self, operands: Operands) -> Tensor<3> {
+        self.around(operands, in_burn_ops)
+    }
+
+    /// Does the casts and the rounding around an `exact` layer, whose tensors all have one type.
+    fn around(
+        self,
+        Operands { x, weights, bias, addend }: Operands,
+        exact: impl Fn(Nonlinearity, Operands) -> Tensor<3>,
+    ) -> Tensor<3> {
+        let x = cast(x, weights.dtype());
+        let addend = addend.map(|addend| cast(addend, weights.dtype()));
+        if self.precision.imitated_on(&x).is_none() {
+            return cast(
+                exact(self.nonlinearity, Operands { x, weights, bias, addend }),
+                self.dtype,
+            );
+        }
+        // The activation's result is what is rounded, and the addend's gradient is not rounded at all.
+        let y = self.precision.imitate(activate(x, self.nonlinearity), weights, |x, weights| {
+            exact(Nonlinearity::Identity, Operands { x, weights, bias, addend: None })
+        });
+        cast(addend.into_iter().fold(y, Tensor::add), self.dtype)
+    }
+}
+
+fn on_cpu(cpu: Cpu, nonlinearity: Nonlinearity, operands: Operands) -> Tensor<3> {
+    let Operands { x, weights, bias, addend } = operands;
     let mut recording = Recording::default();
     let dtype = x.dtype();
     let [batch, channels, samples] = x.dims();
     let [outputs, _] = weights.dims();
+    let bias = bias.unwrap_or_else(|| Tensor::zeros([outputs], (&x.device(), dtype)));
     let (x, x_slot) = recording.input(x);
     let (weights, weights_slot) = recording.input(weights);
     let (bias, bias_slot) = recording.input(bias);
@@ -92,26 +144,21 @@ impl PointwiseInputs {
     }
 }
 
-pub(crate) fn composed(
-    x: Tensor<3>,
-    nonlinearity: Nonlinearity,
-    weights: Tensor<2>,
-    bias: Tensor<1>,
-    addend: Option<Tensor<3>>,
-) -> Tensor<3> {
-    let samples = x.dims()[2];
-    let x = match nonlinearity {
+fn activate(x: Tensor<3>, nonlinearity: Nonlinearity) -> Tensor<3> {
+    match nonlinearity {
         Nonlinearity::Identity => x,
         Nonlinearity::Relu => relu(x),
-        Nonlinearity::Gelu => match Place::of(&x.device()) {
-            #[cfg(gpu)]
-            Ok(place @ Place::Gpu(_)) => gelu::on_gpu(x, place.capacity().buffer_floats),
-            // On a server's GPU, Burn's own GELU would have the gradient of its tanh approximation.
-            _ => ((x.clone() * FRAC_1_SQRT_2).erf() + 1.0) * x * 0.5,
-        },
-    };
-    let y = product(weights.unsqueeze(), x) + broadcast(bias.reshape([1, -1, 1]), 2, samples);
-    if let Some(addend) = addend { y + addend } else { y }
+        // On a server's GPU, Burn's own GELU would have the gradient of its tanh approximation.
+        Nonlinearity::Gelu => ((x.clone() * FRAC_1_SQRT_2).erf() + 1.0) * x * 0.5,
+    }
+}
+
+fn in_burn_ops(nonlinearity: Nonlinearity, operands: Operands) -> Tensor<3> {
+    let Operands { x, weights, bias, addend } = operands;
+    let samples = x.dims()[2];
+    let bias = bias.map(|bias| broadcast(bias.reshape([1, -1, 1]), 2, samples));
+    let y = product(weights.unsqueeze(), activate(x, nonlinearity));
+    bias.into_iter().chain(addend).fold(y, Tensor::add)
 }
 
 /// Multiplies the weights into x. The weights' gradient is summed in pieces, since the product's

@@ -19,7 +19,7 @@ pub(crate) struct Contraction {
     pub output: Axes,
 }
 
-pub(crate) fn transposed([outer, inner, rows, columns]: Axes) -> Axes {
+pub(crate) const fn transposed([outer, inner, rows, columns]: Axes) -> Axes {
     [outer, inner, columns, rows]
 }
 

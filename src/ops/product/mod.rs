@@ -1,18 +1,19 @@
 //! Matrix products that keep the precision of f32 on every device.
 //!
-//! On NVIDIA's tensor cores, Burn's own product rounds f32 to TF32, which has 11 bits. So a GPU runs
-//! a kernel of this crate, and a server is asked to do the same. The kernel takes its axes in any
-//! order, which also saves the permutes around a product.
+//! On NVIDIA's tensor cores, Burn's own product rounds f32 to TF32, which has 11 bits, and its caller has
+//! no say in that. So a GPU runs a kernel of this crate, and a server is asked to do the same. The kernel
+//! takes its axes in any order, which saves the permutes around a product. The layers also have it apply
+//! their activations and biases, and round their operands if the user asks for that.
 
 pub(crate) mod contraction;
 #[cfg(gpu)]
 pub(crate) mod gpu;
-#[cfg(gpu)]
-mod shader;
 
 use burn::tensor::Tensor;
 
 use self::contraction::{Contraction, PLAIN, halves, transposed};
+#[cfg(gpu)]
+use crate::ops::mixed_precision::Precision;
 #[cfg(feature = "remote")]
 use crate::ops::runtime::{
     Direction,
@@ -29,7 +30,7 @@ use crate::{
 };
 
 /// The samples in each piece of [`sample_products`]. More need less memory, but round worse.
-pub(super) const PRODUCT_SAMPLES: usize = 1_024;
+const PRODUCT_SAMPLES: usize = 1_024;
 
 /// Multiplies matrices as [`Tensor::matmul`] does, but never rounds to TF32. The operands are f32
 /// or f64.
@@ -121,7 +122,9 @@ fn run(op: Contraction, left: Tensor<4>, right: Tensor<4>) -> Tensor<4> {
     match Place::expect(&left.device()) {
         Place::Cpu(_) => composed(op, left, right),
         #[cfg(gpu)]
-        place @ Place::Gpu(_) => gpu::multiply(&place.capacity(), op, left, right),
+        place @ Place::Gpu(_) => {
+            gpu::multiply(&place.capacity(), op, Precision::Exact, left, right)
+        }
         #[cfg(feature = "remote")]
         Place::Server(server) => on_server(server, op, left, right),
     }

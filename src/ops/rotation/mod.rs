@@ -1,7 +1,13 @@
-//! Runs a whole rotation on the CPU, with gradients for the coefficients and for the angles.
+//! The parts of a rotation, with gradients for the coefficients and for the angles.
+//!
+//! The CPU runs a whole rotation as one kernel. Any other device runs the three [`Turns`] about z, around
+//! two half turns that are an op of their own.
 
 mod cpu;
+#[cfg(gpu)]
+mod gpu;
 mod half_turn;
+mod turns;
 
 use std::sync::Arc;
 
@@ -9,6 +15,7 @@ use burn::tensor::{DType, Tensor};
 use pulp::Arch;
 
 use self::cpu::RotationCall;
+pub(crate) use self::turns::Turns;
 use crate::ops::{
     runtime::{Cpu, HostInput, HostOutput, Op, Recording, cast, with_float},
     wigner_delta::WignerDelta,

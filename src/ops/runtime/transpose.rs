@@ -1,7 +1,7 @@
 //! Records the backward pass of a linear map that is written in Burn's ops, which is the map's
 //! transpose.
 
-use burn::tensor::{GradientCheckpointingStrategy, Tensor};
+use burn::tensor::{DType, GradientCheckpointingStrategy, Tensor};
 
 use super::{direction::Direction, place::Place, recording::Recording};
 
@@ -65,6 +65,33 @@ pub(crate) fn reshape_for_kernel<const D: usize, const D2: usize>(
         });
     }
     reshape(input, shape)
+}
+
+/// Runs `work` on a tensor as one long row, if its device would pad shorter rows. `work` keeps the shape.
+fn as_one_row<const D: usize>(
+    input: &Tensor<D>,
+    work: impl FnOnce(Tensor<1>) -> Tensor<1>,
+) -> Option<Tensor<D>> {
+    let shape = input.dims();
+    let pads_rows = Place::of(&input.device()).is_ok_and(|place| place.capacity().pads_rows);
+    (pads_rows && !shape.contains(&0)).then(|| {
+        reshape_for_kernel(work(reshape_for_kernel(input.clone(), [shape.iter().product()])), shape)
+    })
+}
+
+/// The same tensor with no gaps after its rows, for several kernels that would each copy it otherwise.
+pub(crate) fn with_dense_rows<const D: usize>(input: Tensor<D>) -> Tensor<D> {
+    as_one_row(&input, |row| row).unwrap_or(input)
+}
+
+/// Casts a tensor that goes to a kernel or comes from one.
+///
+/// On CUDA and ROCm Burn's cast would pad the rows of its result, and the next kernel would have to copy them.
+pub(crate) fn cast_for_kernel<const D: usize>(input: Tensor<D>, dtype: DType) -> Tensor<D> {
+    if input.dtype() == dtype {
+        return input;
+    }
+    as_one_row(&input, |row| row.cast(dtype)).unwrap_or_else(|| input.cast(dtype))
 }
 
 /// Gives a tensor a shape with no elements, and keeps it in the autodiff graph.

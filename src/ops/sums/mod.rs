@@ -2,9 +2,11 @@
 //!
 //! A running sum in f32 stops growing after 2²⁴ equal terms, and is a thousandth off long before.
 //! The CPU sums in f64. Other devices may lack that, so they sum in a tree, whose error grows only
-//! with its depth.
+//! with its depth. A GPU has a kernel for that tree, and a server composes it from Burn's ops.
 
 pub(crate) mod cpu;
+#[cfg(gpu)]
+pub(crate) mod gpu;
 pub(crate) mod integral;
 
 use std::sync::Arc;
@@ -12,7 +14,8 @@ use std::sync::Arc;
 use burn::tensor::Tensor;
 
 use crate::ops::runtime::{
-    Cpu, Direction, LinearOp, Op, Place, in_full_precision, reshape, with_transpose,
+    Cpu, Direction, LinearOp, Op, Place, cast, in_full_precision, precision::full_precision,
+    reshape, with_transpose,
 };
 
 /// A weighted sum over the samples of an item, such as an integral. Down, it takes
@@ -47,6 +50,20 @@ pub(crate) fn long_sum<const D: usize>(x: Tensor<D>, axis: usize) -> Tensor<D> {
     along(x, axis, 1, Direction::Down)
 }
 
+/// The [`long_sum`] of a tensor that is outside autodiff and not empty. It may be stored in half precision,
+/// but the sums are not.
+pub(crate) fn sum_in_full_precision(x: Tensor<4>, axis: usize) -> Tensor<4> {
+    #[cfg(gpu)]
+    if gpu::takes(&x) {
+        let mut shape = x.dims();
+        let [outer, inner] = [&shape[..axis], &shape[axis + 1..]].map(|axes| axes.iter().product());
+        let terms = std::mem::replace(&mut shape[axis], 1);
+        return gpu::sum_terms(x.reshape([1, outer, terms, inner]), None).reshape(shape);
+    }
+    let dtype = full_precision(x.dtype());
+    long_sum(cast(x, dtype), axis)
+}
+
 /// Repeats an axis of size 1. Burn's own broadcast would sum its gradient naively.
 pub(crate) fn broadcast<const D: usize>(x: Tensor<D>, axis: usize, size: usize) -> Tensor<D> {
     along(x, axis, size, Direction::Up)
@@ -72,6 +89,8 @@ fn along<const D: usize>(
         return Op::new(WeightedSum { segments, width: inner }).apply(x, direction, shape);
     }
     let run = |x: Tensor<4>, direction, shape| match direction {
+        #[cfg(gpu)]
+        Direction::Down if gpu::takes(&x) => gpu::sum_terms(x, None),
         Direction::Down => tree_sum(x),
         Direction::Up => x.expand(shape),
     };

@@ -8,12 +8,13 @@ use crate::{
         band::BandFilter,
         degrees::{DegreeFactors, Mask, Triangle},
         gram::Gram,
+        mixed_precision::Precision,
         mixing::{
             Mixing,
             cpu::{Components, MixingSide},
         },
         norm::Norm,
-        pointwise,
+        pointwise::{Operands, PointwiseMap},
         runtime::{Direction, cpu::activation::Nonlinearity},
         steering::{Steering, cpu::PhaseSum},
         sums::{integral::Integral, long_sum, tree_sum},
@@ -42,21 +43,22 @@ fn pointwise_maps_agree_at_odd_sizes() {
                 [1, 1, outputs],
                 [batch, outputs, samples],
             ];
-            let run = |form: fn(_, _, _, _, _) -> Tensor<3>| {
+            let run = |form: fn(PointwiseMap, Operands) -> Tensor<3>| {
                 move |[x, weights, bias, addend]: [Tensor<3>; 4]| {
-                    form(
-                        x * 6.0,
+                    let map = PointwiseMap {
                         nonlinearity,
-                        weights.squeeze_dim(0),
-                        bias.flatten(0, 2),
-                        Some(addend),
-                    )
+                        precision: Precision::Exact,
+                        dtype: x.dtype(),
+                    };
+                    let weights = weights.squeeze_dim(0);
+                    let bias = Some(bias.flatten(0, 2));
+                    form(map, Operands { x: x * 6.0, weights, bias, addend: Some(addend) })
                 }
             };
             assert_same(
                 shapes.map(noise),
-                run(pointwise),
-                run(pointwise::composed),
+                run(PointwiseMap::apply),
+                run(PointwiseMap::composed),
                 (nonlinearity, shapes),
             );
         }
@@ -69,13 +71,13 @@ fn gelu_in_f32_keeps_its_relative_accuracy_far_into_the_tail() {
         (-700..700).map(|x| x as f32 / 100.0 + 0.003).chain([-1e30, 1e30, f32::NAN]).collect();
     let device = burn::tensor::Device::flex();
     let x = Tensor::<1>::from_floats(points.as_slice(), &device).unsqueeze();
-    let y = pointwise(
-        x,
-        Nonlinearity::Gelu,
-        Tensor::ones([1, 1], &device),
-        Tensor::zeros([1], &device),
-        None,
-    );
+    let map = PointwiseMap {
+        nonlinearity: Nonlinearity::Gelu,
+        precision: Precision::Exact,
+        dtype: DType::F32,
+    };
+    let y =
+        map.apply(Operands { x, weights: Tensor::ones([1, 1], &device), bias: None, addend: None });
     for (x, y) in points.into_iter().map(f64::from).zip(y.try_into_vec_as::<f64>().unwrap()) {
         let expected = 0.5 * x * libm::erfc(-x / 2.0_f64.sqrt());
         let bound = 4e-7 * (1.0 + x * x / 4.0).min(14.0) * expected.abs();
@@ -145,8 +147,10 @@ fn mixings_agree_between_every_kind_of_side() {
 
 #[test]
 fn norms_agree_for_any_groups_and_grid() {
-    for (grid, (groups, spheres)) in grids().into_iter().zip([(6, 1), (2, 3), (1, 1)]) {
-        let norm = Norm { integral: Integral::new(&grid.sampling), groups, epsilon: 0.01 };
+    let options = [(6, 1, true), (2, 3, true), (1, 1, true), (2, 3, false)];
+    for (grid, (groups, spheres, is_centred)) in grids().into_iter().cycle().zip(options) {
+        let norm =
+            Norm { integral: Integral::new(&grid.sampling), groups, epsilon: 0.01, is_centred };
         let inputs =
             [[2, 6, spheres, grid.shape().iter().product()], [1, 1, 1, 6], [1, 1, 6, 1]].map(noise);
         assert_same(

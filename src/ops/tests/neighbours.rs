@@ -2,18 +2,19 @@
 
 use std::sync::Arc;
 
-use burn::tensor::Tensor;
+use burn::tensor::{DType, Tensor};
 
 use crate::{
     Grid, Ring,
     ops::{
         attention::Attention,
         convolution::Convolution,
+        mixed_precision::Precision,
         neighbours::{Neighbours, Pair, search::Neighbourhood},
         runtime::Op,
         sparse::{self, Sparse, sparse_product},
     },
-    util::testing::{assert_same, back, noise, there},
+    util::testing::{assert_close, assert_same, back, noise, there, value_and_gradients},
 };
 
 /// Outputs and inputs, with a cutoff. Some centres have more neighbours than a run, a chunk or a round.
@@ -74,7 +75,12 @@ fn convolutions_agree_for_any_groups_and_whichever_gradients_are_wanted() {
         assert_same(
             [x.clone(), weights.clone(), bias],
             |[x, weights, bias]| {
-                back(op.apply(there(x), there(weights), Some(there(bias).flatten(0, 3))))
+                back(op.apply(
+                    there(x),
+                    there(weights),
+                    Some(there(bias).flatten(0, 3)),
+                    Precision::Exact,
+                ))
             },
             |[x, weights, bias]| op.composed(x, weights, Some(bias.flatten(0, 3))),
             groups,
@@ -82,7 +88,9 @@ fn convolutions_agree_for_any_groups_and_whichever_gradients_are_wanted() {
         let fixed = |like: &Tensor<4>| x.clone().cast(like.dtype()).autodiff();
         assert_same(
             [weights],
-            |[weights]| back(op.apply(there(fixed(&weights)), there(weights), None)),
+            |[weights]| {
+                back(op.apply(there(fixed(&weights)), there(weights), None, Precision::Exact))
+            },
             |[weights]| op.composed(fixed(&weights), weights, None),
             groups,
         );
@@ -91,20 +99,14 @@ fn convolutions_agree_for_any_groups_and_whichever_gradients_are_wanted() {
 
 #[test]
 fn attention_agrees_for_any_depths() {
-    for (setting, [heads, keys, values]) in
-        settings(0).zip([[2, 5, 3], [1, 1, 9], [3, 5, 3], [1, 5, 3], [1, 5, 3]])
-    {
-        let weights: Vec<_> = setting.rings[1].iter().map(|ring| ring.weight).collect();
-        let neighbours = setting.find().unwrap();
-        let [queries, samples] = neighbours[0].samples;
-        let op = Arc::new(Attention::new(neighbours, &weights, 1.5));
-        let key = noise([2, heads, keys, samples]).flip([2, 3]);
-        let inputs = [noise([2, heads, keys, queries]), key, noise([2, heads, values, samples])];
+    let sizes = [[2, 5, 3], [1, 1, 9], [3, 5, 3], [1, 5, 3], [1, 5, 3]];
+    for (setting, sizes) in settings(0).zip(sizes) {
+        let (op, inputs) = attention(setting, sizes);
         assert_same(
             inputs,
-            |inputs| back(op.apply(inputs.map(there))),
+            |inputs| back(op.apply(inputs.map(there), Precision::Exact)),
             |inputs| op.composed(inputs),
-            [queries, samples],
+            sizes,
         );
     }
 }
@@ -121,10 +123,50 @@ fn attention_agrees_for_the_widest_head() {
         .map(|[depth, count]| noise([1, 1, depth, count]));
     assert_same(
         inputs,
-        |inputs| back(op.apply(inputs.map(there))),
+        |inputs| back(op.apply(inputs.map(there), Precision::Exact)),
         |inputs| op.composed(inputs),
         (),
     );
+}
+
+/// Attention with so many heads and channels in a setting, and its queries, keys and values.
+fn attention(
+    setting: Neighbourhood,
+    [heads, keys, values]: [usize; 3],
+) -> (Arc<Attention>, [Tensor<4>; 3]) {
+    let weights: Vec<_> = setting.rings[1].iter().map(|ring| ring.weight).collect();
+    let neighbours = setting.find().unwrap();
+    let [queries, samples] = neighbours[0].samples;
+    let key = noise([2, heads, keys, samples]).flip([2, 3]);
+    let inputs = [noise([2, heads, keys, queries]), key, noise([2, heads, values, samples])];
+    (Arc::new(Attention::new(neighbours, &weights, 1.5)), inputs)
+}
+
+/// A GPU takes these as matrix products.
+#[test]
+fn global_attention_agrees_for_wide_heads() {
+    let setting = Neighbourhood { cutoff: 4.0, ..settings(0).nth(3).unwrap() };
+    let (op, inputs) = attention(setting, [2, 9, 23]);
+    assert_same(
+        inputs,
+        |inputs| back(op.apply(inputs.map(there), Precision::Exact)),
+        |inputs| op.composed(inputs),
+        (),
+    );
+}
+
+/// A GPU takes the channels in pairs if it can.
+#[test]
+fn attention_may_be_stored_in_half_precision() {
+    for sizes in [[2, 6, 4], [1, 3, 4]] {
+        let (op, inputs) = attention(settings(0).next().unwrap(), sizes);
+        let inputs = inputs.map(|input| input.cast(DType::F16).cast(DType::F64));
+        let expected = value_and_gradients(&inputs, DType::F64, &|inputs| op.composed(inputs));
+        let found = value_and_gradients(&inputs, DType::F16, &|inputs| {
+            back(op.apply(inputs.map(there), Precision::Exact))
+        });
+        assert_close(&found, &expected, 2e-3, sizes);
+    }
 }
 
 #[test]

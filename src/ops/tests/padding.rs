@@ -21,8 +21,8 @@ pub(crate) fn with_padded_rows<const D: usize>(input: Tensor<D>) -> Tensor<D> {
             *wide.meta = burn_std::Metadata::new(shape, padding.strides(shape));
             vec![wide]
         };
-        let [padded] =
-            queue(vec![Tensor::cat(vec![dense, gaps], D - 1)], [shape.into()], Arc::new(job));
+        let result = (shape.into(), dense.dtype());
+        let [padded] = queue(vec![Tensor::cat(vec![dense, gaps], D - 1)], [result], Arc::new(job));
         padded
     }
     let mut recording = Recording::default();

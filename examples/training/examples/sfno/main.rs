@@ -31,10 +31,10 @@ use burn::{
 };
 use burn_harmonics::{
     Calculus, Grid, ShtConfig,
-    nn::{Sfno, SfnoConfig, SpectralLoss, SpectralLossConfig},
+    nn::{Precision, Sfno, SfnoConfig, SpectralLoss, SpectralLossConfig},
     plot::{Colours, LinePlot, MapPlot},
 };
-use clap::Parser;
+use clap::{Parser, ValueEnum};
 use solver::State;
 use support::{Outcome, Target, progress};
 use world::{BAND_LIMIT, SECONDS, World};
@@ -54,8 +54,18 @@ struct Options {
     /// Chooses the states, their order and the first weights.
     #[arg(long, default_value_t = 1)]
     seed: u64,
+    /// How the model rounds the operands of its matrix products.
+    #[arg(long, default_value = "exact")]
+    products: Products,
     #[command(flatten)]
     target: Target,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Products {
+    Exact,
+    Tf32,
+    Bf16,
 }
 
 /// The features of some states, and how their fields change in one step.
@@ -122,7 +132,12 @@ fn train(world: &World, config: &SfnoConfig, options: &Options, device: &Device)
     let training = loader(TRAINING_STATES, 0, &tracked)?;
     let validation = loader(TEST_STATES, 1, device)?;
     let loss = SpectralLossConfig::new(config.transform.clone()).init(&tracked)?;
-    let trainee = Trainee { sfno: config.init(&tracked)?, loss };
+    let precision = match options.products {
+        Products::Exact => Precision::Exact,
+        Products::Tf32 => Precision::Tf32,
+        Products::Bf16 => Precision::Bf16,
+    };
+    let trainee = Trainee { sfno: config.init(&tracked)?.with_precision(precision), loss };
     let steps = epochs * TRAINING_STATES / BATCH;
     let rates = CosineAnnealingLrSchedulerConfig::new(0.005, steps).init()?;
 

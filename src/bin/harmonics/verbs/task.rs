@@ -5,12 +5,12 @@ use std::f64::consts::PI;
 use burn::tensor::{DType, Device, Distribution, Tensor};
 use burn_harmonics::{
     ShtConfig,
-    nn::{DiscoBasis, DiscoConvConfig, Reach, SfnoConfig, SphereAttentionConfig},
+    nn::{DiscoBasis, DiscoConvConfig, Precision, Reach, SfnoConfig, SphereAttentionConfig},
 };
 
 use super::timing::best;
 use crate::{
-    options::{Bench, Common, Task},
+    options::{Bench, Common, Products, Task},
     output::{Outcome, print, progress},
     plan::Placement,
 };
@@ -35,21 +35,29 @@ fn build(
     let grid = transform.grid().clone();
     let gaps = grid.rings()?.len().saturating_sub(1).max(1);
     let cutoff = options.cutoff.unwrap_or(DEFAULT_CUTOFF) * PI / gaps as f64;
+    let precision = match options.products {
+        None | Some(Products::Exact) => Precision::Exact,
+        Some(Products::Tf32) => Precision::Tf32,
+        Some(Products::Bf16) => Precision::Bf16,
+    };
     Ok(match task {
         Task::Sfno => {
-            let model =
-                SfnoConfig::new(transform, [SFNO_CHANNELS; 2]).with_width(width).init(device)?;
+            let model = SfnoConfig::new(transform, [SFNO_CHANNELS; 2])
+                .with_width(width)
+                .init(device)?
+                .with_precision(precision);
             Box::new(move |x| model.forward(x))
         }
         Task::Disco => {
             let config = DiscoConvConfig::new(grid, [width; 2], DiscoBasis::Morlet([3, 3]));
-            let layer = config.with_cutoff(Some(cutoff)).init(device)?;
+            let layer = config.with_cutoff(Some(cutoff)).init(device)?.with_precision(precision);
             Box::new(move |x| layer.forward(x))
         }
         Task::Attention => {
             let config =
                 SphereAttentionConfig::new(grid, [width; 2]).with_heads(options.heads.unwrap_or(1));
-            let layer = config.with_reach(Reach::Within(cutoff)).init(device)?;
+            let layer =
+                config.with_reach(Reach::Within(cutoff)).init(device)?.with_precision(precision);
             Box::new(move |x| layer.forward(x))
         }
     })
@@ -62,6 +70,11 @@ pub fn run(task: Task, options: &Bench, common: &Common) -> Outcome {
     }
     if options.heads.is_some() && task != Task::Attention {
         return Err("--heads is only for --task attention".into());
+    }
+    if options.products.is_some_and(|products| products != Products::Exact)
+        && common.precision == Some(crate::options::Precision::F64)
+    {
+        return Err("--products rounds only f32, so it cannot go with --precision f64".into());
     }
     if options.cutoff.is_some() && task == Task::Sfno {
         return Err("--cutoff is only for --task disco and attention".into());

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use burn::{
     backend::{Backend, Cube, tensor::FloatTensor},
-    tensor::{Shape, Tensor},
+    tensor::{DType, Shape, Tensor},
 };
 use burn_cubecl::{
     CubeBackend,
@@ -15,7 +15,8 @@ use burn_cubecl::{
 
 use crate::ops::runtime::{
     Needs, Place,
-    gpu::{Buffer, RowPadding, Target},
+    gpu::{Buffer, RowPadding, Target, half},
+    precision::full_precision,
 };
 
 /// Makes tensors from tensors. With fusion it runs later, on Burn's own thread.
@@ -23,12 +24,16 @@ pub(crate) type Job = Arc<dyn Fn(Vec<CubeTensor>) -> Vec<CubeTensor> + Send + Sy
 
 /// A GPU backend, with Burn's fusion or without.
 pub(crate) trait Launcher: Backend {
-    /// Queues a job whose results have these `shapes`, and the type of its first input.
-    fn queue(inputs: Vec<FloatTensor<Self>>, shapes: &[Shape], job: Job) -> Vec<FloatTensor<Self>>;
+    /// Queues a job whose `results` have these shapes and types.
+    fn queue(
+        inputs: Vec<FloatTensor<Self>>,
+        results: &[(Shape, DType)],
+        job: Job,
+    ) -> Vec<FloatTensor<Self>>;
 }
 
 impl Launcher for CubeBackend {
-    fn queue(inputs: Vec<CubeTensor>, _: &[Shape], job: Job) -> Vec<CubeTensor> {
+    fn queue(inputs: Vec<CubeTensor>, _: &[(Shape, DType)], job: Job) -> Vec<CubeTensor> {
         job(inputs)
     }
 }
@@ -52,25 +57,42 @@ pub(crate) fn run_on_gpu<const D: usize, const D2: usize, const OUTPUTS: usize>(
     shapes: [[usize; D2]; OUTPUTS],
     launch: impl Fn(&Target, &[Buffer], &[Buffer]) + Send + Sync + 'static,
 ) -> [Tensor<D2>; OUTPUTS] {
+    let dtype = inputs[0].dtype();
+    run_with_types(inputs, reads, shapes.map(|shape| (shape, dtype)), launch)
+}
+
+/// Runs kernels as [`run_on_gpu`] does, where some of the tensors are stored in half precision.
+///
+/// Each of the `results` has its own type. The kernels compute in f64 if the first input has that
+/// type, and otherwise in f32.
+pub(crate) fn run_with_types<const D: usize, const D2: usize, const OUTPUTS: usize>(
+    inputs: Vec<Tensor<D>>,
+    reads: Reads,
+    results: [([usize; D2], DType); OUTPUTS],
+    launch: impl Fn(&Target, &[Buffer], &[Buffer]) + Send + Sync + 'static,
+) -> [Tensor<D2>; OUTPUTS] {
     let place = Place::expect(&inputs[0].device());
-    let shapes = shapes.map(Shape::from);
-    for shape in inputs.iter().map(Tensor::shape).chain(shapes.clone()) {
-        place.require(Needs::items(shape.num_elements()), inputs[0].dtype());
+    let dtype = full_precision(inputs[0].dtype());
+    let results = results.map(|(shape, stored)| (Shape::from(shape), stored));
+    let of_inputs = inputs.iter().map(|input| (input.shape(), input.dtype()));
+    for (shape, stored) in of_inputs.chain(results.clone()) {
+        assert_eq!(full_precision(stored), dtype, "the tensors of a kernel have one precision");
+        place.require(Needs::items(shape.num_elements()), stored);
     }
-    let output_shapes = shapes.clone();
+    let to_allocate = results.clone();
     let job = move |inputs: Vec<CubeTensor>| {
-        let CubeTensor { client, device, dtype, .. } = inputs[0].clone();
-        let allocate = |shape: &Shape| {
-            empty_device_contiguous_dtype(client.clone(), device.clone(), shape.clone(), dtype)
+        let CubeTensor { client, device, .. } = inputs[0].clone();
+        let allocate = |(shape, stored): &(Shape, DType)| {
+            empty_device_contiguous_dtype(client.clone(), device.clone(), shape.clone(), *stored)
         };
-        let outputs: Vec<_> = output_shapes.iter().map(allocate).collect();
+        let outputs: Vec<_> = to_allocate.iter().map(allocate).collect();
         let read: Vec<_> = inputs.into_iter().map(|input| buffer(input, reads)).collect();
         let written: Vec<_> =
             outputs.iter().map(|output| buffer(output.clone(), Reads::Dense)).collect();
         launch(&Target { client, device, dtype }, &read, &written);
         outputs
     };
-    queue(inputs, shapes, Arc::new(job))
+    queue(inputs, results, Arc::new(job))
 }
 
 /// Reshapes a tensor that is outside autodiff, and copies it at most once.
@@ -92,14 +114,15 @@ pub(crate) fn reshape_on_gpu<const D: usize, const D2: usize>(
             None => vec![reshape(into_contiguous(tensor), shape.into())],
         }
     };
-    let [output] = queue(vec![input], [shape.into()], Arc::new(job));
+    let dtype = input.dtype();
+    let [output] = queue(vec![input], [(shape.into(), dtype)], Arc::new(job));
     output
 }
 
 /// Queues a job on tensors of one GPU that are outside autodiff.
 pub(crate) fn queue<const D: usize, const D2: usize, const OUTPUTS: usize>(
     inputs: Vec<Tensor<D>>,
-    shapes: [Shape; OUTPUTS],
+    results: [(Shape, DType); OUTPUTS],
     job: Job,
 ) -> [Tensor<D2>; OUTPUTS] {
     let device = inputs[0].device();
@@ -112,16 +135,18 @@ pub(crate) fn queue<const D: usize, const D2: usize, const OUTPUTS: usize>(
         input.try_into_primitive::<Cube>().expect("the tensor is on a GPU")
     };
     let inputs = inputs.into_iter().map(primitive).collect();
-    let mut outputs = Cube::queue(inputs, &shapes, job).into_iter();
-    shapes.map(|_| Tensor::from_primitive::<Cube>(outputs.next().expect("each shape has a result")))
+    let mut outputs = Cube::queue(inputs, &results, job).into_iter();
+    results
+        .map(|_| Tensor::from_primitive::<Cube>(outputs.next().expect("each shape has a result")))
 }
 
 /// Gives a tensor to a kernel, as a dense copy if the kernel cannot read it where it is.
 fn buffer(tensor: CubeTensor, reads: Reads) -> Buffer {
     let length = tensor.meta.num_elements();
+    let half = half(tensor.dtype);
     match row_padding(&tensor).filter(|_| reads == Reads::PaddedRows) {
-        Some(padding) => Buffer { handle: tensor.handle, length, padding },
-        None => Buffer::dense(into_contiguous(tensor).handle, length),
+        Some(padding) => Buffer { handle: tensor.handle, length, padding, half },
+        None => Buffer { half, ..Buffer::dense(into_contiguous(tensor).handle, length) },
     }
 }
 

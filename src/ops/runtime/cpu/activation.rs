@@ -31,7 +31,7 @@ const POWER_OF_TWO: [f32; 7] =
     [0.00015337585, 0.001339987, 0.00961852, 0.05550329, 0.24022646, std::f32::consts::LN_2, 1.0];
 
 /// A function of each value on its own.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Nonlinearity {
     Identity,
     Relu,

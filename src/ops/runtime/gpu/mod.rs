@@ -3,12 +3,14 @@
 //!
 //! All kernels keep three rules.
 //!
-//! - A kernel only adds and multiplies. Every root and angle comes from a table that the host
-//!   builds in f64, since a GPU's own are rough in f32, and some drivers get them wrong in f64.
+//! - A kernel takes no sine, logarithm or error function from the device, since those are rough in
+//!   f32, and some drivers get them wrong in f64. It sums a series, or reads a table that the host
+//!   builds in f64.
 //! - A kernel uses no atomics, so its results repeat exactly.
 //! - The host checks all sizes against the device's limits before a launch. A panic on CubeCL's own
 //!   thread would leave the output unwritten, with no error.
 
+pub(crate) mod activation;
 pub(crate) mod complex;
 pub(crate) mod export;
 pub(crate) mod fft;
@@ -16,6 +18,7 @@ mod kernel;
 mod launch;
 mod padding;
 mod target;
+pub(crate) mod team;
 pub(crate) mod threads;
 pub(crate) mod work;
 
@@ -23,7 +26,7 @@ pub(crate) use self::{
     kernel::GpuKernel,
     launch::launch,
     padding::RowPadding,
-    target::{Buffer, Target, capacity},
+    target::{Buffer, Target, capacity, half},
     threads::{ABSENT, Groups, THREADS_OF_A_PASS},
     work::Work,
 };

@@ -17,9 +17,22 @@ use crate::error::device_failed;
 const MOST_OPERATIONS: f64 = (1_u64 << 36) as f64;
 /// How much slower f64 is on a laptop.
 const F64_COST: f64 = 32.0;
+/// The time of an operation on tensor cores, over that of a plain one, on the least GPU that has them.
+const TENSOR_CORE_COST: f64 = 0.125;
 /// Loop turns that one launch may ask of a thread. They bound the time of one workgroup, and Mesa's
 /// software driver silently stops at 65,535.
 pub(crate) const MOST_TURNS: usize = 16_384;
+
+/// The kind of a kernel's arithmetic, which decides how fast a GPU can do it.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Unit {
+    General,
+    /// The multiply-adds of a matrix product, in ordinary registers.
+    Product,
+    /// A matrix product on tensor cores.
+    Tf32Cores,
+    Bf16Cores,
+}
 
 /// What one kernel does over all of its launches. Counts include the padding of its tiles.
 #[derive(Clone, Copy, Debug)]
@@ -31,11 +44,14 @@ pub(crate) struct Work {
     pub at_once: usize,
     /// Floating-point operations, with a multiply-add as two.
     pub operations: f64,
+    /// Where those operations run.
+    pub unit: Unit,
     /// The work of the busiest workgroup, over the mean of all workgroups.
     pub imbalance: f64,
     /// Floats read from and written to buffers, with each input counted once.
     pub floats: f64,
-    /// Floats read from and written to workgroup memory, with a broadcast within a warp counted once.
+    /// Floats read from and written to workgroup memory, or read again from the cache that it is part
+    /// of. A broadcast within a warp is counted once.
     pub local_floats: f64,
 }
 
@@ -49,8 +65,9 @@ impl Work {
             threads,
             at_once: groups,
             operations: 0.0,
+            unit: Unit::General,
             imbalance: 1.0,
-            floats: buffers.iter().map(|buffer| buffer.length as f64).sum(),
+            floats: buffers.iter().map(|buffer| buffer.floats()).sum(),
             local_floats: 0.0,
         }
     }
@@ -69,7 +86,11 @@ impl Work {
     }
 
     fn groups_in_a_launch(&self, dtype: DType) -> usize {
-        let cost = self.operations * if dtype == DType::F64 { F64_COST } else { 1.0 };
+        let cost = match self.unit {
+            _ if dtype == DType::F64 => self.operations * F64_COST,
+            Unit::General | Unit::Product => self.operations,
+            Unit::Tf32Cores | Unit::Bf16Cores => self.operations * TENSOR_CORE_COST,
+        };
         if cost <= MOST_OPERATIONS {
             return self.at_once.max(1);
         }
@@ -88,9 +109,10 @@ impl Target {
         let size = self.dtype.size() as f64;
         log::trace!(
             target: "burn_harmonics::gpu",
-            "{}: {} operations, {} bytes, {} local bytes",
+            "{}: {} operations of the kind {:?}, {} bytes, {} local bytes",
             work.name,
             work.operations.round(),
+            work.unit,
             (work.floats * size).round(),
             (work.local_floats * size).round(),
         );

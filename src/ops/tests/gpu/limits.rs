@@ -3,20 +3,20 @@
 
 use std::sync::mpsc;
 
-use burn::tensor::{DType, Device, Tensor};
+use burn::tensor::Tensor;
 
-use super::padding::with_padded_rows;
 use crate::{
     ops::{
-        pointwise::gelu,
+        mixed_precision::Precision,
         product::{self, contraction::Contraction, gpu::multiply},
         runtime::{
             Place,
             backends::cube::{Reads, reshape_on_gpu, run_on_gpu},
             capacity::Capacity,
         },
+        tests::padding::with_padded_rows,
     },
-    util::testing::{back, noise, there},
+    util::testing::{noise, there},
 };
 
 fn values<const D: usize>(x: Tensor<D>) -> Vec<f64> {
@@ -48,7 +48,7 @@ fn a_product_is_split_if_any_of_its_tensors_is_too_large_to_index() {
         let expected = product::composed(SHUFFLED, left.clone(), right.clone());
         let [left, right] = [left, right].map(|operand| there(operand).without_autodiff());
         let capacity = Capacity { buffer_floats: 200, ..Place::expect(&left.device()).capacity() };
-        assert_equal(multiply(&capacity, SHUFFLED, left, right), expected);
+        assert_equal(multiply(&capacity, SHUFFLED, Precision::Exact, left, right), expected);
     }
 }
 
@@ -78,32 +78,5 @@ fn padded_rows_reach_a_kernel_uncopied_only_if_it_reads_them() {
         });
         padded.device().sync().unwrap();
         assert_eq!(receiver.try_recv(), Ok(expected_gap));
-    }
-}
-
-#[test]
-fn gelu_and_its_slope_are_good_to_the_rounding_of_their_type() {
-    let points =
-        (-1_000..1_000).map(|x| x as f32 / 100.0 + 0.003).chain([0.0, 0.0625, -1e30, 1e30]);
-    let points: Vec<f32> = points.chain([f32::NAN; 2]).collect();
-    for (dtype, rounding) in [(DType::F64, 1e-15), (DType::F32, 3e-7)] {
-        let x = Tensor::<1>::from_floats(points.as_slice(), &Device::flex());
-        let x = x.cast(dtype).reshape([2, 1, -1]).autodiff().require_grad();
-        let y = back(gelu::on_gpu(there(x.clone()), 600));
-        let slopes = x.grad(&y.clone().sum().backward()).unwrap();
-        for ((&x, y), slope) in points.iter().zip(values(y)).zip(values(slopes)) {
-            let x = f64::from(x);
-            if x.is_nan() {
-                assert!(y.is_nan() && slope.is_nan());
-                continue;
-            }
-            let below = 0.5 * libm::erfc(-x / 2.0_f64.sqrt());
-            let density = (-0.5 * x * x).exp() / std::f64::consts::TAU.sqrt();
-            assert!((y - x * below).abs() <= rounding * x.abs(), "{y} at {x} in {dtype:?}");
-            assert!(
-                (slope - below - x * density).abs() <= rounding,
-                "a slope of {slope} at {x} in {dtype:?}"
-            );
-        }
     }
 }

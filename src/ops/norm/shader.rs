@@ -1,0 +1,366 @@
+//! The kernels of a normalisation by area.
+//!
+//! A workgroup takes one chunk of one channel. In the forward pass it summarises the chunk by its weight,
+//! mean and variance. Summaries merge without cancellation (Chan, Golub and LeVeque, 1979), so the input is
+//! read once for its moments and once more for the result.
+//!
+//! f32 needs two more precautions. A mean is held as an anchor and a small offset, so a large mean costs no
+//! accuracy. And a variance is held over the square of a divisor, so the squares of large values stay in
+//! range.
+
+use cubecl::prelude::*;
+
+use crate::ops::runtime::gpu::{
+    Groups,
+    team::{THREADS_OF_A_SUM, team_sum},
+};
+
+/// The samples that each thread takes of a chunk. It holds them in registers between its two sums.
+pub const HELD: usize = 16;
+pub const CHUNK: usize = HELD * THREADS_OF_A_SUM;
+/// The floats of a [`Summary`] in memory.
+pub const SUMMARY: usize = 5;
+/// The floats of a group's moments: the mean's anchor and its offset, 1 / √(σ² + ε), and the group's weight.
+pub const MOMENTS: usize = 4;
+/// A divisor brings values down to at most the inverse of this, where f32 holds their squares.
+const SHRINK: f32 = 1e-9;
+
+#[derive(CubeLaunch, CubeType)]
+pub struct NormShape {
+    pub channels: usize,
+    pub channels_in_group: usize,
+    /// The samples in one channel of one item, and its chunks.
+    pub samples: usize,
+    pub chunks: usize,
+    /// The neighbouring samples that share a weight, and how many weights there are before they repeat.
+    pub run: usize,
+    pub runs: usize,
+    /// The groups of all items together.
+    pub groups: usize,
+}
+
+/// Some samples: their weight, their mean `anchor` + `offset`, and their variance over `divisor`².
+#[derive(CubeType)]
+struct Summary<F: Float> {
+    weight: F,
+    anchor: F,
+    offset: F,
+    divisor: F,
+    variance: F,
+}
+
+#[cube]
+fn larger<F: Float>(first: F, second: F) -> F {
+    select(second > first, second, first)
+}
+
+#[cube]
+fn read<F: Float>(memory: &[F], place: usize) -> Summary<F> {
+    let at = place * SUMMARY;
+    Summary::<F> {
+        weight: memory[at],
+        anchor: memory[at + 1],
+        offset: memory[at + 2],
+        divisor: memory[at + 3],
+        variance: memory[at + 4],
+    }
+}
+
+#[cube]
+fn write<F: Float>(memory: &mut [F], place: usize, summary: &Summary<F>) {
+    let at = place * SUMMARY;
+    memory[at] = summary.weight;
+    memory[at + 1] = summary.anchor;
+    memory[at + 2] = summary.offset;
+    memory[at + 3] = summary.divisor;
+    memory[at + 4] = summary.variance;
+}
+
+/// The summary of the samples of two summaries.
+#[cube]
+fn merged<F: Float>(first: &Summary<F>, second: &Summary<F>) -> Summary<F> {
+    let weight = first.weight + second.weight;
+    let is_weighted = weight > F::new(0.0);
+    let first_share = select(is_weighted, first.weight / weight, F::new(1.0));
+    let second_share = select(is_weighted, second.weight / weight, F::new(0.0));
+    let gap = (second.anchor - first.anchor) + (second.offset - first.offset);
+
+    // The mean moves from the heavier part's, which keeps the step and its rounding small.
+    let is_first_heavier = first_share >= second_share;
+    let start = select(is_first_heavier, first.anchor, second.anchor);
+    let step = select(
+        is_first_heavier,
+        first.offset + gap * second_share,
+        second.offset - gap * first_share,
+    );
+    // The offset takes what the anchor's rounding leaves. The choice keeps a compiler from cancelling that.
+    let anchor = select(is_weighted, start + step, second.anchor);
+    let moved = anchor - start;
+
+    let divisor =
+        larger::<F>(larger::<F>(first.divisor, second.divisor), gap.abs() * F::new(SHRINK));
+    let first_ratio = first.divisor / divisor;
+    let second_ratio = second.divisor / divisor;
+    let shrunk_gap = gap / divisor;
+    let variance = first_share * first.variance * first_ratio * first_ratio
+        + second_share * second.variance * second_ratio * second_ratio
+        + first_share * second_share * shrunk_gap * shrunk_gap;
+    Summary::<F> { weight, anchor, offset: step - moved, divisor, variance }
+}
+
+/// Merges the summaries that all threads have written to their places in `memory`, as a tree. The result
+/// is in the first place.
+#[cube]
+fn merge_all<F: Float>(memory: &mut [F]) {
+    let unit = UNIT_POS as usize;
+    let mut half = THREADS_OF_A_SUM.runtime() / 2;
+    while half > 0 {
+        sync_cube();
+        if unit < half {
+            let both = merged::<F>(&read::<F>(&*memory, unit), &read::<F>(&*memory, unit + half));
+            write::<F>(memory, unit, &both);
+        }
+        half /= 2;
+    }
+}
+
+/// The place in its channel of the sample that this thread takes in one turn of a chunk.
+#[cube]
+fn sample_of(chunk: usize, turn: usize, shape: &NormShape) -> usize {
+    chunk % shape.chunks * CHUNK + turn * THREADS_OF_A_SUM + UNIT_POS as usize
+}
+
+#[cube]
+fn weight_of<F: Float>(weights: &[F], sample: usize, shape: &NormShape) -> F {
+    weights[sample / shape.run % shape.runs]
+}
+
+/// Finds (x − μ) / √(σ² + ε) from the moments of a group.
+#[cube]
+fn normalised<F: Float>(x: F, anchor: F, offset: F, scale: F) -> F {
+    fma(x - anchor, scale, -(offset * scale))
+}
+
+/// Writes a summary of each chunk.
+#[cube(launch_unchecked, create_dummy_kernel)]
+pub fn summarise_chunks<F: Float, S: Float>(
+    input: &[S],
+    weights: &[F],
+    summaries: &mut [F],
+    shape: &NormShape,
+    groups: &Groups,
+    #[comptime] is_centred: bool,
+    #[define(S)] _stored: ElemType,
+    #[define(F)] _float: ElemType,
+) {
+    let chunk = groups.first + CUBE_POS;
+    if chunk >= groups.end {
+        terminate!();
+    }
+    // Read this thread's samples. One that is past the end repeats the last, with no weight.
+    let start = chunk / shape.chunks * shape.samples;
+    let mut values = Array::<F>::new(HELD);
+    let mut shares = Array::<F>::new(HELD);
+    let mut weight = F::new(0.0);
+    #[unroll]
+    for turn in 0..HELD {
+        let sample = sample_of(chunk, turn, shape);
+        values[turn] = F::cast_from(input[start + min(sample, shape.samples - 1)]);
+        let of_sample = weight_of::<F>(weights, sample, shape);
+        shares[turn] = select(sample < shape.samples, of_sample, F::new(0.0));
+        weight += shares[turn];
+    }
+
+    // The anchor is a rough mean. It is measured from the first sample, so that of a constant is exact.
+    let inverse = select(weight > F::new(0.0), F::new(1.0) / weight, F::new(0.0));
+    let origin = if is_centred { values[0] } else { F::new(0.0) };
+    let mut rough = F::new(0.0);
+    let mut peak = F::new(0.0);
+    #[unroll]
+    for turn in 0..HELD {
+        shares[turn] *= inverse;
+        rough += shares[turn] * (values[turn] - origin);
+        peak = larger::<F>(peak, (values[turn] - origin).abs());
+    }
+    let anchor = if is_centred { origin + rough } else { F::new(0.0) };
+    let divisor = larger::<F>(F::new(1.0), peak * F::new(SHRINK));
+
+    let factor = F::new(1.0) / divisor;
+    let mut remainder = F::new(0.0);
+    let mut squares = F::new(0.0);
+    #[unroll]
+    for turn in 0..HELD {
+        let deviation = (values[turn] - anchor) * factor;
+        if is_centred {
+            remainder += shares[turn] * deviation;
+        }
+        squares += shares[turn] * deviation * deviation;
+    }
+    let variance = squares - remainder * remainder;
+    let summary = Summary::<F> { weight, anchor, offset: remainder * divisor, divisor, variance };
+
+    let mut memory = Shared::<[F]>::new_slice(comptime!(SUMMARY * THREADS_OF_A_SUM));
+    write::<F>(&mut memory, UNIT_POS as usize, &summary);
+    merge_all::<F>(&mut memory);
+    if UNIT_POS == 0 {
+        write::<F>(summaries, chunk, &read::<F>(&memory, 0usize));
+    }
+}
+
+/// Merges the summaries of each group's chunks, and writes its moments.
+#[cube(launch_unchecked, create_dummy_kernel)]
+pub fn find_moments<F: Float>(
+    summaries: &[F],
+    epsilon: &[F],
+    moments: &mut [F],
+    shape: &NormShape,
+    groups: &Groups,
+    #[define(F)] _float: ElemType,
+) {
+    let group = groups.first + CUBE_POS;
+    if group >= groups.end {
+        terminate!();
+    }
+    let unit = UNIT_POS as usize;
+    let count = shape.channels_in_group * shape.chunks;
+    let mut memory = Shared::<[F]>::new_slice(comptime!(SUMMARY * THREADS_OF_A_SUM));
+    // A thread that has no chunk repeats the last one, with no weight.
+    write::<F>(&mut memory, unit, &read::<F>(summaries, group * count + min(unit, count - 1)));
+    if unit >= count {
+        memory[unit * SUMMARY] = F::new(0.0);
+    }
+    for chunk in range_stepped(unit + THREADS_OF_A_SUM, count, THREADS_OF_A_SUM) {
+        let next = read::<F>(summaries, group * count + chunk);
+        let both = merged::<F>(&read::<F>(&memory, unit), &next);
+        write::<F>(&mut memory, unit, &both);
+    }
+    merge_all::<F>(&mut memory);
+    if unit == 0 {
+        let all = read::<F>(&memory, 0usize);
+        let variance = select(all.variance < F::new(0.0), F::new(0.0), all.variance);
+        // An ε that is divided twice may underflow, and then the root of zeros would be zero.
+        let least = select(all.divisor > F::new(1.0), F::new(1e-36), F::new(0.0));
+        let epsilon = larger::<F>(epsilon[0] / all.divisor / all.divisor, least);
+        moments[group * MOMENTS] = all.anchor;
+        moments[group * MOMENTS + 1] = all.offset;
+        moments[group * MOMENTS + 2] = F::new(1.0) / (variance + epsilon).sqrt() / all.divisor;
+        moments[group * MOMENTS + 3] = all.weight;
+    }
+}
+
+/// Writes the result of each chunk.
+#[cube(launch_unchecked, create_dummy_kernel)]
+pub fn normalise<F: Float, S: Float>(
+    input: &[S],
+    moments: &[F],
+    gain: &[F],
+    bias: &[F],
+    output: &mut [S],
+    shape: &NormShape,
+    groups: &Groups,
+    #[define(S)] _stored: ElemType,
+    #[define(F)] _float: ElemType,
+) {
+    let chunk = groups.first + CUBE_POS;
+    if chunk >= groups.end {
+        terminate!();
+    }
+    let plane = chunk / shape.chunks;
+    let at = plane / shape.channels_in_group * MOMENTS;
+    let (anchor, offset, scale) = (moments[at], moments[at + 1], moments[at + 2]);
+    let factor = gain[plane % shape.channels];
+    let shift = bias[plane % shape.channels];
+    for turn in 0..HELD {
+        let sample = sample_of(chunk, turn, shape);
+        if sample < shape.samples {
+            let place = plane * shape.samples + sample;
+            let value = normalised::<F>(F::cast_from(input[place]), anchor, offset, scale);
+            output[place] = S::cast_from(value * factor + shift);
+        }
+    }
+}
+
+/// Writes Σ g · x̂ of each chunk, and after all of those Σ g of each. g is the output's gradient, and x̂ the
+/// normalised input.
+#[cube(launch_unchecked, create_dummy_kernel)]
+pub fn sum_gradients<F: Float, S: Float>(
+    input: &[S],
+    gradient: &[S],
+    moments: &[F],
+    sums: &mut [F],
+    shape: &NormShape,
+    groups: &Groups,
+    #[define(S)] _stored: ElemType,
+    #[define(F)] _float: ElemType,
+) {
+    let chunk = groups.first + CUBE_POS;
+    if chunk >= groups.end {
+        terminate!();
+    }
+    let plane = chunk / shape.chunks;
+    let at = plane / shape.channels_in_group * MOMENTS;
+    let (anchor, offset, scale) = (moments[at], moments[at + 1], moments[at + 2]);
+    let mut products = F::new(0.0);
+    let mut gradients = F::new(0.0);
+    for turn in 0..HELD {
+        let sample = sample_of(chunk, turn, shape);
+        if sample < shape.samples {
+            let place = plane * shape.samples + sample;
+            let of_sample = F::cast_from(gradient[place]);
+            products +=
+                of_sample * normalised::<F>(F::cast_from(input[place]), anchor, offset, scale);
+            gradients += of_sample;
+        }
+    }
+    let unit = UNIT_POS as usize;
+    let mut for_products = Shared::<[F]>::new_slice(THREADS_OF_A_SUM);
+    let mut for_gradients = Shared::<[F]>::new_slice(THREADS_OF_A_SUM);
+    products = team_sum::<F>(products, &mut for_products, unit, THREADS_OF_A_SUM, 1usize);
+    gradients = team_sum::<F>(gradients, &mut for_gradients, unit, THREADS_OF_A_SUM, 1usize);
+    if unit == 0 {
+        sums[chunk] = products;
+        sums[shape.groups * shape.channels_in_group * shape.chunks + chunk] = gradients;
+    }
+}
+
+/// Writes the input's gradient in each chunk.
+///
+/// `totals` has the two sums of [`sum_gradients`] over each group, with each channel's times its gain. They
+/// are what the variance and the mean take out.
+#[cube(launch_unchecked, create_dummy_kernel)]
+pub fn normalise_backward<F: Float, S: Float>(
+    input: &[S],
+    gradient: &[S],
+    moments: &[F],
+    gain: &[F],
+    totals: &[F],
+    weights: &[F],
+    output: &mut [S],
+    shape: &NormShape,
+    groups: &Groups,
+    #[comptime] is_centred: bool,
+    #[define(S)] _stored: ElemType,
+    #[define(F)] _float: ElemType,
+) {
+    let chunk = groups.first + CUBE_POS;
+    if chunk >= groups.end {
+        terminate!();
+    }
+    let plane = chunk / shape.chunks;
+    let group = plane / shape.channels_in_group;
+    let at = group * MOMENTS;
+    let (anchor, offset, scale) = (moments[at], moments[at + 1], moments[at + 2]);
+    let share = F::new(1.0) / moments[at + 3];
+    let slope = share * totals[group];
+    let shift = if is_centred { share * totals[shape.groups + group] } else { F::new(0.0) };
+    let factor = gain[plane % shape.channels];
+    for turn in 0..HELD {
+        let sample = sample_of(chunk, turn, shape);
+        if sample < shape.samples {
+            let place = plane * shape.samples + sample;
+            let value = normalised::<F>(F::cast_from(input[place]), anchor, offset, scale);
+            let taken = weight_of::<F>(weights, sample, shape) * (shift + slope * value);
+            output[place] = S::cast_from((factor * F::cast_from(gradient[place]) - taken) * scale);
+        }
+    }
+}

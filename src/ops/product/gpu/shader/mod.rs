@@ -1,0 +1,218 @@
+//! A batched matrix product with any strides, and with what a layer does around it.
+//!
+//! A workgroup makes one square tile of the output. It takes the sum a stage of 16 terms at a time: its
+//! threads bring both operands' stages into workgroup memory, and then multiply them, either in their own
+//! registers or on tensor cores. Meanwhile the next stage is on its way. A tile of 128 reads each value
+//! once for 128 multiply-adds.
+//!
+//! An activation is applied as an operand is read, and a bias, an addend or a slope as the output is
+//! written. So none of them costs a pass over the memory.
+
+mod finish;
+pub mod layout;
+mod registers;
+mod stage;
+pub mod tensor_cores;
+
+use cubecl::prelude::*;
+
+use self::{
+    finish::{finish_quad, write_quad},
+    layout::{Assignment, ProductShape, STAGE, Strides, Variant},
+    stage::{Block, fetch, store},
+};
+use crate::ops::runtime::{
+    cpu::activation::Nonlinearity,
+    gpu::{
+        Groups,
+        complex::{Four, Two},
+    },
+};
+
+/// The sums over a stage's terms of the four rows that have this thread's number.
+#[cube]
+fn sum_rows<F: Float, T: Float>(lefts: &[Four<T>], #[comptime] v: Variant) -> Four<F> {
+    let mut sums = Vector::<F, Const<4>>::new(F::new(0.0));
+    #[unroll]
+    for term in 0..STAGE {
+        let at = comptime!(term * v.pitch()) + UNIT_POS as usize;
+        sums += Vector::<F, Const<4>>::cast_from(lefts[at]);
+    }
+    sums
+}
+
+/// The sums are in the type `F`. The operands are stored in `L` and `R`, the output in `O`, and a stage in
+/// workgroup memory in `T`. `In` and `Out` are how many values one access to a buffer takes.
+#[cube(launch_unchecked, create_dummy_kernel)]
+pub fn product<F: Float, L: Float, R: Float, O: Float, T: Float, In: Size, Out: Size>(
+    left: &[Vector<L, In>],
+    right: &[Vector<R, In>],
+    output: &mut [Vector<O, Out>],
+    beside: &[Vector<O, Out>],
+    bias: &[F],
+    table: &[Four<F>],
+    of_left: &Strides,
+    of_right: &Strides,
+    of_output: &Strides,
+    of_beside: &Strides,
+    shape: &ProductShape,
+    groups: &Groups,
+    #[comptime] v: Variant,
+    #[define(L, R, O, T)] _stored: [ElemType; 4],
+    #[define(F)] _float: ElemType,
+) {
+    let group = groups.first + CUBE_POS;
+    if group >= groups.end {
+        terminate!();
+    }
+    let tile = comptime!(v.tile);
+    let uses_cores = comptime!(v.fragment.is_some());
+    let work = Assignment::new(group, shape, tile.side);
+
+    // The stages run through one item after another. A tile with no column in use has none.
+    let stages_in_an_item = work.used_terms.div_ceil(STAGE);
+    let all_stages = select(
+        work.first_column < work.used_columns,
+        stages_in_an_item * shape.summed_items,
+        0usize,
+    );
+    let first_stage = work.piece * shape.stages_in_a_piece;
+    let end_stage = min(first_stage + shape.stages_in_a_piece, all_stages);
+    let first_item = first_stage / stages_in_an_item;
+    let mut term = first_stage % stages_in_an_item * STAGE;
+    let mut left_start = work.start(of_left) + first_item * of_left.outer;
+    let mut right_start = work.start(of_right) + first_item * of_right.outer;
+
+    let left_block = Block::new(of_left, work.first_row, shape.rows, v);
+    let right_block = Block::new(of_right, work.first_column, work.used_columns, v);
+    let mut left_held = Array::<Two<L>>::new(4usize);
+    let mut right_held = Array::<Two<R>>::new(4usize);
+    let stage_quads = comptime!(STAGE * v.pitch());
+    // Tensor cores load from multiples of 32 bytes.
+    let mut lefts = Shared::<[Four<T>]>::new_aligned_slice(stage_quads, 32usize);
+    let mut rights = Shared::<[Four<T>]>::new_aligned_slice(stage_quads, 32usize);
+    let held_quads = comptime!(if uses_cores { 1 } else { registers::held_quads(tile) });
+    let mut in_registers = registers::zeros::<F>(held_quads);
+    let in_fragments = tensor_cores::zeros::<F>(v);
+    let sums_a_quad = work.first_column == 0 && (UNIT_POS as usize) < comptime!(tile.quads());
+    let mut row_sums = Vector::<F, Const<4>>::new(F::new(0.0));
+
+    let terms = work.used_terms;
+    if first_stage < end_stage {
+        fetch::<L, In>(left, &mut left_held, &left_block, of_left, left_start, term, terms, v);
+        fetch::<R, In>(right, &mut right_held, &right_block, of_right, right_start, term, terms, v);
+    }
+    for stage in first_stage..end_stage {
+        // Share the stage that has arrived.
+        let plain = comptime!(Nonlinearity::Identity);
+        let terms_left = terms - term;
+        store::<F, L, T>(&left_held, &mut lefts, &left_block, terms_left, table, plain, v);
+        store::<F, R, T>(
+            &right_held,
+            &mut rights,
+            &right_block,
+            terms_left,
+            table,
+            v.activation,
+            v,
+        );
+        sync_cube();
+
+        // Send for the next one, which may be the first of another item.
+        term += STAGE;
+        if term >= terms {
+            term = 0;
+            left_start += of_left.outer;
+            right_start += of_right.outer;
+        }
+        if stage + 1 < end_stage {
+            fetch::<L, In>(left, &mut left_held, &left_block, of_left, left_start, term, terms, v);
+            fetch::<R, In>(
+                right,
+                &mut right_held,
+                &right_block,
+                of_right,
+                right_start,
+                term,
+                terms,
+                v,
+            );
+        }
+
+        if uses_cores {
+            tensor_cores::multiply::<F, T>(&in_fragments, &lefts, &rights, v);
+        } else {
+            registers::multiply::<F, T>(&mut in_registers, &lefts, &rights, v);
+        }
+        if comptime!(v.sums_rows) {
+            #[allow(clippy::collapsible_if, reason = "the outer choice is made at compile time")]
+            if sums_a_quad {
+                row_sums += sum_rows::<F, T>(&lefts, v);
+            }
+        }
+        sync_cube();
+    }
+
+    if comptime!(v.sums_rows) {
+        let row = work.first_row + 4 * UNIT_POS as usize;
+        if sums_a_quad && row < shape.rows {
+            let at = work.piece * shape.piece_stride + shape.row_sums + row;
+            write_quad::<F, O, Out>(output, row_sums, at, 1usize, shape.rows - row, v.is_aligned);
+        }
+    }
+    if uses_cores {
+        let fragment = comptime!(v.fragment.unwrap());
+        let across = comptime!(tensor_cores::held_fragments(tile, fragment)[1]);
+        let quads_in_a_row = comptime!(fragment.side / 4);
+        let (first_row, first_column) = tensor_cores::corner(tile, fragment);
+        let mut results =
+            Shared::<[Four<F>]>::new_aligned_slice(comptime!(v.result_floats() / 4), 32usize);
+        #[unroll]
+        for number in 0..in_fragments.len() {
+            let start =
+                tensor_cores::spill::<F>(in_fragments.index(number), &mut results, fragment);
+            sync_cube();
+            let lane = UNIT_POS as usize % fragment.plane;
+            for quad in
+                range_stepped(lane, comptime!(fragment.side * quads_in_a_row), fragment.plane)
+            {
+                let row = comptime!(number / across * fragment.side) + quad / quads_in_a_row;
+                let column = comptime!(number % across * fragment.side) + quad % quads_in_a_row * 4;
+                finish_quad::<F, O, Out>(
+                    results[start + quad],
+                    first_row + row,
+                    first_column + column,
+                    output,
+                    beside,
+                    bias,
+                    table,
+                    of_output,
+                    of_beside,
+                    shape,
+                    &work,
+                    v,
+                );
+            }
+            sync_cube();
+        }
+    } else {
+        #[unroll]
+        for at in 0..held_quads {
+            let row = comptime!(at / tile.column_quads);
+            finish_quad::<F, O, Out>(
+                in_registers[at],
+                4 * registers::row_quad(comptime!(row / 4), tile) + comptime!(row % 4),
+                4 * registers::column_quad(comptime!(at % tile.column_quads), tile),
+                output,
+                beside,
+                bias,
+                table,
+                of_output,
+                of_beside,
+                shape,
+                &work,
+                v,
+            );
+        }
+    }
+}

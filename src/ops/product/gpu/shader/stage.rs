@@ -1,0 +1,135 @@
+//! Brings one stage of an operand from the device's memory into workgroup memory.
+//!
+//! A thread takes a block of 4 rows by 2 terms, as four pairs of neighbours in memory. It reads them a
+//! stage early and does not touch them until they are due, so the arithmetic in between hides the wait.
+//! In workgroup memory a stage is `[terms, rows]`, whichever way the operand lies.
+
+use cubecl::prelude::*;
+
+use super::layout::{Strides, Variant};
+use crate::ops::{
+    mixed_precision::Precision,
+    runtime::{
+        cpu::activation::Nonlinearity,
+        gpu::{
+            activation::shader::activate,
+            complex::{Four, Two, two},
+        },
+    },
+};
+
+/// The block of each stage that one thread fetches from one operand.
+#[derive(CubeType)]
+pub struct Block {
+    /// Whether neighbouring terms are closer in memory than neighbouring rows.
+    along_terms: bool,
+    /// The block's place in the stage: its run of four rows, and its first term.
+    quad: usize,
+    term: usize,
+    /// The block's first row in the operand, and how many rows the operand has.
+    row: usize,
+    rows: usize,
+}
+
+#[cube]
+impl Block {
+    /// Neighbouring threads follow the operand's short stride.
+    pub fn new(strides: &Strides, first_row: usize, rows: usize, #[comptime] v: Variant) -> Block {
+        let unit = UNIT_POS as usize;
+        let quads = comptime!(v.tile.quads());
+        let along_terms = strides.column < strides.row;
+        // Along the terms, four threads read one sector of 32 bytes. More would write to one bank.
+        let quad = select(along_terms, unit / 4 % quads, unit % quads);
+        let pair = select(along_terms, unit % 4 + unit / (4 * quads) * 4, unit / quads);
+        Block { along_terms, quad, term: 2 * pair, row: first_row + 4 * quad, rows }
+    }
+}
+
+/// Reads a thread's block of the stage that starts at `first_term`, from the matrix at `start`.
+///
+/// A row or a term past the end repeats an earlier one, which needs no branch.
+#[cube]
+#[allow(clippy::too_many_arguments)]
+pub fn fetch<S: Float, N: Size>(
+    operand: &[Vector<S, N>],
+    held: &mut Array<Two<S>>,
+    block: &Block,
+    strides: &Strides,
+    start: usize,
+    first_term: usize,
+    terms: usize,
+    #[comptime] v: Variant,
+) {
+    let row_step = select(block.along_terms, 0usize, 1usize);
+    let term_step = 1 - row_step;
+    #[unroll]
+    for pair in 0..4usize {
+        let row = block.row + select(block.along_terms, pair, comptime!(pair % 2 * 2).runtime());
+        let term = first_term + block.term + row_step * comptime!(pair / 2);
+        if comptime!(v.is_aligned) {
+            let row = min(row, block.rows - 1 - row_step);
+            let term = min(term, terms - 1 - term_step);
+            let both = operand[(start + row * strides.row + term * strides.column) / 2];
+            held[pair] = two::<S>(both.extract(0usize), both.extract(1usize));
+        } else {
+            let first =
+                min(row, block.rows - 1) * strides.row + min(term, terms - 1) * strides.column;
+            let second = min(row + row_step, block.rows - 1) * strides.row
+                + min(term + term_step, terms - 1) * strides.column;
+            held[pair] = two::<S>(
+                operand[start + first].extract(0usize),
+                operand[start + second].extract(0usize),
+            );
+        }
+    }
+}
+
+/// Rounds an f32 to the bits that the tensor cores take, as [`Precision::round`] does on the host.
+#[cube]
+fn round<F: Float>(x: F, #[comptime] precision: Precision) -> F {
+    let mut rounded = x;
+    if comptime!(precision != Precision::Exact) {
+        let dropped = comptime!(precision.dropped_bits());
+        let bits = u32::reinterpret(f32::cast_from(x));
+        let mut raised = bits + comptime!(1u32 << (dropped - 1));
+        if comptime!(precision == Precision::Bf16) {
+            raised = raised - 1u32 + ((bits >> dropped) & 1u32);
+        }
+        let is_finite = (bits & 0x7fff_ffffu32) < 0x7f80_0000u32;
+        let kept = select(is_finite, raised & comptime!(u32::MAX << dropped), bits);
+        rounded = F::cast_from(f32::reinterpret(kept));
+    }
+    rounded
+}
+
+/// Writes a thread's block into the stage, activated and rounded.
+///
+/// `terms_left` counts from the stage's first term to the end of the sum. Any term past that is zero.
+#[cube]
+pub fn store<F: Float, S: Float, T: Float>(
+    held: &Array<Two<S>>,
+    stage: &mut [Four<T>],
+    block: &Block,
+    terms_left: usize,
+    table: &[Four<F>],
+    #[comptime] activation: Nonlinearity,
+    #[comptime] v: Variant,
+) {
+    #[unroll]
+    for term in 0..2usize {
+        let is_used = block.term + term < terms_left;
+        let mut values = Vector::<F, Const<4>>::new(F::new(0.0));
+        #[unroll]
+        for row in 0..4usize {
+            let value = select(
+                block.along_terms,
+                F::cast_from(held[row].extract(term)),
+                F::cast_from(held[comptime!(2 * term + row / 2)].extract(comptime!(row % 2))),
+            );
+            let value = round::<F>(activate::<F>(value, table, activation, v.series), v.rounding);
+            values.insert(row, select(is_used, value, F::new(0.0)));
+        }
+        stage[(block.term + term) * comptime!(v.pitch()) + block.quad] =
+            Vector::<T, Const<4>>::cast_from(values);
+    }
+}
