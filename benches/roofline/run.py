@@ -103,13 +103,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", default="", help="just the kernels whose names start so")
     parser.add_argument("--program", required=True, help="the `roofline` that was built")
+    parser.add_argument("--keep", type=Path, help="a new folder to leave the kernels' sources in")
     parser.add_argument("--tables", action="store_true", help="print the estimates, and stop")
     options = parser.parse_args()
     nvidia = toolkit()
     found: dict[tuple[str, str], list[Usage]] = defaultdict(list)
     with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(os.cpu_count()) as pool:
         build_mock_driver(Path(folder))
-        kernels = Path(folder) / "kernels"
+        kernels = options.keep or Path(folder) / "kernels"
         kernels.mkdir()
         # LLVM takes its exponential from the toolkit's libdevice.
         paths = {"CUDA_PATH": str(nvidia / "cuda_nvcc"), "LD_LIBRARY_PATH": folder}

@@ -6,7 +6,7 @@
 use burn::tensor::{DType, Tensor};
 
 use super::shader::{
-    HeadLaunch, NOTES, Toward, Variant, attend, attend_backward, join_rounds, take_notes,
+    HeadLaunch, NOTES, THREADS, Toward, Variant, attend, attend_backward, join_rounds, take_notes,
 };
 use crate::ops::{
     neighbours::{
@@ -119,7 +119,7 @@ pub(super) fn forward(table: NeighbourUploads, inputs: [Tensor<4>; 3]) -> Saved 
                 // Bounds: each thread writes one query of one head, and the table keeps within the planes.
                 launch!(
                     target,
-                    work,
+                    work.in_groups_of(THREADS),
                     attend,
                     [
                         variant.width,
@@ -173,7 +173,7 @@ pub(super) fn backward(
         // Bounds: a thread copies one weight and writes the notes of one query, if it has them.
         launch!(
             target,
-            work,
+            work.in_groups_of(THREADS),
             take_notes,
             [
                 variant.width,
@@ -201,7 +201,7 @@ pub(super) fn backward(
                 // Bounds: each thread writes one centre of one head, and the table keeps within the planes.
                 launch!(
                     target,
-                    work,
+                    work.in_groups_of(THREADS),
                     attend_backward,
                     [
                         variant.width,
@@ -269,7 +269,7 @@ impl<'a> Scratch<'a> {
             target,
             Work {
                 floats: 3.0 * joined * results[0].floats(),
-                ..Work::pass("attention", threads, 0, &[])
+                ..Work::pass("attention", threads, 0, &[]).in_groups_of(THREADS)
             },
             join_rounds,
             [

@@ -17,9 +17,12 @@ use cubecl::prelude::*;
 
 use crate::ops::{
     neighbours::shader::{Round, Walk},
-    runtime::gpu::{Groups, THREADS_OF_A_PASS},
+    runtime::gpu::Groups,
 };
 
+/// The size of a workgroup. Its centres lie side by side, so a large one finds more of its neighbours in the
+/// cache.
+pub const THREADS: usize = 256;
 /// The planes of each head in the notes of a backward pass: the peak, the sum of the shares, and
 /// gradient · output.
 pub const NOTES: usize = 3;
@@ -65,7 +68,7 @@ struct Seat {
 impl Seat {
     fn new(round: &Round, groups: &Groups) -> Seat {
         let group = groups.first + CUBE_POS;
-        let thread = group * THREADS_OF_A_PASS + UNIT_POS as usize;
+        let thread = group * THREADS + UNIT_POS as usize;
         let head = thread / round.centres;
         Seat {
             head,

@@ -81,8 +81,9 @@ fn write<F: Float>(memory: &mut [F], place: usize, summary: &Summary<F>) {
 fn merged<F: Float>(first: &Summary<F>, second: &Summary<F>) -> Summary<F> {
     let weight = first.weight + second.weight;
     let is_weighted = weight > F::new(0.0);
-    let first_share = select(is_weighted, first.weight / weight, F::new(1.0));
-    let second_share = select(is_weighted, second.weight / weight, F::new(0.0));
+    let inverse = F::new(1.0) / weight;
+    let first_share = select(is_weighted, first.weight * inverse, F::new(1.0));
+    let second_share = select(is_weighted, second.weight * inverse, F::new(0.0));
     let gap = (second.anchor - first.anchor) + (second.offset - first.offset);
 
     // The mean moves from the heavier part's, which keeps the step and its rounding small.
@@ -99,9 +100,10 @@ fn merged<F: Float>(first: &Summary<F>, second: &Summary<F>) -> Summary<F> {
 
     let divisor =
         larger::<F>(larger::<F>(first.divisor, second.divisor), gap.abs() * F::new(SHRINK));
-    let first_ratio = first.divisor / divisor;
-    let second_ratio = second.divisor / divisor;
-    let shrunk_gap = gap / divisor;
+    let factor = F::new(1.0) / divisor;
+    let first_ratio = first.divisor * factor;
+    let second_ratio = second.divisor * factor;
+    let shrunk_gap = gap * factor;
     let variance = first_share * first.variance * first_ratio * first_ratio
         + second_share * second.variance * second_ratio * second_ratio
         + first_share * second_share * shrunk_gap * shrunk_gap;
@@ -240,10 +242,11 @@ pub fn find_moments<F: Float>(
         let variance = select(all.variance < F::new(0.0), F::new(0.0), all.variance);
         // An ε that is divided twice may underflow, and then the root of zeros would be zero.
         let least = select(all.divisor > F::new(1.0), F::new(1e-36), F::new(0.0));
-        let epsilon = larger::<F>(epsilon[0] / all.divisor / all.divisor, least);
+        let factor = F::new(1.0) / all.divisor;
+        let epsilon = larger::<F>(epsilon[0] * factor * factor, least);
         moments[group * MOMENTS] = all.anchor;
         moments[group * MOMENTS + 1] = all.offset;
-        moments[group * MOMENTS + 2] = F::new(1.0) / (variance + epsilon).sqrt() / all.divisor;
+        moments[group * MOMENTS + 2] = factor / (variance + epsilon).sqrt();
         moments[group * MOMENTS + 3] = all.weight;
     }
 }

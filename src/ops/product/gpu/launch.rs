@@ -70,11 +70,21 @@ struct Division {
 
 /// The type and the fragment in which a device's tensor cores take this precision, if they do.
 fn tensor_cores_for(target: &Target, precision: Precision) -> Option<(ElemType, Fragment)> {
-    let operand = ElemType::Float(match precision {
-        Precision::Exact => return None,
-        Precision::Tf32 => FloatKind::TF32,
-        Precision::Bf16 => FloatKind::BF16,
-    });
+    match precision {
+        Precision::Exact => None,
+        // f16 has TF32's bits but not its range. It lets the unit tests run the tensor cores' part of the
+        // kernel on software Vulkan, which has cooperative matrices of f16 alone.
+        Precision::Tf32 if cfg!(test) => {
+            fragment_of(target, FloatKind::TF32).or_else(|| fragment_of(target, FloatKind::F16))
+        }
+        Precision::Tf32 => fragment_of(target, FloatKind::TF32),
+        Precision::Bf16 => fragment_of(target, FloatKind::BF16),
+    }
+}
+
+/// The largest fragment of this type that the device multiplies, and that fits every tile.
+fn fragment_of(target: &Target, kind: FloatKind) -> Option<(ElemType, Fragment)> {
+    let operand = ElemType::Float(kind);
     let properties = target.client.properties();
     let plane = properties.hardware.plane_size_max as usize;
     if properties.hardware.plane_size_min as usize != plane {
@@ -230,8 +240,7 @@ impl Product<'_> {
         let [read_width, write_width] = if variant.is_aligned { [2, 4] } else { [1, 1] };
         let [left, right, stored] =
             [self.left, self.right, output].map(|matrices| target.stored(matrices.buffer));
-        // Bounds: each read is clamped to the rows and terms in use, each write is guarded by its row and
-        // its column, and the strides follow the shapes.
+        // Bounds: each access is guarded by its row, and by its term or its column, and the strides follow the shapes.
         launch!(
             target,
             work,
@@ -331,5 +340,23 @@ impl Product<'_> {
                 + lookups * (4 * variant.series) as f64,
             ..Work::new("matrix product", groups, tile.threads(), &[])
         }
+    }
+}
+
+#[cfg(all(test, any(feature = "vulkan", feature = "cuda")))]
+mod tests {
+    use super::*;
+    use crate::{
+        ops::runtime::Place,
+        util::testing::{noise, there},
+    };
+
+    /// Without them, the tests of the precisions would not reach that part of the kernel.
+    #[test]
+    fn the_device_under_test_has_tensor_cores() {
+        let Place::Gpu(device) = Place::expect(&there(noise([1])).device()) else {
+            panic!("the device is no GPU")
+        };
+        assert!(tensor_cores_for(&Target::new(&device, DType::F32), Precision::Tf32).is_some());
     }
 }

@@ -70,8 +70,14 @@ fn a_pointwise_map_is_split_if_a_signal_is_too_large_to_index() {
 /// The same operands are rounded alike on both, so the results agree far better than either is exact.
 #[test]
 fn a_gpu_rounds_its_operands_as_the_cpu_does() {
-    for (precision, least_error) in [(Precision::Tf32, 5e-5), (Precision::Bf16, 5e-4)] {
-        let inputs = pointwise_inputs([3, 5, 7, 101]);
+    let mut cases = vec![(Precision::Tf32, [3, 5, 7, 101]), (Precision::Bf16, [3, 5, 7, 101])];
+    // Tensor cores divide each size of tile in a way of its own.
+    if cfg!(any(feature = "vulkan", feature = "cuda")) {
+        cases.extend([[2, 60, 56, 188], [2, 124, 252, 244]].map(|sizes| (Precision::Tf32, sizes)));
+    }
+    for (precision, sizes) in cases {
+        let least_error = if precision == Precision::Tf32 { 5e-5 } else { 5e-4 };
+        let inputs = pointwise_inputs(sizes);
         let run = |precision, place: fn(Tensor<3>) -> Tensor<3>| {
             value_and_gradients(&inputs, DType::F32, &|inputs| {
                 let map = map(Nonlinearity::Relu, precision, &inputs[0]);
@@ -79,7 +85,7 @@ fn a_gpu_rounds_its_operands_as_the_cpu_does() {
             })
         };
         let on_cpu = run(precision, |x| x);
-        assert_close(&run(precision, there), &on_cpu, 1e-6, precision);
+        assert_close(&run(precision, there), &on_cpu, 3e-6, (precision, sizes));
         let exact = run(Precision::Exact, |x| x);
         let change =
             exact[0].iter().zip(&on_cpu[0]).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max);

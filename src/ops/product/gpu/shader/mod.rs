@@ -19,14 +19,11 @@ use cubecl::prelude::*;
 use self::{
     finish::{finish_quad, write_quad},
     layout::{Assignment, ProductShape, STAGE, Strides, Variant},
-    stage::{Block, fetch, store},
+    stage::{Block, empty_block, fetch, store},
 };
 use crate::ops::runtime::{
     cpu::activation::Nonlinearity,
-    gpu::{
-        Groups,
-        complex::{Four, Two},
-    },
+    gpu::{Groups, complex::Four},
 };
 
 /// The sums over a stage's terms of the four rows that have this thread's number.
@@ -79,14 +76,17 @@ pub fn product<F: Float, L: Float, R: Float, O: Float, T: Float, In: Size, Out: 
     let first_stage = work.piece * shape.stages_in_a_piece;
     let end_stage = min(first_stage + shape.stages_in_a_piece, all_stages);
     let first_item = first_stage / stages_in_an_item;
-    let mut term = first_stage % stages_in_an_item * STAGE;
-    let mut left_start = work.start(of_left) + first_item * of_left.outer;
-    let mut right_start = work.start(of_right) + first_item * of_right.outer;
+    let first_term = first_stage % stages_in_an_item * STAGE;
+    let mut terms_left = work.used_terms - first_term;
+    let mut left_start =
+        work.start(of_left) + first_item * of_left.outer + first_term * of_left.column;
+    let mut right_start =
+        work.start(of_right) + first_item * of_right.outer + first_term * of_right.column;
 
     let left_block = Block::new(of_left, work.first_row, shape.rows, v);
     let right_block = Block::new(of_right, work.first_column, work.used_columns, v);
-    let mut left_held = Array::<Two<L>>::new(4usize);
-    let mut right_held = Array::<Two<R>>::new(4usize);
+    let mut left_held = empty_block::<L>();
+    let mut right_held = empty_block::<R>();
     let stage_quads = comptime!(STAGE * v.pitch());
     // Tensor cores load from multiples of 32 bytes.
     let mut lefts = Shared::<[Four<T>]>::new_aligned_slice(stage_quads, 32usize);
@@ -97,15 +97,13 @@ pub fn product<F: Float, L: Float, R: Float, O: Float, T: Float, In: Size, Out: 
     let sums_a_quad = work.first_column == 0 && (UNIT_POS as usize) < comptime!(tile.quads());
     let mut row_sums = Vector::<F, Const<4>>::new(F::new(0.0));
 
-    let terms = work.used_terms;
     if first_stage < end_stage {
-        fetch::<L, In>(left, &mut left_held, &left_block, of_left, left_start, term, terms, v);
-        fetch::<R, In>(right, &mut right_held, &right_block, of_right, right_start, term, terms, v);
+        fetch::<L, In>(left, &mut left_held, &left_block, of_left, left_start, terms_left, v);
+        fetch::<R, In>(right, &mut right_held, &right_block, of_right, right_start, terms_left, v);
     }
     for stage in first_stage..end_stage {
         // Share the stage that has arrived.
         let plain = comptime!(Nonlinearity::Identity);
-        let terms_left = terms - term;
         store::<F, L, T>(&left_held, &mut lefts, &left_block, terms_left, table, plain, v);
         store::<F, R, T>(
             &right_held,
@@ -119,22 +117,25 @@ pub fn product<F: Float, L: Float, R: Float, O: Float, T: Float, In: Size, Out: 
         sync_cube();
 
         // Send for the next one, which may be the first of another item.
-        term += STAGE;
-        if term >= terms {
-            term = 0;
-            left_start += of_left.outer;
-            right_start += of_right.outer;
+        left_start += STAGE * of_left.column;
+        right_start += STAGE * of_right.column;
+        if terms_left > STAGE {
+            terms_left -= STAGE;
+        } else {
+            terms_left = work.used_terms;
+            left_start = left_start + of_left.outer - stages_in_an_item * STAGE * of_left.column;
+            right_start =
+                right_start + of_right.outer - stages_in_an_item * STAGE * of_right.column;
         }
         if stage + 1 < end_stage {
-            fetch::<L, In>(left, &mut left_held, &left_block, of_left, left_start, term, terms, v);
+            fetch::<L, In>(left, &mut left_held, &left_block, of_left, left_start, terms_left, v);
             fetch::<R, In>(
                 right,
                 &mut right_held,
                 &right_block,
                 of_right,
                 right_start,
-                term,
-                terms,
+                terms_left,
                 v,
             );
         }

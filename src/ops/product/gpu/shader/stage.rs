@@ -13,7 +13,7 @@ use crate::ops::{
         cpu::activation::Nonlinearity,
         gpu::{
             activation::shader::activate,
-            complex::{Four, Two, two},
+            complex::{Four, Two, two, zero},
         },
     },
 };
@@ -26,9 +26,10 @@ pub struct Block {
     /// The block's place in the stage: its run of four rows, and its first term.
     quad: usize,
     term: usize,
-    /// The block's first row in the operand, and how many rows the operand has.
-    row: usize,
+    /// How many of the block's rows the operand has.
     rows: usize,
+    /// The floats from the start of a stage in the operand to the block.
+    offset: usize,
 }
 
 #[cube]
@@ -40,46 +41,57 @@ impl Block {
         let along_terms = strides.column < strides.row;
         // Along the terms, four threads read one sector of 32 bytes. More would write to one bank.
         let quad = select(along_terms, unit / 4 % quads, unit % quads);
-        let pair = select(along_terms, unit % 4 + unit / (4 * quads) * 4, unit / quads);
-        Block { along_terms, quad, term: 2 * pair, row: first_row + 4 * quad, rows }
+        let term = 2 * select(along_terms, unit % 4 + unit / (4 * quads) * 4, unit / quads);
+        let row = first_row + 4 * quad;
+        let offset = row * strides.row + term * strides.column;
+        Block { along_terms, quad, term, rows: max(rows, row) - row, offset }
     }
 }
 
-/// Reads a thread's block of the stage that starts at `first_term`, from the matrix at `start`.
-///
-/// A row or a term past the end repeats an earlier one, which needs no branch.
+/// The registers for a thread's block.
 #[cube]
-#[allow(clippy::too_many_arguments)]
+pub fn empty_block<S: Float>() -> Array<Two<S>> {
+    let mut held = Array::<Two<S>>::new(4usize);
+    #[unroll]
+    for pair in 0..4usize {
+        held[pair] = zero::<S>();
+    }
+    held
+}
+
+/// Reads a thread's block of the stage that starts at the float `start`, and has `terms_left` until the end
+/// of the sum.
+///
+/// A row or a term past the end is not read. Such a row's products are never written, and such a term is
+/// cleared by [`store`].
+#[cube]
 pub fn fetch<S: Float, N: Size>(
     operand: &[Vector<S, N>],
     held: &mut Array<Two<S>>,
     block: &Block,
     strides: &Strides,
     start: usize,
-    first_term: usize,
-    terms: usize,
+    terms_left: usize,
     #[comptime] v: Variant,
 ) {
     let row_step = select(block.along_terms, 0usize, 1usize);
     let term_step = 1 - row_step;
     #[unroll]
     for pair in 0..4usize {
-        let row = block.row + select(block.along_terms, pair, comptime!(pair % 2 * 2).runtime());
-        let term = first_term + block.term + row_step * comptime!(pair / 2);
-        if comptime!(v.is_aligned) {
-            let row = min(row, block.rows - 1 - row_step);
-            let term = min(term, terms - 1 - term_step);
-            let both = operand[(start + row * strides.row + term * strides.column) / 2];
-            held[pair] = two::<S>(both.extract(0usize), both.extract(1usize));
-        } else {
-            let first =
-                min(row, block.rows - 1) * strides.row + min(term, terms - 1) * strides.column;
-            let second = min(row + row_step, block.rows - 1) * strides.row
-                + min(term + term_step, terms - 1) * strides.column;
-            held[pair] = two::<S>(
-                operand[start + first].extract(0usize),
-                operand[start + second].extract(0usize),
-            );
+        let row = select(block.along_terms, pair, comptime!(pair % 2 * 2).runtime());
+        let term = row_step * comptime!(pair / 2);
+        let at = start + block.offset + row * strides.row + term * strides.column;
+        if row < block.rows && block.term + term < terms_left {
+            if comptime!(v.is_aligned) {
+                let both = operand[at / 2];
+                held[pair] = two::<S>(both.extract(0usize), both.extract(1usize));
+            } else {
+                let has_second =
+                    row + row_step < block.rows && block.term + term + term_step < terms_left;
+                let step = select(has_second, min(strides.row, strides.column), 0usize);
+                held[pair] =
+                    two::<S>(operand[at].extract(0usize), operand[at + step].extract(0usize));
+            }
         }
     }
 }
