@@ -14,7 +14,8 @@ use crate::{
     nn::{
         AreaNormConfig, BilinearConfig, ComplexConvConfig, CrpsLossConfig, DiscoBasis,
         DiscoConvConfig, Precision, Reach, ScatteringConfig, SfnoBlockConfig, SfnoConfig,
-        SphereAttentionConfig, SphereConvConfig, SpinNormConfig, SpinReluConfig,
+        So3LiftConfig, SphereAttentionConfig, SphereConvConfig, SpinConvConfig, SpinNormConfig,
+        SpinReluConfig,
     },
     ops,
 };
@@ -232,6 +233,18 @@ fn layers() -> Vec<Case> {
         Case::new(["matrix product", "SphereConv, 6 to 5 channels"], LAYER, move |trial| {
             let layer =
                 SphereConvConfig::new(ShtConfig::new(grid()), [6, 5]).init(&trial.device)?;
+            Ok(trial.layer(layer).forward(trial.real(shape)).reshape([-1]))
+        }),
+        Case::new(["parts of a mixing", "SpinConv, spins 0 and 1"], LAYER, move |trial| {
+            let spins = [vec![0, 1], vec![0, 1]];
+            let layer =
+                SpinConvConfig::new(ShtConfig::new(grid()), spins, [3, 2]).init(&trial.device)?;
+            Ok(flat(trial.layer(layer).forward(trial.complex([2, 2, 3, 13, 27]))))
+        }),
+        Case::new(["parts of a mixing", "So3Lift, 6 to 2 channels"], LAYER, move |trial| {
+            let output = WignerConfig::new(Grid::gl(5), 2);
+            let layer =
+                So3LiftConfig::new(ShtConfig::new(grid()), output, [6, 2]).init(&trial.device)?;
             Ok(trial.layer(layer).forward(trial.real(shape)).reshape([-1]))
         }),
         Case::new(["joining halves", "ComplexConv, 6 to 5 channels"], LAYER, move |trial| {

@@ -7,7 +7,7 @@
 //! Time grows with the pairs of neighbours, but memory does not. Only the inputs, the output and a
 //! few numbers for each query are saved, and the backward pass finds the scores again. The composed
 //! form lists every pair. It is the definition that tests hold the kernels to, and it is what a
-//! server runs.
+//! server runs. If every key is a neighbour of every query, a GPU takes matrix products instead.
 
 mod cpu;
 #[cfg(gpu)]

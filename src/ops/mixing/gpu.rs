@@ -1,4 +1,5 @@
-//! The mixing of real fields on a GPU, as one matrix product for each pass.
+//! The mixing of real fields on a GPU, as one matrix product for each pass. `parts` gives complex fields the
+//! same layout.
 //!
 //! The product takes the degrees as a batch axis where they lie, and multiplies only the triangle of orders
 //! m ≤ ℓ. It writes the zeros above the triangle and adds the bias itself, so no tensor is cut, padded or

@@ -7,6 +7,8 @@
 pub(crate) mod cpu;
 #[cfg(gpu)]
 mod gpu;
+#[cfg(gpu)]
+mod parts;
 
 use burn::tensor::Tensor;
 use pulp::Arch;
@@ -46,7 +48,7 @@ impl Mixing {
         }
     }
 
-    /// The same mixing in another precision. On a GPU only that of real fields has any but the exact one.
+    /// The same mixing in another precision.
     pub fn with_precision(self, precision: Precision) -> Self {
         Self { precision, ..self }
     }
@@ -63,33 +65,44 @@ impl Mixing {
         monopoles: Option<Tensor<1>>,
     ) -> Tensor<4> {
         #[cfg(gpu)]
-        if let Some(kernel) = self.kernel_for_gpu(&x, &matrices, monopoles.as_ref()) {
-            return kernel.apply(x, matrices, monopoles);
+        if let Some(kernel) = self.kernel_for_gpu(&x, matrices.dims()[0]) {
+            let monopoles = monopoles.map(|values| self.for_each_part(values));
+            return self.to.join(kernel.apply(self.from.split(x), matrices, monopoles));
         }
         let Some(cpu) = Cpu::of(&x.device()) else { return self.composed(x, matrices, monopoles) };
         self.precision.imitate(x, matrices, |x, matrices| self.on_cpu(cpu, x, matrices, monopoles))
     }
 
-    /// The kernel for these operands, if they are real fields on a GPU, and not too large to index.
+    /// The kernel for this input and so many matrices, if the input is on a GPU and not too large to index.
     #[cfg(gpu)]
-    fn kernel_for_gpu(
-        &self,
-        x: &Tensor<4>,
-        matrices: &Tensor<3>,
-        monopoles: Option<&Tensor<1>>,
-    ) -> Option<gpu::RealMixing> {
+    fn kernel_for_gpu(&self, x: &Tensor<4>, degrees: usize) -> Option<gpu::RealMixing> {
         let Ok(place @ Place::Gpu(_)) = Place::of(&x.device()) else { return None };
-        let Self { from, to, precision, .. } = *self;
+        let [from, to] = [self.from, self.to].map(MixingSide::in_parts);
         let batch = x.dims()[0];
         let dtype = x.dtype();
         let floats = [from, to].map(|side| batch * side.planes * side.degrees * side.floats());
         let capacity = place.capacity();
         require(&capacity, floats[1], dtype);
-        let is_served = [from, to].iter().all(|side| side.components == Components::Real)
-            && monopoles.is_none_or(|values| values.dims() == [to.planes])
-            && floats.iter().all(|&floats| floats <= capacity.buffer_floats);
-        let degrees = matrices.dims()[0];
-        is_served.then_some(gpu::RealMixing { from, to, batch, degrees, precision, dtype })
+        let kernel = gpu::RealMixing { from, to, batch, degrees, precision: self.precision, dtype };
+        floats.iter().all(|&floats| floats <= capacity.buffer_floats).then_some(kernel)
+    }
+
+    /// Spreads a value for each run of the output's planes to one for each of its components. Only the real part
+    /// of a run's first plane has any but zero.
+    #[cfg(gpu)]
+    fn for_each_part(&self, monopoles: Tensor<1>) -> Tensor<1> {
+        let [runs] = monopoles.dims();
+        if runs == self.to.size() {
+            return monopoles;
+        }
+        let real_part = usize::from(self.to.components == Components::TwoFields);
+        let zeros = Tensor::<2>::zeros(
+            [runs, self.to.size() / runs],
+            (&monopoles.device(), monopoles.dtype()),
+        );
+        zeros
+            .slice_assign([0..runs, real_part..real_part + 1], monopoles.unsqueeze_dim(1))
+            .flatten(0, 1)
     }
 
     fn on_cpu(

@@ -146,8 +146,9 @@ fn gelu_and_its_slope_are_good_to_the_rounding_of_their_type() {
 
 #[test]
 fn mixings_agree_on_the_triangle_and_write_zeros_above_it() {
-    let side = |[planes, degrees, orders]: [usize; 3]| MixingSide {
-        components: Components::Real,
+    use Components::{ReAndIm, Real, TwoFields};
+    let side = |components, [planes, degrees, orders]: [usize; 3]| MixingSide {
+        components,
         planes,
         degrees,
         orders,
@@ -159,17 +160,21 @@ fn mixings_agree_on_the_triangle_and_write_zeros_above_it() {
         // The weights' gradient has pieces, and the higher degrees have several tiles of columns.
         (29, [6, 40, 40], [4, 40, 40], 37),
     ];
-    for (batch, from, to, degrees) in cases {
-        let [from, to] = [from, to].map(side);
+    let kinds = [(Real, Real), (ReAndIm, ReAndIm), (Real, TwoFields), (TwoFields, TwoFields)];
+    let all = kinds.into_iter().flat_map(|kinds| cases.map(|case| (kinds, case)));
+    for ((first, second), (batch, from, to, degrees)) in all {
+        let from = side(first, from);
+        let to = side(second, to);
         let mask = |side: MixingSide, x: Tensor<4>| {
-            let MixingSide { degrees, orders, .. } = side;
-            Mask::new(Triangle { degrees, orders, lowest_degree: 0, real: true }).composed(x, None)
+            let MixingSide { degrees, orders, components, .. } = side;
+            let real = components == Real;
+            Mask::new(Triangle { degrees, orders, lowest_degree: 0, real }).composed(x, None)
         };
         let mixing = Mixing::new(from, to);
         let shapes = [
             [batch, from.planes, from.degrees, from.floats()],
-            [1, degrees, to.planes, from.planes],
-            [1, 1, 1, to.planes],
+            [1, degrees, to.size(), from.size()],
+            [1, 1, 1, 2],
         ];
         assert_same(
             shapes.map(noise),
@@ -181,7 +186,7 @@ fn mixings_agree_on_the_triangle_and_write_zeros_above_it() {
                 let monopoles = Some(monopoles.flatten(0, 3));
                 mixing.composed(mask(from, x), matrices.squeeze_dim(0), monopoles)
             },
-            shapes,
+            (from, to),
         );
     }
 }
