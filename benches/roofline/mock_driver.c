@@ -32,7 +32,6 @@ DOES_NOTHING(cuFuncSetAttribute)
 DOES_NOTHING(cuLaunchKernel)
 DOES_NOTHING(cuMemFree_v2)
 DOES_NOTHING(cuMemFreeAsync)
-DOES_NOTHING(cuMemcpy2DAsync_v2)
 DOES_NOTHING(cuMemcpyDtoDAsync_v2)
 DOES_NOTHING(cuMemcpyHtoDAsync_v2)
 DOES_NOTHING(cuModuleUnload)
@@ -95,4 +94,25 @@ int cuMemcpyDtoHAsync_v2(void *host, uint64_t address, size_t bytes) {
     FILE *reads = fopen(getenv("MOCK_DRIVER_READS"), "a");
     fputc('.', reads);
     return fclose(reads);
+}
+
+/* One side of a copy of padded rows. */
+struct side {
+    size_t x, y;
+    int memory_type; /* 1 is the host's memory. */
+    char *host;
+    uint64_t address;
+    void *array;
+    size_t pitch;
+};
+
+struct copy_of_rows {
+    struct side source, target;
+    size_t row_bytes, rows;
+};
+
+int cuMemcpy2DAsync_v2(const struct copy_of_rows *copy) {
+    if (copy->target.memory_type != 1) return 0;
+    size_t bytes = (copy->rows - 1) * copy->target.pitch + copy->row_bytes;
+    return cuMemcpyDtoHAsync_v2(copy->target.host, copy->source.address, bytes);
 }

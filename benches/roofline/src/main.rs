@@ -25,7 +25,7 @@ fn main() -> Result<ExitCode, Box<dyn Error>> {
     let device = Device::cuda(0);
     DeviceCheck::probe(&device)?;
     // A mock that lost count of the reads would let any step pass.
-    if counts::of(&device, || Tensor::<1>::zeros([1], &device).into_data()).is_ok() {
+    if counts::of(&device, || Tensor::<1>::zeros([1], &device).into_scalar::<f32>()).is_ok() {
         return Err("a read from the device went unnoticed".into());
     }
     let steps_are_ahead = steps::print_table(&device)?;

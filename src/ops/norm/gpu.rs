@@ -5,8 +5,8 @@ use burn::tensor::{DType, Tensor};
 use super::{
     Norm,
     shader::{
-        CHUNK, MOMENTS, NormShapeLaunch, SUMMARY, find_moments, normalise, normalise_backward,
-        sum_gradients, summarise_chunks,
+        CHUNK, MOMENTS, NormShapeLaunch, find_moments, normalise, normalise_backward,
+        sum_gradients, summarise_chunks, summary::SUMMARY,
     },
 };
 use crate::ops::{

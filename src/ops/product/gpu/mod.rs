@@ -4,6 +4,7 @@
 mod launch;
 mod operands;
 mod shader;
+mod tiles;
 
 use burn::tensor::{DType, Tensor};
 

@@ -116,7 +116,7 @@ pub fn product<F: Float, L: Float, R: Float, O: Float, T: Float, In: Size, Out: 
         );
         sync_cube();
 
-        // Send for the next one, which may be the first of another item.
+        // Start to read the next one, which may be the first of another item.
         left_start += STAGE * of_left.column;
         right_start += STAGE * of_right.column;
         if terms_left > STAGE {
@@ -170,8 +170,11 @@ pub fn product<F: Float, L: Float, R: Float, O: Float, T: Float, In: Size, Out: 
             Shared::<[Four<F>]>::new_aligned_slice(comptime!(v.result_floats() / 4), 32usize);
         #[unroll]
         for number in 0..in_fragments.len() {
-            let start =
-                tensor_cores::spill::<F>(in_fragments.index(number), &mut results, fragment);
+            let start = tensor_cores::write_fragment::<F>(
+                in_fragments.index(number),
+                &mut results,
+                fragment,
+            );
             sync_cube();
             let lane = UNIT_POS as usize % fragment.plane;
             for quad in

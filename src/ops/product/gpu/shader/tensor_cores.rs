@@ -2,7 +2,7 @@
 //!
 //! The workgroup's planes stand in two columns over the tile, and each holds the fragments of sums that
 //! cover its part. In the largest tile on NVIDIA's GPUs that is 2 × 4 fragments of 16 × 16, so six loads
-//! feed eight products. Which thread holds which entry of a fragment is the hardware's secret, so the
+//! feed eight products. Which thread holds which entry of a fragment is not specified, so the
 //! results pass through workgroup memory.
 
 use cubecl::{
@@ -132,7 +132,7 @@ pub fn multiply<F: Float, T: Float>(
 
 /// Writes a fragment of sums, row by row, to this plane's part of `results`. It returns where that starts.
 #[cube]
-pub fn spill<F: Float>(
+pub fn write_fragment<F: Float>(
     sums: &Matrix<F>,
     results: &mut [Four<F>],
     #[comptime] fragment: Fragment,

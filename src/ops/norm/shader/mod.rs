@@ -1,15 +1,13 @@
 //! The kernels of a normalisation by area.
 //!
-//! A workgroup takes one chunk of one channel. In the forward pass it summarises the chunk by its weight,
-//! mean and variance. Summaries merge without cancellation (Chan, Golub and LeVeque, 1979), so the input is
-//! read once for its moments and once more for the result.
-//!
-//! f32 needs two more precautions. A mean is held as an anchor and a small offset, so a large mean costs no
-//! accuracy. And a variance is held over the square of a divisor, so the squares of large values stay in
-//! range.
+//! A workgroup takes one chunk of one channel. In the forward pass it summarises the chunk, and the summaries
+//! of a group are then merged. So the input is read once for its moments, and once more for the result.
+
+pub mod summary;
 
 use cubecl::prelude::*;
 
+use self::summary::{SHRINK, SUMMARY, Summary, larger, merge_all, merged, read, write};
 use crate::ops::runtime::gpu::{
     Groups,
     team::{THREADS_OF_A_SUM, team_sum},
@@ -18,12 +16,8 @@ use crate::ops::runtime::gpu::{
 /// The samples that each thread takes of a chunk. It holds them in registers between its two sums.
 pub const HELD: usize = 16;
 pub const CHUNK: usize = HELD * THREADS_OF_A_SUM;
-/// The floats of a [`Summary`] in memory.
-pub const SUMMARY: usize = 5;
 /// The floats of a group's moments: the mean's anchor and its offset, 1 / √(σ² + ε), and the group's weight.
 pub const MOMENTS: usize = 4;
-/// A divisor brings values down to at most the inverse of this, where f32 holds their squares.
-const SHRINK: f32 = 1e-9;
 
 #[derive(CubeLaunch, CubeType)]
 pub struct NormShape {
@@ -37,93 +31,6 @@ pub struct NormShape {
     pub runs: usize,
     /// The groups of all items together.
     pub groups: usize,
-}
-
-/// Some samples: their weight, their mean `anchor` + `offset`, and their variance over `divisor`².
-#[derive(CubeType)]
-struct Summary<F: Float> {
-    weight: F,
-    anchor: F,
-    offset: F,
-    divisor: F,
-    variance: F,
-}
-
-#[cube]
-fn larger<F: Float>(first: F, second: F) -> F {
-    select(second > first, second, first)
-}
-
-#[cube]
-fn read<F: Float>(memory: &[F], place: usize) -> Summary<F> {
-    let at = place * SUMMARY;
-    Summary::<F> {
-        weight: memory[at],
-        anchor: memory[at + 1],
-        offset: memory[at + 2],
-        divisor: memory[at + 3],
-        variance: memory[at + 4],
-    }
-}
-
-#[cube]
-fn write<F: Float>(memory: &mut [F], place: usize, summary: &Summary<F>) {
-    let at = place * SUMMARY;
-    memory[at] = summary.weight;
-    memory[at + 1] = summary.anchor;
-    memory[at + 2] = summary.offset;
-    memory[at + 3] = summary.divisor;
-    memory[at + 4] = summary.variance;
-}
-
-/// The summary of the samples of two summaries.
-#[cube]
-fn merged<F: Float>(first: &Summary<F>, second: &Summary<F>) -> Summary<F> {
-    let weight = first.weight + second.weight;
-    let is_weighted = weight > F::new(0.0);
-    let inverse = F::new(1.0) / weight;
-    let first_share = select(is_weighted, first.weight * inverse, F::new(1.0));
-    let second_share = select(is_weighted, second.weight * inverse, F::new(0.0));
-    let gap = (second.anchor - first.anchor) + (second.offset - first.offset);
-
-    // The mean moves from the heavier part's, which keeps the step and its rounding small.
-    let is_first_heavier = first_share >= second_share;
-    let start = select(is_first_heavier, first.anchor, second.anchor);
-    let step = select(
-        is_first_heavier,
-        first.offset + gap * second_share,
-        second.offset - gap * first_share,
-    );
-    // The offset takes what the anchor's rounding leaves. The choice keeps a compiler from cancelling that.
-    let anchor = select(is_weighted, start + step, second.anchor);
-    let moved = anchor - start;
-
-    let divisor =
-        larger::<F>(larger::<F>(first.divisor, second.divisor), gap.abs() * F::new(SHRINK));
-    let factor = F::new(1.0) / divisor;
-    let first_ratio = first.divisor * factor;
-    let second_ratio = second.divisor * factor;
-    let shrunk_gap = gap * factor;
-    let variance = first_share * first.variance * first_ratio * first_ratio
-        + second_share * second.variance * second_ratio * second_ratio
-        + first_share * second_share * shrunk_gap * shrunk_gap;
-    Summary::<F> { weight, anchor, offset: step - moved, divisor, variance }
-}
-
-/// Merges the summaries that all threads have written to their places in `memory`, as a tree. The result
-/// is in the first place.
-#[cube]
-fn merge_all<F: Float>(memory: &mut [F]) {
-    let unit = UNIT_POS as usize;
-    let mut half = THREADS_OF_A_SUM.runtime() / 2;
-    while half > 0 {
-        sync_cube();
-        if unit < half {
-            let both = merged::<F>(&read::<F>(&*memory, unit), &read::<F>(&*memory, unit + half));
-            write::<F>(memory, unit, &both);
-        }
-        half /= 2;
-    }
 }
 
 /// The place in its channel of the sample that this thread takes in one turn of a chunk.
