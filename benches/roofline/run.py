@@ -101,7 +101,7 @@ def usages(nvidia: Path, source: Path) -> list[Usage]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", default="", help="just the kernels whose names start so")
+    parser.add_argument("--only", help="just the kernels of the check's cases with this text")
     parser.add_argument("--program", required=True, help="the `roofline` that was built")
     parser.add_argument("--keep", type=Path, help="a new folder to leave the kernels' sources in")
     parser.add_argument("--tables", action="store_true", help="print the estimates, and stop")
@@ -116,10 +116,11 @@ def main() -> None:
         paths = {"CUDA_PATH": str(nvidia / "cuda_nvcc"), "LD_LIBRARY_PATH": folder}
         paths["MOCK_DRIVER_READS"] = str(Path(folder) / "reads")
         command = [options.program] if options.tables else [options.program, kernels]
+        command += [options.only] if options.only and not options.tables else []
         status = subprocess.run(command, env=os.environ | paths, check=False).returncode
         if options.tables:
             sys.exit(status)
-        sources = sorted(kernels.glob(f"{options.only}*"))
+        sources = sorted(kernels.iterdir())
         for of_source in pool.map(lambda source: usages(nvidia, source), sources):
             for usage in of_source:
                 found[usage.kernel, usage.compiler].append(usage)
@@ -137,7 +138,7 @@ def main() -> None:
         cores = ", ".join(sorted({kind for usage in variants for kind in usage.tensor_core_types}))
         print(f"| {kernel} | {compiler} | {count} | {single} | {double} | {spilt} | {cores} |")
         spills += spilt
-        lacks_cores |= kernel == "matrix product" and cores != "bf16, tf32"
+        lacks_cores |= kernel == "matrix product" and cores != "bf16, tf32" and not options.only
     sys.exit(1 if status or spills or lacks_cores or not found else 0)
 
 

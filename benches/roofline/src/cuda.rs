@@ -77,10 +77,10 @@ pub fn listen() {
     KERNEL_OBSERVER.get_or_init(|| translate);
 }
 
-/// Launches the cases of the check, and writes a file for each variant so far.
-pub fn write_all(device: &Device, folder: &Path) -> Result<(), Box<dyn Error>> {
+/// Launches the cases of the check that pass the filter, and writes a file for each variant so far.
+pub fn write_all(device: &Device, folder: &Path, filter: &str) -> Result<(), Box<dyn Error>> {
     // On the mock driver the numbers mean nothing, but every case must still reach its end.
-    let report = DeviceCheck::new().run(device)?;
+    let report = DeviceCheck::new().with_filter(filter).run(device)?;
     if let Some(failure) = report.kernels.iter().find_map(|kernel| kernel.failure.as_deref()) {
         return Err(failure.into());
     }

@@ -132,7 +132,7 @@ impl Call {
             self.work(16, &[input, &summaries]),
             summarise_chunks,
             [input.argument(), weights.argument(), summaries.argument(), self.argument()],
-            [self.is_centred, target.stored(input)]
+            [self.is_centred, self.dtype != DType::F64, target.stored(input)]
         );
         let epsilon = target.constant(self.epsilon);
         // Bounds: each workgroup reads the summaries of one group, and writes its moments.
@@ -141,7 +141,7 @@ impl Call {
             Work::new("norm", self.groups(), THREADS_OF_A_SUM, &[&summaries, moments]),
             find_moments,
             [summaries.argument(), epsilon.argument(), moments.argument(), self.argument()],
-            []
+            [self.dtype != DType::F64]
         );
     }
 

@@ -7,7 +7,7 @@ pub mod summary;
 
 use cubecl::prelude::*;
 
-use self::summary::{SHRINK, SUMMARY, Summary, larger, merge_all, merged, read, write};
+use self::summary::{SUMMARY, Summary, divisor_for, larger, merge_all, merged, read, write};
 use crate::ops::runtime::gpu::{
     Groups,
     team::{THREADS_OF_A_SUM, team_sum},
@@ -59,6 +59,7 @@ pub fn summarise_chunks<F: Float, S: Float>(
     shape: &NormShape,
     groups: &Groups,
     #[comptime] is_centred: bool,
+    #[comptime] is_single: bool,
     #[define(S)] _stored: ElemType,
     #[define(F)] _float: ElemType,
 ) {
@@ -92,9 +93,8 @@ pub fn summarise_chunks<F: Float, S: Float>(
         peak = larger::<F>(peak, (values[turn] - origin).abs());
     }
     let anchor = if is_centred { origin + rough } else { F::new(0.0) };
-    let divisor = larger::<F>(F::new(1.0), peak * F::new(SHRINK));
+    let (divisor, factor) = divisor_for::<F>(peak, F::new(1.0), is_single);
 
-    let factor = F::new(1.0) / divisor;
     let mut remainder = F::new(0.0);
     let mut squares = F::new(0.0);
     #[unroll]
@@ -110,7 +110,7 @@ pub fn summarise_chunks<F: Float, S: Float>(
 
     let mut memory = Shared::<[F]>::new_slice(comptime!(SUMMARY * THREADS_OF_A_SUM));
     write::<F>(&mut memory, UNIT_POS as usize, &summary);
-    merge_all::<F>(&mut memory);
+    merge_all::<F>(&mut memory, is_single);
     if UNIT_POS == 0 {
         write::<F>(summaries, chunk, &read::<F>(&memory, 0usize));
     }
@@ -124,6 +124,7 @@ pub fn find_moments<F: Float>(
     moments: &mut [F],
     shape: &NormShape,
     groups: &Groups,
+    #[comptime] is_single: bool,
     #[define(F)] _float: ElemType,
 ) {
     let group = groups.first + CUBE_POS;
@@ -140,16 +141,16 @@ pub fn find_moments<F: Float>(
     }
     for chunk in range_stepped(unit + THREADS_OF_A_SUM, count, THREADS_OF_A_SUM) {
         let next = read::<F>(summaries, group * count + chunk);
-        let both = merged::<F>(&read::<F>(&memory, unit), &next);
+        let both = merged::<F>(&read::<F>(&memory, unit), &next, is_single);
         write::<F>(&mut memory, unit, &both);
     }
-    merge_all::<F>(&mut memory);
+    merge_all::<F>(&mut memory, is_single);
     if unit == 0 {
         let all = read::<F>(&memory, 0usize);
         let variance = select(all.variance < F::new(0.0), F::new(0.0), all.variance);
         // An ε that is divided twice may underflow, and then the root of zeros would be zero.
         let least = select(all.divisor > F::new(1.0), F::new(1e-36), F::new(0.0));
-        let factor = F::new(1.0) / all.divisor;
+        let (_, factor) = divisor_for::<F>(F::new(0.0), all.divisor, is_single);
         let epsilon = larger::<F>(epsilon[0] * factor * factor, least);
         moments[group * MOMENTS] = all.anchor;
         moments[group * MOMENTS + 1] = all.offset;
@@ -217,8 +218,7 @@ pub fn sum_gradients<F: Float, S: Float>(
         if sample < shape.samples {
             let place = plane * shape.samples + sample;
             let of_sample = F::cast_from(gradient[place]);
-            products +=
-                of_sample * normalised::<F>(F::cast_from(input[place]), anchor, offset, scale);
+            products += of_sample * ((F::cast_from(input[place]) - anchor) * scale);
             gradients += of_sample;
         }
     }
@@ -228,7 +228,8 @@ pub fn sum_gradients<F: Float, S: Float>(
     products = team_sum::<F>(products, &mut for_products, unit, THREADS_OF_A_SUM, 1usize);
     gradients = team_sum::<F>(gradients, &mut for_gradients, unit, THREADS_OF_A_SUM, 1usize);
     if unit == 0 {
-        sums[chunk] = products;
+        // The offset is too small to take off each sample, yet it counts in a sum over them all.
+        sums[chunk] = products - offset * scale * gradients;
         sums[shape.groups * shape.channels_in_group * shape.chunks + chunk] = gradients;
     }
 }

@@ -11,7 +11,7 @@ use crate::ops::runtime::gpu::team::THREADS_OF_A_SUM;
 /// The floats of a [`Summary`] in memory.
 pub const SUMMARY: usize = 5;
 /// A divisor brings values down to at most the inverse of this, where f32 holds their squares.
-pub const SHRINK: f32 = 1e-9;
+const SHRINK: f32 = 1e-9;
 
 /// Some samples: their weight, their mean `anchor` + `offset`, and their variance over `divisor`².
 #[derive(CubeType)]
@@ -50,9 +50,25 @@ pub fn write<F: Float>(memory: &mut [F], place: usize, summary: &Summary<F>) {
     memory[at + 4] = summary.variance;
 }
 
+/// The divisor for values up to `peak`, which is no less than `least`, and its inverse. f64 needs none.
+#[cube]
+pub fn divisor_for<F: Float>(peak: F, least: F, #[comptime] is_single: bool) -> (F, F) {
+    let mut divisor = F::new(1.0);
+    let mut inverse = F::new(1.0);
+    if is_single {
+        divisor = larger::<F>(least, peak * F::new(SHRINK));
+        inverse /= divisor;
+    }
+    (divisor, inverse)
+}
+
 /// The summary of the samples of two summaries.
 #[cube]
-pub fn merged<F: Float>(first: &Summary<F>, second: &Summary<F>) -> Summary<F> {
+pub fn merged<F: Float>(
+    first: &Summary<F>,
+    second: &Summary<F>,
+    #[comptime] is_single: bool,
+) -> Summary<F> {
     let weight = first.weight + second.weight;
     let is_weighted = weight > F::new(0.0);
     let inverse = F::new(1.0) / weight;
@@ -72,9 +88,8 @@ pub fn merged<F: Float>(first: &Summary<F>, second: &Summary<F>) -> Summary<F> {
     let anchor = select(is_weighted, start + step, second.anchor);
     let moved = anchor - start;
 
-    let divisor =
-        larger::<F>(larger::<F>(first.divisor, second.divisor), gap.abs() * F::new(SHRINK));
-    let factor = F::new(1.0) / divisor;
+    let least = larger::<F>(first.divisor, second.divisor);
+    let (divisor, factor) = divisor_for::<F>(gap.abs(), least, is_single);
     let first_ratio = first.divisor * factor;
     let second_ratio = second.divisor * factor;
     let shrunk_gap = gap * factor;
@@ -87,13 +102,17 @@ pub fn merged<F: Float>(first: &Summary<F>, second: &Summary<F>) -> Summary<F> {
 /// Merges the summaries that all threads have written to their places in `memory`, as a tree. The result
 /// is in the first place.
 #[cube]
-pub fn merge_all<F: Float>(memory: &mut [F]) {
+pub fn merge_all<F: Float>(memory: &mut [F], #[comptime] is_single: bool) {
     let unit = UNIT_POS as usize;
     let mut half = THREADS_OF_A_SUM.runtime() / 2;
     while half > 0 {
         sync_cube();
         if unit < half {
-            let both = merged::<F>(&read::<F>(&*memory, unit), &read::<F>(&*memory, unit + half));
+            let both = merged::<F>(
+                &read::<F>(&*memory, unit),
+                &read::<F>(&*memory, unit + half),
+                is_single,
+            );
             write::<F>(memory, unit, &both);
         }
         half /= 2;

@@ -154,6 +154,9 @@ pub fn product<F: Float, L: Float, R: Float, O: Float, T: Float, In: Size, Out: 
         sync_cube();
     }
 
+    // The loop needs nearly all registers. So the assignment is not kept through it, but found again, by way of
+    // a choice that always holds and that a compiler cannot see through.
+    let work = Assignment::new(select(terms_left > 0, group, 0usize), shape, tile.side);
     if comptime!(v.sums_rows) {
         let row = work.first_row + 4 * UNIT_POS as usize;
         if sums_a_quad && row < shape.rows {
