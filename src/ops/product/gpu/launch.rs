@@ -144,6 +144,8 @@ impl Product<'_> {
             bias: finish.bias.map_or(BiasPlace::Nowhere, |(place, _)| place),
             beside: finish.beside.map_or(Beside::Nothing, |(role, _)| role),
             sums_rows: division.row_sums.is_some(),
+            // Both together would spill registers, and a sum over a layer's samples is in pieces in any case.
+            sums_by_stage: bare.sums_by_stage && division.row_sums.is_none(),
             ..bare
         };
         let cores = tensor_cores_for(target, self.precision.for_type(target.dtype));
@@ -242,7 +244,8 @@ impl Product<'_> {
                 (unit, tile.threads() / fragment.plane * loads * fragment.side)
             }
         };
-        let staged = steps * (2 * tile.side + read_in_a_step) as f64;
+        let for_row_sums = if variant.sums_rows { 2 * tile.side } else { 0 };
+        let staged = steps * (2 * tile.side + read_in_a_step + for_row_sums) as f64;
         let through_results = if variant.fragment.is_some() { 2.0 * written } else { 0.0 };
         let lookups = match (variant.activation, variant.beside) {
             (Nonlinearity::Gelu, _) => steps * tile.side as f64,

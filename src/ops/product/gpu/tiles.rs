@@ -86,9 +86,11 @@ impl Product<'_> {
             sums_rows: false,
         };
         let room = capacity(&target.client).workgroup_bytes / target.dtype.size();
-        // In f64 the largest tile would spill its registers.
-        let may_be_largest =
-            !is_double && (running_terms <= LONGEST_RUNNING_SUM || precision != Precision::Exact);
+        // In f64 any tile but the smallest would spill its registers.
+        if is_double {
+            return with_tile(TILES[2].0);
+        }
+        let may_be_largest = running_terms <= LONGEST_RUNNING_SUM || precision != Precision::Exact;
         let Sizes { rows, columns, .. } = self.sizes;
         let time = |(tile, time): &(Tile, f64)| {
             time * rows.next_multiple_of(tile.side) as f64

@@ -94,8 +94,9 @@ impl Variant {
         self.fragment.map_or(0, |it| self.tile.threads() / it.plane * it.side * it.side)
     }
 
+    /// The floats of workgroup memory, with room for the sums of the rows.
     pub fn workgroup_floats(self) -> usize {
-        2 * STAGE * 4 * self.pitch() + self.result_floats()
+        2 * STAGE * 4 * self.pitch() + 4 * self.tile.threads() + self.result_floats()
     }
 }
 

@@ -19,24 +19,12 @@ use cubecl::prelude::*;
 use self::{
     finish::{finish_quad, write_quad},
     layout::{Assignment, ProductShape, STAGE, Strides, Variant},
-    stage::{Block, empty_block, fetch, store},
+    stage::{Block, empty_block, fetch, store, sum_terms},
 };
 use crate::ops::runtime::{
     cpu::activation::Nonlinearity,
     gpu::{Groups, complex::Four},
 };
-
-/// The sums over a stage's terms of the four rows that have this thread's number.
-#[cube]
-fn sum_rows<F: Float, T: Float>(lefts: &[Four<T>], #[comptime] v: Variant) -> Four<F> {
-    let mut sums = Vector::<F, Const<4>>::new(F::new(0.0));
-    #[unroll]
-    for term in 0..STAGE {
-        let at = comptime!(term * v.pitch()) + UNIT_POS as usize;
-        sums += Vector::<F, Const<4>>::cast_from(lefts[at]);
-    }
-    sums
-}
 
 /// The sums are in the type `F`. The operands are stored in `L` and `R`, the output in `O`, and a stage in
 /// workgroup memory in `T`. `In` and `Out` are how many values one access to a buffer takes.
@@ -94,8 +82,12 @@ pub fn product<F: Float, L: Float, R: Float, O: Float, T: Float, In: Size, Out: 
     let held_quads = comptime!(if uses_cores { 1 } else { registers::held_quads(tile) });
     let mut in_registers = registers::zeros::<F>(held_quads);
     let in_fragments = tensor_cores::zeros::<F>(v);
-    let sums_a_quad = work.first_column == 0 && (UNIT_POS as usize) < comptime!(tile.quads());
-    let mut row_sums = Vector::<F, Const<4>>::new(F::new(0.0));
+    // The loop has no registers to spare for the sums of the left operand's rows.
+    let mut row_sums =
+        Shared::<[Four<F>]>::new_slice(comptime!(if v.sums_rows { tile.threads() } else { 1 }));
+    if comptime!(v.sums_rows) {
+        row_sums[left_block.number(v)] = Vector::<F, Const<4>>::new(F::new(0.0));
+    }
 
     if first_stage < end_stage {
         fetch::<L, In>(left, &mut left_held, &left_block, of_left, left_start, terms_left, v);
@@ -105,6 +97,9 @@ pub fn product<F: Float, L: Float, R: Float, O: Float, T: Float, In: Size, Out: 
         // Share the stage that has arrived.
         let plain = comptime!(Nonlinearity::Identity);
         store::<F, L, T>(&left_held, &mut lefts, &left_block, terms_left, table, plain, v);
+        if comptime!(v.sums_rows) {
+            row_sums[left_block.number(v)] += sum_terms::<F, T>(&lefts, &left_block, v);
+        }
         store::<F, R, T>(
             &right_held,
             &mut rights,
@@ -145,12 +140,6 @@ pub fn product<F: Float, L: Float, R: Float, O: Float, T: Float, In: Size, Out: 
         } else {
             registers::multiply::<F, T>(&mut in_registers, &lefts, &rights, v);
         }
-        if comptime!(v.sums_rows) {
-            #[allow(clippy::collapsible_if, reason = "the outer choice is made at compile time")]
-            if sums_a_quad {
-                row_sums += sum_rows::<F, T>(&lefts, v);
-            }
-        }
         sync_cube();
     }
 
@@ -158,10 +147,17 @@ pub fn product<F: Float, L: Float, R: Float, O: Float, T: Float, In: Size, Out: 
     // a choice that always holds and that a compiler cannot see through.
     let work = Assignment::new(select(terms_left > 0, group, 0usize), shape, tile.side);
     if comptime!(v.sums_rows) {
-        let row = work.first_row + 4 * UNIT_POS as usize;
-        if sums_a_quad && row < shape.rows {
+        sync_cube();
+        let quad = UNIT_POS as usize;
+        let row = work.first_row + 4 * quad;
+        if work.first_column == 0 && quad < comptime!(tile.quads()) && row < shape.rows {
+            let mut sums = Vector::<F, Const<4>>::new(F::new(0.0));
+            #[unroll]
+            for pair in 0..comptime!(STAGE / 2) {
+                sums += row_sums[quad + comptime!(pair * tile.quads())];
+            }
             let at = work.piece * shape.piece_stride + shape.row_sums + row;
-            write_quad::<F, O, Out>(output, row_sums, at, 1usize, shape.rows - row, v.is_aligned);
+            write_quad::<F, O, Out>(output, sums, at, 1usize, shape.rows - row, v.is_aligned);
         }
     }
     if uses_cores {

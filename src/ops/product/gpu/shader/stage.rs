@@ -46,6 +46,11 @@ impl Block {
         let offset = row * strides.row + term * strides.column;
         Block { along_terms, quad, term, rows: max(rows, row) - row, offset }
     }
+
+    /// The block's place among those of a stage, which are `[pairs of terms, runs of four rows]`.
+    pub fn number(&self, #[comptime] v: Variant) -> usize {
+        self.term / 2 * comptime!(v.tile.quads()) + self.quad
+    }
 }
 
 /// The registers for a thread's block.
@@ -144,4 +149,16 @@ pub fn store<F: Float, S: Float, T: Float>(
         stage[(block.term + term) * comptime!(v.pitch()) + block.quad] =
             Vector::<T, Const<4>>::cast_from(values);
     }
+}
+
+/// The sums over the two terms of a block that this thread has just stored, for each of its four rows.
+#[cube]
+pub fn sum_terms<F: Float, T: Float>(
+    stage: &[Four<T>],
+    block: &Block,
+    #[comptime] v: Variant,
+) -> Four<F> {
+    let at = block.term * comptime!(v.pitch()) + block.quad;
+    Vector::<F, Const<4>>::cast_from(stage[at])
+        + Vector::<F, Const<4>>::cast_from(stage[at + comptime!(v.pitch())])
 }
