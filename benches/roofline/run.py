@@ -4,7 +4,8 @@ The program runs on a mock of NVIDIA's driver, and its kernels are compiled for 
 LLVM and with NVRTC. `.ci/cuda` builds the program and runs this script.
 
 It needs a C compiler, and installs NVRTC and ptxas from PyPI. It fails if a ratio to PyTorch is too
-low, if a step reads from the device, if a kernel spills, or if a reduced precision does not reach the tensor cores.
+low, if a step reads from the device, if a kernel spills, or if a reduced precision does not reach
+the tensor cores.
 """
 
 import argparse
