@@ -108,7 +108,7 @@ impl Pointwise {
         self.precision
     }
 
-    /// The layer with its output stored in `dtype`, which is computed in the same type as the input is.
+    /// Applies the layer, and stores its output in `dtype`. That is f64 if, and only if, the input is.
     #[track_caller]
     pub(crate) fn forward_into(&self, input: Tensor<4>, dtype: DType) -> Tensor<4> {
         self.apply(input, Nonlinearity::Identity, None, dtype)

@@ -75,7 +75,7 @@ impl Convolution {
     }
 
     /// `[batch, groups, inputs, samples]` to `[batch, groups, outputs, samples]`, with weights of
-    /// `[groups, outputs, inputs, functions]`. The parameters are in f32 or f64. Beside f32, the
+    /// `[groups, outputs, inputs, functions]`. The parameters are in f32 or f64. In the case of f32, the
     /// signals may be stored in half precision.
     pub fn apply(
         self: &Arc<Self>,

@@ -12,7 +12,7 @@ use crate::ops::{elementary::root, range::Shrunk, runtime::in_full_precision, su
 /// Applies the nonlinearity to `[batch, fields, samples, 2]` real and imaginary parts, with a `bias` for
 /// each field.
 ///
-/// The bias is in f32 or f64. Beside f32, the signal may be stored in half precision.
+/// The bias is in f32 or f64. In the case of f32, the signal may be stored in half precision.
 pub(crate) fn modulus_relu(z: Tensor<4>, bias: Tensor<1>, epsilon: f64) -> Tensor<4> {
     #[cfg(gpu)]
     if crate::ops::sums::gpu::takes(&z) {

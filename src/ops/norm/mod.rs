@@ -31,7 +31,7 @@ pub(crate) struct Norm {
 impl Norm {
     /// Normalises `[batch, channels, spheres, samples]`, and keeps that shape and its type.
     ///
-    /// The gain and the bias are in f32 or f64. Beside f32, `x` may be stored in half precision.
+    /// The gain and the bias are in f32 or f64. In the case of f32, `x` may be stored in half precision.
     pub fn apply(self, x: Tensor<4>, gain: Tensor<1>, bias: Tensor<1>) -> Tensor<4> {
         #[cfg(gpu)]
         if self.has_gpu_kernel_for(&x) {

@@ -31,7 +31,7 @@ pub(crate) struct PointwiseMap {
     pub dtype: DType,
 }
 
-/// The tensors of one call. The parameters are in f32 or f64. Beside f32, the signals may be stored in half
+/// The tensors of one call. The parameters are in f32 or f64. In the case of f32, the signals may be stored in half
 /// precision.
 #[derive(Clone)]
 pub(crate) struct Operands {

@@ -30,7 +30,7 @@ const SHORTEST_PIECE: usize = 32;
 /// Where the sums of a product go, if they are a dense batch of matrices.
 #[derive(Clone, Copy)]
 pub(crate) struct Totals<'a> {
-    /// They fill their whole buffer.
+    /// The matrices of sums, which must fill their whole buffer.
     pub output: Matrices<'a>,
     /// Whether the sums run over the outer batch axis too, as in the gradient of a layer's weights.
     pub over_items: bool,
@@ -144,7 +144,8 @@ impl Product<'_> {
             bias: finish.bias.map_or(BiasPlace::Nowhere, |(place, _)| place),
             beside: finish.beside.map_or(Beside::Nothing, |(role, _)| role),
             sums_rows: division.row_sums.is_some(),
-            // Both together would spill registers, and a sum over a layer's samples is in pieces in any case.
+            // A kernel that summed both by stage and the rows would spill its registers. Only a layer's
+            // gradient sums the rows, and its sums are cut into short pieces in any case.
             sums_by_stage: bare.sums_by_stage && division.row_sums.is_none(),
             ..bare
         };

@@ -72,7 +72,7 @@ impl Product<'_> {
         let with_tile = |tile| Variant {
             tile,
             fragment,
-            // The cast to a stage of bf16 rounds already. That to TF32 does so under only one compiler.
+            // A cast to bf16 rounds by itself. A cast to TF32 is not known to round under every compiler.
             rounding: match (precision, fragment) {
                 (Precision::Bf16, Some(_)) => Precision::Exact,
                 _ => precision,
