@@ -26,8 +26,9 @@ def build(site: Path, on_gpu: bool, layer: str, is_helper: bool) -> tuple[Path, 
         sources, place = [folder / f"{name}.cpp"], f"{name}.so"
     else:
         name = f"{layer}_kernels"
-        # Only the kernels of the device that is timed are built.
-        kernels = folder.glob("kernels_cuda/*.cu" if on_gpu else "kernels_cpu/*.cpp")
+        # Only the kernels that are timed are built. Those for a ring of GPUs are the largest.
+        found = folder.glob("kernels_cuda/*.cu" if on_gpu else "kernels_cpu/*.cpp")
+        kernels = [source for source in found if "_ring" not in source.name]
         sources = [folder / f"{layer}_interface.cpp", *sorted(kernels)]
         place = f"torch_harmonics/{layer}/_C.so"
     directory = site / "build" / name

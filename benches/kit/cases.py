@@ -58,10 +58,11 @@ class Work:
     @property
     def peers(self) -> list[tuple[str, str]]:
         """Each peer that can do the work, in each of its modes."""
-        if self.task is not None:
-            return [("torch-harmonics", "eager")]
         found = [("torch-harmonics", "eager")]
-        if self.s2fft_sampling is not None:
+        # The other layers are a few kernels of torch-harmonics, with nothing between them to fuse.
+        if self.task == "sfno":
+            found.append(("torch-harmonics", "compiled"))
+        if self.task is None and self.s2fft_sampling is not None:
             found += [("s2fft", "precompute"), ("s2fft", "recursion")]
         return found
 

@@ -1,6 +1,8 @@
 """Times one piece of work in one peer, and prints its figures as a line of JSON.
 
-Its arguments are the work as JSON, the peer, the peer's mode, and `cuda` or `cpu`.
+Its arguments are the work as JSON, the peer, the peer's mode, and `cuda` or `cpu`. It first builds
+its tables and compiles, which other peers can do at the same time. It then prints `ready`, and
+starts the timing when its standard input ends.
 """
 
 import json
@@ -11,17 +13,22 @@ from collections.abc import Callable
 from typing import Any
 
 from cases import CUTOFF_ROWS, Work
+from jobs import READY
+
+Call = Callable[[], object]
+Forms = dict[str, list[Call]]
+"""For each figure, the ways in which the peer can do that work. Each waits for the device."""
 
 SECONDS = 0.3
 """Spent on each figure after three runs, as in `harmonics bench`."""
 
 
-def best_ms(call: Callable[[], object], wait: Callable[[object], object]) -> float:
-    """The best time of `call` after a warm-up. `wait` waits for the device, inside the timing."""
+def best_ms(call: Call) -> float:
+    """The best time of `call` after a warm-up."""
 
     def once() -> float:
         start = time.perf_counter()
-        wait(call())
+        call()
         return 1e3 * (time.perf_counter() - start)
 
     once()
@@ -31,7 +38,7 @@ def best_ms(call: Callable[[], object], wait: Callable[[object], object]) -> flo
     return min(times)
 
 
-def torch_harmonics_figures(work: Work, _mode: str, device: str) -> dict[str, float]:
+def torch_harmonics_forms(work: Work, mode: str, device: str) -> Forms:
     import torch
     import torch_harmonics
     from torch_parts import Parts
@@ -41,20 +48,24 @@ def torch_harmonics_figures(work: Work, _mode: str, device: str) -> dict[str, fl
     torch.backends.cudnn.benchmark = True
     shape, width = (work.rows, work.columns), work.width
 
-    def timed(call: Callable[[], object]) -> float:
-        return best_ms(call, lambda _: getattr(torch, device).synchronize())
+    def waiting(call: Call) -> Call:
+        return lambda: (call(), getattr(torch, device).synchronize())
 
-    def step_ms(layers: list[Any], parameters: list[Any], channels: int) -> float:
+    def step(layers: list[Any], parameters: list[Any], channels: int) -> Call:
         field = (2 * torch.rand(work.batch, channels, *shape, device=device) - 1).requires_grad_()
 
-        def step() -> object:
-            x = field
+        def loss(x: Any) -> Any:
             with torch.autocast(device, torch.bfloat16, enabled=precision == "bf16"):
                 for layer in layers:
                     x = layer(x)
-            return torch.autograd.grad(x.float().square().sum(), [field, *parameters])
+            return x.float().square().sum()
 
-        return timed(step)
+        run = torch.compile(loss) if mode == "compiled" else loss
+        call = waiting(lambda: torch.autograd.grad(run(field), [field, *parameters]))
+        if mode == "compiled":
+            call()
+            torch.cuda.empty_cache()
+        return call
 
     if work.task in ("disco", "attention"):
         if device == "cuda" and not torch_harmonics.disco.cuda_kernels_is_available():
@@ -68,7 +79,7 @@ def torch_harmonics_figures(work: Work, _mode: str, device: str) -> dict[str, fl
             make = torch_harmonics.NeighborhoodAttentionS2
             forms = [make(width, shape, shape, num_heads=work.heads, theta_cutoff=cutoff)]
         forms = [form.to(device) for form in forms]
-        return {"step_ms": min(step_ms([form], list(form.parameters()), width) for form in forms)}
+        return {"step_ms": [step([form], list(form.parameters()), width) for form in forms]}
 
     # It has no DH grid, and its time does not depend on where the rings lie.
     grid = "legendre-gauss" if work.sampling == "gl" else "equiangular"
@@ -76,22 +87,22 @@ def torch_harmonics_figures(work: Work, _mode: str, device: str) -> dict[str, fl
     forward = torch_harmonics.RealSHT(*shape, **options).float().to(device)
     inverse = torch_harmonics.InverseRealSHT(*shape, **options).float().to(device)
     if work.task == "sfno":
-        times = []
+        steps = []
         for by_matmul in [False, True]:
             parts = Parts(forward, inverse, work.band_limit, width, by_matmul)
             with torch.device(device):
                 layers = parts.sfno()
-            times.append(step_ms(layers, parts.parameters, 3))
-        return {"step_ms": min(times)}
+            steps.append(step(layers, parts.parameters, 3))
+        return {"step_ms": steps}
     fields = torch.rand(work.batch, *shape, device=device)
     coefficients = forward(fields)
     return {
-        "forward_ms": timed(lambda: forward(fields)),
-        "inverse_ms": timed(lambda: inverse(coefficients)),
+        "forward_ms": [waiting(lambda: forward(fields))],
+        "inverse_ms": [waiting(lambda: inverse(coefficients))],
     }
 
 
-def s2fft_figures(work: Work, mode: str, device: str) -> dict[str, float]:
+def s2fft_forms(work: Work, mode: str, device: str) -> Forms:
     """Its tables are built in f64. Stored ones are then used in f32, and the recursion in f64."""
     import jax
 
@@ -124,16 +135,20 @@ def s2fft_figures(work: Work, mode: str, device: str) -> dict[str, float]:
     shape = s2fft.sampling.s2_samples.f_shape(size, sampling)
     fields = jax.random.uniform(jax.random.key(1), (work.batch, *shape))
     coefficients = forward(fields)
+    jax.block_until_ready(inverse(coefficients))
     return {
-        "forward_ms": best_ms(lambda: forward(fields), jax.block_until_ready),
-        "inverse_ms": best_ms(lambda: inverse(coefficients), jax.block_until_ready),
+        "forward_ms": [lambda: jax.block_until_ready(forward(fields))],
+        "inverse_ms": [lambda: jax.block_until_ready(inverse(coefficients))],
     }
 
 
 def main() -> None:
     work, peer, mode, device = sys.argv[1:]
-    figures = {"torch-harmonics": torch_harmonics_figures, "s2fft": s2fft_figures}[peer]
-    print(json.dumps(figures(Work(**json.loads(work)), mode, device)))
+    prepare = {"torch-harmonics": torch_harmonics_forms, "s2fft": s2fft_forms}[peer]
+    forms = prepare(Work(**json.loads(work)), mode, device)
+    print(READY, flush=True)
+    sys.stdin.read()
+    print(json.dumps({figure: min(map(best_ms, calls)) for figure, calls in forms.items()}))
 
 
 if __name__ == "__main__":

@@ -13,13 +13,12 @@ only the cases that have not passed. The exit code is 1 if any case has not.
 """
 
 import argparse
-import contextlib
 import dataclasses
 import json
 import os
 import platform
+import re
 import shutil
-import signal
 import subprocess
 import sys
 import tempfile
@@ -27,58 +26,18 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any
 
 import cases
 import table
 import unpack
+from jobs import Job, Running
 
 PARTS = ["check-cuda", "check-vulkan", "transforms", "build", "steps", "table"]
 PART_SECONDS = 460
-CASE_SECONDS = 90
 MOST_CHECKS_AT_ONCE = 8
 """The check mostly waits for compilers, but each of its processes takes memory on the GPU."""
-MOST_ROUND_TRIP_ERROR = 1e-4
-
-
-@dataclasses.dataclass(frozen=True)
-class Job:
-    case: str
-    runner: str
-    """The library that runs the case, with its device or its mode."""
-    command: list[str]
-    seconds: float = CASE_SECONDS
-
-
-def execute(job: Job, seconds: float, environment: dict[str, str]) -> tuple[Any, str | None]:
-    """Runs a job. Returns any JSON on its last line, and why it failed if it did."""
-    with subprocess.Popen(
-        job.command,
-        env=environment,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        encoding="utf-8",
-        errors="replace",
-        start_new_session=True,
-    ) as process:
-        try:
-            output, errors = process.communicate(timeout=seconds)
-        except subprocess.TimeoutExpired:
-            return None, f"it was stopped after {seconds:.0f} s"
-        finally:
-            # This ends any compilers that the job has started, too.
-            with contextlib.suppress(ProcessLookupError):
-                os.killpg(process.pid, signal.SIGKILL)
-    try:
-        figures = json.loads(output.splitlines()[-1])
-    except (IndexError, ValueError):
-        figures = None
-    if process.returncode or not isinstance(figures, dict):
-        return figures, f"exit code {process.returncode}: {' '.join(errors.split())[-600:]}"
-    error = figures.get("error", 0.0)
-    if error is None or error > MOST_ROUND_TRIP_ERROR:
-        return figures, f"a round trip erred by {error}"
-    return figures, None
+MOST_PREPARING_AT_ONCE = 24
+"""A peer takes far longer to import, build its tables and compile than to be timed."""
 
 
 def check_jobs(program: str, device: str, runner: str) -> list[Job]:
@@ -103,7 +62,7 @@ def timing_jobs(program: str, works: list[cases.Work], is_rehearsal: bool) -> li
         script = [sys.executable, str(unpack.KIT / "peer.py"), json.dumps(dataclasses.asdict(work))]
         for peer, mode in work.peers:
             command = [*script, peer, mode, "cpu" if is_rehearsal else "cuda"]
-            peers.append(Job(work.title, f"{peer}, {mode}", command))
+            peers.append(Job(work.title, f"{peer}, {mode}", command, waits_for_turn=True))
     return ours[: len(works)] + peers + ours[len(works) :]
 
 
@@ -124,6 +83,19 @@ def jobs_of(part: str, scratch: Path, site: Path, results: Path, is_rehearsal: b
     return timing_jobs(program, works, is_rehearsal)
 
 
+def in_groups(jobs: list[Job]) -> list[list[Job]]:
+    """Puts together the jobs that can prepare at the same time. Any other job is on its own."""
+    size = min(MOST_PREPARING_AT_ONCE, 3 * (os.cpu_count() or 1) // 2)
+    groups: list[list[Job]] = []
+    for job in jobs:
+        last = groups[-1] if groups else []
+        if last and last[0].waits_for_turn and job.waits_for_turn and len(last) < size:
+            last.append(job)
+        else:
+            groups.append([job])
+    return groups
+
+
 def describe_machine() -> str:
     if shutil.which("nvidia-smi"):
         query = ["nvidia-smi", "--query-gpu=name,driver_version", "--format=csv,noheader"]
@@ -133,7 +105,7 @@ def describe_machine() -> str:
     return f"{platform.machine()} with no NVIDIA GPU"
 
 
-def run_part(part: str, results: Path, is_rehearsal: bool) -> bool:
+def run_part(part: str, only: str, results: Path, is_rehearsal: bool) -> bool:
     """Runs the cases of a part that have not passed yet. Returns whether all have now."""
     deadline = time.monotonic() + PART_SECONDS
     results.mkdir(parents=True, exist_ok=True)
@@ -153,28 +125,36 @@ def run_part(part: str, results: Path, is_rehearsal: bool) -> bool:
         site = unpack.peers(Path(folder), results)
         environment = unpack.environment(Path(folder), site)
 
-        def run_job(job: Job) -> bool:
-            start = time.monotonic()
-            if deadline - start < 10:
-                print(f"{job.case}, {job.runner}: no time is left, so run this part again")
-                return False
-            figures, failure = execute(job, min(job.seconds, deadline - start), environment)
-            seconds = round(time.monotonic() - start, 1)
-            outcome = {"seconds": seconds, "figures": figures, "failure": failure}
-            line = common | {"case": job.case, "runner": job.runner} | outcome
+        def record(running: Running) -> bool:
+            job, outcome = running.job, running.finish(deadline)
+            line = common | {"case": job.case, "runner": job.runner} | dataclasses.asdict(outcome)
+            verdict = outcome.failure or "passed"
             with lock, log.open("a", encoding="utf-8") as file:
                 print(json.dumps(line), file=file)
-                print(f"{job.case}, {job.runner}: {failure or 'passed'} ({seconds} s)", flush=True)
-            return failure is None
+                print(f"{job.case}, {job.runner}: {verdict} ({outcome.seconds} s)", flush=True)
+            return outcome.failure is None
+
+        def run_group(group: list[Job]) -> bool:
+            if deadline - time.monotonic() < 10:
+                for job in group:
+                    print(f"{job.case}, {job.runner}: no time is left, so run this part again")
+                return False
+            started = [Running(job, environment, Path(folder)) for job in group]
+            for running in started:
+                running.wait_until_idle(deadline)
+            return all([record(running) for running in started])
 
         jobs = jobs_of(part, Path(folder), site, results, is_rehearsal)
+        jobs = [job for job in jobs if re.search(only, f"{job.case}, {job.runner}")]
+        if not jobs:
+            sys.exit(f"no case of {part} matches {only}")
         # Cases that failed before go last, so that they cannot use up the time again.
         failed = [job for job in jobs if earlier.get((job.case, job.runner), {}).get("failure")]
         jobs = [job for job in jobs if (job.case, job.runner) not in earlier] + failed
         # Nothing else runs while a case is timed.
         at_once = min(MOST_CHECKS_AT_ONCE, os.cpu_count() or 1) if part.startswith("check") else 1
         with ThreadPoolExecutor(at_once) as pool:
-            return all(list(pool.map(run_job, jobs)))
+            return all(list(pool.map(run_group, in_groups(jobs))))
 
 
 def main() -> None:
@@ -184,6 +164,7 @@ def main() -> None:
     parser.add_argument("part", choices=PARTS)
     parser.add_argument("lines", nargs="*", type=Path, help="for `table`, the files of results")
     parser.add_argument("--results", type=Path, default=Path("results"), help="the folder to write")
+    parser.add_argument("--only", default="", help="a regular expression for the cases to take")
     parser.add_argument(
         "--rehearse",
         action="store_true",
@@ -191,7 +172,8 @@ def main() -> None:
     )
     options = parser.parse_args()
     if options.part != "table":
-        sys.exit(0 if run_part(options.part, options.results.resolve(), options.rehearse) else 1)
+        results = options.results.resolve()
+        sys.exit(0 if run_part(options.part, options.only, results, options.rehearse) else 1)
     files = options.lines or [options.results / "results.jsonl"]
     if missing := [str(file) for file in files if not file.is_file()]:
         sys.exit(f"there are no results in {', '.join(missing)}")
