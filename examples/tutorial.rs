@@ -11,13 +11,14 @@ use burn::{
         Relu,
         conv::{Conv2d, Conv2dConfig},
     },
-    optim::{AdamConfig, GradientsParams},
+    optim::GradientsParams,
     tensor::{DType, Device, Distribution, Tensor},
 };
 use burn_harmonics::{
     Calculus, ComplexTensor, Grid, RealSht, Rotation, ShtConfig,
     io::Reader,
     nn::{AreaLossConfig, SphereConv, SphereConvConfig, SpinConvConfig},
+    optim::AdamConfig,
     plot::{Colours, MapPlot},
 };
 

@@ -7,7 +7,8 @@
 //! SO(3), and [`Rotation`] turns coefficients. [`Calculus`] has derivatives and winds, and the
 //! plans have spectra, filters, regridding and values at any points. [`PointSht`] evaluates and
 //! fits at fixed scattered points, and [`Wavelets`] splits a field by scale and direction. [`nn`] has
-//! layers for spherical CNNs and neural operators, and scattering covariances. [`Sht::sharded`] spreads a transform over several
+//! layers for spherical CNNs and neural operators, and scattering covariances. [`elementwise`] and [`optim`] keep
+//! the rest of a model fast on the CPU. [`Sht::sharded`] spreads a transform over several
 //! devices, and [`DeviceCheck`] tests one. The features `io`, `plot`, `remote` and `torch` add files, pictures, servers and
 //! the models of torch-harmonics.
 //!
@@ -47,6 +48,7 @@
 mod check;
 mod complex;
 mod distributed;
+pub mod elementwise;
 mod error;
 #[cfg(any(feature = "io", feature = "plot"))]
 mod file;
@@ -57,6 +59,7 @@ pub mod layout;
 mod method;
 pub mod nn;
 mod ops;
+pub mod optim;
 #[cfg(feature = "plot")]
 pub mod plot;
 mod points;

@@ -102,6 +102,26 @@ fn the_pool_keeps_no_more_than_its_setting_and_no_setting_changes_a_result() {
     CpuSettings::new().apply();
 }
 
+#[test]
+fn the_pool_keeps_a_whole_steps_buffers_but_little_more_than_were_alive_together() {
+    let _turn = turn();
+    let device = Device::flex();
+    let _keeps_the_pool_open = ShtConfig::new(Grid::gl(2)).init_real(&device).unwrap();
+    let output = |mebibytes: usize| {
+        let inputs =
+            [[mebibytes << 8, 1], [1, 1 << 10]].map(|shape| Tensor::<2>::ones(shape, &device));
+        burn_harmonics::elementwise::apply(inputs, |[a, b]| [a + b])
+    };
+    let before = HEAP.current_usage();
+    let kept = || (HEAP.current_usage() - before) >> 20;
+    drop([(); 3].map(|()| output(100)));
+    assert_eq!(kept(), 300);
+    for mebibytes in 101..105 {
+        drop(output(mebibytes));
+        assert!(kept() <= 300 + 256, "{} MiB are kept", kept());
+    }
+}
+
 /// The smallest power of two that `build` takes as its budget.
 fn least_budget<T>(build: impl Fn(u64) -> Result<T, Error>) -> u64 {
     (16..32).map(|power| 1 << power).find(|&budget| build(budget).is_ok()).unwrap()

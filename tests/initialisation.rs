@@ -41,6 +41,8 @@ fn activations_keep_their_scale_with_depth() {
     let deep = spins(vec![0]).forward(ComplexTensor::from_real(start.clone().unsqueeze_dim(1)));
     let deep = (0..4).fold(deep, |x, _| spins(vec![0, 1]).forward(x));
     near("SpinConv", mean.forward(deep.norm_sqr().swap_dims(1, 2)), 1.2);
+    let mlp = MlpConfig::new([width; 2]).init(&device).unwrap();
+    near("Mlp", mean.forward(mlp.forward(start.clone()).square()), 1.2);
     let model =
         SfnoConfig::new(sphere, [width; 2]).with_width(width).with_blocks(8).init(&device).unwrap();
     near("Sfno", mean.forward(model.forward(start).square()), 1.6);

@@ -1,11 +1,16 @@
 """The work that is timed, and the options that give it to `harmonics bench`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 GRIDS = ["gl", "mw", "mwss", "dh", "healpix"]
 TASKS = {
     "sfno": "`Sfno` step",
     "convs": "Three `SphereConv`, step",
+    "mixed-blocks": "Residual blocks with Burn's layers, step",
+    "blocks": "Residual blocks of our layers, step",
+    "spin": "Spin network, step",
+    "so3": "SO(3) network, step",
+    "crps": "Fair `CrpsLoss` with its gradient",
     "disco": "`DiscoConv`",
     "attention": "`SphereAttention`",
     "torch-sfno": "Their SFNO, inference",
@@ -20,6 +25,8 @@ TASKS = {
     "wavelets": "Wavelet round trip",
     "scattering": "Scattering step",
 }
+TRAINED = ("sfno", "convs", "mixed-blocks", "blocks", "spin", "so3")
+"""The tasks that are a whole training step, with the optimiser."""
 THEIRS = ("torch-sfno", "torch-lsno")
 LOCAL = ("disco", "attention")
 BY_SCALE = {"wavelets": "s2wav", "scattering": "s2scat"}
@@ -42,23 +49,29 @@ class Case:
     awkward: bool = False
     """A size or batch chosen to look for cliffs. These rows stay out of the geometric mean."""
     task: str | None = None
-    """A whole task of `benches/tasks.rs`, and not a bare transform."""
+    """A whole task of `benches/tasks`, and not a bare transform."""
     rows: int = 0
     """The grid of a whole task, as in that benchmark."""
     width: int = 1
     cutoff: int = 0
     """That of a local layer, in rows."""
     heads: int = 1
+    members: int = 0
+    """The size of an ensemble."""
+    fused_adam: bool = False
+    """Whether our side takes this crate's Adam, and not Burn's."""
 
     @property
     def shape(self) -> tuple[int, int]:
         if self.task is None:
             return self.band_limit, 2 * self.band_limit
+        if self.grid == "dh":
+            return 2 * self.band_limit, 2 * self.band_limit - 1
         return self.rows, 2 * self.rows - (2 if self.grid == "cc" else 0)
 
     @property
     def is_model(self) -> bool:
-        return self.task in ("sfno", "convs", *LOCAL, *THEIRS)
+        return self.task in (*TRAINED, "crps", *LOCAL, *THEIRS)
 
     @property
     def has_memory_row(self) -> bool:
@@ -82,15 +95,17 @@ class Case:
             if self.grid == "healpix"
             else "{} {} × {}".format(self.grid_name, *self.shape)
         )
+        size = f"cutoff {self.cutoff}" if self.task in LOCAL else f"L = {self.band_limit}"
         parts = [
             TASKS[self.task or ""],
             "" if self.task in ("rotation", *AT_POINTS, *BY_SCALE) else grid,
-            f"cutoff {self.cutoff}" if self.task in LOCAL else f"L = {self.band_limit}",
+            f"{self.members} members" if self.members else size,
             f"{self.heads} heads" if self.heads > 1 else "",
         ]
         parts += [
             f"width {self.width}" if self.is_model else "",
             f"batch {self.batch}" if self.batch > 1 else "",
+            "our Adam" if self.fused_adam else "",
         ]
         return ", ".join(part for part in parts if part)
 
@@ -108,6 +123,8 @@ class Case:
         if self.task is not None:
             words = f"--task {self.task} --grid {self.grid} --rows {self.rows} -L {size}"
             words += f" --cutoff {self.cutoff} --heads {self.heads}"
+            words += f" --members {self.members}" if self.members else ""
+            words += " --fused-adam" if self.fused_adam else ""
             return f"{words} --width {self.width} --batch {self.batch}".split()
         words = f"--sampling {self.grid} -L {size} --batch {self.batch}"
         words += " --precision " + ("f32" if self.f32 else "f64")
@@ -127,7 +144,7 @@ class Case:
 def whole(
     task: str, grid: str, rows: int, size: int, width: int, batch: int, awkward: bool = False
 ) -> Case:
-    peer = "torch-harmonics" if task in ("sfno", "convs", "step", *THEIRS) else "ducc0"
+    peer = "torch-harmonics" if task in (*TRAINED, "crps", "step", *THEIRS) else "ducc0"
     peer = BY_SCALE.get(task, peer)
     return Case(peer, grid, size, batch=batch, awkward=awkward, task=task, rows=rows, width=width)
 
@@ -137,6 +154,20 @@ def local(task: str, rows: int, cutoff: int, heads: int = 1) -> Case:
     return Case(peer, "cc", 1, task=task, rows=rows, width=32, cutoff=cutoff, heads=heads)
 
 
+def with_our_adam(case: Case) -> Case:
+    return replace(case, fused_adam=True)
+
+
+# These have so many parameters that the optimiser counts, so they are timed with both.
+HEAVY = [
+    whole("sfno", "cc", 91, 90, 256, 1),
+    whole("sfno", "cc", 73, 72, 203, 3, awkward=True),
+    whole("spin", "gl", 32, 32, 32, 8),
+    whole("spin", "gl", 36, 36, 27, 7, awkward=True),
+    whole("so3", "dh", 32, 16, 16, 8),
+    whole("so3", "dh", 30, 15, 19, 7, awkward=True),
+]
+
 CASES = [
     # The task, the grid and its rows, L, the width and the batch.
     whole("sfno", "cc", 65, 32, 32, 4),
@@ -144,6 +175,7 @@ CASES = [
     whole("sfno", "cc", 91, 45, 47, 3, awkward=True),
     whole("sfno", "cc", 33, 16, 19, 5, awkward=True),
     whole("sfno", "cc", 73, 72, 37, 1, awkward=True),
+    *(row for case in HEAVY for row in [case, with_our_adam(case)]),
     whole("convs", "gl", 64, 64, 32, 8),
     whole("convs", "gl", 64, 32, 32, 8),
     whole("convs", "gl", 64, 16, 32, 8),
@@ -151,6 +183,12 @@ CASES = [
     whole("convs", "gl", 16, 16, 32, 8),
     whole("convs", "gl", 45, 45, 27, 7, awkward=True),
     whole("convs", "gl", 90, 90, 21, 5, awkward=True),
+    whole("mixed-blocks", "gl", 64, 64, 64, 4),
+    whole("mixed-blocks", "gl", 60, 60, 71, 3, awkward=True),
+    with_our_adam(whole("blocks", "gl", 64, 64, 64, 4)),
+    with_our_adam(whole("blocks", "gl", 60, 60, 71, 3, awkward=True)),
+    replace(whole("crps", "cc", 181, 1, 8, 1), members=16),
+    replace(whole("crps", "cc", 121, 1, 5, 3, awkward=True), members=21),
     *(local(task, rows, cutoff) for task in LOCAL for rows in [91, 181] for cutoff in [1, 3]),
     local("attention", 91, 3, heads=4),
     *(whole(task, "cc", 129, 64, 64, 1) for task in THEIRS),

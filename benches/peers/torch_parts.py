@@ -64,3 +64,19 @@ class Parts:
         spectral = self.conv(2**0.5)
         bias = self.parameter(self.width, 1, 1, scale=0.0)
         return lambda x: torch.relu(spectral(x) + bias)
+
+    def residual_block(self) -> Layer:
+        """An instance norm, a convolution, and an MLP of twice the width with GELU."""
+        gain = self.parameter(self.width, scale=1.0)
+        shift = self.parameter(self.width, scale=0.0)
+        spectral = self.conv(1.0)
+        bias = self.parameter(self.width, 1, 1, scale=0.0)
+        widen = self.pointwise(self.width, 2 * self.width, 1.0)
+        narrow = self.pointwise(2 * self.width, self.width, 1.0)
+
+        def apply(x: Any) -> Any:
+            # With a group for each channel this is an instance norm, and PyTorch's faster one.
+            normalised = torch.nn.functional.group_norm(x, self.width, gain, shift)
+            return x + narrow(torch.nn.functional.gelu(widen(spectral(normalised) + bias)))
+
+        return apply

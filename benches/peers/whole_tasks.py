@@ -1,4 +1,4 @@
-"""The whole tasks of `benches/tasks.rs`, as a user of each peer would write them."""
+"""The whole tasks of `benches/tasks`, as a user of each peer would write them."""
 
 from collections.abc import Callable
 from typing import Any
@@ -21,28 +21,62 @@ def torch_transforms(case: Case) -> tuple[Any, Any]:
     return torch_harmonics.RealSHT(**grid).float(), torch_harmonics.InverseRealSHT(**grid).float()
 
 
-def torch_model(case: Case, pointwise_by_matmul: bool) -> Work:
+def torch_model(case: Case, pointwise_by_matmul: bool, is_compiled: bool) -> Work:
     """A step of the same model, with the same parameters: real weights for each degree."""
     import torch
+    from torch_equivariant import So3Net, SpinNet
     from torch_parts import Parts
 
-    parts = Parts(*torch_transforms(case), case.band_limit, case.width, pointwise_by_matmul)
-    if case.task == "sfno":
-        channels, layers = 3, parts.sfno()
+    torch.set_num_threads(THREADS)
+    if case.task in ("spin", "so3"):
+        network = (SpinNet if case.task == "spin" else So3Net)(case)
+        layers, parameters = network.layers, network.parameters
+        shapes = [network.input_shape, network.output_shape]
     else:
-        channels, layers = case.width, [parts.conv_and_relu() for _ in range(3)]
-    field, target = 2 * torch.rand(2, case.batch, channels, *case.shape) - 1
-    optimiser = torch.optim.Adam(parts.parameters, 1e-3, fused=True)
+        parts = Parts(*torch_transforms(case), case.band_limit, case.width, pointwise_by_matmul)
+        if case.task == "sfno":
+            layers = parts.sfno()
+        elif case.task == "convs":
+            layers = [parts.conv_and_relu() for _ in range(3)]
+        else:
+            layers = [parts.residual_block() for _ in range(2)]
+        parameters = parts.parameters
+        shapes = [(case.batch, 3 if case.task == "sfno" else case.width, *case.shape)] * 2
+    field, target = (2 * torch.rand(shape) - 1 for shape in shapes)
+    optimiser = torch.optim.Adam(parameters, 1e-3, fused=True)
 
-    def step() -> None:
-        x = field
+    def loss(x: Any) -> Any:
         for layer in layers:
             x = layer(x)
-        torch.nn.functional.mse_loss(x, target).backward()
+        return torch.nn.functional.mse_loss(x, target)
+
+    run = torch.compile(loss) if is_compiled else loss
+
+    def step() -> None:
+        run(field).backward()
         optimiser.step()
         optimiser.zero_grad()
 
     return step
+
+
+def torch_crps(case: Case, is_compiled: bool) -> Work:
+    """The fair score from the sorted members, and its gradient."""
+    import torch
+
+    torch.set_num_threads(THREADS)
+    count = case.members
+    ensemble = torch.rand(case.batch, count, case.width, *case.shape, requires_grad=True)
+    target = torch.rand(case.batch, 1, case.width, *case.shape)
+    ranks = (2 * torch.arange(count) - count + 1).view(-1, 1, 1, 1) / (count * (count - 1))
+    areas = torch.linspace(0, np.pi, case.rows).sin()[:, None]
+
+    def score(members: Any) -> Any:
+        spread = (members.sort(1).values * ranks).sum(1)
+        return (((members - target).abs().mean(1) - spread) * areas).mean() / areas.mean()
+
+    run = torch.compile(score) if is_compiled else score
+    return lambda: torch.autograd.grad(run(ensemble), ensemble)
 
 
 def torch_local(case: Case, fused: bool) -> Work:
@@ -120,15 +154,21 @@ def ducc0_points(case: Case) -> Work:
 
 
 def modes(case: Case) -> list[Work]:
+    """The ways in which the peer can do the work. The first is the plainest."""
     if case.task in AT_POINTS:
         return [ducc0_points(case)]
     if case.task in THEIRS:
         return [torch_inference(case)]
     if case.task in LOCAL:
         return [torch_local(case, way) for way in [True, False][: 1 + (case.task == "disco")]]
+    if case.task == "crps":
+        return [torch_crps(case, is_compiled) for is_compiled in [False, True]]
     if case.is_model:
+        has_pointwise = case.task in ("sfno", "mixed-blocks", "blocks")
         return [
-            torch_model(case, way) for way in ([False, True] if case.task == "sfno" else [False])
+            torch_model(case, by_matmul, is_compiled)
+            for is_compiled in [False, True]
+            for by_matmul in [False, True][: 1 + has_pointwise]
         ]
     if case.task != "rotation":
         return [ducc0_pairs(case)]

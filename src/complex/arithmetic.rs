@@ -1,4 +1,4 @@
-//! Complex arithmetic, composed from Burn's real ops.
+//! Complex arithmetic. Sums are Burn's real ops, and products and quotients are element-wise formulas.
 
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
@@ -6,7 +6,7 @@ use burn::tensor::{AsIndex, Tensor};
 use num_complex::Complex64;
 
 use super::{shapes::axis_index, tensor::ComplexTensor};
-use crate::ops::{self, Interleave};
+use crate::ops::{self, Interleave, Operand, Program, Term};
 
 impl<const D: usize> ComplexTensor<D> {
     /// The complex conjugate.
@@ -17,13 +17,9 @@ impl<const D: usize> ComplexTensor<D> {
 
     /// re² + im². Unlike the modulus, it has a gradient at zero.
     pub fn norm_sqr(&self) -> Tensor<D> {
-        if self.dims().contains(&0) {
-            return self.re();
-        }
-        ops::in_full_precision(self.0.clone(), |floats| {
-            let [re, im] = Self(floats).parts();
-            re.square() + im.square()
-        })
+        let program = Program::of(|[re, im]| [re.square() + im.square()]);
+        let [squares] = program.apply(vec![Operand::complex(self.0.clone())], [1]);
+        squares
     }
 
     /// The sum along an axis, which is kept with size 1.
@@ -60,7 +56,13 @@ impl<const D: usize> ComplexTensor<D> {
     /// The matrix product over the last two axes, broadcast over the others.
     #[must_use]
     pub fn matmul(self, other: Self) -> Self {
-        self.product(other, crate::ops::matmul)
+        let (left, right) = self.promote(other);
+        left.in_full_precision(|left| {
+            let [a, b] = left.parts();
+            let [c, d] = right.widened().parts();
+            let re = ops::matmul(a.clone(), c.clone()) - ops::matmul(b.clone(), d.clone());
+            Self::new(re, ops::matmul(a, d) + ops::matmul(b, c))
+        })
     }
 
     /// Applies an op that keeps the shape, in full precision. Burn's unary GPU ops can panic on an empty tensor.
@@ -68,14 +70,16 @@ impl<const D: usize> ComplexTensor<D> {
         if self.dims().contains(&0) { self } else { self.in_full_precision(op) }
     }
 
-    fn product(self, other: Self, times: fn(Tensor<D>, Tensor<D>) -> Tensor<D>) -> Self {
-        let (left, right) = self.promote(other);
-        left.in_full_precision(|left| {
-            let [a, b] = left.parts();
-            let [c, d] = right.widened().parts();
-            let re = times(a.clone(), c.clone()) - times(b.clone(), d.clone());
-            Self::new(re, times(a, d) + times(b, c))
-        })
+    /// Applies a formula that takes the parts of this and of any `other` operand to those of the result.
+    #[track_caller]
+    fn by_formula<const INPUTS: usize>(
+        self,
+        other: Option<Operand<D>>,
+        formula: impl for<'a> FnOnce([Term<'a>; INPUTS]) -> [Term<'a>; 2],
+    ) -> Self {
+        let operands = [Operand::complex(self.0)].into_iter().chain(other).collect();
+        let [floats] = Program::of(formula).apply(operands, [2]);
+        Self(floats)
     }
 
     /// Applies a real op to the floats of both, once their last axes are made to agree.
@@ -90,16 +94,6 @@ impl<const D: usize> ComplexTensor<D> {
             (a, 1) => op(first, second.repeat_dim(D - 1, a)),
             _ => panic!("shapes {left:?} and {right:?} do not broadcast"),
         })
-    }
-
-    /// Applies a real op between each part and `real`.
-    #[track_caller]
-    fn zip_real(self, real: Tensor<D>, op: fn(Tensor<D>, Tensor<D>) -> Tensor<D>) -> Self {
-        if real.dims()[D - 1] == 1 {
-            let (floats, real) = ops::promote(self.0, real);
-            return Self(op(floats, real));
-        }
-        self.zip(Self::new(real.clone(), real), op)
     }
 }
 
@@ -131,7 +125,9 @@ impl<const D: usize> Mul for ComplexTensor<D> {
     type Output = Self;
 
     fn mul(self, other: Self) -> Self {
-        self.product(other, Tensor::mul)
+        self.by_formula(Some(Operand::complex(other.0)), |[a, b, c, d]| {
+            [a * c - b * d, a * d + b * c]
+        })
     }
 }
 
@@ -139,7 +135,12 @@ impl<const D: usize> Mul<Tensor<D>> for ComplexTensor<D> {
     type Output = Self;
 
     fn mul(self, real: Tensor<D>) -> Self {
-        self.zip_real(real, Tensor::mul)
+        // One number for a whole row needs no parts.
+        if real.dims()[D - 1] == 1 {
+            let (floats, real) = ops::promote(self.0, real);
+            return Self(floats * real);
+        }
+        self.by_formula(Some(Operand::real(real)), |[re, im, real]| [re * real, im * real])
     }
 }
 
@@ -155,28 +156,21 @@ impl<const D: usize> Mul<Complex64> for ComplexTensor<D> {
     type Output = Self;
 
     fn mul(self, factor: Complex64) -> Self {
-        self.unless_empty(|z| Self::new(-z.im(), z.re()) * factor.im + z * factor.re)
+        self.by_formula(None, |[a, b]| {
+            [a * factor.re - b * factor.im, a * factor.im + b * factor.re]
+        })
     }
 }
 
 impl<const D: usize> Div for ComplexTensor<D> {
     type Output = Self;
 
-    #[expect(
-        clippy::suspicious_arithmetic_impl,
-        reason = "a quotient is a product with the conjugate"
-    )]
     fn div(self, other: Self) -> Self {
-        if other.dims().contains(&0) {
-            return self * other;
-        }
-        let (dividend, other) = self.promote(other);
-        dividend.in_full_precision(|dividend| {
+        self.by_formula(Some(Operand::complex(other.0)), |[a, b, c, d]| {
             // Any common factor cancels. This one keeps the squared modulus from leaving the range.
-            let other = other.widened();
-            let size = other.re().abs().max_pair(other.im().abs()).detach();
-            let unit = other / size.clone();
-            dividend * unit.clone().conj() / unit.norm_sqr() / size
+            let size = c.abs().max(d.abs()).detach();
+            let [c, d] = [c / size, d / size];
+            [a * c + b * d, b * c - a * d].map(|part| part / (c * c + d * d) / size)
         })
     }
 }
@@ -185,7 +179,12 @@ impl<const D: usize> Div<Tensor<D>> for ComplexTensor<D> {
     type Output = Self;
 
     fn div(self, real: Tensor<D>) -> Self {
-        self.zip_real(real, Tensor::div)
+        // One number for a whole row needs no parts.
+        if real.dims()[D - 1] == 1 {
+            let (floats, real) = ops::promote(self.0, real);
+            return Self(floats / real);
+        }
+        self.by_formula(Some(Operand::real(real)), |[re, im, real]| [re / real, im / real])
     }
 }
 

@@ -89,6 +89,26 @@ impl AreaMean {
         self.plan.integral()
     }
 
+    /// The shape of a signal with this many channels, as `[batch, channels, spheres, samples]`. It is `None`
+    /// if the signal is empty.
+    #[track_caller]
+    pub(super) fn in_spheres<const D: usize>(
+        &self,
+        input: &Tensor<D>,
+        channels: usize,
+    ) -> Option<[usize; 4]> {
+        let found = input.dims();
+        assert!(
+            found.get(1) == Some(&channels),
+            "expected {channels} channels, found shape {found:?}"
+        );
+        if found.contains(&0) {
+            return None;
+        }
+        self.check(input);
+        Some([found[0], channels, found[2..D - 2].iter().product(), found[D - 2] * found[D - 1]])
+    }
+
     /// The shape of a signal on this grid.
     #[track_caller]
     fn check<const D: usize>(&self, input: &Tensor<D>) -> [usize; D] {
@@ -177,16 +197,7 @@ impl AreaNorm {
     pub fn forward<const D: usize>(&self, input: Tensor<D>) -> Tensor<D> {
         let found = input.dims();
         let channels = self.channels;
-        assert!(
-            found.get(1) == Some(&channels),
-            "expected {channels} channels, found shape {found:?}"
-        );
-        if found.contains(&0) {
-            return input;
-        }
-        self.mean.check(&input);
-        let samples = found[D - 2] * found[D - 1];
-        let shape = [found[0], channels, found[2..D - 2].iter().product(), samples];
+        let Some(shape) = self.mean.in_spheres(&input, channels) else { return input };
         let dtype = ops::full_precision(input.dtype());
         let gain = channel_values("a gain", &self.gain, channels, dtype);
         let bias = channel_values("a bias", &self.bias, channels, dtype);
@@ -202,7 +213,11 @@ impl AreaNorm {
         )
     }
 
-    pub(super) fn with_grid(self, grid: &Grid, device: &Device) -> Result<Self, Error> {
-        Ok(Self { mean: AreaMeanConfig::new(grid.clone()).init(device)?, ..self })
+    /// Moves the layer to the transform's grid. It keeps its parameters.
+    ///
+    /// # Errors
+    /// If the grid is invalid, or the device cannot take a field on it.
+    pub fn with_transform(self, transform: &ShtConfig, device: &Device) -> Result<Self, Error> {
+        Ok(Self { mean: AreaMeanConfig::new(transform.grid().clone()).init(device)?, ..self })
     }
 }

@@ -17,7 +17,7 @@ use super::{
     local::{Side, TABLE_BUDGET, Tables, cutoff},
 };
 use crate::{
-    Error, Grid,
+    Error, Grid, ShtConfig,
     error::{check_positive, check_range},
     ops::{self, Attention, Neighbourhood, Precision, Shrunk, elementary::root},
     util::Registry,
@@ -112,7 +112,37 @@ pub struct SphereAttention {
     /// The channels of the input, of the keys and of the output.
     channels: [usize; 3],
     heads: usize,
+    #[module(skip)]
+    options: TableOptions,
+}
+
+/// The options that the tables depend on, besides the grids. Layers that agree in all of them share
+/// their tables.
+#[derive(Clone, Copy, Debug, PartialEq)]
+struct TableOptions {
     cutoff: f64,
+    scale: f64,
+    budget: u64,
+}
+
+impl TableOptions {
+    fn tables(self, [input, output]: &[Side; 2]) -> Result<Tables<Attention>, Error> {
+        static TABLES: Registry<([Grid; 2], TableOptions), Attention> = Registry::new();
+        let Self { cutoff, scale, budget } = self;
+        let tables =
+            TABLES.get_or_build(([input.grid.clone(), output.grid.clone()], self), || {
+                let near = Neighbourhood {
+                    rings: [output.grid.rings()?, input.weighted_rings()?],
+                    cutoff,
+                    pair_bytes: 0,
+                    class_bytes: 0,
+                    budget,
+                };
+                let weights: Vec<_> = near.rings[1].iter().map(|ring| ring.weight).collect();
+                near.find().map(|neighbours| Attention::new(neighbours, &weights, scale))
+            })?;
+        Ok(Tables(tables))
+    }
 }
 
 one_line!(SphereAttention, |layer| {
@@ -120,7 +150,7 @@ one_line!(SphereAttention, |layer| {
     "outputs": layer.channels[2],
     "key_channels": layer.channels[1],
     "heads": layer.heads,
-    "cutoff": layer.cutoff,
+    "cutoff": layer.options.cutoff,
     "norm": layer.query_gain.is_some(),
     "input": layer.sides[0].grid,
     "output": layer.sides[1].grid,
@@ -133,7 +163,6 @@ impl SphereAttentionConfig {
     /// If a grid is invalid, a count is out of range, or the cutoff reaches no sample or needs a
     /// table that is over its budget.
     pub fn init(&self, device: &Device) -> Result<SphereAttention, Error> {
-        static TABLES: Registry<([Grid; 2], [f64; 2], u64), Attention> = Registry::new();
         let [inputs, outputs] = self.channels;
         let heads = self.heads;
         let keys = self.key_channels.unwrap_or(inputs);
@@ -153,20 +182,8 @@ impl SphereAttentionConfig {
         let [input, output] = &sides;
         let budget = self.table_budget.unwrap_or(TABLE_BUDGET);
         let cutoff = cutoff(asked, [output, input])?;
-        let tables = TABLES.get_or_build(
-            ([input.grid.clone(), output.grid.clone()], [cutoff, scale], budget),
-            || {
-                let near = Neighbourhood {
-                    rings: [output.grid.rings()?, input.weighted_rings()?],
-                    cutoff,
-                    pair_bytes: 0,
-                    class_bytes: 0,
-                    budget,
-                };
-                let weights: Vec<_> = near.rings[1].iter().map(|ring| ring.weight).collect();
-                near.find().map(|neighbours| Attention::new(neighbours, &weights, scale))
-            },
-        )?;
+        let options = TableOptions { cutoff, scale, budget };
+        let tables = options.tables(&sides)?;
         let initializer =
             self.initializer.clone().unwrap_or(Initializer::XavierUniform { gain: 1.0 });
         let projection = |channels| {
@@ -182,10 +199,10 @@ impl SphereAttentionConfig {
             query_gain: gain(),
             key_gain: gain(),
             sides,
-            tables: Tables(tables),
+            tables,
             channels: [inputs, keys, outputs],
             heads,
-            cutoff,
+            options,
         })
     }
 }
@@ -197,7 +214,7 @@ fn normalised(x: Tensor<4>, gain: Option<&Param<Tensor<1>>>) -> Tensor<4> {
     ops::in_full_precision(x, |x| {
         let gain = channel_values("a gain", gain, depth, x.dtype()).reshape([1, 1, depth, 1]) + 1.0;
         let epsilon = ops::epsilon(x.dtype());
-        let Shrunk { values: x, epsilon, .. } = Shrunk::new(x, [2], epsilon);
+        let Shrunk { values: x, epsilon } = Shrunk::new(x, [2], epsilon);
         let size = root(x.clone().square().sum_dim(2) * (depth as f64).recip() + epsilon);
         x * (size.ones_like() / size) * ops::broadcast(gain, 3, samples)
     })
@@ -253,5 +270,28 @@ impl SphereAttention {
             output: self.output.with_precision(precision),
             ..self
         }
+    }
+
+    /// Moves both sides of the layer to one other grid, as [`with_transforms`](Self::with_transforms) does.
+    ///
+    /// # Errors
+    /// Those of that method.
+    pub fn with_transform(self, transform: &ShtConfig, device: &Device) -> Result<Self, Error> {
+        self.with_transforms(transform, transform, device)
+    }
+
+    /// Moves the layer's input and its output to other grids. It keeps its parameters and its cutoff in radians.
+    ///
+    /// # Errors
+    /// If `init` would refuse these grids.
+    pub fn with_transforms(
+        self,
+        input: &ShtConfig,
+        output: &ShtConfig,
+        device: &Device,
+    ) -> Result<Self, Error> {
+        ops::find_device(device)?;
+        let sides = Side::both(input.grid(), Some(output.grid()))?;
+        Ok(Self { tables: self.options.tables(&sides)?, sides, ..self })
     }
 }

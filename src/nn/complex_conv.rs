@@ -126,6 +126,28 @@ impl ComplexConv {
         Self { precision, ..self }
     }
 
+    /// Moves both sides of the layer to one other grid, as [`with_transforms`](Self::with_transforms) does.
+    ///
+    /// # Errors
+    /// Those of that method.
+    pub fn with_transform(self, transform: &ShtConfig, device: &Device) -> Result<Self, Error> {
+        self.with_transforms(transform, transform, device)
+    }
+
+    /// Moves the layer's input and its output to other grids. It keeps its parameters and its own band-limit.
+    ///
+    /// # Errors
+    /// If a config is invalid at the layer's band-limit, or the device cannot take it.
+    pub fn with_transforms(
+        self,
+        input: &ShtConfig,
+        output: &ShtConfig,
+        device: &Device,
+    ) -> Result<Self, Error> {
+        let [input, output] = spectral_plans::plans_at(self.shape[0], [input, output], device)?;
+        Ok(Self { input, output, ..self })
+    }
+
     /// The output, and the input on the output's grid, from one analysis. Both plans have one
     /// band-limit, and the input is not empty.
     #[cfg(feature = "torch")]

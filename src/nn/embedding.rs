@@ -20,7 +20,7 @@ use super::{
     local::{Side, Tables},
 };
 use crate::{
-    Error, Grid,
+    Error, Grid, ShtConfig,
     error::check_range,
     ops::{self, Op, Sparse},
     util::limits,
@@ -254,5 +254,21 @@ impl PositionEmbedding {
                     values.reshape([1, 1, self.shape[0], self.shape[1]]),
                 ))
         })
+    }
+
+    /// Moves a spectral embedding to the transform's grid, where it samples the same harmonics.
+    ///
+    /// # Errors
+    /// If the embedding is of another kind, whose values belong to its own samples, or if `init` would
+    /// refuse the grid.
+    pub fn with_transform(self, transform: &ShtConfig, device: &Device) -> Result<Self, Error> {
+        let kind = self.kind;
+        if !matches!(kind, Embedding::Spectral | Embedding::PortableSpectral) {
+            let reason = format!("an embedding of the kind {kind:?} belongs to its own grid");
+            return Err(Error::InvalidOptions { reason });
+        }
+        PositionEmbeddingConfig::new(transform.grid().clone(), self.shape[0])
+            .with_kind(kind)
+            .init(device)
     }
 }

@@ -8,23 +8,39 @@ use burn::{
     tensor::{Device, Tensor},
 };
 
-use super::{AreaMean, AreaMeanConfig, display::one_line, loss::mean};
+use super::{
+    AreaMean, AreaMeanConfig,
+    display::one_line,
+    targets::{check_weights, is_target_of, mean, weighted_mean},
+};
 use crate::{Error, Grid, RealSht, ShtConfig, ops};
 
 /// Subtracts the target from each member of an ensemble. The two have one float type.
 #[track_caller]
 pub(super) fn errors(ensemble: Tensor<5>, target: Tensor<4>, least: usize) -> Tensor<5> {
+    check_ensemble(&ensemble, &target, least);
+    if ensemble.dims().contains(&0) {
+        return ensemble;
+    }
+    let [errors] = ops::elementwise([ensemble, target.unsqueeze_dim(1)], |[x, y]| [x - y]);
+    errors
+}
+
+/// Returns the shape of one member. Panics unless the target broadcasts to it, and there are enough members.
+#[track_caller]
+fn check_ensemble(ensemble: &Tensor<5>, target: &Tensor<4>, least: usize) -> [usize; 4] {
     let shape @ [batch, members, channels, rows, columns] = ensemble.dims();
+    let member = [batch, channels, rows, columns];
     let found = target.dims();
     assert!(
-        found == [batch, channels, rows, columns],
+        is_target_of(&member, &found),
         "expected a target like one member of {shape:?}, found {found:?}"
     );
     assert!(
         members >= least,
         "expected an ensemble of {least} or more members, found shape {shape:?}"
     );
-    if shape.contains(&0) { ensemble } else { ensemble - target.unsqueeze_dim(1) }
+    member
 }
 
 /// The options from which `init` builds a [`CrpsLoss`].
@@ -41,7 +57,7 @@ pub struct CrpsLossConfig {
 
 /// The mean by area of Σᵢ |xᵢ − y| / M − Σᵢⱼ |xᵢ − xⱼ| / 2M², for M members x and a target y.
 ///
-/// The fair score has M(M − 1) for M². Time grows with M², and memory with M.
+/// The fair score has M(M − 1) for M². Memory grows with M. Time grows with M log M on the CPU, and with M² on a GPU.
 ///
 /// ```
 /// # use burn::tensor::{Device, Tensor};
@@ -88,6 +104,27 @@ impl CrpsLoss {
         ops::both_in_full_precision(ensemble, target, |ensemble, target| {
             self.mean
                 .forward(ops::crps(errors(ensemble, target, 1 + usize::from(self.fair)), self.fair))
+        })
+    }
+
+    /// The loss with a further weight on each sample, as [`AreaLoss::forward_weighted`](super::AreaLoss::forward_weighted)
+    /// takes them. They broadcast against one member.
+    #[track_caller]
+    #[doc(alias = "mask")]
+    pub fn forward_weighted(
+        &self,
+        ensemble: Tensor<5>,
+        target: Tensor<4>,
+        weights: Tensor<4>,
+    ) -> Tensor<1> {
+        check_weights(check_ensemble(&ensemble, &target, 1 + usize::from(self.fair)), &weights);
+        ops::both_in_full_precision(ensemble, target, |ensemble, target| {
+            let weights = ops::cast(weights, ensemble.dtype());
+            let inputs = [ensemble, target.unsqueeze_dim(1), weights.clone().unsqueeze_dim(1)];
+            let [errors] = ops::elementwise(inputs, |[x, y, weight]| [weight.choose(x - y, 0.0)]);
+            let scores = [ops::crps(errors, self.fair), weights.clone()];
+            let [weighted] = ops::elementwise(scores, |[score, weight]| [score * weight]);
+            weighted_mean(&self.mean, weighted, weights)
         })
     }
 }

@@ -9,10 +9,14 @@ use burn::{
 };
 use serde::{Deserialize, Serialize};
 
-use super::{AreaMean, AreaMeanConfig, display::one_line};
+use super::{
+    AreaMean, AreaMeanConfig,
+    display::one_line,
+    targets::{check_target, check_weights, mean, weighted_mean},
+};
 use crate::{
     Error, Grid, RealSht, ShtConfig,
-    ops::{self, DegreeFactors},
+    ops::{self, DegreeFactors, Term},
 };
 
 /// What an error costs.
@@ -24,6 +28,15 @@ pub enum Penalty {
     Squared,
     /// The penalty is the absolute value of the error.
     Absolute,
+}
+
+impl Penalty {
+    fn of(self, error: Term) -> Term {
+        match self {
+            Self::Squared => error.square(),
+            Self::Absolute => error.abs(),
+        }
+    }
 }
 
 /// The options from which `init` builds an [`AreaLoss`].
@@ -38,7 +51,7 @@ pub struct AreaLossConfig {
 }
 
 /// The mean penalty by area: Σ w · penalty(prediction − target) / Σ w. A plain mean over the samples
-/// would favour the poles.
+/// would favour the poles. In every loss of this module, the target may have 1 for its batch or its channels.
 ///
 /// No rotation changes the squared penalty of an error whose square the grid integrates exactly.
 /// An absolute value has no band-limit, so that penalty changes by the grid's quadrature error.
@@ -95,13 +108,48 @@ impl AreaLoss {
         prediction: Tensor<D>,
         target: Tensor<D>,
     ) -> Tensor<2> {
-        let dtype = ops::common_type(prediction.dtype(), target.dtype());
-        let error = difference(prediction, target);
-        let penalties = match self.penalty {
-            Penalty::Squared => error.square(),
-            Penalty::Absolute => error.abs(),
-        };
-        ops::cast(self.mean.forward(penalties), dtype)
+        check_target(&prediction, &target);
+        ops::both_in_full_precision(prediction, target, |prediction, target| {
+            let [penalties] =
+                ops::elementwise([prediction, target], |[x, y]| [self.penalty.of(x - y)]);
+            self.mean.forward(penalties)
+        })
+    }
+
+    /// The loss with a further weight v on each sample: Σ w · v · penalty / Σ w · v, over all fields.
+    ///
+    /// Any axis of the weights may be 1. So they can be a mask of land, a weight for each channel, or their
+    /// product. Where a weight is 0 the signals are ignored, even if they are NaN. If all are 0, so is the loss.
+    ///
+    /// ```
+    /// # use burn::tensor::{Device, Tensor};
+    /// # use burn_harmonics::{Grid, nn::*};
+    /// # let device = Device::flex();
+    /// let loss = AreaLossConfig::new(Grid::gl(6)).init(&device)?;
+    /// let target = Tensor::<4>::ones([1, 1, 6, 11], &device).slice_fill([0..1, 0..1, 0..2], f32::NAN);
+    /// let is_known = target.clone().is_nan().bool_not().float();
+    /// let found = loss.forward_weighted(Tensor::full([2, 3, 6, 11], 3.0, &device), target, is_known);
+    /// assert!((found.into_scalar::<f32>() - 4.0).abs() < 1e-5);
+    /// # Ok::<(), burn_harmonics::Error>(())
+    /// ```
+    #[track_caller]
+    #[doc(alias = "mask")]
+    pub fn forward_weighted<const D: usize>(
+        &self,
+        prediction: Tensor<D>,
+        target: Tensor<D>,
+        weights: Tensor<D>,
+    ) -> Tensor<1> {
+        check_target(&prediction, &target);
+        check_weights(prediction.dims(), &weights);
+        ops::both_in_full_precision(prediction, target, |prediction, target| {
+            let weights = ops::cast(weights, prediction.dtype());
+            let [weighted] =
+                ops::elementwise([prediction, target, weights.clone()], |[x, y, weight]| {
+                    [weight * self.penalty.of(weight.choose(x - y, 0.0))]
+                });
+            weighted_mean(&self.mean, weighted, weights)
+        })
     }
 }
 
@@ -185,32 +233,11 @@ impl SpectralLoss {
     /// The loss of each field, `[batch, channels]`, from two `[batch, channels, rows, columns]`.
     #[track_caller]
     pub fn forward_no_reduction(&self, prediction: Tensor<4>, target: Tensor<4>) -> Tensor<2> {
-        let dtype = ops::common_type(prediction.dtype(), target.dtype());
-        let error =
-            self.plan.scale(self.plan.forward(difference(prediction, target)), &self.weights);
-        ops::cast(ops::long_sum(self.plan.power_spectrum::<4, 3>(error), 2).squeeze_dim(2), dtype)
+        check_target(&prediction, &target);
+        ops::both_in_full_precision(prediction, target, |prediction, target| {
+            let [error] = ops::elementwise([prediction, target], |[x, y]| [x - y]);
+            let error = self.plan.scale(self.plan.forward(error), &self.weights);
+            ops::long_sum(self.plan.power_spectrum::<4, 3>(error), 2).squeeze_dim(2)
+        })
     }
-}
-
-pub(super) fn mean(losses: Tensor<2>) -> Tensor<1> {
-    match losses.shape().num_elements() {
-        0 => losses.mean(),
-        count => ops::long_sum(losses.reshape([count]), 0) * (count as f64).recip(),
-    }
-}
-
-/// Panics unless the target has the prediction's shape, since broadcasting would hide a mistake.
-#[track_caller]
-pub(super) fn check_target<const D: usize>(prediction: &Tensor<D>, target: &Tensor<D>) {
-    let shape = prediction.dims();
-    let found = target.dims();
-    assert!(shape == found, "expected a target of shape {shape:?}, found {found:?}");
-}
-
-/// The prediction minus the target, in f32 or f64.
-#[track_caller]
-pub(super) fn difference<const D: usize>(prediction: Tensor<D>, target: Tensor<D>) -> Tensor<D> {
-    check_target(&prediction, &target);
-    let dtype = ops::wider(prediction.dtype(), target.dtype());
-    ops::cast(prediction, dtype) - ops::cast(target, dtype)
 }

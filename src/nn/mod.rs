@@ -2,12 +2,12 @@
 //!
 //! | signal | tensor | layers |
 //! |---|---|---|
-//! | real, on the sphere | `[batch, channels, rows, columns]` | [`SphereConv`], [`ComplexConv`], [`Pointwise`], [`Resample`], [`Sfno`] |
-//! | the same, with local filters | the same | [`DiscoConv`], [`SphereAttention`], [`Bilinear`], [`PositionEmbedding`] |
+//! | real, on the sphere | `[batch, channels, rows, columns]` | [`SphereConv`], [`ComplexConv`], [`Pointwise`], [`Mlp`], [`Resample`], [`Sfno`] |
+//! | the same, with local filters | the same | [`DiscoConv`], [`SphereAttention`], [`Bilinear`], [`Pool`], [`PositionEmbedding`] |
 //! | with spin | complex `[batch, spins, channels, rows, columns]` | [`SpinConv`], [`SpinRelu`], [`SpinNorm`] |
 //! | real, on SO(3) | `[batch, channels, γ, rows, columns]` | [`So3Lift`], [`So3Conv`] |
 //!
-//! [`AreaNorm`], [`AreaMean`] and [`AreaLoss`] take real signals on the sphere or on SO(3).
+//! [`AreaNorm`], [`AreaBatchNorm`], [`AreaMean`] and [`AreaLoss`] take real signals on the sphere or on SO(3).
 //! [`CrpsLoss`], [`SpectralCrpsLoss`], [`AmseLoss`], [`ForecastScores`] and [`SphereNoise`] serve forecasts.
 //! [`Scattering`] gives the statistics of a texture, from its coefficients.
 //!
@@ -15,6 +15,8 @@
 //! options share one plan, and no table of a plan is a parameter or enters a record. A layer computes
 //! in its input's float type, or in f32 if that is narrower. Its parameters are public fields.
 //! `with_precision` lets a layer multiply on a GPU's tensor cores, in a lower [`Precision`].
+//! `with_transform` moves a trained layer to another grid. A layer with no parameters is simply built again, and
+//! [`Pointwise`], [`Mlp`] and [`SpinRelu`] take any grid as they are.
 //! An input of the wrong shape panics, with the expected and the found one.
 //!
 //! ```
@@ -29,9 +31,11 @@
 //! # Ok::<(), burn_harmonics::Error>(())
 //! ```
 
+mod activation;
 mod amse;
 mod area;
 mod attention;
+mod batch_norm;
 mod bilinear;
 mod channels;
 mod checks;
@@ -43,8 +47,10 @@ mod embedding_tables;
 mod ensemble;
 mod local;
 mod loss;
+mod mlp;
 mod noise;
 mod pointwise;
+mod pool;
 mod resample;
 mod scattering;
 mod scores;
@@ -55,20 +61,24 @@ mod spectral_plans;
 mod sphere;
 mod spin;
 mod spin_pointwise;
+mod targets;
 mod weights;
 
 pub use self::{
     amse::{AmseLoss, AmseLossConfig},
     area::{AreaMean, AreaMeanConfig, AreaNorm, AreaNormConfig},
     attention::{Reach, SphereAttention, SphereAttentionConfig},
+    batch_norm::{AreaBatchNorm, AreaBatchNormConfig},
     bilinear::{Bilinear, BilinearConfig},
     complex_conv::{ComplexConv, ComplexConvConfig},
     disco::{DiscoBasis, DiscoConv, DiscoConvConfig, DiscoNormalisation},
     embedding::{Embedding, PositionEmbedding, PositionEmbeddingConfig},
     ensemble::{CrpsLoss, CrpsLossConfig, SpectralCrpsLoss, SpectralCrpsLossConfig},
     loss::{AreaLoss, AreaLossConfig, Penalty, SpectralLoss, SpectralLossConfig},
+    mlp::{Mlp, MlpConfig},
     noise::{SphereNoise, SphereNoiseConfig},
     pointwise::{Pointwise, PointwiseConfig},
+    pool::{Pool, PoolConfig, Pooling},
     resample::{Resample, ResampleConfig},
     scattering::{Covariances, Scattering, ScatteringConfig},
     scores::{ForecastScores, ForecastScoresConfig},

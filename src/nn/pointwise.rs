@@ -98,6 +98,20 @@ impl Pointwise {
         self.forward_into(input, dtype)
     }
 
+    /// The output plus `addend`, which has the output's shape. The sum takes no pass of its own.
+    #[track_caller]
+    pub fn forward_and_add(&self, input: Tensor<4>, addend: Tensor<4>) -> Tensor<4> {
+        let (input, dtype) = Self::beside(input, Some(&addend));
+        self.apply(input, Nonlinearity::Identity, Some(addend), dtype)
+    }
+
+    /// Casts an input to f64 if the addend has that type. Returns it with the type of the result.
+    pub(super) fn beside(input: Tensor<4>, addend: Option<&Tensor<4>>) -> (Tensor<4>, DType) {
+        let of_addend = addend.map_or(input.dtype(), Tensor::dtype);
+        let dtype = ops::common_type(input.dtype(), of_addend);
+        (if dtype == DType::F64 { ops::cast(input, dtype) } else { input }, dtype)
+    }
+
     /// Gives the layer's products another [`Precision`].
     #[must_use]
     pub fn with_precision(self, precision: Precision) -> Self {
@@ -127,7 +141,7 @@ impl Pointwise {
     }
 
     #[track_caller]
-    fn apply(
+    pub(super) fn apply(
         &self,
         input: Tensor<4>,
         nonlinearity: Nonlinearity,

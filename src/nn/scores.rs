@@ -6,7 +6,7 @@ use burn::{
     tensor::{Device, Tensor},
 };
 
-use super::{AreaMean, AreaMeanConfig, display::one_line, ensemble::errors, loss::check_target};
+use super::{AreaMean, AreaMeanConfig, display::one_line, ensemble::errors, targets::check_target};
 use crate::{
     Error, Grid,
     ops::{self, elementary::root},

@@ -9,11 +9,14 @@ use burn::{
     tensor::{Device, Tensor},
 };
 
-use super::{AreaNorm, AreaNormConfig, Pointwise, PointwiseConfig, SphereConv, SphereConvConfig};
+use super::{
+    AreaNorm, AreaNormConfig, Pointwise, PointwiseConfig, SphereConv, SphereConvConfig,
+    activation::before_product,
+};
 use crate::{
     Error, ShtConfig,
     error::check_range,
-    ops::{self, Nonlinearity, Precision},
+    ops::{Nonlinearity, Precision},
     util::limits,
 };
 
@@ -109,14 +112,7 @@ impl SfnoBlock {
             };
             let branch = self.conv.forward(x.clone());
             let hidden = self.skip.between(x, Nonlinearity::Identity, Some(branch));
-            let (hidden, nonlinearity) = match &self.activation {
-                _ if input.dims()[0] == 0 => return hidden,
-                Activation::Gelu(gelu) if !gelu.approximate => (hidden, Nonlinearity::Gelu),
-                Activation::Relu(_) => (hidden, Nonlinearity::Relu),
-                other => {
-                    (ops::in_full_precision(hidden, |x| other.forward(x)), Nonlinearity::Identity)
-                }
-            };
+            let (hidden, nonlinearity) = before_product(&self.activation, hidden);
             self.mix.between(hidden, nonlinearity, Some(input))
         })
     }
@@ -139,7 +135,7 @@ impl SfnoBlock {
     /// take it.
     pub fn with_transform(self, transform: &ShtConfig, device: &Device) -> Result<Self, Error> {
         Ok(Self {
-            norm: self.norm.map(|norm| norm.with_grid(transform.grid(), device)).transpose()?,
+            norm: self.norm.map(|norm| norm.with_transform(transform, device)).transpose()?,
             conv: self.conv.with_transform(transform, device)?,
             ..self
         })

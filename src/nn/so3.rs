@@ -101,6 +101,24 @@ impl So3Lift {
             self.filter.apply(self.input.forward(input).into_interleaved())
         })
     }
+
+    /// Moves the layer's input and its output to other grids. It keeps its parameters and its own band-limit.
+    ///
+    /// # Errors
+    /// If a config is invalid at the layer's band-limit or has another N, or the device cannot take it.
+    pub fn with_transforms(
+        self,
+        input: &ShtConfig,
+        output: &WignerConfig,
+        device: &Device,
+    ) -> Result<Self, Error> {
+        let input = input.clone().with_band_limit(self.filter.weights.degrees());
+        let input: RealSht = input.shared_for_analysis(device)?;
+        Ok(Self {
+            filter: self.filter.with_plans(FilterInput::Sphere(&input), output, device)?,
+            input,
+        })
+    }
 }
 
 /// The options from which `init` builds an [`So3Conv`].
@@ -189,6 +207,32 @@ impl So3Conv {
         let from = [self.filter.channels[0], angles, rows, columns];
         on_batch(input, [&from, &self.filter.output_shape()], |input| {
             self.filter.apply(self.input.forward(input).into_interleaved().flatten(1, 2))
+        })
+    }
+
+    /// Moves both sides of the layer to one other grid, as [`with_transforms`](Self::with_transforms) does.
+    ///
+    /// # Errors
+    /// Those of that method.
+    pub fn with_transform(self, transform: &WignerConfig, device: &Device) -> Result<Self, Error> {
+        self.with_transforms(transform, transform, device)
+    }
+
+    /// Moves the layer's input and its output to other grids. It keeps its parameters and its own band-limit.
+    ///
+    /// # Errors
+    /// If a config is invalid at the layer's band-limit or has another N, or the device cannot take it.
+    pub fn with_transforms(
+        self,
+        input: &WignerConfig,
+        output: &WignerConfig,
+        device: &Device,
+    ) -> Result<Self, Error> {
+        let input = input.clone().with_band_limit(self.filter.weights.degrees());
+        let input: RealWigner = input.shared_for_analysis(device)?;
+        Ok(Self {
+            filter: self.filter.with_plans(FilterInput::So3(&input), output, device)?,
+            input,
         })
     }
 }

@@ -20,7 +20,7 @@ use super::{
 };
 use crate::{
     ComplexTensor, Error, RealSht, RealWigner, WignerConfig,
-    ops::{Components, Mixing, MixingSide},
+    ops::{Azimuthal, AzimuthalSide, Components, Mixing, MixingSide},
     util::Constant,
 };
 
@@ -81,6 +81,19 @@ fn so3_side(plan: &RealWigner, channels: usize) -> MixingSide {
     }
 }
 
+impl FilterInput<'_> {
+    /// The shape of so many channels' coefficients, and the components of one channel.
+    fn side(self, channels: usize) -> (MixingSide, usize) {
+        match self {
+            Self::Sphere(plan) => {
+                let [degrees, orders] = plan.coefficient_shape();
+                (MixingSide { components: Components::Real, planes: channels, degrees, orders }, 1)
+            }
+            Self::So3(plan) => (so3_side(plan, channels), 2 * plan.azimuthal_limit() - 1),
+        }
+    }
+}
+
 impl So3Filter {
     pub(super) fn new(
         input: FilterInput,
@@ -91,21 +104,7 @@ impl So3Filter {
         let FilterOptions { channels, bias, weights } = options;
         check_channels(channels)?;
         let output = output.shared(device)?;
-        let (side, from) = match input {
-            FilterInput::Sphere(plan) => {
-                let [degrees, orders] = plan.coefficient_shape();
-                (
-                    MixingSide {
-                        components: Components::Real,
-                        planes: channels[0],
-                        degrees,
-                        orders,
-                    },
-                    1,
-                )
-            }
-            FilterInput::So3(plan) => (so3_side(plan, channels[0]), 2 * plan.azimuthal_limit() - 1),
-        };
+        let (side, from) = input.side(channels[0]);
         let degrees = side.degrees.min(output.band_limit());
         let to = 2 * output.azimuthal_limit() - 1;
         let is_from_sphere = side.components == Components::Real;
@@ -137,6 +136,25 @@ impl So3Filter {
         })
     }
 
+    /// The same filter between other plans, which must have its N on both sides.
+    pub(super) fn with_plans(
+        self,
+        input: FilterInput,
+        output: &WignerConfig,
+        device: &Device,
+    ) -> Result<Self, Error> {
+        let output = output.clone().with_band_limit(self.weights.degrees()).shared(device)?;
+        let (side, components) = input.side(self.channels[0]);
+        let expected = [self.components.div_ceil(2), self.output.azimuthal_limit()];
+        let found = [components.div_ceil(2), output.azimuthal_limit()];
+        if found != expected {
+            let reason =
+                format!("the layer's input and output have N = {expected:?}, and not {found:?}");
+            return Err(Error::InvalidOptions { reason });
+        }
+        Ok(Self { mixing: Mixing::new(side, so3_side(&output, self.channels[1])), output, ..self })
+    }
+
     pub(super) fn output_shape(&self) -> [usize; 4] {
         let [angles, rows, columns] = self.output.field_shape();
         [self.channels[1], angles, rows, columns]
@@ -146,30 +164,20 @@ impl So3Filter {
     pub(super) fn apply(&self, x: Tensor<4>) -> Tensor<5> {
         let [inputs, outputs] = self.channels;
         let from = self.components;
-        let degrees = self.weights.degrees();
         let [planes, band_limit, columns] = self.output.coefficient_shape();
         let batch = x.dims()[0];
-        let to = 2 * planes - 1;
-        let factors = self.factors.beside(&x).reshape([degrees, 1, to, 1, from]);
-        let weights =
-            self.weights.matrices_in(x.dtype()).reshape([degrees, outputs, to, inputs, from])
-                * factors;
-        // Each plane holds b and then a, so the component that is always zero comes first.
-        let prepend_zeros = |weights: Tensor<5>, axis: usize| {
-            let mut shape = weights.dims();
-            shape[axis] = 1;
-            Tensor::cat(
-                vec![Tensor::zeros(shape, (&weights.device(), weights.dtype())), weights],
-                axis,
-            )
+        let layout = Azimuthal {
+            from: AzimuthalSide {
+                channels: inputs,
+                components: from,
+                zeros: usize::from(!self.is_from_sphere),
+            },
+            to: AzimuthalSide { channels: outputs, components: 2 * planes - 1, zeros: 1 },
         };
-        let weights =
-            prepend_zeros(if self.is_from_sphere { weights } else { prepend_zeros(weights, 4) }, 2);
-
+        let weights = [self.weights.matrices_in(x.dtype()), self.factors.beside(&x).squeeze_dim(0)];
         let constant = (self.output.lowest_degree() == 0).then_some(8.0 * PI * PI);
         let bias = Bias::new(self.bias.as_ref(), outputs, constant, x.dtype());
-        let y =
-            self.mixing.apply(x, weights.flatten::<4>(3, 4).flatten(1, 2), bias.monopoles.clone());
+        let y = self.mixing.apply_azimuthal(layout, x, weights, bias.monopoles.clone());
         let y = y.reshape([batch, outputs, planes, band_limit, 2 * columns]);
         bias.finish(self.output.inverse(ComplexTensor::from_interleaved(y)))
     }

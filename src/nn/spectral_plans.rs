@@ -22,6 +22,16 @@ pub(super) fn plans(
     Ok([input.shared_for_analysis(device)?, output.unwrap_or(input).shared(device)?])
 }
 
+/// The [`plans`] for a layer that has weights for so many `degrees`, whatever the configs' own band-limits.
+pub(super) fn plans_at(
+    degrees: usize,
+    configs: [&ShtConfig; 2],
+    device: &Device,
+) -> Result<[RealSht; 2], Error> {
+    let [input, output] = configs.map(|config| config.clone().with_band_limit(degrees));
+    plans(&input, Some(&output), device)
+}
+
 /// The axes after the batch of a signal with this many channels on a plan's grid.
 pub(super) fn signal_shape(plan: &RealSht, channels: usize) -> [usize; 3] {
     let [rows, columns] = plan.field_shape();

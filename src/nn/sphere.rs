@@ -134,12 +134,27 @@ impl SphereConv {
         Self { precision, ..self }
     }
 
-    /// Gives the layer another plan on both sides, and keeps its weights. That plan's band-limit is
-    /// set to the layer's.
-    pub(super) fn with_transform(self, config: &ShtConfig, device: &Device) -> Result<Self, Error> {
-        let config = config.clone().with_band_limit(self.weights.degrees());
-        let input: RealSht = config.shared_for_analysis(device)?;
-        Ok(Self { output: input.clone(), input, ..self })
+    /// Moves both sides of the layer to one other grid, as [`with_transforms`](Self::with_transforms) does.
+    ///
+    /// # Errors
+    /// Those of that method.
+    pub fn with_transform(self, transform: &ShtConfig, device: &Device) -> Result<Self, Error> {
+        self.with_transforms(transform, transform, device)
+    }
+
+    /// Moves the layer's input and its output to other grids. It keeps its parameters and its own band-limit.
+    ///
+    /// # Errors
+    /// If a config is invalid at the layer's band-limit, or the device cannot take it.
+    pub fn with_transforms(
+        self,
+        input: &ShtConfig,
+        output: &ShtConfig,
+        device: &Device,
+    ) -> Result<Self, Error> {
+        let [input, output] =
+            spectral_plans::plans_at(self.weights.degrees(), [input, output], device)?;
+        Ok(Self { input, output, ..self })
     }
 }
 

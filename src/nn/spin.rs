@@ -14,7 +14,8 @@ use super::{
 use crate::{
     ComplexTensor, Error, Sht, ShtConfig,
     error::check_range,
-    ops::{Components, Mixing, MixingSide},
+    ops::{Components, Mixing, MixingSide, Operand, Program},
+    transform::SpinPlanes,
     util::limits,
 };
 
@@ -62,19 +63,19 @@ pub struct SpinConv {
     /// The real part of the matrix, and below it the imaginary part. Rows are the output and columns
     /// the input, each by spin and then by channel.
     pub weights: DegreeWeights,
-    inputs: Vec<Sht>,
-    outputs: Vec<Sht>,
+    inputs: SpinPlanes,
+    outputs: SpinPlanes,
     channels: [usize; 2],
 }
 
 one_line!(SpinConv, |layer| {
     "inputs": layer.channels[0],
     "outputs": layer.channels[1],
-    "spins": format!("{:?} to {:?}", spins(&layer.inputs), spins(&layer.outputs)),
+    "spins": format!("{:?} to {:?}", layer.inputs.spins(), layer.outputs.spins()),
     "degrees": layer.weights.degrees(),
     "anchors": layer.weights.anchors(),
-    "input": layer.inputs[0].grid(),
-    "output": layer.outputs[0].grid(),
+    "input": layer.inputs.plans[0].grid(),
+    "output": layer.outputs.plans[0].grid(),
 });
 
 impl SpinConvConfig {
@@ -89,14 +90,10 @@ impl SpinConvConfig {
             check_range("the number of spins", spins.len(), 1, limits::CHANNELS)?;
         }
         let output = self.output.as_ref().unwrap_or(&self.input);
-        let inputs = self.spins[0]
-            .iter()
-            .map(|&s| self.input.clone().with_spin(s).shared_for_analysis(device));
-        let outputs = self.spins[1].iter().map(|&s| output.clone().with_spin(s).shared(device));
-        let (inputs, outputs): (Vec<Sht>, Vec<Sht>) =
-            (inputs.collect::<Result<_, _>>()?, outputs.collect::<Result<_, _>>()?);
+        let [inputs, outputs] = plans([&self.input, output], &self.spins, self.channels, device)?;
         let [columns, rows] = [0, 1].map(|side| self.spins[side].len() * self.channels[side]);
-        let shape = [inputs[0].band_limit().min(outputs[0].band_limit()), 2 * rows, columns];
+        let shape =
+            [inputs.plans[0].band_limit().min(outputs.plans[0].band_limit()), 2 * rows, columns];
         let weights = DegreeWeights::new(
             shape,
             2 * columns,
@@ -116,13 +113,13 @@ impl SpinConv {
     /// the output's.
     #[track_caller]
     pub fn forward(&self, input: ComplexTensor<5>) -> ComplexTensor<5> {
-        let [from, to] = [(0, &self.inputs), (1, &self.outputs)].map(|(side, plans)| {
-            let [rows, columns] = plans[0].field_shape();
-            [plans.len(), self.channels[side], rows, columns]
-        });
+        let [from, to] =
+            [(0, &self.inputs.plans), (1, &self.outputs.plans)].map(|(side, plans)| {
+                let [rows, columns] = plans[0].field_shape();
+                [plans.len(), self.channels[side], rows, columns]
+            });
         check_input(&input.dims(), &from);
         let batch = input.dims()[0];
-        let degrees = self.weights.degrees();
         if batch == 0 {
             return input.reshape([0, to[0], to[1], to[2], to[3]]);
         }
@@ -136,41 +133,69 @@ impl SpinConv {
             };
             let columns = from[0] * from[1];
             let rows = to[0] * to[1];
-            let first = side(&self.inputs[0], columns);
-            let second = side(&self.outputs[0], rows);
-            let x = for_each_spin(&self.inputs, input, Sht::forward).into_interleaved();
+            let first = side(&self.inputs.plans[0], columns);
+            let second = side(&self.outputs.plans[0], rows);
+            let x = self.inputs.forward(input).into_interleaved();
 
-            // Each complex weight becomes a real 2 × 2 block.
-            let weights = self.weights.matrices_in(x.dtype());
-            let [re, im] = [0, 1].map(|part| weights.clone().narrow(1, part * rows, rows));
-            let blocks = [ComplexTensor::new(re.clone(), -im.clone()), ComplexTensor::new(im, re)];
-            let matrices =
-                Tensor::stack::<4>(blocks.map(ComplexTensor::into_interleaved).into(), 2);
-            let y = Mixing::new(first, second).apply(
-                x.flatten(1, 2),
-                matrices.reshape([degrees, 2 * rows, 2 * columns]),
-                None,
-            );
+            let matrices = real_blocks(self.weights.matrices_in(x.dtype()));
+            let y = Mixing::new(first, second).apply(x.flatten(1, 2), matrices, None);
             let y = y.reshape([batch, to[0], to[1], second.degrees, second.floats()]);
-            for_each_spin(&self.outputs, ComplexTensor::from_interleaved(y), Sht::inverse)
+            self.outputs.inverse(ComplexTensor::from_interleaved(y))
         })
     }
-}
 
-/// Gives each spin of `x` to its own plan.
-fn for_each_spin(
-    plans: &[Sht],
-    x: ComplexTensor<5>,
-    map: fn(&Sht, ComplexTensor<5>) -> ComplexTensor<5>,
-) -> ComplexTensor<5> {
-    if let [plan] = plans {
-        return map(plan, x);
+    /// Moves both sides of the layer to one other grid, as [`with_transforms`](Self::with_transforms) does.
+    ///
+    /// # Errors
+    /// Those of that method.
+    pub fn with_transform(self, transform: &ShtConfig, device: &Device) -> Result<Self, Error> {
+        self.with_transforms(transform, transform, device)
     }
-    let parts =
-        plans.iter().enumerate().map(|(index, plan)| map(plan, x.clone().narrow(1, index, 1)));
-    ComplexTensor::cat(parts.collect(), 1)
+
+    /// Moves the layer's input and its output to other grids. It keeps its parameters and its own band-limit.
+    ///
+    /// # Errors
+    /// If a config is invalid at the layer's band-limit, or the device cannot take it.
+    pub fn with_transforms(
+        self,
+        input: &ShtConfig,
+        output: &ShtConfig,
+        device: &Device,
+    ) -> Result<Self, Error> {
+        let [input, output] =
+            [input, output].map(|config| config.clone().with_band_limit(self.weights.degrees()));
+        let spins = [self.inputs.spins(), self.outputs.spins()];
+        let [inputs, outputs] = plans([&input, &output], &spins, self.channels, device)?;
+        Ok(Self { inputs, outputs, ..self })
+    }
 }
 
-fn spins(plans: &[Sht]) -> Vec<i32> {
-    plans.iter().map(Sht::spin).collect()
+/// A plan for each spin of the input, and one for each spin of the output.
+fn plans(
+    [input, output]: [&ShtConfig; 2],
+    spins: &[Vec<i32>; 2],
+    channels: [usize; 2],
+    device: &Device,
+) -> Result<[SpinPlanes; 2], Error> {
+    let inputs =
+        spins[0].iter().map(|&spin| input.clone().with_spin(spin).shared_for_analysis(device));
+    let outputs = spins[1].iter().map(|&spin| output.clone().with_spin(spin).shared(device));
+    Ok([
+        SpinPlanes::new(inputs.collect::<Result<_, _>>()?, channels[0]),
+        SpinPlanes::new(outputs.collect::<Result<_, _>>()?, channels[1]),
+    ])
+}
+
+/// Takes matrices with their real part above their imaginary part to real ones, in which each complex
+/// weight a + ib is a block with the rows (a, −b) and (b, a).
+fn real_blocks(weights: Tensor<3>) -> Tensor<3> {
+    let [degrees, height, columns] = weights.dims();
+    let rows = height / 2;
+    let options = (&weights.device().without_autodiff(), weights.dtype());
+    let is_second_row = Tensor::<4>::from_data([[[[0.0], [1.0]]]], options);
+    let [re, im] = [0, rows].map(|first| weights.clone().narrow(1, first, rows).unsqueeze_dim(2));
+    let program =
+        Program::of(|[a, b, is_second]| [is_second.choose(b, a), is_second.choose(a, -b)]);
+    let [blocks] = program.apply([re, im, is_second_row].map(Operand::real).into(), [2]);
+    blocks.reshape([degrees, height, 2 * columns])
 }

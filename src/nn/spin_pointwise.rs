@@ -17,7 +17,7 @@ use super::{
     display::one_line,
 };
 use crate::{
-    ComplexTensor, Error, Grid,
+    ComplexTensor, Error, Grid, ShtConfig,
     error::check_positive,
     ops::{self, Norm},
 };
@@ -176,6 +176,14 @@ impl SpinNorm {
             let floats = ops::reshape(fields, [batch, count, 1, 2 * samples]);
             ops::reshape(norm.apply(floats, gain, bias), shape)
         })
+    }
+
+    /// Moves the layer to the transform's grid. It keeps its parameters.
+    ///
+    /// # Errors
+    /// If the grid is invalid, or the device cannot take a field on it.
+    pub fn with_transform(self, transform: &ShtConfig, device: &Device) -> Result<Self, Error> {
+        Ok(Self { mean: AreaMeanConfig::new(transform.grid().clone()).init(device)?, ..self })
     }
 }
 

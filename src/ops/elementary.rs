@@ -120,6 +120,32 @@ pub(crate) fn exponential<const D: usize>(x: Tensor<D>) -> Tensor<D> {
     value * (tangent + 1.0)
 }
 
+/// Finds ln x, and is differentiable. In f64 on a GPU it corrects the logarithm of f32.
+pub(crate) fn logarithm<const D: usize>(x: Tensor<D>) -> Tensor<D> {
+    if x.dtype() != DType::F64 || Cpu::of(&x.device()).is_some() {
+        return x.log();
+    }
+    // The 16th root of any positive f64 is within the range of f32.
+    let small = x.clone().without_autodiff().sqrt().sqrt().sqrt().sqrt();
+    let guess = (small.cast(DType::F32).log() * 16.0).cast(DType::F64);
+    // The guess stands alone where it is not finite. Elsewhere x · e^−guess is 1 + r for a small r.
+    let is_finite = guess.clone().abs().lower_elem(750.0);
+    let half = exponential(guess.clone().mask_fill(is_finite.clone().bool_not(), 0.0) * -0.5);
+    let r = (x * half.clone() * half - 1.0).mask_fill(is_finite.bool_not(), 0.0);
+    let series = |sum: Tensor<D>, k: u32| -(sum * r.clone()) + f64::from(k).recip();
+    (1..=5).rev().fold(r.zeros_like(), series) * r + guess
+}
+
+/// Finds tanh x, and is differentiable. In f64 on a GPU its error is that of rounding 1.
+pub(crate) fn hyperbolic_tangent<const D: usize>(x: Tensor<D>) -> Tensor<D> {
+    if x.dtype() != DType::F64 || Cpu::of(&x.device()).is_some() {
+        return x.tanh();
+    }
+    let signs = x.ones_like().mask_fill(x.clone().lower_elem(0.0), -1.0);
+    let small = exponential(x * signs.clone() * -2.0);
+    signs * (-small.clone() + 1.0) / (small + 1.0)
+}
+
 /// The square root, with a slope of zero at zero. The backward pass of Burn's own calls `pow`.
 pub(crate) fn root<const D: usize>(x: Tensor<D>) -> Tensor<D> {
     // A complex tensor may be on a backend that this crate has no adapter for.

@@ -22,6 +22,7 @@ mod convolution;
 mod crps;
 mod degrees;
 pub(crate) mod elementary;
+mod formula;
 mod fourier;
 mod gamma_series;
 mod gram;
@@ -66,6 +67,7 @@ pub(crate) use self::{
     convolution::Convolution,
     crps::crps,
     degrees::{DegreeFactors, Mask, Triangle},
+    formula::{Operand, Program, add, elementwise},
     fourier::{Fourier, RowFactor, Samples, WeightedFourier},
     gamma_series::GammaSeries,
     gram::Gram,
@@ -77,6 +79,7 @@ pub(crate) use self::{
     },
     mixing::{
         Mixing,
+        azimuthal::{Azimuthal, AzimuthalSide},
         cpu::{Components, MixingSide},
     },
     modulus_relu::modulus_relu,
@@ -119,6 +122,7 @@ pub(crate) use self::{
     wigner_delta::WignerDelta,
 };
 pub use self::{
+    formula::Term,
     mixed_precision::Precision,
     runtime::{cpu::settings::CpuSettings, presence::find_device},
 };

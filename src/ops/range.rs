@@ -31,8 +31,6 @@ pub(crate) fn magnitude<const D: usize>(
 /// Small values need nothing, since ε hides any square that underflows.
 pub(crate) struct Shrunk<const D: usize> {
     pub values: Tensor<D>,
-    /// It broadcasts against the values, and is 1 for ordinary ones.
-    pub divisor: Tensor<D>,
     /// What ε becomes beside the squares of the divided values.
     pub epsilon: Tensor<D>,
 }
@@ -41,16 +39,13 @@ impl<const D: usize> Shrunk<D> {
     /// Takes one divisor for all values along `axes`. `x` is in f32 or f64.
     pub fn new(x: Tensor<D>, axes: impl IntoIterator<Item = usize>, epsilon: f64) -> Self {
         if is_known_to_be_safe(&x) {
-            let divisor = Tensor::ones([1; D], (&x.device().without_autodiff(), x.dtype()));
-            return Self { values: x, epsilon: divisor.clone() * epsilon, divisor };
+            let epsilon =
+                Tensor::full([1; D], epsilon, (&x.device().without_autodiff(), x.dtype()));
+            return Self { values: x, epsilon };
         }
         let divisor = (magnitude(&x, axes) / SAFE_SIZE).clamp_min(1.0);
         let shrunk_epsilon = divisor.clone().recip().square() * epsilon;
-        Self {
-            values: x / divisor.clone(),
-            epsilon: shrunk_epsilon.clamp_min(LEAST_EPSILON.min(epsilon)),
-            divisor,
-        }
+        Self { values: x / divisor, epsilon: shrunk_epsilon.clamp_min(LEAST_EPSILON.min(epsilon)) }
     }
 }
 

@@ -9,10 +9,12 @@ mod plan_config;
 mod point_sums;
 mod shapes;
 mod sht;
+mod spin_planes;
 mod tables;
 mod wigner;
 mod wigner_config;
 
+pub(crate) use self::spin_planes::SpinPlanes;
 pub use self::{
     config::ShtConfig,
     field::{ComplexField, FieldKind, RealField},

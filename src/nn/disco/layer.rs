@@ -11,7 +11,7 @@ use super::{
     filter::{DiscoNormalisation, Filter, class_bytes},
 };
 use crate::{
-    Error, Grid,
+    Error, Grid, ShtConfig,
     error::{check_positive, check_range},
     nn::{
         channels::{channel_values, per_channel},
@@ -111,6 +111,37 @@ struct FilterOptions {
     budget: u64,
 }
 
+impl FilterOptions {
+    fn tables(self, [input, output]: &[Side; 2]) -> Result<Tables<Convolution>, Error> {
+        static TABLES: Registry<([Grid; 2], FilterOptions), Convolution> = Registry::new();
+        let Self { basis, cutoff, normalisation, transposed, budget } = self;
+        let functions = basis.functions()?;
+        let count = functions.len();
+        let tables =
+            TABLES.get_or_build(([input.grid.clone(), output.grid.clone()], self), || {
+                let rings = [output.grid.rings()?, input.weighted_rings()?];
+                let pair_bytes = count * size_of::<f64>();
+                let near = Neighbourhood {
+                    rings,
+                    cutoff,
+                    pair_bytes,
+                    class_bytes: class_bytes(count),
+                    budget,
+                };
+                let neighbours = near.find()?;
+                let radius = near.radius();
+                let filter =
+                    Filter::new(near.rings, functions, normalisation, [cutoff, radius], transposed);
+                Ok::<_, Error>(Convolution::new(
+                    neighbours,
+                    count,
+                    Box::new(move |tables, side, class| filter.values(tables, side, class)),
+                ))
+            })?;
+        Ok(Tables(tables))
+    }
+}
+
 one_line!(DiscoConv, |layer| {
     "inputs": layer.groups * layer.shape[1],
     "outputs": layer.shape[0],
@@ -131,15 +162,14 @@ impl DiscoConvConfig {
     /// [`Error::InvalidCutoff`] if some output has no input within the cutoff, or the tables would pass
     /// their budget. Also if a grid is invalid or has a negative weight, or a number is out of range.
     pub fn init(&self, device: &Device) -> Result<DiscoConv, Error> {
-        static TABLES: Registry<([Grid; 2], FilterOptions), Convolution> = Registry::new();
         let &Self { channels: [inputs, outputs], basis, normalisation, transposed, groups, .. } =
             self;
         check_channels(self.channels)?;
         ops::find_device(device)?;
         check_divisor("the number of groups", groups, &self.channels)?;
-        let functions = basis.functions()?;
+        let count = basis.functions()?.len();
         let sides = Side::both(&self.input, self.output.as_ref())?;
-        let shape @ [_, size, count] = [outputs, inputs / groups, functions.len()];
+        let shape @ [_, size, _] = [outputs, inputs / groups, count];
         check_range(
             "the number of weights",
             shape.into_iter().fold(1, usize::saturating_mul),
@@ -153,27 +183,7 @@ impl DiscoConvConfig {
             cutoff(self.cutoff, if transposed { [input, output] } else { [output, input] })?;
         let budget = self.table_budget.unwrap_or(TABLE_BUDGET);
         let filters = FilterOptions { basis, cutoff, normalisation, transposed, budget };
-        let tables =
-            TABLES.get_or_build(([input.grid.clone(), output.grid.clone()], filters), || {
-                let rings = [output.grid.rings()?, input.weighted_rings()?];
-                let pair_bytes = count * size_of::<f64>();
-                let near = Neighbourhood {
-                    rings,
-                    cutoff,
-                    pair_bytes,
-                    class_bytes: class_bytes(count),
-                    budget,
-                };
-                let neighbours = near.find()?;
-                let radius = near.radius();
-                let filter =
-                    Filter::new(near.rings, functions, normalisation, [cutoff, radius], transposed);
-                Ok::<_, Error>(Convolution::new(
-                    neighbours,
-                    count,
-                    Box::new(move |tables, side, class| filter.values(tables, side, class)),
-                ))
-            })?;
+        let tables = filters.tables(&sides)?;
         let initializer =
             self.initializer.clone().unwrap_or(Initializer::Normal { mean: 0.0, std });
         Ok(DiscoConv {
@@ -185,7 +195,7 @@ impl DiscoConvConfig {
             ),
             bias: self.bias.then(|| per_channel(outputs, 0.0, device)),
             sides,
-            tables: Tables(tables),
+            tables,
             filters,
             shape,
             groups,
@@ -220,5 +230,28 @@ impl DiscoConv {
     #[must_use]
     pub fn with_precision(self, precision: Precision) -> Self {
         Self { precision, ..self }
+    }
+
+    /// Moves both sides of the layer to one other grid, as [`with_transforms`](Self::with_transforms) does.
+    ///
+    /// # Errors
+    /// Those of that method.
+    pub fn with_transform(self, transform: &ShtConfig, device: &Device) -> Result<Self, Error> {
+        self.with_transforms(transform, transform, device)
+    }
+
+    /// Moves the layer's input and its output to other grids. It keeps its parameters and its cutoff in radians.
+    ///
+    /// # Errors
+    /// If `init` would refuse these grids.
+    pub fn with_transforms(
+        self,
+        input: &ShtConfig,
+        output: &ShtConfig,
+        device: &Device,
+    ) -> Result<Self, Error> {
+        ops::find_device(device)?;
+        let sides = Side::both(input.grid(), Some(output.grid()))?;
+        Ok(Self { tables: self.filters.tables(&sides)?, sides, ..self })
     }
 }

@@ -7,7 +7,7 @@ use pulp::Arch;
 use super::BandScale;
 use crate::ops::runtime::{
     Direction,
-    cpu::{CpuKernel, Float, complex, complex_mut, workers::fill_in_parts},
+    cpu::{CpuKernel, Float, complex, complex_mut, vectors::vectorised, workers::fill_in_parts},
 };
 
 impl CpuKernel for BandScale {
@@ -17,7 +17,8 @@ impl CpuKernel for BandScale {
         let columns = if way == Direction::Up { self.band } else { self.field }.columns();
         let input = complex(input);
         fill_in_parts(complex_mut(output), columns, 2 * columns, |rows, part| {
-            arch.dispatch(
+            vectorised(
+                arch,
                 #[inline(always)]
                 || {
                     for (row, target) in rows.zip(part.chunks_exact_mut(columns)) {

@@ -7,12 +7,16 @@
 //! N is M − 1 for the fair score, and otherwise M. The counts of signs have no gradient, so the factor on each
 //! error is also the score's slope in it. No tensor has an entry for each pair of members.
 
+mod cpu;
 #[cfg(gpu)]
 mod gpu;
 
 use burn::tensor::Tensor;
 
-use crate::ops::{runtime::transpose::reshape_empty, sums::long_sum};
+use crate::ops::{
+    runtime::{Cpu, transpose::reshape_empty},
+    sums::long_sum,
+};
 
 /// Takes errors of `[batch, members, channels, rows, columns]` in f32 or f64 to the score at each place.
 pub(crate) fn crps(errors: Tensor<5>, fair: bool) -> Tensor<4> {
@@ -24,7 +28,10 @@ pub(crate) fn crps(errors: Tensor<5>, fair: bool) -> Tensor<4> {
     if gpu::takes(&errors) {
         return gpu::apply(errors, fair);
     }
-    composed(errors, fair)
+    match Cpu::of(&errors.device()) {
+        Some(cpu) => cpu::apply(cpu, errors, fair),
+        None => composed(errors, fair),
+    }
 }
 
 pub(crate) fn composed(errors: Tensor<5>, fair: bool) -> Tensor<4> {

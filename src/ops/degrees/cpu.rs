@@ -6,7 +6,7 @@ use pulp::Arch;
 use super::DegreeScale;
 use crate::ops::runtime::{
     Direction,
-    cpu::{CpuKernel, Float, workers::fill_in_parts},
+    cpu::{CpuKernel, Float, vectors::vectorised, workers::fill_in_parts},
 };
 
 impl CpuKernel for DegreeScale {
@@ -16,7 +16,8 @@ impl CpuKernel for DegreeScale {
         let triangle = self.triangle;
         let floats = 2 * triangle.columns();
         fill_in_parts(output, floats, floats, |rows, part| {
-            arch.dispatch(
+            vectorised(
+                arch,
                 #[inline(always)]
                 || {
                     for (row, target) in rows.zip(part.chunks_exact_mut(floats)) {

@@ -15,6 +15,7 @@ use crate::ops::{
         cpu::{
             CpuKernel, Float, PerFloat,
             blocks::{Block, Blocks},
+            memory::prefetch_run,
             vectors::{load, store, width},
             workers::for_each_task,
         },
@@ -134,6 +135,13 @@ impl<T: Float> WithSimd for PointsTask<'_, T> {
             // Join the terms ±k of the input into an even and an odd part.
             for (k, [even, odd]) in terms.iter_mut().enumerate() {
                 let [plus, minus] = planes_of(k, !up).map(input_start);
+                // The planes are more streams than the hardware follows, so the next stretch is asked for.
+                for start in [plus, minus] {
+                    prefetch_run(
+                        input.as_ptr().wrapping_add(start + size * STRETCH),
+                        size * STRETCH,
+                    );
+                }
                 let parts = even.iter_mut().zip(odd.iter_mut());
                 if up && !is_complex {
                     let values = input[plus..][..2 * length].as_chunks().0;
@@ -156,6 +164,13 @@ impl<T: Float> WithSimd for PointsTask<'_, T> {
             for (j, row) in self.table.chunks_exact(terms.len()).enumerate() {
                 let [cosines, mut sines] = sum(simd, row, terms);
                 let [plus, minus] = planes_of(j, up);
+                let size = if up || is_complex { 1 } else { 2 };
+                for plane in [plus, minus] {
+                    prefetch_run(
+                        output.address(plane).wrapping_add(size * (offset + STRETCH)),
+                        size * STRETCH,
+                    );
+                }
                 if !up && !is_complex {
                     let gain = if j == 0 { T::one() } else { gain };
                     let values = output.row(plus)[2 * offset..][..2 * length].as_chunks_mut().0;
@@ -191,7 +206,7 @@ fn sum<S: Simd, T: Float>(simd: S, row: &[[T; 2]], terms: &[EvenOdd<T>]) -> Even
             for ((sums, &factor), part) in sums.iter_mut().zip(factors).zip(term) {
                 for (index, sum) in sums.iter_mut().enumerate() {
                     let value = load::<S, T>(part, first + index * width);
-                    *sum = T::plus(simd, *sum, T::times(simd, T::splat(simd, factor), value));
+                    *sum = T::times_plus(simd, T::splat(simd, factor), value, *sum);
                 }
             }
         }

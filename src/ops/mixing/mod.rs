@@ -4,6 +4,7 @@
 //! It keeps the degrees and the orders that both sides hold, and gives the others zeros. The
 //! backward pass saves x and W.
 
+pub(crate) mod azimuthal;
 pub(crate) mod cpu;
 #[cfg(gpu)]
 mod gpu;
@@ -13,7 +14,10 @@ mod parts;
 use burn::tensor::Tensor;
 use pulp::Arch;
 
-use self::cpu::{Components, MixingCall, MixingSide};
+use self::{
+    azimuthal::Azimuthal,
+    cpu::{Components, MixingCall, MixingSide},
+};
 #[cfg(gpu)]
 use crate::ops::{product::gpu::require, runtime::Place};
 use crate::{
@@ -70,7 +74,29 @@ impl Mixing {
             return self.to.join(kernel.apply(self.from.split(x), matrices, monopoles));
         }
         let Some(cpu) = Cpu::of(&x.device()) else { return self.composed(x, matrices, monopoles) };
-        self.precision.imitate(x, matrices, |x, matrices| self.on_cpu(cpu, x, matrices, monopoles))
+        self.precision
+            .imitate(x, matrices, |x, matrices| self.on_cpu(cpu, x, matrices, None, monopoles))
+    }
+
+    /// Applies the mixing whose matrices are [`Azimuthal::matrices`] of `weights` and `factors`. The planes
+    /// n > ℓ of its output are arbitrary.
+    pub fn apply_azimuthal(
+        &self,
+        layout: Azimuthal,
+        x: Tensor<4>,
+        [weights, factors]: [Tensor<3>; 2],
+        monopoles: Option<Tensor<1>>,
+    ) -> Tensor<4> {
+        match Cpu::of(&x.device()) {
+            Some(cpu) => self.on_cpu(
+                cpu,
+                x,
+                weights,
+                Some((layout, HostInput::new(cpu, factors))),
+                monopoles,
+            ),
+            None => self.apply(x, layout.matrices(weights, factors), monopoles),
+        }
     }
 
     /// The kernel for this input and so many matrices, if the input is on a GPU and not too large to index.
@@ -110,6 +136,7 @@ impl Mixing {
         cpu: Cpu,
         x: Tensor<4>,
         matrices: Tensor<3>,
+        azimuthal: Option<(Azimuthal, HostInput)>,
         monopoles: Option<Tensor<1>>,
     ) -> Tensor<4> {
         let mut recording = Recording::default();
@@ -131,7 +158,8 @@ impl Mixing {
             HostOutput::new(cpu, [input_shape[0], to.planes, to.degrees, to.floats()], dtype);
         with_float!(dtype, T => {
             let output = output.values::<T>();
-            MixingCall { from, to, matrices: matrices.values(), input: x.values() }.forward(Arch::new(), output);
+            let azimuthal = azimuthal.as_ref().map(|(layout, factors)| (*layout, factors.values()));
+            MixingCall { from, to, azimuthal, matrices: matrices.values(), input: x.values() }.forward(Arch::new(), output);
             if let Some(monopoles) = monopoles {
                 let monopoles = HostInput::new(cpu, monopoles);
                 let places = output[first..].iter_mut().step_by(stride);
@@ -144,7 +172,8 @@ impl Mixing {
             let mut of_x = HostOutput::new(cpu, input_shape, dtype);
             let mut of_matrices = HostOutput::new(cpu, matrix_shape, dtype);
             with_float!(dtype, T => {
-                let call = MixingCall::<T> { from, to, matrices: matrices.values(), input: x.values() };
+                let azimuthal = azimuthal.as_ref().map(|(layout, factors)| (*layout, factors.values()));
+                let call = MixingCall::<T> { from, to, azimuthal, matrices: matrices.values(), input: x.values() };
                 let gradient = gradient.values();
                 call.backward(Arch::new(), gradient, of_x.values(), of_matrices.values());
                 for (run, &value) in gradient[first..].iter().step_by(stride).enumerate() {

@@ -5,9 +5,15 @@
 #[cfg(gpu)]
 mod gpu;
 
-use burn::tensor::{Tensor, activation::relu};
+use burn::tensor::Tensor;
 
-use crate::ops::{elementary::root, range::Shrunk, runtime::in_full_precision, sums::broadcast};
+use crate::ops::{
+    formula::{Operand, Program},
+    runtime::{Cpu, in_full_precision, reshape},
+};
+
+/// A sample larger than this is divided first, so that its square stays in the range of f32.
+const SAFE_SIZE: f64 = 1e9;
 
 /// Applies the nonlinearity to `[batch, fields, samples, 2]` real and imaginary parts, with a `bias` for
 /// each field.
@@ -18,13 +24,28 @@ pub(crate) fn modulus_relu(z: Tensor<4>, bias: Tensor<1>, epsilon: f64) -> Tenso
     if crate::ops::sums::gpu::takes(&z) {
         return gpu::apply(z, bias, epsilon);
     }
-    in_full_precision(z, |z| composed(z, bias, epsilon))
+    in_full_precision(z, |z| as_formula(Cpu::of(&z.device()), z, bias, epsilon))
 }
 
-pub(crate) fn composed(z: Tensor<4>, bias: Tensor<1>, epsilon: f64) -> Tensor<4> {
-    let [_, fields, samples, _] = z.dims();
-    let Shrunk { values, divisor, epsilon } = Shrunk::new(z.clone(), [3, 2], epsilon);
-    let modulus = root(values.square().sum_dim(3) + epsilon);
-    let bias = bias.reshape([1, fields, 1, 1]) / divisor;
-    z * relu(broadcast(bias, 2, samples) / modulus + 1.0)
+/// The nonlinearity as a formula. Without a `cpu` that is its composed form.
+pub(crate) fn as_formula(
+    cpu: Option<Cpu>,
+    z: Tensor<4>,
+    bias: Tensor<1>,
+    epsilon: f64,
+) -> Tensor<4> {
+    let shape @ [batch, fields, samples, _] = z.dims();
+    let program = Program::of(|[re, im, bias]| {
+        // The result does not depend on this scale, so it has no gradient.
+        let scale = (SAFE_SIZE / (re.abs() + im.abs() + SAFE_SIZE)).detach();
+        let squares = (re * scale).square() + (im * scale).square() + scale * scale * epsilon;
+        let factor = (1.0 + bias * scale / squares.sqrt()).relu();
+        [re * factor, im * factor]
+    });
+    let operands = vec![
+        Operand::complex(reshape(z, [batch, fields, 2 * samples])),
+        Operand::real(bias.reshape([1, fields, 1])),
+    ];
+    let [output] = program.apply_on(cpu, operands, [2]);
+    reshape(output, shape)
 }

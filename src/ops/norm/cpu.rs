@@ -7,7 +7,7 @@
 use pulp::Arch;
 
 use crate::ops::{
-    runtime::cpu::{Float, blocks::Blocks, workers::for_each_task},
+    runtime::cpu::{Float, blocks::Blocks, vectors::vectorised, workers::for_each_task},
     sums::{
         Segment,
         cpu::{sum, sum_of},
@@ -23,12 +23,14 @@ pub(crate) struct NormCall<'a, T> {
     /// The spheres in a channel: 1 for a signal on the sphere, or the samples in γ on SO(3).
     pub spheres: usize,
     pub channels_in_group: usize,
+    /// 1, or else the whole batch.
+    pub items_in_group: usize,
     pub is_centred: bool,
     pub gain: &'a [T],
     pub input: &'a [T],
 }
 
-/// What one group of one item is normalised by.
+/// What one group is normalised by.
 #[derive(Clone, Copy)]
 pub(crate) struct Moments {
     mean: f64,
@@ -93,13 +95,17 @@ impl<T: Float> NormCall<'_, T> {
                 spheres.iter().map(|sphere| sphere.second + (sphere.first - mean).powi(2)).sum();
             Moments { mean, scale: (squares / count + epsilon).sqrt().recip() }
         };
-        let moments: Vec<_> = sums.chunks(self.spheres_in_group()).map(group).collect();
+        let mut by_group = vec![Vec::new(); sums.len() / self.spheres_in_group()];
+        for (sphere, &of_sphere) in sums.iter().enumerate() {
+            by_group[self.group(sphere)].push(of_sphere);
+        }
+        let moments: Vec<_> = by_group.iter().map(|spheres| group(spheres)).collect();
         self.write(
             arch,
             output,
             #[inline(always)]
             |sphere, output| {
-                let Moments { mean, scale } = moments[sphere / self.spheres_in_group()];
+                let Moments { mean, scale } = moments[self.group(sphere)];
                 let channel = self.channel(sphere);
                 let factor: f64 = scale * self.gain[channel].into();
                 let bias: f64 = bias[channel].into();
@@ -126,7 +132,7 @@ impl<T: Float> NormCall<'_, T> {
             arch,
             #[inline(always)]
             |sphere| {
-                let Moments { mean, scale } = moments[sphere / size];
+                let Moments { mean, scale } = moments[self.group(sphere)];
                 let of_sphere = self.sphere(gradient, sphere);
                 let products = sum_of(
                     of_sphere,
@@ -144,7 +150,7 @@ impl<T: Float> NormCall<'_, T> {
         // they are what the mean and the variance take out of the input's gradient.
         for (sphere, of_sphere) in sums.iter().enumerate() {
             let channel = self.channel(sphere);
-            let group = &mut groups[sphere / size];
+            let group = &mut groups[self.group(sphere)];
             let gain: f64 = self.gain[channel].into();
             (biases[channel], gains[channel]) =
                 (biases[channel] + of_sphere.first, gains[channel] + of_sphere.second);
@@ -156,8 +162,8 @@ impl<T: Float> NormCall<'_, T> {
             input_gradient,
             #[inline(always)]
             |sphere, output| {
-                let Moments { mean, scale } = moments[sphere / size];
-                let group = groups[sphere / size];
+                let Moments { mean, scale } = moments[self.group(sphere)];
+                let group = groups[self.group(sphere)];
                 let factor = scale * self.gain[self.channel(sphere)].into();
                 let mut start = 0;
                 let gradient = self.sphere(gradient, sphere);
@@ -183,7 +189,13 @@ impl<T: Float> NormCall<'_, T> {
     }
 
     fn spheres_in_group(&self) -> usize {
-        self.channels_in_group * self.spheres
+        self.items_in_group * self.channels_in_group * self.spheres
+    }
+
+    fn group(&self, sphere: usize) -> usize {
+        let channels = self.gain.len();
+        let item = sphere / (self.spheres * channels);
+        (item / self.items_in_group * channels + self.channel(sphere)) / self.channels_in_group
     }
 
     fn channel(&self, sphere: usize) -> usize {
@@ -213,7 +225,8 @@ impl<T: Float> NormCall<'_, T> {
         let shares = Blocks::runs(output, size);
         for_each_task([spheres, 1], self.input.len() / 2, |(): &mut (), sphere, _| {
             let share = shares.take_run(sphere);
-            arch.dispatch(
+            vectorised(
+                arch,
                 #[inline(always)]
                 || fill(sphere, share),
             );

@@ -38,12 +38,27 @@ impl Norm {
             return self.on_gpu(x, gain, bias);
         }
         in_full_precision(x, |x| match Cpu::of(&x.device()) {
-            Some(cpu) => self.on_cpu(cpu, x, gain, bias),
+            Some(cpu) => self.on_cpu(cpu, false, x, gain, bias),
             None => self.composed(x, gain, bias),
         })
     }
 
-    fn on_cpu(self, cpu: Cpu, x: Tensor<4>, gain: Tensor<1>, bias: Tensor<1>) -> Tensor<4> {
+    /// Normalises as [`apply`](Self::apply) does, but each group takes in every item of the batch.
+    pub fn apply_over_batch(self, x: Tensor<4>, gain: Tensor<1>, bias: Tensor<1>) -> Tensor<4> {
+        match Cpu::of(&x.device()) {
+            Some(cpu) => in_full_precision(x, |x| self.on_cpu(cpu, true, x, gain, bias)),
+            None => as_one_item(x, |x| self.apply(x, gain, bias)),
+        }
+    }
+
+    fn on_cpu(
+        self,
+        cpu: Cpu,
+        is_over_batch: bool,
+        x: Tensor<4>,
+        gain: Tensor<1>,
+        bias: Tensor<1>,
+    ) -> Tensor<4> {
         let mut recording = Recording::default();
         let shape = x.dims();
         let dtype = x.dtype();
@@ -55,13 +70,13 @@ impl Norm {
         let bias = HostInput::new(cpu, bias);
         let mut output = HostOutput::new(cpu, shape, dtype);
         let moments = with_float!(dtype, T => {
-            self.call::<T>(shape, &x, &gain).forward(Arch::new(), self.epsilon, bias.values(), output.values())
+            self.call::<T>(shape, is_over_batch, &x, &gain).forward(Arch::new(), self.epsilon, bias.values(), output.values())
         });
         recording.finish(output.finish(), move |gradient, inputs| {
             let gradient = HostInput::new(cpu, gradient);
             let mut found = HostOutput::new(cpu, shape, dtype);
             let [gains, biases] = with_float!(dtype, T => {
-                self.call::<T>(shape, &x, &gain).backward(Arch::new(), &moments, gradient.values(), found.values())
+                self.call::<T>(shape, is_over_batch, &x, &gain).backward(Arch::new(), &moments, gradient.values(), found.values())
             });
             inputs.set(x_slot, || found.finish());
             inputs.set(gain_slot, || HostOutput::rounded(cpu, &gains, [shape[1]], dtype));
@@ -72,6 +87,7 @@ impl Norm {
     fn call<'a, T: bytemuck::Pod>(
         &'a self,
         shape: [usize; 4],
+        is_over_batch: bool,
         x: &'a HostInput,
         gain: &'a HostInput,
     ) -> NormCall<'a, T> {
@@ -80,6 +96,7 @@ impl Norm {
             area: self.integral.area(),
             spheres: shape[2],
             channels_in_group: shape[1] / self.groups,
+            items_in_group: if is_over_batch { shape[0] } else { 1 },
             is_centred: self.is_centred,
             gain: gain.values(),
             input: x.values(),
@@ -112,7 +129,7 @@ impl Norm {
         let rough_mean = origin.clone() + mean(fixed - origin.clone().unsqueeze_dim(3));
         let shifted = if self.is_centred { x - rough_mean.unsqueeze_dim(3) } else { x };
         let shifted = shifted.reshape(grouped);
-        let Shrunk { values, epsilon, .. } = Shrunk::new(shifted, [2], self.epsilon);
+        let Shrunk { values, epsilon } = Shrunk::new(shifted, [2], self.epsilon);
         let shifted = values.reshape(shape);
         // That mean is rounded. What it leaves is too small to take off each sample, yet the gain's
         // gradient sums it over them all. So it goes into the bias.
@@ -123,4 +140,11 @@ impl Norm {
         (shifted * everywhere(factor.clone()) + everywhere(bias - remainder * factor))
             .reshape(shape)
     }
+}
+
+/// Runs `work` on one item, whose spheres are those of all items.
+pub(crate) fn as_one_item(x: Tensor<4>, work: impl FnOnce(Tensor<4>) -> Tensor<4>) -> Tensor<4> {
+    let [batch, channels, spheres, samples] = x.dims();
+    let output = work(x.swap_dims(0, 1).reshape([1, channels, batch * spheres, samples]));
+    output.reshape([channels, batch, spheres, samples]).swap_dims(0, 1)
 }

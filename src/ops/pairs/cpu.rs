@@ -10,6 +10,7 @@ use crate::ops::{
         blocks::Blocks,
         complex, complex_mut,
         parts::{self, Gains},
+        vectors::vectorised,
         workers::{fill_in_parts, for_each_range, range_size},
     },
 };
@@ -33,7 +34,8 @@ impl PairKernel for Interleave {
         let sign = if self.conjugate { -T::one() } else { T::one() };
         fill_in_parts(complex_mut(whole), 1, 2, |range, joined| {
             let parts = re[range.clone()].iter().zip(&im[range]);
-            arch.dispatch(
+            vectorised(
+                arch,
                 #[inline(always)]
                 move || {
                     for (value, (&re, &im)) in joined.iter_mut().zip(parts) {
@@ -51,7 +53,8 @@ impl PairKernel for Interleave {
         for_each_range(whole.len() / 2, 2, |range| {
             let [re, im] = parts.each_ref().map(|part| part.take_run(range.start / size));
             let joined = &complex(whole)[range];
-            arch.dispatch(
+            vectorised(
+                arch,
                 #[inline(always)]
                 move || {
                     for (value, (re, im)) in joined.iter().zip(re.iter_mut().zip(im)) {
@@ -88,7 +91,8 @@ impl PairKernel for RealFields {
         let orders = self.scale.triangle.orders;
         let zero = Complex::new(T::zero(), T::zero());
         fill_in_parts(complex_mut(whole), 2 * orders - 1, 4 * orders, |rows, part| {
-            arch.dispatch(
+            vectorised(
+                arch,
                 #[inline(always)]
                 || {
                     for (row, target) in rows.zip(part.chunks_exact_mut(2 * orders - 1)) {
@@ -119,7 +123,8 @@ impl PairKernel for RealFields {
             let [a, b] = fields
                 .each_ref()
                 .map(|field| field.take_run(rows.start / size).chunks_exact_mut(orders));
-            arch.dispatch(
+            vectorised(
+                arch,
                 #[inline(always)]
                 || {
                     for (row, (a, b)) in rows.zip(a.zip(b)) {

@@ -14,6 +14,7 @@ use crate::ops::{
         activation::Nonlinearity,
         blocks::Blocks,
         matrix::{Matrix, Tile, add_products, multiply, tile_columns},
+        memory::prefetch_run,
         workers::for_each_task,
     },
     sums::cpu::sum,
@@ -21,9 +22,14 @@ use crate::ops::{
 
 /// More shares balance the threads better, but each holds a copy of the weights' gradient.
 const MOST_SHARES: usize = 64;
-/// The most floats in all copies of the weights' gradient together, which matters for a very wide
-/// layer.
-const MOST_PARTIAL_SUMS: usize = 1 << 23;
+const LEAST_SHARES: usize = 8;
+/// The fewest samples in a tile. The weights' gradient ends each tile with a sum across the lanes.
+const LEAST_COLUMNS: usize = 192;
+/// About the most floats in all copies of the weights' gradient together, which matters for a wide layer.
+const MOST_PARTIAL_SUMS: usize = 1 << 20;
+
+/// Channels to fetch ahead. They lie too far apart for the hardware to guess the next.
+const AHEAD: usize = 3;
 
 /// The shapes and the inputs of one call of the kernel. Tensors are `[batch, channels, samples]`.
 #[derive(Clone, Copy)]
@@ -46,8 +52,13 @@ impl<T: Float> PointwiseCall<'_, T> {
     pub fn backward(self, arch: Arch, gradient: &[T], input_gradient: &mut [T]) -> Vec<f64> {
         let size = self.weights.rows * (self.weights.columns + 1);
         let tiles = self.tiles();
-        let shares = (MOST_PARTIAL_SUMS / size).clamp(2, MOST_SHARES).min(tiles);
+        let shares = (MOST_PARTIAL_SUMS / size)
+            .next_power_of_two()
+            .clamp(LEAST_SHARES, MOST_SHARES)
+            .min(tiles);
         let mut sums = vec![0.0; shares * size];
+        let transposed = self.weights.transposed().to_row_major();
+        let transposed = Matrix::row_major(&transposed, self.weights.columns, self.weights.rows);
         let partial = Blocks::runs(&mut sums, size);
         let input_gradient = &self.cut_into_tiles(input_gradient, self.weights.columns);
         for_each_task([shares, 1], 2 * self.nanoseconds(), |scratch, share, _| {
@@ -55,6 +66,7 @@ impl<T: Float> PointwiseCall<'_, T> {
             let sums = partial.take_run(share);
             arch.dispatch(BackwardTiles {
                 call: self,
+                transposed,
                 tiles,
                 gradient,
                 input_gradient,
@@ -76,7 +88,7 @@ impl<T: Float> PointwiseCall<'_, T> {
     }
 
     fn columns(&self) -> usize {
-        tile_columns::<T>(self.weights.rows.max(self.weights.columns))
+        tile_columns::<T>(self.weights.rows.max(self.weights.columns)).max(LEAST_COLUMNS)
     }
 
     fn tiles(&self) -> usize {
@@ -117,6 +129,16 @@ impl Span {
     fn start(&self, channel: usize, channels: usize) -> usize {
         (self.item * channels + channel) * self.samples + self.first
     }
+
+    /// The tile's part of one channel of such a tensor. It asks for a later channel's part meanwhile.
+    #[inline(always)]
+    fn row<'v, T>(&self, values: &'v [T], channel: usize, channels: usize) -> &'v [T] {
+        prefetch_run(
+            values.as_ptr().wrapping_add(self.start(channel + AHEAD, channels)),
+            self.count,
+        );
+        &values[self.start(channel, channels)..][..self.count]
+    }
 }
 
 #[derive(Default)]
@@ -147,17 +169,19 @@ impl<T: Float> WithSimd for ForwardTile<'_, T> {
         // written.
         inputs.reset::<T>(weights.columns, span.count);
         for channel in 0..weights.columns {
-            let row = &input[span.start(channel, weights.columns)..][..span.count];
+            let row = span.row(input, channel, weights.columns);
             nonlinearity.apply::<S, T>(row, inputs.row_mut(channel));
         }
         multiply(simd, weights, inputs, outputs);
         let mut output = self.output.take(span.item, span.first / self.call.columns());
         for (channel, &bias) in self.bias.iter().enumerate() {
-            let start = span.start(channel, weights.rows);
+            prefetch_run(output.address(channel + AHEAD), span.count);
             let row = output.row(channel);
             let values = row.iter_mut().zip(outputs.row::<T>(channel));
             if let Some(addend) = self.addend {
-                for ((value, &product), &addend) in values.zip(&addend[start..]) {
+                for ((value, &product), &addend) in
+                    values.zip(span.row(addend, channel, weights.rows))
+                {
                     *value = product + bias + addend;
                 }
             } else {
@@ -171,6 +195,8 @@ impl<T: Float> WithSimd for ForwardTile<'_, T> {
 
 struct BackwardTiles<'a, T> {
     call: PointwiseCall<'a, T>,
+    /// Wᵀ in row-major order. A product would read W itself down its columns, a cache line for each term.
+    transposed: Matrix<'a, T>,
     tiles: Range<usize>,
     gradient: &'a [T],
     input_gradient: &'a Blocks<'a, T>,
@@ -191,20 +217,20 @@ impl<T: Float> WithSimd for BackwardTiles<'_, T> {
             // Read the output's gradient, whose sum is the gradient of the bias.
             outputs.reset::<T>(weights.rows, span.count);
             for (channel, total) in bias_sums.iter_mut().enumerate() {
-                let row = &self.gradient[span.start(channel, weights.rows)..][..span.count];
+                let row = span.row(self.gradient, channel, weights.rows);
                 outputs.row_mut(channel).copy_from_slice(row);
                 *total += sum(row);
             }
             // The input's gradient is Wᵀ times that, times the slope of the activation.
-            multiply(simd, weights.transposed(), outputs, input_gradients);
+            multiply(simd, self.transposed, outputs, input_gradients);
             inputs.reset::<T>(weights.columns, span.count);
             let mut input_gradient =
                 self.input_gradient.take(span.item, span.first / self.call.columns());
             for channel in 0..weights.columns {
-                let (start, gradients) =
-                    (span.start(channel, weights.columns), input_gradients.row_mut(channel));
+                prefetch_run(input_gradient.address(channel + AHEAD), span.count);
+                let gradients = input_gradients.row_mut(channel);
                 nonlinearity.apply_backward::<S, T>(
-                    &input[start..][..span.count],
+                    span.row(input, channel, weights.columns),
                     inputs.row_mut(channel),
                     gradients,
                 );

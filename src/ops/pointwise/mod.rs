@@ -144,7 +144,21 @@ impl PointwiseInputs {
     }
 }
 
-fn activate(x: Tensor<3>, nonlinearity: Nonlinearity) -> Tensor<3> {
+/// GELU in Burn's ops. On a GPU `erf` has only f32's precision, so f64 takes a layer of one channel there.
+pub(crate) fn gelu<const D: usize>(x: Tensor<D>) -> Tensor<D> {
+    let nonlinearity = Nonlinearity::Gelu;
+    #[cfg(gpu)]
+    if x.dtype() == DType::F64 && matches!(Place::of(&x.device()), Ok(Place::Gpu(_))) {
+        let shape = x.dims();
+        let weights = Tensor::ones([1, 1], (&x.device().without_autodiff(), DType::F64));
+        let map = PointwiseMap { nonlinearity, precision: Precision::Exact, dtype: DType::F64 };
+        let operands = Operands { x: x.reshape([1, 1, -1]), weights, bias: None, addend: None };
+        return map.apply(operands).reshape(shape);
+    }
+    activate(x, nonlinearity)
+}
+
+fn activate<const D: usize>(x: Tensor<D>, nonlinearity: Nonlinearity) -> Tensor<D> {
     match nonlinearity {
         Nonlinearity::Identity => x,
         Nonlinearity::Relu => relu(x),

@@ -11,6 +11,7 @@ mod direction;
 pub(crate) mod gpu;
 #[cfg(gpu)]
 mod gpu_part;
+pub(crate) mod joint;
 mod op;
 pub(crate) mod place;
 pub(crate) mod precision;

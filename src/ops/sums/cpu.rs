@@ -9,7 +9,7 @@ use super::{Segment, WeightedSum};
 use crate::{
     ops::runtime::{
         Direction,
-        cpu::{CpuKernel, Float, blocks::Blocks, workers::for_each_task},
+        cpu::{CpuKernel, Float, blocks::Blocks, vectors::vectorised, workers::for_each_task},
     },
     util::Lazy,
 };
@@ -123,7 +123,8 @@ impl CpuKernel for WeightedSum {
         let mut sums = vec![0.0; output.len() * pieces.len()];
         let partial = Blocks::new(&mut sums, pieces.len() * width, [at_once, width]);
         for_each_task(tasks, nanoseconds, |(): &mut (), share, piece| {
-            arch.dispatch(
+            vectorised(
+                arch,
                 #[inline(always)]
                 || {
                     for (item, sums) in items_of(share).zip(partial.take(share, piece).into_rows())

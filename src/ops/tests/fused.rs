@@ -6,14 +6,16 @@ use crate::{
     Grid, Ring,
     ops::{
         band::BandFilter,
+        crps,
         degrees::{DegreeFactors, Mask, Triangle},
         gram::Gram,
         mixed_precision::Precision,
         mixing::{
             Mixing,
+            azimuthal::{Azimuthal, AzimuthalSide},
             cpu::{Components, MixingSide},
         },
-        norm::Norm,
+        norm::{Norm, as_one_item},
         pointwise::{Operands, PointwiseMap},
         runtime::{Direction, cpu::activation::Nonlinearity},
         steering::{Steering, cpu::PhaseSum},
@@ -36,7 +38,9 @@ fn grids() -> [Grid; 3] {
 #[test]
 fn pointwise_maps_agree_at_odd_sizes() {
     for nonlinearity in [Nonlinearity::Identity, Nonlinearity::Relu, Nonlinearity::Gelu] {
-        for [batch, inputs, outputs, samples] in [[1, 1, 1, 1], [3, 5, 7, 1003], [2, 33, 2, 70]] {
+        for [batch, inputs, outputs, samples] in
+            [[1, 1, 1, 1], [3, 5, 7, 1003], [2, 33, 2, 70], [1, 70, 45, 401]]
+        {
             let shapes = [
                 [batch, inputs, samples],
                 [1, outputs, inputs],
@@ -143,6 +147,89 @@ fn mixings_agree_between_every_kind_of_side() {
             assert_same(shapes.map(noise), run(Mixing::apply), run(Mixing::composed), (from, to));
         }
     }
+}
+
+#[test]
+fn packed_weights_on_so3_agree_with_their_whole_matrices() {
+    let degrees = 6;
+    for [planes_in, planes_out] in [[0, 3], [4, 2], [1, 6], [6, 1]] {
+        // No planes stand for a signal on the sphere.
+        let side = |channels: usize, planes: usize| {
+            let zeros = planes.min(1);
+            let components = if planes == 0 { Components::Real } else { Components::TwoFields };
+            (
+                MixingSide {
+                    components,
+                    planes: channels * planes.max(1),
+                    degrees,
+                    orders: degrees,
+                },
+                AzimuthalSide { channels, components: 2 * planes.max(1) - 1, zeros },
+            )
+        };
+        let [from, to] = [side(3, planes_in), side(2, planes_out)];
+        let mask = |(side, layout): (MixingSide, AzimuthalSide), x: Tensor<4>| {
+            let real = side.components == Components::Real;
+            let of_plane = |(plane, x)| {
+                let lowest_degree = plane % layout.components.div_ceil(2);
+                Mask::new(Triangle { degrees, orders: degrees, lowest_degree, real })
+                    .composed(x, None)
+            };
+            Tensor::cat(x.split(1, 1).into_iter().enumerate().map(of_plane).collect(), 1)
+        };
+        let layout = Azimuthal { from: from.1, to: to.1 };
+        let mixing = Mixing::new(from.0, to.0);
+        let factors =
+            |x: &Tensor<4>| noise([degrees, to.1.components, from.1.components]).cast(x.dtype());
+        let shapes = [
+            [2, from.0.planes, degrees, from.0.floats()],
+            [1, degrees, 2 * to.1.components, 3 * from.1.components],
+        ];
+        assert_same(
+            shapes.map(noise),
+            |[x, weights]| {
+                let weights = [weights.squeeze_dim(0), factors(&x)];
+                mask(to, mixing.apply_azimuthal(layout, mask(from, x), weights, None))
+            },
+            |[x, weights]| {
+                let matrices = layout.matrices(weights.squeeze_dim(0), factors(&x));
+                mask(to, mixing.composed(mask(from, x), matrices, None))
+            },
+            layout,
+        );
+    }
+}
+
+#[test]
+fn scores_agree_by_comparing_and_by_sorting_even_with_ties() {
+    for (members, places, fair) in [(1, 3, false), (2, 1, true), (21, 601, true), (300, 35, false)]
+    {
+        // Eighths give many members that are equal, and some errors of zero.
+        let errors = (noise([2, members, 1, 1, places]) * 8.0).round() / 8.0
+            + noise([2, 1, 1, 1, places]).round();
+        assert_same([errors], |[x]| crps::crps(x, fair), |[x]| crps::composed(x, fair), members);
+    }
+}
+
+#[test]
+fn norms_over_the_batch_agree() {
+    let [grid, ..] = grids();
+    let norm = Norm {
+        integral: Integral::new(&grid.sampling),
+        groups: 3,
+        epsilon: 0.01,
+        is_centred: true,
+    };
+    assert_same(
+        [[5, 3, 2, 192], [1, 1, 1, 3], [1, 1, 3, 1]].map(noise),
+        |[x, gain, bias]| {
+            norm.clone().apply_over_batch(x + 3.0, gain.flatten(0, 3), bias.flatten(0, 3))
+        },
+        |[x, gain, bias]| {
+            as_one_item(x + 3.0, |x| norm.composed(x, gain.flatten(0, 3), bias.flatten(0, 3)))
+        },
+        grid,
+    );
 }
 
 #[test]

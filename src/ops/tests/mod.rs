@@ -1,5 +1,6 @@
 //! Tests that hold the kernels to their composed forms, or to direct sums.
 
+mod formula;
 mod fused;
 #[cfg(gpu)]
 mod gpu;

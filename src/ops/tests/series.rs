@@ -77,7 +77,7 @@ const KINDS: [Samples; 3] = [Samples::Complex, Samples::RealPart, Samples::Hermi
 
 #[test]
 fn rows_match_direct_sums_for_every_window() {
-    for (length, width) in [1, 2, 4, 7, 16, 17, 36]
+    for (length, width) in [1, 2, 4, 7, 16, 17, 23, 31, 36, 37, 46, 79]
         .into_iter()
         .flat_map(|length| [1, 3, 4, 8, 9, 18, 19, 41].map(|width| (length, width)))
     {

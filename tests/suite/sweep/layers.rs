@@ -1,7 +1,7 @@
 //! The layers, the losses and the scores of the sweep.
 
-use burn::tensor::Device;
-use burn_harmonics::{Grid, ShtConfig, WignerConfig, nn::*};
+use burn::{module::Module, tensor::Device};
+use burn_harmonics::{Grid, ShtConfig, WignerConfig, elementwise, nn::*};
 
 use super::{
     cases::Setting,
@@ -53,8 +53,12 @@ impl Setting {
         let embedding = PositionEmbeddingConfig::new(grid(), 2).init(cpu).unwrap();
         let complex_conv = ComplexConvConfig::new(config(), [2, 3]).init(cpu).unwrap();
         let scattering = ScatteringConfig::new(8, 2).init(cpu).unwrap();
+        let mlp = MlpConfig::new([2, 2]).init(cpu).unwrap();
+        let batch_norm = AreaBatchNormConfig::new(grid(), 2).init(cpu).unwrap();
+        let area_loss = AreaLossConfig::new(grid()).init(cpu).unwrap();
+        let weights = Input { mean: 1.0, spread: 0.5, is_field: false, ..self.fields(1, 1) };
         let few_degrees = noise([1, 1, 8, 16]);
-        cases! { Family::Layers, x;
+        let mut cases = cases! { Family::Layers, x;
             "SphereAttention::attend, with norm", [normed_attention], [scaled(self.fields(8, 1), 8.0); 3], x.layer(&normed_attention).attend(x.real(0), x.real(1), x.real(2));
             "SpectralCrpsLoss", [spectral_crps], [fields, self.fields(1, 1)], spectral_crps.forward(x.real(0).unsqueeze_dim(2), x.real(1));
             "anomaly_correlation", [scores], [fields; 3], scores.anomaly_correlation(x.real(0), x.real(1), x.real(2));
@@ -70,6 +74,10 @@ impl Setting {
             "AmseLoss", [amse], [fields; 2], amse.forward(x.real(0), x.real(1));
             "SphereConv", [conv], [warm(fields)], x.layer(&conv).forward(x.real(0));
             "Pointwise", [pointwise], [warm(fields)], x.layer(&pointwise).forward(x.real(0));
+            "Mlp", [mlp], [fields; 2], x.layer(&mlp).forward_and_add(x.real(0), x.real(1));
+            "AreaBatchNorm", [batch_norm], [warm(fields)], x.moved(&batch_norm).train().forward(x.real(0));
+            "AreaLoss::forward_weighted", [area_loss], [warm(fields), warm(fields), weights], area_loss.forward_weighted(x.real(0), x.real(1), x.real(2));
+            "elementwise::apply", [], [fields, noise([1, 2, 1, 1])], elementwise::apply([x.real(0), x.real(1)], |[a, b]| [a * b, a.silu() + b]);
             "Resample", [resample], [warm(fields)], resample.forward(x.real(0));
             "Sfno", [sfno], [fields], x.layer(&sfno).forward(x.real(0));
             "SpinConv", [spin_conv], [spins], x.layer(&spin_conv).forward(x.complex(0).unsqueeze_dim(2));
@@ -77,6 +85,28 @@ impl Setting {
             "SpinNorm", [spin_norm], [Input { mean: 0.2, ..spins }], x.layer(&spin_norm).forward(x.complex(0).unsqueeze_dim(2));
             "So3Lift", [lift], [warm(fields)], x.layer(&lift).forward(x.real(0));
             "So3Conv", [so3_conv], [warm(self.fields(3, 1))], x.layer(&so3_conv).forward(x.real(0).unsqueeze_dim(1));
+        };
+        cases.extend(self.pooling());
+        cases
+    }
+
+    /// A grid of given rings has no cells to pool.
+    fn pooling(&self) -> Vec<Case> {
+        let nside = (self.grid.shape()[1] / 12).isqrt();
+        let coarser = if self.grid.exact_band_limit().is_some() {
+            Grid::gl(self.band_limit / 2)
+        } else if [Grid::healpix(nside), Grid::healpix_nested(nside)].contains(&self.grid) {
+            Grid::healpix(nside / 4)
+        } else {
+            return Vec::new();
+        };
+        let [mean, max] = [Pooling::Mean, Pooling::Max].map(|kind| {
+            PoolConfig::new(self.grid.clone(), coarser.clone(), kind).init(&Device::flex()).unwrap()
+        });
+        let fields = self.fields(2, 1);
+        cases! { Family::Layers, x;
+            "Pool, mean", [mean], [warm(fields)], mean.forward(x.real(0));
+            "Pool, max", [max], [fields], max.forward(x.real(0));
         }
     }
 }

@@ -1,16 +1,15 @@
-//! The DFT of rows on the CPU, with `rustfft`.
+//! The DFT of rows on the CPU.
 //!
 //! Two real rows of one length share a complex transform, as its real and imaginary parts. That
 //! halves the cost at odd lengths too, which every MW, DH and GL grid has. Rows are only paired
 //! within an item, so one field never disturbs another.
 
-use std::sync::Arc;
-
 use num_complex::Complex;
 use pulp::{Arch, Simd, WithSimd};
-use rustfft::{Fft, FftPlanner};
+use rustfft::FftPlanner;
 
 use super::{
+    line::LineDft,
     row_factors::{self, Factor, scale, scaled},
     windows::{fold, join, merge, separate, split, unfold},
 };
@@ -39,22 +38,9 @@ struct RowPlans<T> {
 
 /// The rows that one complex FFT takes: one complex row, or up to two real rows.
 struct Batch<T> {
-    /// The FFT for each [`Direction`].
-    fft: [Arc<dyn Fft<T>>; 2],
-    /// Whether the way down takes the inverse transform too, and then exchanges bins k and −k.
-    is_mirrored: bool,
+    dft: LineDft<T>,
     first: RowPlace,
     second: Option<RowPlace>,
-}
-
-impl<T: Float> Batch<T> {
-    #[inline(always)]
-    fn analyse(&self, line: &mut [Complex<T>], spare: &mut [Complex<T>]) {
-        self.fft[Direction::Down as usize].process_with_scratch(line, spare);
-        if self.is_mirrored {
-            line[1..].reverse();
-        }
-    }
 }
 
 #[derive(Clone, Copy)]
@@ -78,16 +64,11 @@ impl<T: Float> RowPlans<T> {
         let mut planner = FftPlanner::new();
         let mut batches = Vec::new();
         for equal in rows.chunk_by(|a, b| length(a) == length(b)) {
-            let n = length(&equal[0]);
-            // HEALPix has thousands of lengths, whose tables would outweigh a field.
-            let is_mirrored = equal.len() <= 2 && equal.len() < rows.len();
-            let inverse = planner.plan_fft_inverse(n);
-            let forward = if is_mirrored { inverse.clone() } else { planner.plan_fft_forward(n) };
-            let fft = [inverse, forward];
+            let is_rare = equal.len() <= 2 && equal.len() < rows.len();
+            let dft = LineDft::new(&mut planner, length(&equal[0]), is_rare);
             for rows in equal.chunks(if op.samples == Samples::Complex { 1 } else { 2 }) {
                 batches.push(Batch {
-                    fft: fft.clone(),
-                    is_mirrored,
+                    dft: dft.clone(),
                     first: rows[0],
                     second: rows.get(1).copied(),
                 });
@@ -256,11 +237,9 @@ impl<T: Float> Job<'_, T> {
     #[inline(always)]
     fn run<S: Simd>(&self, simd: S, item: usize, batch: &Batch<T>, scratch: &mut Scratch<T>) {
         let Scratch { line, spare, absent, windows: [copy, other_copy] } = scratch;
-        let fft = &batch.fft[self.direction as usize];
-        let n = fft.len();
+        let n = self.op.lengths[batch.first.index];
         let zero = Complex::new(T::zero(), T::zero());
         line.resize(n + 1, zero);
-        spare.resize(fft.get_inplace_scratch_len(), zero);
         // SAFETY: each row is in one batch, and each batch of each item is in one task.
         let (input, output) = unsafe { self.row(item, batch.first) };
         let (weight, factor) = self.factor(Some(batch.first));
@@ -270,10 +249,10 @@ impl<T: Float> Job<'_, T> {
             let first = self.op.lowest.rem_euclid(n as i64) as usize;
             if self.direction == Direction::Up {
                 fold(scaled(factor, input, copy), first, complex_mut(output));
-                fft.process_with_scratch(complex_mut(output), spare);
+                batch.dft.run(simd, Direction::Up, complex_mut(output), spare);
             } else {
                 line[..n].copy_from_slice(complex(input));
-                batch.analyse(&mut line[..n], spare);
+                batch.dft.run(simd, Direction::Down, &mut line[..n], spare);
                 unfold(&line[..n], first, complex_mut(output));
                 scale(factor, output);
             }
@@ -299,11 +278,11 @@ impl<T: Float> Job<'_, T> {
             let windows =
                 [scaled(factor, input, copy), scaled(other_factor, other_input, other_copy)];
             merge(simd, windows, weights, gain, line);
-            fft.process_with_scratch(&mut line[..n], spare);
+            batch.dft.run(simd, Direction::Up, &mut line[..n], spare);
             split(simd, line, [output, other_output]);
         } else {
             join(simd, [input, other_input], line);
-            batch.analyse(&mut line[..n], spare);
+            batch.dft.run(simd, Direction::Down, &mut line[..n], spare);
             separate(simd, line, weights, gain, [complex_mut(output), complex_mut(other_output)]);
             scale(factor, output);
             scale(other_factor, other_output);

@@ -57,6 +57,19 @@ impl HostInput {
         let size = self.0.dtype().size();
         bytemuck::cast_slice(&self.0.bytes()[start * size..end * size])
     }
+
+    /// The values for a kernel to write over, if no other tensor shares their memory and they fill it.
+    pub fn values_mut<T: Pod>(&mut self) -> Option<&mut [T]> {
+        if self.values::<u8>().len() != self.0.bytes().len() {
+            return None;
+        }
+        with_float!(self.0.dtype(), F => self.0.try_storage_mut::<F>().map(bytemuck::cast_slice_mut))
+    }
+
+    /// Hands the tensor back to Burn.
+    pub fn into_tensor<const D: usize>(self) -> Tensor<D> {
+        Tensor::from_primitive::<Flex>(self.0)
+    }
 }
 
 /// A CPU tensor whose values are arbitrary until a kernel has written every one.

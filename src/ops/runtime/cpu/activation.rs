@@ -86,14 +86,14 @@ impl Nonlinearity {
 }
 
 /// The standard normal distribution at one point.
-struct Normal<T> {
+pub(crate) struct Normal<T> {
     /// The probability of a smaller value, Φ(x).
-    below: T,
-    density: T,
+    pub below: T,
+    pub density: T,
 }
 
 #[inline(always)]
-fn normal<S: Simd, T: Float>(x: T) -> Normal<T> {
+pub(crate) fn normal<S: Simd, T: Float>(x: T) -> Normal<T> {
     // f64 takes the exact functions of libm, and f32 the polynomials below.
     let Ok(x) = try_cast::<T, f32>(x) else {
         let x: f64 = x.into();
@@ -128,8 +128,9 @@ pub(crate) fn decay<S: Simd, T: Float>(x: T) -> T {
     cast(if x < -50.0 { 0.0 } else { value })
 }
 
+/// Sums a polynomial whose coefficients start at its highest power.
 #[inline(always)]
-fn polynomial<S: Simd, const TERMS: usize>(coefficients: [f32; TERMS], x: f32) -> f32 {
+pub(crate) fn polynomial<S: Simd, const TERMS: usize>(coefficients: [f32; TERMS], x: f32) -> f32 {
     let mut sum = coefficients[0];
     for &coefficient in &coefficients[1..] {
         // Without the instruction, a fused multiply-add is a slow call.

@@ -3,19 +3,32 @@
 #[cfg(target_os = "linux")]
 use super::settings::CpuSettings;
 
-/// Does once what any program does when it frees a large tensor.
+/// Tells glibc, once, to keep freed memory for the next training step.
 ///
-/// glibc returns free memory to the kernel beyond twice the largest block that it has seen freed, up
-/// to 32 MiB. Burn's own temporaries of a few MiB would be returned and faulted in again at every
-/// training step, for a quarter of its time. The block is never touched, so it costs no memory.
+/// By default it returns all but a few of its largest blocks' worth to the kernel. Burn's own temporaries
+/// would then be faulted in again at every step, for up to a quarter of its time. A user who has tuned the
+/// allocator through the environment keeps those settings.
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
 pub(crate) fn warm_the_allocator() {
+    /// A larger block gets a mapping of its own. It is the most that glibc would choose by itself.
+    const LARGEST_BLOCK: libc::c_int = 32 << 20;
+    const KEPT_BYTES: libc::c_int = 256 << 20;
     static ONCE: std::sync::Once = std::sync::Once::new();
     if !CpuSettings::current().allocator_hints {
         return;
     }
-    // SAFETY: the block goes straight back to its allocator, and freeing null does nothing.
-    ONCE.call_once(|| unsafe { libc::free(std::hint::black_box(libc::malloc(31 << 20))) });
+    ONCE.call_once(|| {
+        let variables = ["MALLOC_MMAP_THRESHOLD_", "MALLOC_TRIM_THRESHOLD_"];
+        let is_tuned = variables.iter().any(|name| std::env::var_os(name).is_some())
+            || std::env::var("GLIBC_TUNABLES").is_ok_and(|list| list.contains("glibc.malloc."));
+        if !is_tuned {
+            // SAFETY: these only set two thresholds, as glibc itself does when a large block is freed.
+            unsafe {
+                libc::mallopt(libc::M_MMAP_THRESHOLD, LARGEST_BLOCK);
+                libc::mallopt(libc::M_TRIM_THRESHOLD, KEPT_BYTES);
+            }
+        }
+    });
 }
 
 /// Allocates a buffer of zeros. A large one asks for huge pages, which fault less often.

@@ -9,7 +9,7 @@ use pulp::Simd;
 
 use super::{
     float::Float,
-    vectors::{store, width},
+    vectors::{store, totals, width},
 };
 use crate::recursion::Lanes;
 
@@ -20,6 +20,10 @@ const VECTORS: usize = 3;
 /// Bytes in a tile. Longer rows are fetched and summed better, but a backward pass needs four
 /// tiles in the second-level cache.
 const TILE_BYTES: usize = 64 << 10;
+
+/// Bytes of the right operand's rows that a product of two tiles takes at a time. They stay in the first-level
+/// cache while all rows of the left operand pass.
+const PANEL_BYTES: usize = 16 << 10;
 
 /// How many columns a tile of this many rows should have: whole sets of registers on any machine.
 pub(crate) fn tile_columns<T>(rows: usize) -> usize {
@@ -47,6 +51,17 @@ impl<'a, T> Matrix<'a, T> {
     pub(crate) fn strided(values: &'a [T], [rows, columns]: [usize; 2], row_stride: usize) -> Self {
         assert!(rows > 0 && (rows - 1) * row_stride + columns <= values.len());
         Self { values, rows, columns, row_stride, column_stride: 1 }
+    }
+
+    /// A copy of the entries, row by row.
+    pub(crate) fn to_row_major(self) -> Vec<T>
+    where
+        T: Copy,
+    {
+        let row = |row| {
+            (0..self.columns).map(move |column| row * self.row_stride + column * self.column_stride)
+        };
+        (0..self.rows).flat_map(row).map(|at| self.values[at]).collect()
     }
 
     pub(crate) fn transposed(self) -> Self {
@@ -218,27 +233,41 @@ pub(crate) fn add_products<S: Simd, T: Float>(
     assert!(left.columns == right.columns && sums.len() == left.rows * right.rows);
     let vectors = left.columns.div_ceil(width::<S, T>());
     let zero = T::splat(simd, T::zero());
-    for first_left in (0..left.rows).step_by(ROWS) {
-        let lefts = rows_from::<S, T, ROWS>(left, first_left, vectors);
-        for first_right in (0..right.rows).step_by(VECTORS) {
-            let rights = rows_from::<S, T, VECTORS>(right, first_right, vectors);
-            let mut products = [[zero; VECTORS]; ROWS];
-            for index in 0..vectors {
-                for (products, left) in products.iter_mut().zip(lefts) {
-                    for (product, right) in products.iter_mut().zip(rights) {
-                        *product = T::times_plus(simd, left[index], right[index], *product);
+    let panel = (PANEL_BYTES / (right.stride * size_of::<Lanes>()) + 1).next_multiple_of(ROWS);
+    for start in (0..right.rows).step_by(panel) {
+        for first_left in (0..left.rows).step_by(VECTORS) {
+            let lefts = rows_from::<S, T, VECTORS>(left, first_left, vectors);
+            for first_right in (start..right.rows.min(start + panel)).step_by(ROWS) {
+                let rights = rows_from::<S, T, ROWS>(right, first_right, vectors);
+                let mut products = [[zero; ROWS]; VECTORS];
+                for index in 0..vectors {
+                    for (column, right) in rights.into_iter().enumerate() {
+                        for (products, left) in products.iter_mut().zip(lefts) {
+                            products[column] =
+                                T::times_plus(simd, left[index], right[index], products[column]);
+                        }
                     }
                 }
-            }
-            for (i, products) in products.into_iter().enumerate() {
-                for (j, product) in products.into_iter().enumerate() {
-                    let total: f64 = T::total(simd, product).into();
-                    if first_left + i < left.rows && first_right + j < right.rows {
-                        sums[(first_left + i) * right.rows + first_right + j] += total;
+                for (offset, products) in products.into_iter().enumerate() {
+                    if first_left + offset < left.rows {
+                        let row = &mut sums[(first_left + offset) * right.rows..][..right.rows];
+                        add_four(totals::<S, T>(simd, products), &mut row[first_right..]);
                     }
                 }
             }
         }
+    }
+}
+
+/// Adds four values to the first of the `sums`, or as many as there are sums.
+#[inline(always)]
+fn add_four<T: Float>(values: [T; 4], sums: &mut [f64]) {
+    if let Some(four) = sums.first_chunk_mut::<4>() {
+        for lane in 0..4 {
+            four[lane] += values[lane].widened();
+        }
+    } else {
+        sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += value.widened());
     }
 }
 

@@ -18,6 +18,14 @@ pub(crate) fn prefetch<T>(address: *const T) {
     let _ = address;
 }
 
+/// Asks for every cache line of `count` values from `start` on. Any address is allowed.
+#[inline(always)]
+pub(crate) fn prefetch_run<T>(start: *const T, count: usize) {
+    for offset in (0..count).step_by(64 / size_of::<T>()) {
+        prefetch(start.wrapping_add(offset));
+    }
+}
+
 /// A slice whose parts go to different threads, in a pattern that the borrow checker cannot follow.
 #[derive(Clone, Copy)]
 pub(crate) struct Shared<'a, T> {

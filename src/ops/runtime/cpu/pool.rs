@@ -2,6 +2,9 @@
 //!
 //! The page faults of a fresh buffer cost about as much as a transform, and the system's allocator
 //! hands large ones back to the kernel between the steps of a training loop.
+//!
+//! A step frees all of its activations at once, and the next step needs them again. So the pool keeps as
+//! much as was ever in use together, and a margin for the buffers of other sizes.
 
 use std::{
     mem,
@@ -12,16 +15,38 @@ use super::{allocator, settings::CpuSettings};
 
 /// The most buffers that wait to be used again. [`CpuSettings`] bounds their bytes.
 const IDLE_BUFFERS: usize = 256;
+/// The bytes that may wait beyond the most that were ever in use. No larger buffer waits at all.
+const MARGIN_BYTES: usize = 256 << 20;
 const CACHE_LINE: usize = 64;
 
 struct Pool {
     leases: usize,
     /// The buffers that wait to be used again, from the oldest to the newest.
     idle: Vec<Vec<u8>>,
+    /// The bytes of the buffers that are in use, and the most that there have been since the pool was opened.
+    in_use: usize,
+    most_in_use: usize,
+}
+
+impl Pool {
+    /// Frees the buffers that have waited longest, until the rest keep within the bounds.
+    fn make_room(&mut self, most_bytes: usize) {
+        let room = most_bytes.min(MARGIN_BYTES + self.most_in_use - self.in_use);
+        while self.idle.len() > IDLE_BUFFERS || self.idle.iter().map(Vec::len).sum::<usize>() > room
+        {
+            self.idle.remove(0);
+        }
+    }
+}
+
+/// The bytes that a buffer of this size counts for. One that can never wait counts for none.
+fn counted(size: usize) -> usize {
+    if size <= MARGIN_BYTES { size } else { 0 }
 }
 
 fn pool() -> MutexGuard<'static, Pool> {
-    static POOL: Mutex<Pool> = Mutex::new(Pool { leases: 0, idle: Vec::new() });
+    static POOL: Mutex<Pool> =
+        Mutex::new(Pool { leases: 0, idle: Vec::new(), in_use: 0, most_in_use: 0 });
     POOL.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
@@ -44,6 +69,7 @@ impl Drop for Lease {
         pool.leases -= 1;
         if pool.leases == 0 {
             pool.idle.clear();
+            pool.most_in_use = pool.in_use;
         }
     }
 }
@@ -58,6 +84,11 @@ impl PooledBytes {
         let mut pool = pool();
         let found = pool.idle.iter().rposition(|idle| idle.len() == size);
         let reused = found.map(|index| pool.idle.remove(index));
+        pool.in_use += counted(size);
+        pool.most_in_use = pool.most_in_use.max(pool.in_use);
+        if reused.is_none() {
+            pool.make_room(usize::MAX);
+        }
         drop(pool);
         let mut buffer = Self(reused.unwrap_or_else(|| allocator::fresh(size)));
         // These bytes are NaNs, so a test notices any entry that a kernel leaves out.
@@ -86,14 +117,10 @@ impl Drop for PooledBytes {
     fn drop(&mut self) {
         let most_bytes = CpuSettings::current().pool_bytes;
         let mut pool = pool();
-        if pool.leases > 0 && self.0.len() <= most_bytes {
+        pool.in_use -= counted(self.0.len());
+        if pool.leases > 0 && self.0.len() <= most_bytes.min(MARGIN_BYTES) {
             pool.idle.push(mem::take(&mut self.0));
         }
-        // The buffers that have waited longest make room.
-        while pool.idle.len() > IDLE_BUFFERS
-            || pool.idle.iter().map(Vec::len).sum::<usize>() > most_bytes
-        {
-            pool.idle.remove(0);
-        }
+        pool.make_room(most_bytes);
     }
 }

@@ -16,12 +16,12 @@ use std::sync::{PoisonError, RwLock};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct CpuSettings {
-    /// The most bytes of freed output buffers that are kept for reuse while any plan is alive. The
-    /// default is 256 MiB, and 0 turns the pool off. A fresh buffer's page faults cost about as much
-    /// as a transform.
+    /// The most bytes of freed output buffers that are kept for reuse while any plan is alive, since a
+    /// fresh buffer's page faults cost about as much as a transform. 0 turns the pool off. The default sets
+    /// no bound, but the pool never holds over 256 MiB more than the outputs that were once alive together.
     pub pool_bytes: usize,
     /// Whether to give hints to the allocator on Linux, which is the default. One asks for huge pages
-    /// for large outputs. The other makes glibc keep up to 62 MiB of freed memory. That one is given
+    /// for large outputs. The other makes glibc keep up to 256 MiB of freed memory. That one is given
     /// when the first plan is built and cannot be taken back, so turn it off before then.
     pub allocator_hints: bool,
     /// Whether a thread that has finished its share of a kernel spins for up to 0.1 ms while it waits
@@ -34,7 +34,7 @@ static IN_FORCE: RwLock<CpuSettings> = RwLock::new(CpuSettings::new());
 impl CpuSettings {
     /// The defaults.
     pub const fn new() -> Self {
-        Self { pool_bytes: 256 << 20, allocator_hints: true, spinning: true }
+        Self { pool_bytes: usize::MAX, allocator_hints: true, spinning: true }
     }
 
     /// The settings that are in force.

@@ -4,13 +4,16 @@
 //! shuffle. So on x86 the shuffles name their instructions, whose indices fold to constants.
 
 use bytemuck::{Pod, bytes_of, cast_slice, cast_slice_mut, pod_read_unaligned};
-use pulp::{Arch, Simd};
+use num_complex::Complex;
+use pulp::{Arch, Simd, WithSimd};
 
 /// A float type, with the SIMD register that holds it on each instruction set.
 pub(crate) trait Lane: Pod {
     type Vector<S: Simd>: Pod;
 
     fn splat<S: Simd>(simd: S, value: Self) -> Self::Vector<S>;
+    /// Repeats a complex number, in a register that holds at least one.
+    fn splat_pair<S: Simd>(simd: S, value: Complex<Self>) -> Self::Vector<S>;
     fn plus<S: Simd>(simd: S, a: Self::Vector<S>, b: Self::Vector<S>) -> Self::Vector<S>;
     fn minus<S: Simd>(simd: S, a: Self::Vector<S>, b: Self::Vector<S>) -> Self::Vector<S>;
     fn times<S: Simd>(simd: S, a: Self::Vector<S>, b: Self::Vector<S>) -> Self::Vector<S>;
@@ -26,13 +29,18 @@ pub(crate) trait Lane: Pod {
 }
 
 macro_rules! lane {
-    ($float:ty, $vector:ident, $splat:ident, $times_plus:ident, $total:ident, $($ours:ident $theirs:ident),*) => {
+    ($float:ty, $vector:ident, $splat:ident, $splat_pair:ident, $times_plus:ident, $total:ident, $($ours:ident $theirs:ident),*) => {
         impl Lane for $float {
             type Vector<S: Simd> = S::$vector;
 
             #[inline(always)]
             fn splat<S: Simd>(simd: S, value: Self) -> S::$vector {
                 simd.$splat(value)
+            }
+
+            #[inline(always)]
+            fn splat_pair<S: Simd>(simd: S, value: Complex<Self>) -> S::$vector {
+                pod_read_unaligned(&bytes_of(&simd.$splat_pair(value))[..size_of::<S::$vector>()])
             }
 
             #[inline(always)]
@@ -52,8 +60,8 @@ macro_rules! lane {
         }
     };
 }
-lane!(f32, f32s, splat_f32s, mul_add_e_f32s, reduce_sum_f32s, plus add_f32s, minus sub_f32s, times mul_f32s);
-lane!(f64, f64s, splat_f64s, mul_add_e_f64s, reduce_sum_f64s, plus add_f64s, minus sub_f64s, times mul_f64s);
+lane!(f32, f32s, splat_f32s, splat_c32s, mul_add_e_f32s, reduce_sum_f32s, plus add_f32s, minus sub_f32s, times mul_f32s);
+lane!(f64, f64s, splat_f64s, splat_c64s, mul_add_e_f64s, reduce_sum_f64s, plus add_f64s, minus sub_f64s, times mul_f64s);
 
 /// The name of the instruction set that the kernels use on this processor.
 pub(crate) fn instruction_set() -> &'static str {
@@ -68,6 +76,26 @@ pub(crate) fn instruction_set() -> &'static str {
         Arch::Neon(_) => "NEON",
         _ => "SIMD",
     }
+}
+
+/// Runs `work`, which must be marked `#[inline(always)]`, with the instructions of `arch`.
+///
+/// `Arch::dispatch` takes a closure too. But unless that closure moves something, it is called through a shim,
+/// which the compiler may leave out of line. It then has only the instructions that every processor has.
+#[inline(always)]
+pub(crate) fn vectorised(arch: Arch, work: impl FnOnce()) {
+    struct Inlined<F>(F);
+
+    impl<F: FnOnce()> WithSimd for Inlined<F> {
+        type Output = ();
+
+        #[inline(always)]
+        fn with_simd<S: Simd>(self, _: S) {
+            (self.0)();
+        }
+    }
+
+    arch.dispatch(Inlined(work));
 }
 
 /// How many values of `T` fill one register.
@@ -156,6 +184,16 @@ pub(crate) fn shuffle<S: Simd, T: Lane>(
     result[0]
 }
 
+/// The sum of the lanes of each of four registers.
+#[inline(always)]
+pub(crate) fn totals<S: Simd, T: Lane>(simd: S, [a, b, c, d]: [T::Vector<S>; 4]) -> [T; 4] {
+    #[cfg(target_arch = "x86_64")]
+    if let Some(result) = x86::totals::<S, T>(simd, [a, b, c, d]) {
+        return result;
+    }
+    [T::total(simd, a), T::total(simd, b), T::total(simd, c), T::total(simd, d)]
+}
+
 /// Alternates the lanes of two registers.
 #[inline(always)]
 pub(crate) fn interleave<S: Simd, T: Lane>(simd: S, both: [T::Vector<S>; 2]) -> [T::Vector<S>; 2] {
@@ -190,6 +228,22 @@ mod x86 {
     #[inline(always)]
     fn cast<A: Pod, B: Pod>(value: A) -> B {
         pod_read_unaligned(bytes_of(&value))
+    }
+
+    /// Transposes four registers of f32 as it adds them up, which takes half the steps of four separate sums.
+    #[inline(always)]
+    pub fn totals<S: Simd, T: Lane>(simd: S, [a, b, c, d]: [T::Vector<S>; 4]) -> Option<[T; 4]> {
+        let simd: &dyn Any = &simd;
+        let V3 { avx, sse, .. } = simd.downcast_ref::<V3>().filter(|_| size_of::<T>() == 4)?;
+        let [a, b, c, d] = [cast(a), cast(b), cast(c), cast(d)];
+        let first = avx._mm256_add_ps(avx._mm256_unpacklo_ps(a, b), avx._mm256_unpackhi_ps(a, b));
+        let second = avx._mm256_add_ps(avx._mm256_unpacklo_ps(c, d), avx._mm256_unpackhi_ps(c, d));
+        let halves = avx._mm256_add_ps(
+            avx._mm256_shuffle_ps::<0b0100_0100>(first, second),
+            avx._mm256_shuffle_ps::<0b1110_1110>(first, second),
+        );
+        let high = avx._mm256_extractf128_ps::<1>(halves);
+        Some(cast(sse._mm_add_ps(avx._mm256_castps256_ps128(halves), high)))
     }
 
     /// For each 32-bit word of the result, the word of the two registers that it comes from.

@@ -103,7 +103,8 @@ fn the_nonlinearities_of_spin_signals_agree() {
                 back(modulus_relu::modulus_relu(z, bias.flatten(0, 3), 1e-3)) * size.recip()
             },
             |[z, bias]| {
-                modulus_relu::composed(z * size, bias.flatten(0, 3) * size, 1e-3) * size.recip()
+                modulus_relu::as_formula(None, z * size, bias.flatten(0, 3) * size, 1e-3)
+                    * size.recip()
             },
             size,
         );

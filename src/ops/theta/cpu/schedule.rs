@@ -56,9 +56,11 @@ fn apply<T: Float>(
     let planes = coefficients / (spec.band_limit * spec.columns());
     let input = cast_slice(input);
     let output = &Shared::<[T; 2]>::new(cast_slice_mut(output));
+    // A layer's plan has the same spin in neighbouring planes.
+    let distinct_spins = spec.spins.chunk_by(PartialEq::eq).count();
     let in_single = size_of::<T>() == 4
         && spec.method != Method::Precise
-        && planes / spec.spins.len() >= single::LEAST_FIELDS;
+        && planes / distinct_spins >= single::LEAST_FIELDS;
     let size = |spin: &i32| spin.unsigned_abs() as usize;
     let lowering =
         !in_single && spec.spins.iter().any(|spin| tables::gains_from_lowering(spec, size(spin)));

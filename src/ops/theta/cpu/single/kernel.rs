@@ -24,7 +24,7 @@ pub(in crate::ops::theta) const LEAST_FIELDS: usize = 8;
 
 /// Strips that share a tile. More share it better, but their series must fit the second-level cache.
 pub(in crate::ops::theta) fn most_strips(band_limit: usize) -> usize {
-    (8192 / band_limit).clamp(16, 32)
+    if band_limit <= 48 { 64 } else { (8192 / band_limit).clamp(16, 32) }
 }
 
 #[derive(Default)]

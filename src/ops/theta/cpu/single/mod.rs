@@ -2,7 +2,7 @@
 //!
 //! A tile of d is made in f64, rounded, and multiplied into every field as a small matrix product.
 //! That runs with twice the lanes of f64, and the tensors' rows need no shuffling. The recursion is
-//! paid once for up to 32 strips, so the cost is close to 2 multiply-adds in f32 for each degree,
+//! paid once for up to 64 strips, so the cost is close to 2 multiply-adds in f32 for each degree,
 //! order and pair of rings of a real field.
 
 mod kernel;

@@ -1,5 +1,7 @@
 //! Times one whole task of a user on the CPU. `benches/peers` gives the same work to the peers.
 
+mod models;
+
 use std::{
     error::Error,
     f64::consts::{PI, TAU},
@@ -7,21 +9,20 @@ use std::{
     time::Instant,
 };
 
-use burn::{
-    module::Module,
-    optim::{AdamConfig, GradientsParams},
-    tensor::{DType, Device, Distribution, Tensor, TensorData, activation::relu},
-};
+use burn::tensor::{DType, Device, Distribution, Tensor, TensorData};
 use burn_harmonics::{
     Calculus, ComplexTensor, Grid, PointsConfig, Polarisation, Rotation, ShtConfig, WaveletConfig,
+    WignerConfig,
     nn::{
-        DiscoBasis, DiscoConvConfig, Reach, ScatteringConfig, SfnoConfig, SphereAttentionConfig,
-        SphereConv, SphereConvConfig,
+        CrpsLossConfig, DiscoBasis, DiscoConvConfig, Reach, ScatteringConfig, SfnoConfig,
+        SphereAttentionConfig,
     },
     torch::{Architecture, TorchModelConfig},
 };
 use clap::{Parser, ValueEnum};
 use rand::{Rng, SeedableRng, rngs::StdRng};
+
+use self::models::{Blocks, Convs, MixedBlocks, So3Net, SpinNet, training};
 
 type Outcome<T> = Result<T, Box<dyn Error>>;
 
@@ -33,6 +34,7 @@ struct Options {
     #[arg(long, default_value = "cc")]
     grid: GridName,
     /// A Gaussian grid has twice as many columns, and lat-lon two fewer. For HEALPix this is nside.
+    /// DH takes its size from the band-limit.
     #[arg(long, default_value_t = 65)]
     rows: usize,
     #[arg(short = 'L', long, default_value_t = 32)]
@@ -48,6 +50,12 @@ struct Options {
     cutoff: f64,
     #[arg(long, default_value_t = 1)]
     heads: usize,
+    /// The size of an ensemble.
+    #[arg(long, default_value_t = 16)]
+    members: usize,
+    /// Trains with this crate's Adam, and not with Burn's.
+    #[arg(long)]
+    fused_adam: bool,
     /// The fewest runs, after a warm-up. With 1,000 or more, it fails if memory grows.
     #[arg(long, default_value_t = 3)]
     steps: usize,
@@ -65,6 +73,16 @@ enum Task {
     Sfno,
     /// A training step of three `SphereConv` with ReLU, all of one width.
     Convs,
+    /// A training step of two residual blocks, each with a `SphereConv` and Burn's own norm and MLP.
+    MixedBlocks,
+    /// The same blocks from this crate's layers.
+    Blocks,
+    /// A training step of three `SpinConv`, each with its norm and its nonlinearity.
+    Spin,
+    /// A training step of an `So3Lift` and two `So3Conv` with ReLU, where N = L.
+    So3,
+    /// The fair `CrpsLoss` and its gradient. The width is the number of channels.
+    Crps,
     /// Forward, inverse, a sum of squares, and backward to the input.
     Step,
     /// Vorticity and divergence, and the wind again, in f64.
@@ -96,36 +114,20 @@ enum Task {
 #[derive(Clone, Copy, ValueEnum)]
 enum GridName {
     Cc,
+    Dh,
     Gl,
     Healpix,
 }
 
-#[derive(Module, Debug)]
-struct Convs {
-    layers: Vec<SphereConv>,
-}
-
-/// One step of Adam on the mean squared error, at each call.
-fn training<M: Module + 'static>(
-    model: M,
-    forward: fn(&M, Tensor<4>) -> Tensor<4>,
-    [input, target]: [Tensor<4>; 2],
-) -> Box<dyn FnMut()> {
-    let mut model = Some(model);
-    let mut optimiser = AdamConfig::new().init();
-    Box::new(move || {
-        model = model.take().map(|model| {
-            let loss = (forward(&model, input.clone()) - target.clone()).square().mean();
-            let gradients = GradientsParams::from_grads(loss.backward(), &model);
-            optimiser.step(1e-3, model, gradients)
-        });
-    })
+fn noise<const D: usize>(shape: [usize; D], device: &Device) -> Tensor<D> {
+    Tensor::random(shape, Distribution::Uniform(-1.0, 1.0), device)
 }
 
 fn work(options: &Options) -> Outcome<Box<dyn FnMut()>> {
     let &Options { rows, band_limit: l, width, batch, .. } = options;
     let grid = match options.grid {
         GridName::Cc => Grid::clenshaw_curtis(rows, 2 * rows - 2),
+        GridName::Dh => Grid::dh(l),
         GridName::Gl => Grid::gauss_legendre(rows, 2 * rows),
         GridName::Healpix => Grid::healpix(rows),
     };
@@ -133,24 +135,54 @@ fn work(options: &Options) -> Outcome<Box<dyn FnMut()>> {
     let tracked = Device::flex().autodiff();
     let [rows, columns] = grid.shape();
     let config = ShtConfig::new(grid).with_band_limit(l).with_iterations(0);
-    let noise = |shape, device: &Device| {
-        Tensor::<4>::random(shape, Distribution::Uniform(-1.0, 1.0), device)
+    let optimiser = if options.fused_adam {
+        burn_harmonics::optim::AdamConfig::new().init()
+    } else {
+        burn::optim::AdamConfig::new().init()
     };
     let pair = |channels, device| [(); 2].map(|()| noise([batch, channels, rows, columns], device));
     Ok(match options.task {
         Task::Sfno => {
             let model = SfnoConfig::new(config, [3, 3]).with_width(width).init(&tracked)?;
-            training(model, |model, x| model.forward(x), pair(3, &tracked))
+            let [input, target] = pair(3, &tracked);
+            training(model, |model, x| model.forward(x), optimiser, input, target)
         }
         Task::Convs => {
-            let layer = SphereConvConfig::new(config, [width; 2]).with_gain(2.0_f64.sqrt());
-            let model =
-                Convs { layers: (0..3).map(|_| layer.init(&tracked)).collect::<Result<_, _>>()? };
-            training(
-                model,
-                |model, x| model.layers.iter().fold(x, |x, layer| relu(layer.forward(x))),
-                pair(width, &tracked),
-            )
+            let [input, target] = pair(width, &tracked);
+            training(Convs::new(config, width, &tracked)?, Convs::forward, optimiser, input, target)
+        }
+        Task::MixedBlocks => {
+            let model = MixedBlocks::new(config, width, &tracked)?;
+            let [input, target] = pair(width, &tracked);
+            training(model, MixedBlocks::forward, optimiser, input, target)
+        }
+        Task::Blocks => {
+            let model = Blocks::new(config, width, &tracked)?;
+            let [input, target] = pair(width, &tracked);
+            training(model, Blocks::forward, optimiser, input, target)
+        }
+        Task::Spin => {
+            let model = SpinNet::new(config, width, &tracked)?;
+            let [input, target] =
+                [(); 2].map(|()| noise([batch, 2, width, rows, 2 * columns], &tracked));
+            training(model, SpinNet::forward, optimiser, input, target)
+        }
+        Task::So3 => {
+            let so3 = WignerConfig::new(config.grid().clone(), l).with_band_limit(l);
+            let model = So3Net::new(config, so3, width, &tracked)?;
+            let input = noise([batch, 1, rows, columns], &tracked);
+            let target = noise([batch, width, 2 * l - 1, rows, columns], &tracked);
+            training(model, So3Net::forward, optimiser, input, target)
+        }
+        Task::Crps => {
+            let loss = CrpsLossConfig::new(config.grid().clone()).with_fair(true).init(&tracked)?;
+            let ensemble = noise([batch, options.members, width, rows, columns], &cpu);
+            let target = noise([batch, width, rows, columns], &tracked);
+            Box::new(move || {
+                let ensemble = ensemble.clone().autodiff().require_grad();
+                let gradients = loss.forward(ensemble.clone(), target.clone()).backward();
+                black_box(ensemble.grad(&gradients));
+            })
         }
         Task::Disco | Task::Attention => {
             let grid = config.grid().clone();

@@ -1,0 +1,143 @@
+//! Runs a program as Burn's ops, which autodiff differentiates and a GPU's fusion may join.
+//!
+//! Some drivers return nonsense for the elementary functions in f64, so those are made from safer ops.
+
+use burn::tensor::{Slice, Tensor};
+
+use super::{
+    operand::{Operand, in_floats},
+    program::{Binary, Program, Step, Unary},
+};
+use crate::ops::{
+    elementary::{exponential, hyperbolic_tangent, logarithm, root, unit_phase},
+    pointwise::gelu,
+    sums::broadcast,
+};
+
+#[derive(Clone)]
+#[expect(clippy::large_enum_variant, reason = "most values are tensors")]
+enum Value<const D: usize> {
+    Number(f64),
+    Tensor(Tensor<D>),
+}
+
+/// Returns a tensor for each entry of `parts`, with that many outputs side by side.
+pub(super) fn apply<const D: usize>(
+    program: &Program,
+    operands: Vec<Operand<D>>,
+    shape: [usize; D],
+    parts: &[usize],
+) -> Vec<Tensor<D>> {
+    let device = operands[0].floats.device().without_autodiff();
+    let dtype = operands[0].floats.dtype();
+    let as_tensor = |value: Value<D>| match value {
+        Value::Number(number) => Tensor::full([1; D], number, (&device, dtype)),
+        Value::Tensor(tensor) => tensor,
+    };
+    let inputs: Vec<_> = operands.into_iter().flat_map(split).collect();
+
+    // A value is dropped after its last use, so that Burn can reuse or fuse it.
+    let last_uses = program.last_uses();
+    let mut values: Vec<Option<Value<D>>> = Vec::new();
+    for (number, step) in program.steps.iter().enumerate() {
+        let mut sources: Vec<_> = step.sources().iter().map(|&at| values[at].clone()).collect();
+        for &source in step.sources().iter().filter(|&&source| last_uses[source] == number) {
+            values[source] = None;
+        }
+        let mut source = |at: usize| sources[at].take().expect("a value lives to its last use");
+        values.push(Some(match *step {
+            Step::Constant(bits) => Value::Number(f64::from_bits(bits)),
+            // Burn would sum the gradient of a repeated input naively.
+            Step::Input(input) if inputs[input].is_tracked() => {
+                Value::Tensor(repeated(inputs[input].clone(), shape))
+            }
+            Step::Input(input) => Value::Tensor(inputs[input].clone()),
+            Step::Unary(function, _) => Value::Tensor(unary(function, as_tensor(source(0)))),
+            Step::Binary(function, _) => {
+                Value::Tensor(binary(function, [source(0), source(1)], as_tensor))
+            }
+            Step::Choose(_) => {
+                let [mask, chosen, otherwise] =
+                    [0, 1, 2].map(|at| repeated(as_tensor(source(at)), shape));
+                Value::Tensor(chosen.mask_where(mask.equal_elem(0.0), otherwise))
+            }
+        }));
+    }
+
+    let mut outputs = program.outputs.iter().map(|&output| {
+        repeated(as_tensor(values[output].clone().expect("an output is kept")), shape)
+    });
+    parts.iter().map(|&parts| join(outputs.by_ref().take(parts).collect())).collect()
+}
+
+fn repeated<const D: usize>(mut tensor: Tensor<D>, shape: [usize; D]) -> Tensor<D> {
+    if !tensor.is_tracked() && tensor.dims() != shape {
+        return tensor.expand(shape);
+    }
+    for (axis, size) in shape.into_iter().enumerate() {
+        if tensor.dims()[axis] != size {
+            tensor = broadcast(tensor, axis, size);
+        }
+    }
+    tensor
+}
+
+/// A real tensor for each part of an operand.
+fn split<const D: usize>(Operand { floats, parts }: Operand<D>) -> Vec<Tensor<D>> {
+    if parts == 1 {
+        return vec![floats];
+    }
+    let part = |first| Slice::new(first as isize, None, parts as isize);
+    (0..parts).map(|first| floats.clone().slice_dim(D - 1, part(first))).collect()
+}
+
+/// Lays tensors of one shape side by side, element by element.
+fn join<const D: usize>(mut parts: Vec<Tensor<D>>) -> Tensor<D> {
+    if parts.len() == 1 {
+        return parts.remove(0);
+    }
+    let shape = in_floats(parts[0].dims(), parts.len());
+    Tensor::cat(parts.into_iter().map(|part| part.reshape([-1, 1])).collect(), 1).reshape(shape)
+}
+
+fn unary<const D: usize>(function: Unary, x: Tensor<D>) -> Tensor<D> {
+    match function {
+        Unary::Negate => -x,
+        Unary::Absolute => x.abs(),
+        Unary::Root => root(x),
+        Unary::Exponential => exponential(x),
+        Unary::Logarithm => logarithm(x),
+        Unary::Cosine => unit_phase(x)[0].clone(),
+        Unary::Sine => unit_phase(x)[1].clone(),
+        Unary::Tanh => hyperbolic_tangent(x),
+        Unary::Gelu => gelu(x),
+        Unary::Detach => x.without_autodiff(),
+        Unary::Sign | Unary::GeluSlope => unreachable!("only the CPU differentiates a program"),
+    }
+}
+
+fn binary<const D: usize>(
+    function: Binary,
+    sources: [Value<D>; 2],
+    as_tensor: impl Fn(Value<D>) -> Tensor<D>,
+) -> Tensor<D> {
+    use Value::{Number, Tensor as Of};
+    match (function, sources) {
+        (Binary::Add, [Of(x), Number(number)] | [Number(number), Of(x)]) => x + number,
+        (Binary::Subtract, [Of(x), Number(number)]) => x - number,
+        (Binary::Multiply, [Of(x), Number(number)] | [Number(number), Of(x)]) => x * number,
+        // The gradient of Burn's division by a number has only f32's precision, so a tensor stands for it.
+        (function, sources) => {
+            let [a, b] = sources.map(as_tensor);
+            let dtype = a.dtype();
+            match function {
+                Binary::Add => a + b,
+                Binary::Subtract => a - b,
+                Binary::Multiply => a * b,
+                Binary::Divide => a / b,
+                Binary::Lower => a.lower(b).float().cast(dtype),
+                Binary::LowerOrEqual => a.lower_equal(b).float().cast(dtype),
+            }
+        }
+    }
+}
