@@ -37,7 +37,7 @@ class Outcome:
 
 
 class Running:
-    """A job that has been started. Its output goes to files, so that it never waits for a reader."""
+    """A job that has been started. Its output goes to files, so it never waits for a reader."""
 
     def __init__(self, job: Job, environment: dict[str, str], scratch: Path) -> None:
         self.job = job
@@ -66,7 +66,7 @@ class Running:
         self.process.wait()
 
     def wait_until_idle(self, deadline: float) -> None:
-        """Returns when the job is ready for its turn or has ended. A job that is late is stopped."""
+        """Returns when the job is ready for its turn or has ended. A late job is stopped."""
         while self.process.poll() is None and READY not in self.lines():
             if time.monotonic() > min(deadline, self.start + self.job.seconds):
                 self.stop()

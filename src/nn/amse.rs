@@ -10,7 +10,7 @@ use burn::{
 
 use super::{
     display::one_line,
-    targets::{check_target, mean, repeated},
+    targets::{check_target, mean},
 };
 use crate::{
     ComplexTensor, Error, RealSht, ShtConfig,
@@ -91,7 +91,7 @@ impl AmseLoss {
                     [batch, channels],
                 );
             }
-            let target = repeated(target, prediction.dims());
+            let target = ops::broadcast_to(target, prediction.dims());
             let predicted = self.split_degrees(prediction);
             let observed = self.split_degrees(target);
             // Computing 1 − coherence directly would lose its digits. Twice that difference is the

@@ -16,7 +16,7 @@ use crate::{
     error::check_range,
     ops::{Components, Mixing, MixingSide, Operand, Program},
     transform::SpinPlanes,
-    util::limits,
+    util::{Constant, limits},
 };
 
 /// The options from which `init` builds a [`SpinConv`].
@@ -65,6 +65,8 @@ pub struct SpinConv {
     pub weights: DegreeWeights,
     inputs: SpinPlanes,
     outputs: SpinPlanes,
+    /// A table that is 0 for the first row of a block of weights, and 1 for the second.
+    block_rows: Constant,
     channels: [usize; 2],
 }
 
@@ -104,7 +106,8 @@ impl SpinConvConfig {
             },
             device,
         )?;
-        Ok(SpinConv { weights, inputs, outputs, channels: self.channels })
+        let block_rows = Constant::new([1, 2, 1], || vec![0.0, 1.0]);
+        Ok(SpinConv { weights, inputs, outputs, block_rows, channels: self.channels })
     }
 }
 
@@ -137,7 +140,8 @@ impl SpinConv {
             let second = side(&self.outputs.plans[0], rows);
             let x = self.inputs.forward(input).into_interleaved();
 
-            let matrices = real_blocks(self.weights.matrices_in(x.dtype()));
+            let matrices =
+                real_blocks(self.weights.matrices_in(x.dtype()), self.block_rows.beside(&x));
             let y = Mixing::new(first, second).apply(x.flatten(1, 2), matrices, None);
             let y = y.reshape([batch, to[0], to[1], second.degrees, second.floats()]);
             self.outputs.inverse(ComplexTensor::from_interleaved(y))
@@ -188,11 +192,9 @@ fn plans(
 
 /// Takes matrices with their real part above their imaginary part to real ones, in which each complex
 /// weight a + ib is a block with the rows (a, −b) and (b, a).
-fn real_blocks(weights: Tensor<3>) -> Tensor<3> {
+fn real_blocks(weights: Tensor<3>, is_second_row: Tensor<4>) -> Tensor<3> {
     let [degrees, height, columns] = weights.dims();
     let rows = height / 2;
-    let options = (&weights.device().without_autodiff(), weights.dtype());
-    let is_second_row = Tensor::<4>::from_data([[[[0.0], [1.0]]]], options);
     let [re, im] = [0, rows].map(|first| weights.clone().narrow(1, first, rows).unsqueeze_dim(2));
     let program =
         Program::of(|[a, b, is_second]| [is_second.choose(b, a), is_second.choose(a, -b)]);

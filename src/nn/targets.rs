@@ -19,19 +19,6 @@ pub(super) fn check_target<const D: usize>(prediction: &Tensor<D>, target: &Tens
     assert!(is_target_of(&shape, &found), "expected a target of shape {shape:?}, found {found:?}");
 }
 
-/// Repeats each axis of size 1 to give a tensor this shape.
-pub(super) fn repeated<const D: usize>(mut tensor: Tensor<D>, shape: [usize; D]) -> Tensor<D> {
-    if shape.contains(&0) {
-        return ops::reshape_empty(tensor, shape);
-    }
-    for (axis, size) in shape.into_iter().enumerate() {
-        if tensor.dims()[axis] != size {
-            tensor = ops::broadcast(tensor, axis, size);
-        }
-    }
-    tensor
-}
-
 /// Panics unless each axis of the weights is 1, or is that of a signal of this shape.
 #[track_caller]
 pub(super) fn check_weights<const D: usize>(shape: [usize; D], weights: &Tensor<D>) {
@@ -52,7 +39,8 @@ pub(super) fn weighted_mean<const D: usize>(
         return mean(by_area.forward(weighted));
     }
     on_grid[..D - 2].copy_from_slice(&weights.dims()[..D - 2]);
-    let means = [weighted, repeated(weights, on_grid)].map(|values| mean(by_area.forward(values)));
+    let means =
+        [weighted, ops::broadcast_to(weights, on_grid)].map(|values| mean(by_area.forward(values)));
     let [loss] =
         ops::elementwise(means, |[penalty, weight]| [penalty / weight.choose(weight, 1.0)]);
     loss

@@ -116,7 +116,7 @@ pub(crate) use self::{
     },
     sparse::{Sparse, sparse_product},
     steering::{Steering, cpu::PhaseSum},
-    sums::{broadcast, integral::Integral, long_sum},
+    sums::{broadcast, broadcast_to, integral::Integral, long_sum},
     tensor_theta::{TensorTheta, precompute_floats},
     theta::ThetaSpec,
     wigner_delta::WignerDelta,

@@ -58,7 +58,11 @@ impl Plan {
 
     /// Under gradient checkpointing the stages that are composed from Burn's ops would each keep a
     /// tensor. So there the whole map is one node, whose backward pass is the adjoint map.
-    fn apply_and_keep_nothing(self: &Arc<Self>, map: Map, items: Tensor<4>) -> Tensor<4> {
+    pub(super) fn apply_and_keep_nothing(
+        self: &Arc<Self>,
+        map: Map,
+        items: Tensor<4>,
+    ) -> Tensor<4> {
         if !ops::is_checkpointed(&items) {
             return self.apply_to_items(map, items);
         }

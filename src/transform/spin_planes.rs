@@ -61,7 +61,7 @@ impl SpinPlanes {
             let items = ops::reshape(input.into_interleaved(), [batch, planes, rows, floats]);
             let shape = [batch, spins, channels, result_rows, result_floats];
             return ComplexTensor::from_interleaved(ops::reshape(
-                joint.apply_to_items(map, items),
+                joint.apply_and_keep_nothing(map, items),
                 shape,
             ));
         }

@@ -11,7 +11,7 @@ use super::{
 use crate::ops::{
     elementary::{exponential, hyperbolic_tangent, logarithm, root, unit_phase},
     pointwise::gelu,
-    sums::broadcast,
+    sums::broadcast_to,
 };
 
 #[derive(Clone)]
@@ -49,7 +49,7 @@ pub(super) fn apply<const D: usize>(
             Step::Constant(bits) => Value::Number(f64::from_bits(bits)),
             // Burn would sum the gradient of a repeated input naively.
             Step::Input(input) if inputs[input].is_tracked() => {
-                Value::Tensor(repeated(inputs[input].clone(), shape))
+                Value::Tensor(broadcast_to(inputs[input].clone(), shape))
             }
             Step::Input(input) => Value::Tensor(inputs[input].clone()),
             Step::Unary(function, _) => Value::Tensor(unary(function, as_tensor(source(0)))),
@@ -58,28 +58,16 @@ pub(super) fn apply<const D: usize>(
             }
             Step::Choose(_) => {
                 let [mask, chosen, otherwise] =
-                    [0, 1, 2].map(|at| repeated(as_tensor(source(at)), shape));
+                    [0, 1, 2].map(|at| broadcast_to(as_tensor(source(at)), shape));
                 Value::Tensor(chosen.mask_where(mask.equal_elem(0.0), otherwise))
             }
         }));
     }
 
     let mut outputs = program.outputs.iter().map(|&output| {
-        repeated(as_tensor(values[output].clone().expect("an output is kept")), shape)
+        broadcast_to(as_tensor(values[output].clone().expect("an output is kept")), shape)
     });
     parts.iter().map(|&parts| join(outputs.by_ref().take(parts).collect())).collect()
-}
-
-fn repeated<const D: usize>(mut tensor: Tensor<D>, shape: [usize; D]) -> Tensor<D> {
-    if !tensor.is_tracked() && tensor.dims() != shape {
-        return tensor.expand(shape);
-    }
-    for (axis, size) in shape.into_iter().enumerate() {
-        if tensor.dims()[axis] != size {
-            tensor = broadcast(tensor, axis, size);
-        }
-    }
-    tensor
 }
 
 /// A real tensor for each part of an operand.

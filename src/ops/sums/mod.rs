@@ -69,6 +69,19 @@ pub(crate) fn broadcast<const D: usize>(x: Tensor<D>, axis: usize, size: usize) 
     along(x, axis, size, Direction::Up)
 }
 
+/// Repeats each axis of size 1 as [`broadcast`] does, to give a tensor a shape that is not empty.
+pub(crate) fn broadcast_to<const D: usize>(mut x: Tensor<D>, shape: [usize; D]) -> Tensor<D> {
+    if !x.is_tracked() && x.dims() != shape {
+        return x.expand(shape);
+    }
+    for (axis, size) in shape.into_iter().enumerate() {
+        if x.dims()[axis] != size {
+            x = broadcast(x, axis, size);
+        }
+    }
+    x
+}
+
 fn along<const D: usize>(
     x: Tensor<D>,
     axis: usize,
