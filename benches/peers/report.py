@@ -46,7 +46,7 @@ def table(title: str, rows: list[Row], mean: bool = False) -> str:
 def chart(groups: dict[str, list[Row]], path: Path) -> None:
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(8, 4.6), dpi=110, layout="constrained")
+    figure = Figure(figsize=(8, 5.6), dpi=110, layout="constrained")
     axes = figure.subplots()
     for place, rows in enumerate(groups.values()):
         heights = [place + 0.6 * ((i + 0.5) / len(rows) - 0.5) for i in range(len(rows))]
