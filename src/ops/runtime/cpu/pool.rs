@@ -39,9 +39,12 @@ impl Pool {
     }
 }
 
-/// The bytes that a buffer of this size counts for. One that can never wait counts for none.
+/// The bytes that a buffer of this size counts for while it is in use.
+///
+/// A very large one counts for none, so it waits only within the margin. Burn's own tensors cannot take a
+/// waiting buffer, and a few such buffers would add much to the peak of a large transform.
 fn counted(size: usize) -> usize {
-    if size <= MARGIN_BYTES { size } else { 0 }
+    if size <= MARGIN_BYTES / 2 { size } else { 0 }
 }
 
 fn pool() -> MutexGuard<'static, Pool> {
