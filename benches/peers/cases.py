@@ -18,6 +18,9 @@ TASKS = {
     "step": "Bare step",
     "winds": "Winds",
     "polarisation": "`Polarisation`",
+    "iterations": "Analysis with 3 iterations",
+    "iterations-f32": "Analysis with 3 iterations in f32",
+    "fit": "`least_squares` to 1e-10",
     "rotation": "`rotate_real`",
     "evaluate": "`evaluate`",
     "at-points": "Fixed points",
@@ -30,6 +33,7 @@ TRAINED = ("sfno", "convs", "mixed-blocks", "blocks", "spin", "so3")
 THEIRS = ("torch-sfno", "torch-lsno")
 LOCAL = ("disco", "attention")
 BY_SCALE = {"wavelets": "s2wav", "scattering": "s2scat"}
+ITERATED = ("iterations", "iterations-f32")
 AT_POINTS = ("evaluate", "at-points", "from-points")
 
 
@@ -201,6 +205,10 @@ CASES = [
     whole("polarisation", "healpix", 256, 512, 1, 1),
     whole("polarisation", "healpix", 128, 383, 1, 1, awkward=True),
     whole("polarisation", "healpix", 512, 1023, 1, 1, awkward=True),
+    *(whole(task, "healpix", 256, 768, 1, 1) for task in ITERATED),
+    *(whole(task, "healpix", 512, 1000, 1, 1, awkward=True) for task in ITERATED),
+    whole("fit", "healpix", 128, 256, 1, 1),
+    whole("fit", "healpix", 512, 900, 1, 1, awkward=True),
     whole("rotation", "gl", 256, 256, 1, 1),
     whole("rotation", "gl", 1024, 1024, 1, 1),
     whole("rotation", "gl", 97, 97, 1, 1, awkward=True),
@@ -216,6 +224,7 @@ CASES = [
         for size in [64, 256, 1024, 2048]
     ),
     Case("ducc0", "gl", 181, awkward=True),
+    Case("ducc0", "gl", 720, awkward=True),
     Case("ducc0", "gl", 721, awkward=True),
     Case("ducc0", "gl", 1021, awkward=True),
     Case("ducc0", "mw", 400, awkward=True),
@@ -225,6 +234,8 @@ CASES = [
     Case("SHTns", "gl", 256),
     Case("SHTns", "gl", 1024),
     Case("SHTns", "gl", 480, awkward=True),
+    Case("SHTns", "gl", 720, awkward=True),
+    Case("SHTns", "gl", 2048, awkward=True),
     Case("torch-harmonics", "gl", 64, batch=128, step=True),
     Case("torch-harmonics", "gl", 128, batch=64, step=True),
     Case("torch-harmonics", "gl", 256, batch=32, step=True),

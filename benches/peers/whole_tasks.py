@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from cases import AT_POINTS, LOCAL, THEIRS, Case
+from cases import AT_POINTS, ITERATED, LOCAL, THEIRS, Case
 
 THREADS = 2
 Work = Callable[[], object]
@@ -139,6 +139,36 @@ def ducc0_pairs(case: Case) -> Work:
     return lambda: [there_and_back(wind) for wind in winds]
 
 
+def ducc0_refined(case: Case) -> Work:
+    """A HEALPix map's coefficients, by iterations or by a fit."""
+    import ducc0
+
+    size, sht, rng = case.band_limit, ducc0.sht, np.random.default_rng(1)
+    common: dict[str, Any] = {"lmax": size - 1, "spin": 0, "nthreads": THREADS}
+    common |= ducc0.healpix.Healpix_Base(case.rows, "RING").sht_info()
+    if case.task == "fit":
+        alm = rng.uniform(-1, 1, (1, size * (size + 1))).view(complex)
+        smooth = sht.synthesis(alm=alm, **common)
+        return lambda: sht.pseudo_analysis(map=smooth, maxiter=100, epsilon=1e-10, **common)
+
+    dtype = np.float32 if case.task == "iterations-f32" else np.float64
+    field = rng.uniform(-1, 1, (1, 12 * case.rows**2)).astype(dtype)
+    area = 4 * np.pi / field.size
+
+    def iterated() -> object:
+        alm = sht.adjoint_synthesis(map=field, **common)
+        alm *= area
+        for _ in range(3):
+            misfit = sht.synthesis(alm=alm, **common)
+            np.subtract(field, misfit, out=misfit)
+            correction = sht.adjoint_synthesis(map=misfit, **common)
+            correction *= area
+            alm += correction
+        return alm
+
+    return iterated
+
+
 def ducc0_points(case: Case) -> Work:
     """A real field at points that are spread evenly over the sphere, or the adjoint."""
     import ducc0
@@ -157,6 +187,8 @@ def modes(case: Case) -> list[Work]:
     """The ways in which the peer can do the work. The first is the plainest."""
     if case.task in AT_POINTS:
         return [ducc0_points(case)]
+    if case.task in (*ITERATED, "fit"):
+        return [ducc0_refined(case)]
     if case.task in THEIRS:
         return [torch_inference(case)]
     if case.task in LOCAL:

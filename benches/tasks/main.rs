@@ -11,8 +11,8 @@ use std::{
 
 use burn::tensor::{DType, Device, Distribution, Tensor, TensorData};
 use burn_harmonics::{
-    Calculus, ComplexTensor, Grid, PointsConfig, Polarisation, Rotation, ShtConfig, WaveletConfig,
-    WignerConfig,
+    Calculus, ComplexTensor, Grid, LeastSquaresConfig, PointsConfig, Polarisation, Rotation,
+    ShtConfig, WaveletConfig, WignerConfig,
     nn::{
         CrpsLossConfig, DiscoBasis, DiscoConvConfig, Reach, ScatteringConfig, SfnoConfig,
         SphereAttentionConfig,
@@ -89,6 +89,12 @@ enum Task {
     Winds,
     /// E and B, and Q and U again, in f64.
     Polarisation,
+    /// The analysis of a real field with 3 iterations, in f64.
+    Iterations,
+    /// The same in f32.
+    IterationsF32,
+    /// `least_squares` of a band-limited real field in f64, to 1e-10.
+    Fit,
     /// A real field's coefficients, in f64.
     Rotation,
     /// A real field at random points, in f64, with `evaluate`.
@@ -241,6 +247,21 @@ fn work(options: &Options) -> Outcome<Box<dyn FnMut()>> {
                 let [e, b] = plan.forward(q.clone(), u.clone());
                 black_box(plan.inverse(e, b));
             })
+        }
+        Task::Iterations | Task::IterationsF32 => {
+            let sht = config.with_iterations(3).init_real(&cpu)?;
+            let dtype =
+                if matches!(options.task, Task::Iterations) { DType::F64 } else { DType::F32 };
+            let field = noise([batch, 1, rows, columns], &cpu).cast(dtype);
+            Box::new(move || drop(black_box(sht.forward(field.clone()))))
+        }
+        Task::Fit => {
+            let sht = config.init_real(&cpu)?;
+            let floats = noise([batch, 1, l, 2 * l], &cpu).cast(DType::F64);
+            let field = sht.inverse(ComplexTensor::from_interleaved(floats));
+            let options = LeastSquaresConfig::new().with_tolerance(1e-10);
+            sht.least_squares(field.clone(), None, &options)?;
+            Box::new(move || drop(black_box(sht.least_squares(field.clone(), None, &options))))
         }
         Task::Evaluate | Task::AtPoints | Task::FromPoints => {
             let sht = ShtConfig::new(Grid::gl(l)).init_real(&cpu)?;

@@ -10,6 +10,7 @@ mod forms;
 mod lanes;
 mod lowering;
 pub(crate) mod order;
+mod pinned;
 mod reach;
 mod seeds;
 mod start;
@@ -20,6 +21,7 @@ pub(crate) use self::{
     forms::{ALIGNMENT, Form, Group, Recurrence, State, Step, Sweep},
     lanes::{Lanes, ORDERS, PAIRS},
     lowering::Lowering,
+    pinned::pinned,
     reach::polar_gap,
     seeds::{Joining, Run, Search},
     start::{StartValues, power_of_two},

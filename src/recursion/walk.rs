@@ -5,6 +5,7 @@ use pulp::Simd;
 use super::{
     forms::{Group, Recurrence, State, Step},
     lanes::{Lanes, ORDERS, PAIRS},
+    pinned::pinned,
 };
 
 /// One register's share of the lanes, for `HELD` of a group's pairs.
@@ -60,7 +61,7 @@ impl<S: Simd, const HELD: usize> Walk<S, HELD> {
             let factor = simd.mul_add_e_f64s(slope, self.variable[pair], intercept);
             let next =
                 simd.mul_add_e_f64s(factor, self.values[pair], simd.neg_f64s(self.previous[pair]));
-            (self.previous[pair], self.values[pair]) = (self.values[pair], next);
+            (self.previous[pair], self.values[pair]) = (self.values[pair], pinned(simd, next));
         }
     }
 

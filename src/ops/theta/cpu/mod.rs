@@ -13,9 +13,9 @@
 //!   ├ strip       the block's columns in one plane, for one sign of m. Its degrees are a series.
 //!   └ zone        the rings near the poles, or those that take the recursion of spin 0
 //!     └ pass      one sweep through the degrees, for +m or for −m
-//!       └ band    the rings whose sums fit the cache together
+//!       └ tile    the steps whose terms fit the cache together. `single` has bands of rings too.
 //!         └ group 4 pairs of mirrored rings, which step together in registers
-//!           └ run a group's steps from where its values stop being negligible, a tile at a time
+//!           └ run a group's steps from where its values stop being negligible
 //! ```
 //!
 //! A step is one degree, or two at n = 0. A vector is what one sweep multiplies: a strip at n = 0,

@@ -10,7 +10,8 @@ use crate::{
     grid::{Pair, pair_up},
     ops::theta::ThetaSpec,
     recursion::{
-        Form, Group, Joining, Lowering, ORDERS, PAIRS, Recurrence, Run, Search, StartValues, Sweep,
+        Form, Group, Joining, Lowering, ORDERS, PAIRS, Recurrence, Run, Search, StartValues, State,
+        Sweep,
     },
 };
 
@@ -59,8 +60,18 @@ pub(super) struct Zone {
 pub(super) struct Pass {
     pub sweep: Sweep,
     /// Where each group's recursion starts to matter, sorted by group and then by first step.
-    pub runs: Vec<Run>,
+    pub runs: Vec<RunStart>,
+    /// The state of each run at its first step. They lie apart, so that a search of the runs stays
+    /// within a few cache lines.
+    pub states: Vec<State>,
     kept: Option<Recurrence>,
+}
+
+/// The group of rings that a run belongs to, and its first step.
+#[derive(Clone, Copy)]
+pub(super) struct RunStart {
+    pub group: usize,
+    pub first: usize,
 }
 
 impl Pass {
@@ -74,10 +85,10 @@ impl Pass {
         scratch
     }
 
-    /// The runs of some groups.
-    pub fn runs_of(&self, groups: Range<usize>) -> &[Run] {
+    /// The numbers of the runs of some groups.
+    pub fn runs_of(&self, groups: Range<usize>) -> Range<usize> {
         let index = |group: usize| self.runs.partition_point(|run| run.group < group);
-        &self.runs[index(groups.start)..index(groups.end)]
+        index(groups.start)..index(groups.end)
     }
 }
 
@@ -122,7 +133,9 @@ impl Recursions {
                     recurrence.prepare(&sweep);
                     recurrence
                 });
-                Pass { sweep, runs, kept }
+                let states = runs.iter().map(|run| run.state).collect();
+                let start = |run: &Run| RunStart { group: run.group, first: run.first };
+                Pass { sweep, runs: runs.iter().map(start).collect(), states, kept }
             };
             let signs = if n == 0 { &[false][..] } else { &[false, true] };
             let block = |first| signs.iter().map(|&negative| pass(first, negative)).collect();

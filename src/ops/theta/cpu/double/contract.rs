@@ -9,7 +9,7 @@ use pulp::Simd;
 
 use crate::{
     ops::runtime::Direction,
-    recursion::{Group, Lanes, ORDERS, PAIRS, Recurrence, State, Step, Walk},
+    recursion::{Group, Lanes, ORDERS, PAIRS, Recurrence, State, Step, Walk, pinned},
 };
 
 /// The four channels of one step, or of one ring pair.
@@ -182,8 +182,10 @@ impl<S: Simd, const HELD: usize> Held<S, HELD> {
         if RECORD {
             walk.record(row);
         }
-        self.multiply::<UP>(simd, &walk.values, term);
+        // The next step waits for the recursion, so that starts first and the products fill the wait.
+        let values = walk.values;
         walk.step(simd, step);
+        self.multiply::<UP>(simd, &values, term);
     }
 
     #[inline(always)]
@@ -192,7 +194,7 @@ impl<S: Simd, const HELD: usize> Held<S, HELD> {
             let mut total = term.load::<S>(self.part);
             for (sums, &value) in self.sums.iter_mut().zip(values) {
                 if UP {
-                    sums[channel] = simd.mul_add_e_f64s(value, total, sums[channel]);
+                    sums[channel] = pinned(simd, simd.mul_add_e_f64s(value, total, sums[channel]));
                 } else {
                     total = simd.mul_add_e_f64s(value, sums[channel], total);
                 }

@@ -1,29 +1,32 @@
-//! The outer loops of the f64 kernel: over a task's strips, its bands of rings and its tiles of
-//! steps.
+//! The outer loops of the f64 kernel: over a task's strips, its tiles of steps and its groups of
+//! rings.
 
 use pulp::{Simd, WithSimd};
 
 use super::{
-    channels::{ComplexLanes, add_nans, butterfly, pack, unpack},
+    channels::{ComplexLanes, add_nans, pack, unpack},
     contract::{Channels, Stretch},
+    rings::RingQueue,
 };
 use crate::{
     ops::{
-        runtime::{Direction, cpu::Float},
+        runtime::{
+            Direction,
+            cpu::{Float, memory::prefetch_run},
+        },
         theta::cpu::{
             BlockTask,
-            strip::{Columns, Row, Strip, sides},
+            strip::{Row, Strip, sides},
             tables::{Pass, Zone},
         },
     },
-    recursion::{ALIGNMENT, Form, Lanes, Lowering, ORDERS, PAIRS, Recurrence, State},
+    recursion::{ALIGNMENT, Lanes, Lowering, ORDERS, PAIRS, Recurrence, State},
 };
 
 /// Strips that share one recursion. More share it better, but push their terms out of the cache.
 pub(in crate::ops::theta) const STRIPS: usize = 4;
-/// Groups in a band. More read the terms less often, but fetch more rings at once.
-const BAND: usize = 4;
-/// Steps in a tile, for one vector. Several vectors take half as many.
+/// Steps in a tile, for one vector. Several vectors take half as many. More load the sums less often,
+/// but the tile's terms and coefficients must stay in the first-level cache.
 const TILE: usize = 64;
 
 #[derive(Default)]
@@ -34,11 +37,12 @@ pub(in crate::ops::theta) struct Scratch {
     roots: Vec<Lanes>,
     /// What each step of the recursion multiplies, as `[vectors, steps]`.
     terms: Vec<Channels>,
-    /// The values on a band's rings, as `[groups of a band, vectors]`.
+    /// The values on the zone's rings, as `[groups, vectors]`.
     sums: Vec<[Channels; PAIRS]>,
     /// For each vector, NaN if any of its inputs is NaN, and otherwise 0. Sums start from it, so
     /// that skipping a negligible term never drops a NaN.
     nans: Vec<Channels>,
+    /// Each run's recursion, as far as it has come.
     states: Vec<State>,
     tile: Vec<[Lanes; PAIRS]>,
 }
@@ -116,10 +120,6 @@ fn sweep<S: Simd, T: Float>(
     let height = task.height();
     let up = task.direction == Direction::Up;
     let vectors = if sweep.n == 0 { strips.len() } else { strips.len() / 2 };
-    let strips_of = |vector: usize| {
-        let [north, south] = sides(sweep, vector);
-        [strips[north].rings, strips[south].rings]
-    };
     let origins = |vector: usize| {
         sides(sweep, vector).map(|side| side * height + sweep.origin() - sweep.first_order)
     };
@@ -131,7 +131,7 @@ fn sweep<S: Simd, T: Float>(
         terms.clear();
     }
     terms.resize(vectors * steps, [Lanes::ZERO; 4]);
-    sums.resize(BAND * vectors, [[Lanes::ZERO; 4]; PAIRS]);
+    sums.resize(zone.groups.len() * vectors, [[Lanes::ZERO; 4]; PAIRS]);
     tile.resize(length, [Lanes::ZERO; PAIRS]);
     // The series become the terms that each step of the recursion multiplies.
     if up {
@@ -141,113 +141,66 @@ fn sweep<S: Simd, T: Float>(
         }
     }
 
-    for first_group in (0..zone.groups.len()).step_by(BAND) {
-        let groups = first_group..zone.groups.len().min(first_group + BAND);
-        // A band's sums start empty on the way up, and as the values of its rings on the way down.
-        for (group, sums) in groups.clone().zip(sums.chunks_exact_mut(vectors)) {
-            for (vector, sums) in sums.iter_mut().enumerate() {
-                if up {
-                    *sums = [nans[vector]; PAIRS];
-                } else {
-                    read_rings(simd, task, zone, pass, group, strips_of(vector), sums);
-                    add_nans(simd, &mut nans[vector], sums);
-                }
-            }
-        }
-
-        // Synthesis is about to write this band's rings, and analysis to read the next band's.
-        let mut wanted = groups.clone().map(|group| if up { group } else { group + BAND });
-        let prefetch = |group: usize| {
-            for vector in 0..vectors {
-                task.prefetch(zone, group * PAIRS..(group + 1) * PAIRS, strips_of(vector));
-            }
-        };
-        let runs = pass.runs_of(groups.clone());
-        states.clear();
-        for run in runs {
-            states.push(run.state);
-        }
-        // Each run steps through the tiles, from where its values stop being negligible.
-        let earliest = runs.iter().map(|run| run.first).min().unwrap_or(steps);
-        for start in (earliest..steps).step_by(length) {
-            let end = steps.min(start + length);
-            for (run, state) in runs.iter().zip(states.iter_mut()).filter(|(r, _)| r.first < end) {
-                wanted.next().into_iter().for_each(prefetch);
-                let group = &zone.groups[run.group];
-                let first = start.max(run.first);
-                let sums = &mut sums[(run.group - first_group) * vectors..][..vectors];
-                Stretch { recurrence, group, first, state, tile: &mut tile[..end - first] }
-                    .contract(simd, task.direction, terms, sums);
-            }
-        }
-        wanted.for_each(prefetch);
-
-        if up {
-            for (group, sums) in groups.zip(sums.chunks_exact(vectors)) {
-                for (vector, sums) in sums.iter().enumerate() {
-                    write_rings(simd, task, zone, pass, group, strips_of(vector), sums);
-                }
+    // The sums start empty on the way up, and as the values of their rings on the way down.
+    if up {
+        for sums in sums.chunks_exact_mut(vectors) {
+            for (sums, &nans) in sums.iter_mut().zip(&*nans) {
+                *sums = [nans; PAIRS];
             }
         }
     }
+    let mut rings = RingQueue { task, zone, sweep, strips, moved: 0 };
+
+    // Each run steps through the tiles, from where its values stop being negligible. The last tile
+    // is a whole one, since synthesis writes most rings during it.
+    let runs = &pass.runs;
+    states.resize(runs.len(), State::default());
+    for tiles_left in (0..steps.div_ceil(length)).rev() {
+        let end = steps - tiles_left * length;
+        let start = end.saturating_sub(length);
+        // The runs take their turns in the order of the queue of rings.
+        let index_at = |turn: usize| if up { turn } else { (runs.len() - 1).wrapping_sub(turn) };
+        for turn in 0..runs.len() {
+            let index = index_at(turn);
+            let run = runs[index];
+            if run.first >= end {
+                continue;
+            }
+            if run.first >= start {
+                states[index] = pass.states[index];
+            }
+            let next = index_at(turn + 1);
+            if runs.get(next).is_some_and(|next| (start..end).contains(&next.first)) {
+                prefetch_run(pass.states[next].as_flattened().as_ptr(), 2 * PAIRS);
+            }
+
+            // One more group moves. Synthesis can write only those that are finished, and analysis
+            // must have read this run's.
+            let moved = if up {
+                let finished = if end == steps { run.group } else { runs[0].group };
+                finished.min(rings.moved + 1)
+            } else {
+                rings.moved.max(rings.group_at(run.group)) + 1
+            };
+            rings.move_until(simd, moved, sums, nans);
+
+            let group = &zone.groups[run.group];
+            let first = start.max(run.first);
+            let state = &mut states[index];
+            let sums = &mut sums[run.group * vectors..][..vectors];
+            Stretch { recurrence, group, first, state, tile: &mut tile[..end - first] }.contract(
+                simd,
+                task.direction,
+                terms,
+                sums,
+            );
+        }
+    }
+    rings.move_until(simd, zone.groups.len(), sums, nans);
 
     if !up {
         for (vector, terms) in terms.chunks_exact(steps).enumerate() {
             unpack(sweep, recurrence, terms, nans[vector], series, origins(vector));
         }
-    }
-}
-
-#[inline(always)]
-fn write_rings<S: Simd, T: Float>(
-    simd: S,
-    task: &BlockTask<T>,
-    zone: &Zone,
-    pass: &Pass,
-    group: usize,
-    strips: [Columns; 2],
-    sums: &[Channels; PAIRS],
-) {
-    let pairs = zone.pairs[group * PAIRS..].iter().zip(&zone.gains[group * PAIRS..]);
-    let output = task.output;
-    let is_paired = pass.sweep.form == Form::TwoDegree;
-    for ((pair, &gains), &sums) in pairs.zip(sums) {
-        let [a, b, c, d] = if is_paired { butterfly::<S, true>(simd, gains, sums) } else { sums };
-        if let Some(ring) = pair.north {
-            strips[0].write(simd, &output, ring, [a, b]);
-        }
-        if let Some(ring) = pair.south {
-            strips[1].write(simd, &output, ring, [c, d]);
-        }
-    }
-}
-
-#[inline(always)]
-fn read_rings<S: Simd, T: Float>(
-    simd: S,
-    task: &BlockTask<T>,
-    zone: &Zone,
-    pass: &Pass,
-    group: usize,
-    strips: [Columns; 2],
-    sums: &mut [Channels; PAIRS],
-) {
-    for (index, sums) in (group * PAIRS..).zip(sums) {
-        let Some(pair) = zone.pairs.get(index) else {
-            *sums = [Lanes::ZERO; 4];
-            continue;
-        };
-        let mut rings = [ComplexLanes::ZERO; 2];
-        if let Some(ring) = pair.north {
-            rings[0] = strips[0].read(simd, task.input, ring);
-        }
-        if let Some(ring) = pair.south {
-            rings[1] = strips[1].read(simd, task.input, ring);
-        }
-        let [[a, b], [c, d]] = rings;
-        *sums = match pass.sweep.form {
-            Form::TwoDegree => butterfly::<S, false>(simd, zone.gains[index], [a, b, c, d]),
-            _ => [a, b, c, d],
-        };
     }
 }

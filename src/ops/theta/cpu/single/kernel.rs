@@ -147,7 +147,7 @@ fn sweep<S: Simd, T: Float>(
 
         // Each tile of d is filled group by group, and multiplied into every vector.
         tile.start_band();
-        let begins = |groups| pass.runs_of(groups).iter().map(|run| run.first).min();
+        let begins = |groups| pass.runs[pass.runs_of(groups)].iter().map(|run| run.first).min();
         let earliest = begins(groups.clone()).map_or(steps, |first| first / HELD * HELD);
         for start in (earliest..steps).step_by(SIDE) {
             let range = start..steps.min(start + SIDE);
@@ -157,11 +157,10 @@ fn sweep<S: Simd, T: Float>(
             let active = groups.clone().find(|&group| idle(group) < range.len());
             let active = active.unwrap_or(groups.end)..groups.end;
             for group in active.clone() {
-                let runs = pass.runs_of(group..group + 1);
                 let member = group - groups.start;
                 let skipped = if up { idle(group).min(range.len()) } else { 0 };
                 let part =
-                    TilePart { zone, pass, recurrence, group, runs, steps: range.clone(), skipped };
+                    TilePart { zone, pass, recurrence, group, steps: range.clone(), skipped };
                 tile.fill(simd, part, task.direction);
                 if up {
                     for (half, columns) in tile.halves.iter().zip(&columns) {

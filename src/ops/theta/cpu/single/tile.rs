@@ -14,7 +14,7 @@ use crate::{
             tables::{Pass, Zone},
         },
     },
-    recursion::{Form, Lanes, PAIRS, Recurrence, Run, State},
+    recursion::{Form, Lanes, PAIRS, Recurrence, State},
 };
 
 /// Ring pairs in a band, and steps in a tile. Longer sums amortise better, but round worse, skip
@@ -41,8 +41,6 @@ pub(super) struct TilePart<'a> {
     pub pass: &'a Pass,
     pub recurrence: &'a Recurrence,
     pub group: usize,
-    /// The runs of this group.
-    pub runs: &'a [Run],
     /// The steps to fill in. They follow on from the group's previous part.
     pub steps: std::ops::Range<usize>,
     /// How many steps at the start are left as they are, because the group has not begun.
@@ -65,21 +63,25 @@ impl LegendreTile {
     /// Fills in a part, padded with zeros to a multiple of [`HELD`] steps.
     #[inline(always)]
     pub fn fill<S: Simd>(&mut self, simd: S, part: TilePart, direction: Direction) {
-        let TilePart { zone, pass, recurrence, group, runs, steps, skipped } = part;
+        let TilePart { zone, pass, recurrence, group, steps, skipped } = part;
         let member = group % (SIDE / PAIRS);
         let state = &mut self.states[member];
         let mut step = steps.start + skipped;
         let row = |step: usize| step + 1 - steps.start;
         self.values[row(step) - 1] = state[1];
         // Runs of one group hold different lanes, so each joins by adding its state.
-        for run in runs.iter().filter(|run| steps.contains(&run.first)) {
+        for index in pass.runs_of(group..group + 1) {
+            let run = pass.runs[index];
+            if !steps.contains(&run.first) {
+                continue;
+            }
             let values = &mut self.values[row(step)..row(run.first)];
             recurrence.advance(simd, &zone.groups[group], step, state, values);
             step = run.first;
             let before = &mut self.values[row(step) - 1];
             let [values, previous] = &mut *state;
             for (lanes, joining) in [(values, 0), (previous, 1), (before, 1)] {
-                for (lane, &joining) in lanes.iter_mut().zip(&run.state[joining]) {
+                for (lane, &joining) in lanes.iter_mut().zip(&pass.states[index][joining]) {
                     *lane += joining;
                 }
             }
