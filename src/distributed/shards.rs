@@ -115,7 +115,7 @@ fn routes(config: &PlanConfig, devices: &[Device]) -> Result<Routes, Error> {
             between,
         )])
     };
-    Ok(Routes { synthesis: route(false), analysis: route(true) })
+    Ok(Routes { synthesis: route(false), analysis: route(true), round_trip: None })
 }
 
 impl Shards {

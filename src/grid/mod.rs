@@ -2,6 +2,7 @@
 
 mod coordinates;
 mod description;
+mod discrete_gauss;
 mod equiangular;
 mod gauss;
 mod healpix;
@@ -12,6 +13,7 @@ mod sampling;
 
 pub use self::{description::Grid, lat_lon::LatLonGrid, ring::Ring};
 pub(crate) use self::{
+    discrete_gauss::gaussian_rule,
     equiangular::Circle,
     healpix::nested_to_ring,
     latitude::{Latitude, Pair, pair_up},

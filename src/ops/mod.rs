@@ -43,6 +43,7 @@ mod range;
 mod reorder;
 mod resample;
 mod rotation;
+mod round_trip;
 mod runtime;
 mod sparse;
 mod steering;
@@ -96,6 +97,7 @@ pub(crate) use self::{
     reorder::{Permutation, Reorder},
     resample::{Quadrature, ThetaResample},
     rotation::{Turns, rotate_on_cpu},
+    round_trip::{Refinement, RoundTrip},
     runtime::{
         Cpu, Direction, HostInput, HostOutput, LinearOp, Needs, Op, Place, Recording, Slot,
         capacity::padded_row,

@@ -2,12 +2,12 @@
 
 use std::{borrow::Cow, sync::Arc};
 
-use burn::tensor::Tensor;
+use burn::tensor::{DType, Tensor};
 
 use super::{config::PointsConfig, gridded::Gridded, positions, sets::PointSets};
 use crate::{
     ComplexTensor, Error, FieldKind, Sht,
-    ops::{self, Cpu, Place, Sites},
+    ops::{self, Cpu, HostInput, Place, Sites},
     stages::Torus,
     transform::{Floats, check_shape},
     util::{block_on, expect_floats},
@@ -169,9 +169,12 @@ impl<K: FieldKind> Sht<K> {
         let torus = self.torus(config.window(dtype));
         let grid = Torus::grid(&self.plan.spec.theta);
         let count = points.dims()[1];
-        let angles: Cow<[f64]> = match angles {
-            Some(angles) => angles.into(),
-            None => block_on(expect_floats(points.clone())).into(),
+        let in_place = (Cpu::of(&points.device()).filter(|_| points.dtype() == DType::F64))
+            .map(|cpu| HostInput::new(cpu, points.clone().without_autodiff()));
+        let angles: Cow<[f64]> = match (angles, &in_place) {
+            (Some(angles), _) => angles.into(),
+            (None, Some(points)) => points.values::<f64>().into(),
+            (None, None) => block_on(expect_floats(points.clone())).into(),
         };
         let share_size = SHARE.max(2 * grid[0] * grid[1]);
         let mut sets = PointSets::new(coefficients.clone(), points.clone(), self.spin());

@@ -36,8 +36,13 @@ pub(super) struct Folded<'a> {
 pub(super) fn fold(points: &[[f64; 2]]) -> Folded<'_> {
     let reduced = |angle: f64| angle.sin().atan2(angle.cos());
     let mut folded = Folded { points: points.into(), signs: Vec::new() };
-    for (index, &[theta, phi]) in points.iter().enumerate() {
-        if is_colatitude(theta) && phi.abs() < LARGE {
+    let is_in_range = |&[theta, phi]: &[f64; 2]| is_colatitude(theta) & (phi.abs() < LARGE);
+    // A test with no early exit runs in SIMD registers.
+    if points.iter().fold(true, |all, point| all & is_in_range(point)) {
+        return folded;
+    }
+    for (index, point @ &[theta, phi]) in points.iter().enumerate() {
+        if is_in_range(point) {
             continue;
         }
         let theta = if is_colatitude(theta) { theta } else { reduced(theta) };

@@ -22,7 +22,7 @@ pub(crate) use self::{
     lanes::{Lanes, ORDERS, PAIRS},
     lowering::Lowering,
     pinned::pinned,
-    reach::polar_gap,
+    reach::{polar_gap, polar_gap_of_products},
     seeds::{Joining, Run, Search},
     start::{StartValues, power_of_two},
     walk::Walk,

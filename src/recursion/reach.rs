@@ -12,9 +12,19 @@ use super::seeds::NEGLIGIBLE;
 /// Within this angle of either pole, every harmonic with ℓ < `band_limit`, |m| ≥ `order` and
 /// |n| ≤ `spin` is negligible. It is below π/2.
 pub(crate) fn polar_gap(band_limit: usize, order: usize, spin: usize) -> f64 {
+    gap_below(NEGLIGIBLE, band_limit, order, spin)
+}
+
+/// Within this angle, the product of two such harmonics is negligible if their |m| average `order` or
+/// more. The bound is linear in |m|, so only the average matters.
+pub(crate) fn polar_gap_of_products(band_limit: usize, order: usize, spin: usize) -> f64 {
+    gap_below(NEGLIGIBLE.sqrt(), band_limit, order, spin)
+}
+
+fn gap_below(threshold: f64, band_limit: usize, order: usize, spin: usize) -> f64 {
     let degree = band_limit as f64;
     let excess = order.saturating_sub(spin) as f64;
-    let decay = ((degree / TAU).sqrt() / NEGLIGIBLE).ln();
+    let decay = ((degree / TAU).sqrt() / threshold).ln();
     let sine = |t: f64| ((t * excess - decay) / degree).sinh() / t.sinh();
     // The best t lies between 0.1 and 16 wherever the gap is wide enough to hold a ring.
     (-14..=16).map(|step| sine((f64::from(step) / 4.0).exp2())).fold(0.0, f64::max).asin()

@@ -11,12 +11,12 @@
 use burn::tensor::Tensor;
 
 use super::{
-    conjugate_gradients::{Solution, Solver},
+    conjugate_gradients::{Matrix, Solution, Solver},
     fit_config::{ITERATION_LIMIT, LeastSquaresConfig},
 };
 use crate::{
     ComplexTensor, Error, FieldKind, Sht,
-    ops::{self, Recording},
+    ops::{self, Recording, elementwise},
     util::{Constant, block_on},
 };
 
@@ -30,6 +30,12 @@ pub(super) trait Observation: Send + Sync + 'static {
     fn adjoint(&self, samples: Tensor<4>) -> ComplexTensor<4>;
     /// Multiplies by the root of each weight, and clears what has none. The weights sum to about 4π.
     fn weigh(&self, samples: Tensor<4>) -> Tensor<4>;
+
+    /// A faster way to synthesise, weigh twice and take the adjoint, if there is one and the fit is far
+    /// from singular. It leaves out the factor 2 that a real field's adjoint has for m > 0.
+    fn round_trip(&self) -> Option<&(dyn Fn(Tensor<4>) -> Tensor<4> + Send + Sync)> {
+        None
+    }
 }
 
 /// A factor that each degree is solved for times, and the root of the penalty on that product.
@@ -98,6 +104,17 @@ impl<K: FieldKind, O: Observation> Problem<K, O> {
         let [count, unknowns] = [self.samples, self.unknowns].map(|shape| shape[2] * shape[3]);
         x + rows.narrow(3, count, unknowns).reshape(self.unknowns) * roots
     }
+
+    /// [`up`](Self::up) and then [`down`](Self::down), through the observation's `round_trip`.
+    fn normal(&self, round_trip: impl Fn(Tensor<4>) -> Tensor<4>, x: Tensor<4>) -> Tensor<4> {
+        let [unscaled] = elementwise([x.clone(), self.scales.clone()], |[x, scale]| [x / scale]);
+        let factors = self.sht.multiplicities().beside(&x) / self.scales.clone();
+        let [image] =
+            elementwise([round_trip(unscaled), factors], |[image, factor]| [image * factor]);
+        let Some(roots) = self.roots.clone() else { return image };
+        let [sum] = elementwise([image, roots, x], |[image, root, x]| [image + root * root * x]);
+        sum
+    }
 }
 
 /// Fits the coefficients of `sht` to `floats`, whose last two axes are one item's samples.
@@ -133,20 +150,28 @@ pub(super) async fn fit<K: FieldKind, const D: usize>(
     let problem = Problem { sht: sht.clone(), observation, scales, roots, samples, unknowns };
     let rows =
         problem.rows(input.clone(), || Tensor::zeros(unknowns, (&input.device(), input.dtype())));
-    let Solution { x, iterations, residual } =
-        solver.solve(|x| problem.up(x), |rows| problem.down(rows), rows).await;
+    let Solution { x, iterations, residual } = {
+        let problem = &problem;
+        let normal = problem.observation.round_trip().map(|op| move |x| problem.normal(op, x));
+        let matrix = Matrix {
+            times: &|x| problem.up(x),
+            transpose: &|rows| problem.down(rows),
+            normal: normal.as_ref().map(|normal| normal as _),
+        };
+        solver.solve(matrix, rows).await
+    };
     if residual > solver.tolerance {
         return Err(Error::NotConverged { iterations, residual, tolerance: solver.tolerance });
     }
     let found = recording.finish(x / problem.scales.clone(), move |gradient, inputs| {
         inputs.set(slot, || {
             let gradient = problem.unscale(gradient).into_interleaved();
-            problem.data(solve_backward(
-                solver,
-                |rows| problem.down(rows),
-                |x| problem.up(x),
-                gradient,
-            ))
+            let matrix = Matrix {
+                times: &|rows| problem.down(rows),
+                transpose: &|x| problem.up(x),
+                normal: None,
+            };
+            problem.data(solve_backward(solver, matrix, gradient))
         });
     });
     Ok(ComplexTensor::from_interleaved(ops::cast(found.reshape(shape), dtype)))
@@ -185,12 +210,7 @@ pub(super) fn broadcast_fields<const D: usize>(
 }
 
 /// The transposed problem. A backward pass has no way to return an error.
-fn solve_backward(
-    forward: Solver,
-    a: impl Fn(Tensor<4>) -> Tensor<4>,
-    transpose: impl Fn(Tensor<4>) -> Tensor<4>,
-    gradient: Tensor<4>,
-) -> Tensor<4> {
+fn solve_backward(forward: Solver, matrix: Matrix, gradient: Tensor<4>) -> Tensor<4> {
     // Iterating on rounding errors would lead away from the solution.
     let precision = ops::epsilon(gradient.dtype());
     let solver = Solver {
@@ -201,7 +221,7 @@ fn solve_backward(
             .saturating_mul(BACKWARD_PATIENCE),
         ..forward
     };
-    let Solution { x, iterations, residual } = block_on(solver.solve(a, transpose, gradient));
+    let Solution { x, iterations, residual } = block_on(solver.solve(matrix, gradient));
     if iterations == solver.iteration_limit && residual > solver.tolerance {
         log::warn!(
             "the gradient of a least-squares fit is inexact: after {iterations} \

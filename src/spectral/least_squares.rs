@@ -10,14 +10,21 @@ use super::{
 };
 use crate::{
     ComplexTensor, Error, FieldKind, Sht,
+    grid::Sampling,
+    ops::{Cpu, Direction, elementwise},
     transform::{Floats, check_shape},
     util::{Constant, block_on},
 };
+
+/// Up to this many times nside, a HEALPix grid determines the degrees well. From about 2.45 nside on,
+/// its polar rings have too few samples for the orders that reach them.
+const WELL_DETERMINED: f64 = 2.4;
 
 struct OnGrid<K: FieldKind> {
     sht: Sht<K>,
     roots: Constant,
     mask: Option<Tensor<4, Bool>>,
+    round_trip: Option<Box<dyn Fn(Tensor<4>) -> Tensor<4> + Send + Sync>>,
 }
 
 impl<K: FieldKind> Observation for OnGrid<K> {
@@ -31,7 +38,13 @@ impl<K: FieldKind> Observation for OnGrid<K> {
 
     fn weigh(&self, x: Tensor<4>) -> Tensor<4> {
         let roots = self.roots.beside(&x);
-        (if let Some(mask) = &self.mask { x.mask_fill(mask.clone(), 0.0) } else { x }) * roots
+        let x = if let Some(mask) = &self.mask { x.mask_fill(mask.clone(), 0.0) } else { x };
+        let [weighed] = elementwise([x, roots], |[x, root]| [x * root]);
+        weighed
+    }
+
+    fn round_trip(&self) -> Option<&(dyn Fn(Tensor<4>) -> Tensor<4> + Send + Sync)> {
+        self.round_trip.as_deref()
     }
 }
 
@@ -92,9 +105,24 @@ impl<K: FieldKind> Sht<K> {
             mask.reshape([items, 1, rows, width * columns]).without_autodiff()
         });
         async move {
-            let observation = OnGrid { sht: self.clone(), roots: self.root_areas(width)?, mask };
+            let is_whole_on_cpu = mask.is_none() && Cpu::of(&floats.device()).is_some();
+            let round_trip = self.round_trip_of_a_fit().filter(|_| is_whole_on_cpu);
+            let roots = self.root_areas(width)?;
+            let observation = OnGrid { sht: self.clone(), roots, mask, round_trip };
             fit(self, floats, observation, config).await
         }
+    }
+
+    /// The op that spares a fit its FFTs, for a HEALPix grid that determines every coefficient well.
+    /// HEALPix's weights sum to 4π already.
+    fn round_trip_of_a_fit(&self) -> Option<Box<dyn Fn(Tensor<4>) -> Tensor<4> + Send + Sync>> {
+        let Sampling::Healpix { nside, .. } = self.grid().sampling else { return None };
+        let is_well_determined = self.band_limit() as f64 <= WELL_DETERMINED * nside as f64;
+        let op = self.plan.round_trip().filter(|_| is_well_determined)?.clone();
+        Some(Box::new(move |x| {
+            let shape = x.dims();
+            op.apply(x, Direction::Up, shape)
+        }))
     }
 
     /// The root of each sample's area, for each of its `width` floats. The areas sum to 4π.
@@ -108,7 +136,11 @@ impl<K: FieldKind> Sht<K> {
         let [rows, columns] = self.field_shape();
         Ok(Constant::new([1, rows, width * columns], move || {
             let root = |weight: f64| (4.0 * PI * weight / total).sqrt();
-            (rings.iter().flat_map(|ring| vec![root(ring.weight); width * ring.samples])).collect()
+            let mut roots = Vec::with_capacity(rows * width * columns);
+            for ring in &rings {
+                roots.resize(roots.len() + width * ring.samples, root(ring.weight));
+            }
+            roots
         }))
     }
 }

@@ -12,7 +12,7 @@ use super::{
 };
 use crate::{
     grid::Sampling,
-    ops::{Op, Samples, TensorTheta, ThetaResample, ThetaSpec},
+    ops::{Op, RoundTrip, Samples, TensorTheta, ThetaResample, ThetaSpec},
 };
 
 /// MW's rings have no mirror images. From this band-limit up, synthesis works on a symmetric grid:
@@ -24,6 +24,8 @@ pub(crate) struct Routes {
     pub synthesis: Route,
     /// Analysis is this route's way down.
     pub analysis: Route,
+    /// Synthesis and then analysis as one op for the CPU, on a grid whose weights are not exact.
+    pub round_trip: Option<Arc<Op<RoundTrip>>>,
 }
 
 /// Cheap: every large table is built when it is first used.
@@ -34,7 +36,14 @@ pub(crate) fn routes(spec: &TransformSpec) -> Routes {
 /// The stages that take each order on its own, from its degrees to the grid's rings.
 fn within_orders(spec: &TransformSpec) -> Routes {
     let TransformSpec { grid, theta, .. } = spec;
-    let direct = theta_stage(theta);
+    let is_inexact = matches!(grid.sampling, Sampling::Healpix { .. } | Sampling::Rings(_));
+    let is_one_op = !spec.composed && TensorTheta::new(theta).is_none();
+    let round_trip = (is_inexact && is_one_op && !spec.is_piece && spec.gamma.is_none())
+        .then(|| Op::new(RoundTrip { theta: Op::new(theta.clone()), grid: grid.clone() }));
+    let direct = match &round_trip {
+        Some(round_trip) => stage_of(theta, round_trip.definition().theta.clone()),
+        None => theta_stage(theta),
+    };
     let mut synthesis = by_batch(spec, theta, None, vec![direct]);
     let mut analysis = synthesis.clone();
     if let Some(outer) = spec.sparse_circle() {
@@ -51,7 +60,7 @@ fn within_orders(spec: &TransformSpec) -> Routes {
         };
         let is_large_mw =
             matches!(grid.sampling, Sampling::Mw { .. }) && theta.band_limit >= MW_THROUGH_SYMMETRY;
-        if is_large_mw && !spec.composed && TensorTheta::new(theta).is_none() {
+        if is_large_mw && is_one_op {
             synthesis = fused(resample::interpolation(theta, outer));
         }
     }
@@ -63,7 +72,7 @@ fn within_orders(spec: &TransformSpec) -> Routes {
         synthesis.insert(0, Stage::Pad(theta.lowest_order));
         analysis.insert(0, Stage::Pad(theta.lowest_order));
     }
-    Routes { synthesis: Route(synthesis), analysis: Route(analysis) }
+    Routes { synthesis: Route(synthesis), analysis: Route(analysis), round_trip }
 }
 
 /// Follows the stages within orders by the series in φ, and in γ if there is one.
@@ -85,6 +94,10 @@ pub(super) fn theta_stage(spec: &ThetaSpec) -> Stage {
         Some(op) => Arc::new(op),
         None => Op::new(spec.clone()),
     };
+    stage_of(spec, op)
+}
+
+fn stage_of(spec: &ThetaSpec, op: Arc<dyn StageOp>) -> Stage {
     Stage::op(op, item(spec, spec.band_limit), item(spec, spec.ring_count()))
 }
 

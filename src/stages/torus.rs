@@ -6,16 +6,18 @@
 
 use std::sync::Arc;
 
+use burn::tensor::Tensor;
+
 use super::{
     assembly::theta_stage,
     resample::{self, smooth_size},
-    route::{Item, Route, Stage},
+    route::{Item, Route, Stage, StageOp},
 };
 use crate::{
     grid::Circle,
     ops::{
-        Fourier, Interpolation, MOST_TAPS, Op, Pieces, Samples, Sites, ThetaResample, ThetaSpec,
-        Window,
+        Direction, Fourier, Interpolation, MOST_TAPS, Needs, Op, Pieces, Samples, Sites,
+        ThetaResample, ThetaSpec, Window, elementwise,
     },
     util::Constant,
 };
@@ -28,6 +30,21 @@ pub(crate) struct Torus {
     pieces: Arc<Pieces>,
     width: usize,
     parity: f64,
+}
+
+/// Divides each order by the window's Fourier transform, on all threads.
+struct OrderGains(Constant);
+
+impl StageOp for OrderGains {
+    fn needs(&self) -> Needs {
+        Needs::default()
+    }
+
+    fn run(self: Arc<Self>, input: Tensor<4>, _: Direction, _: [usize; 4]) -> Tensor<4> {
+        let gains = self.0.beside(&input);
+        let [scaled] = elementwise([input, gains], |[value, gain]| [value * gain]);
+        scaled
+    }
 }
 
 impl Torus {
@@ -49,10 +66,15 @@ impl Torus {
         let in_theta =
             ThetaResample { window: Some(window), ..resample::interpolation(spec, circle) };
         let in_phi = Fourier::new(vec![columns; rows], -(spec.centre() as i64), orders, samples);
+        let below = [1, spec.band_limit, 2 * orders];
         let above = [1, rows, width * columns];
         Self {
             route: Route(vec![
-                Stage::Scale(Constant::new([1, 1, 2 * orders], gains)),
+                Stage::op(
+                    Arc::new(OrderGains(Constant::new([1, 1, 2 * orders], gains))),
+                    below,
+                    below,
+                ),
                 theta_stage(&resample::inner_spec(spec)),
                 resample::fused(in_theta),
                 Stage::op(Op::new(in_phi), [1, rows, 2 * orders], above),

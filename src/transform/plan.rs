@@ -13,7 +13,7 @@ use crate::ops::{
 use crate::{
     Error,
     error::device_failed,
-    ops::{self, Direction, Lease, Needs, Place},
+    ops::{self, Direction, Lease, Needs, Op, Place, RoundTrip},
     stages::{self, Item, Map, Maps, Routes, TransformSpec},
     util::Registry,
 };
@@ -72,6 +72,11 @@ impl Plan {
     pub fn items(&self, map: Map) -> [Item; 2] {
         let [below, above] = [self.spec.below(), self.spec.above()];
         if map.direction() == Direction::Up { [below, above] } else { [above, below] }
+    }
+
+    /// Synthesis and then the weighted sums of an analysis, as one op for the CPU.
+    pub fn round_trip(&self) -> Option<&Arc<Op<RoundTrip>>> {
+        self.maps.routes.round_trip.as_ref()
     }
 
     /// How many items a device's buffers take at once.

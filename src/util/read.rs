@@ -10,7 +10,7 @@ pub(crate) async fn read_floats<const D: usize>(tensor: Tensor<D>) -> Result<Vec
     }
     let data =
         tensor.without_autodiff().into_data_async().await.map_err(|error| error.to_string())?;
-    Ok(data.iter::<f64>().collect())
+    data.try_into_vec_as::<f64>().map_err(|error| error.to_string())
 }
 
 /// Reads a tensor's values, and panics if the device has failed, as in Burn.

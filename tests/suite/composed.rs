@@ -1,9 +1,13 @@
 //! The fused stages, against the ones composed from Burn's ops that they stand in for.
 
 use burn::{config::Config, tensor::DType};
-use burn_harmonics::{Grid, ShtConfig, WignerConfig};
+use burn_harmonics::{Grid, LeastSquaresConfig, Ring, ShtConfig, WignerConfig};
 
-use crate::support::{Map, Plan, device, relative_error};
+use crate::support::{
+    Map, Plan,
+    check::{floats, noise},
+    device, relative_error,
+};
 
 #[track_caller]
 fn assert_same(make: impl Fn(bool) -> Plan, batch: usize) {
@@ -48,6 +52,48 @@ fn fused_stages_equal_composed_ones_in_value_and_gradient() {
             |composed| Plan::wigner(wigner.clone().with_composed_stages(composed), real),
             2,
         );
+    }
+}
+
+/// On the CPU the iterations take no FFT, and on the larger HEALPix grids not even the grid's own rings.
+#[test]
+fn iterations_among_the_coefficients_equal_those_among_the_samples() {
+    let ring = |index: usize| {
+        let samples = [1, 2, 3, 4, 7, 12, 17, 18, 19, 30][index];
+        Ring::new(0.2 + 0.29 * index as f64, samples, 0.7 * index as f64, 0.6 / samples as f64)
+    };
+    let uneven = Grid::from_rings((0..10).map(ring).collect::<Vec<_>>());
+    let configs = [
+        ShtConfig::new(Grid::healpix(5).with_longitude_offset(0.3)),
+        ShtConfig::new(Grid::healpix_nested(8)).with_lowest_degree(5).with_order_limit(17),
+        ShtConfig::new(uneven.with_longitude_offset(-1.0)).with_band_limit(10).with_iterations(2),
+        ShtConfig::new(Grid::healpix(64)).with_band_limit(97).with_iterations(1),
+    ];
+    for config in configs {
+        for spin in [None, Some(-2)] {
+            assert_same(
+                |composed| Plan::new(config.clone().with_composed_stages(composed), spin),
+                2,
+            );
+        }
+    }
+}
+
+#[test]
+fn a_fit_without_ffts_equals_one_with_them() {
+    let plain = LeastSquaresConfig::new().with_tolerance(1e-13);
+    let penalised = [plain.clone().with_damping(0.1), plain.clone().with_smoothing(0.01)];
+    for (nside, band_limit, options) in
+        [(32, 40, &plain), (5, 12, &penalised[0]), (8, 17, &penalised[1])]
+    {
+        let grid = Grid::healpix(nside).with_longitude_offset(0.2);
+        let config = ShtConfig::new(grid).with_band_limit(band_limit).with_lowest_degree(2);
+        let field = noise([2, 1, 12 * nside * nside], 1);
+        let [found, expected] = [false, true].map(|composed| {
+            let sht = config.clone().with_composed_stages(composed).init_real(&device()).unwrap();
+            floats(sht.least_squares(field.clone(), None, options).unwrap())
+        });
+        assert!(relative_error(&found, &expected) < 1e-11, "at nside {nside}");
     }
 }
 

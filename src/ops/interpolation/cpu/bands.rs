@@ -31,8 +31,8 @@ use crate::ops::{
 /// Planes that share a point's weights. Their tiles must stay near the core. It is even, so both
 /// parts of a complex field are in one task.
 const PLANES: usize = 4;
-/// Points whose values are fetched ahead.
-const AHEAD: usize = 8;
+/// Points whose weights are all found before any is used, so that no sum waits for its weights.
+const BATCH: usize = 8;
 
 impl CpuKernel for Interpolation {
     type Tables = ();
@@ -153,7 +153,8 @@ impl<T: Float> BandTask<'_, T> {
             *first = (plane - part) * op.sites.count + chunk.first * op.width + part;
         }
         let first_site = chunk.tile(band * across).start;
-        let mut row_weights = [0.0; SPAN];
+        let mut stencils = [Stencil::<SPAN>::ZERO; BATCH];
+        let taps = halves.taps;
         let mut values: Option<Vec<&mut [T]>> = match output {
             Output::Sites(blocks) => {
                 Some(blocks.take(planes.start / PLANES, band).into_rows().collect())
@@ -167,31 +168,53 @@ impl<T: Float> BandTask<'_, T> {
             }
             let rim = Rim { op, cell: [band * TILE, tile * TILE], reach: [halves.taps, SPAN] };
             let corner = |cell: [u16; 2]| usize::from(cell[0]) * PITCH + usize::from(cell[1]);
-            // On the way up, copy the tile out of the grid, and gather each of its points from the
-            // copy.
-            if let Some(values) = &mut values {
-                for (copy, plane) in copies.iter_mut().zip(planes.clone()) {
-                    rim.read(input, plane, copy);
+            // On the way up, the tile is copied out of the grid, and its points gather from the copy. On
+            // the way down, they spread over an empty copy, which is then added to the grid.
+            let grid = match output {
+                Output::Sites(_) => {
+                    for (copy, plane) in copies.iter_mut().zip(planes.clone()) {
+                        rim.read(input, plane, copy);
+                    }
+                    input.as_ptr()
                 }
-                for (site, place) in chunk.sites[places.clone()].iter().zip(places) {
-                    let stencil =
-                        Stencil::<S, SPAN>::new(simd, halves, site.offsets, &mut row_weights);
-                    for (of_plane, copy) in values.iter_mut().zip(&*copies) {
-                        of_plane[place - first_site] =
-                            T::round_from(stencil.gather(simd, &copy[corner(site.cell)..]));
+                Output::Grid(grid) => {
+                    copies.as_flattened_mut().fill(0.0);
+                    grid.as_ptr()
+                }
+            };
+            for (number, sites) in chunk.sites[places.clone()].chunks(BATCH).enumerate() {
+                let done = number * BATCH;
+                for (line, (stencil, site)) in (done..).zip(stencils.iter_mut().zip(sites)) {
+                    stencil.set(simd, halves, site.offsets);
+                    // Each of the tile's first points asks for one row of the next tile.
+                    if line < TILE + taps - 1 {
+                        for plane in planes.clone().step_by(op.width) {
+                            rim.prefetch_next(grid, plane, line);
+                        }
                     }
                 }
-                continue;
-            }
-            // On the way down, spread each point over an empty copy, and add that to the grid.
-            copies.as_flattened_mut().fill(0.0);
-            for (site, place) in chunk.sites[places.clone()].iter().zip(places) {
-                let stencil = Stencil::<S, SPAN>::new(simd, halves, site.offsets, &mut row_weights);
-                let later = chunk.sites.get(place + AHEAD).unwrap_or(site);
-                for (copy, first) in copies.iter_mut().zip(firsts) {
-                    prefetch(input.as_ptr().wrapping_add(first + later.index as usize * op.width));
-                    let value = input[first + site.index as usize * op.width].widened();
-                    stencil.spread(simd, value, &mut copy[corner(site.cell)..]);
+                let first = places.start + done;
+                if let Some(values) = &mut values {
+                    for (of_plane, copy) in values.iter_mut().zip(&*copies) {
+                        let of_batch = of_plane[first - first_site..].iter_mut();
+                        for ((value, site), stencil) in of_batch.zip(sites).zip(&stencils) {
+                            *value = T::round_from(stencil.gather(
+                                simd,
+                                taps,
+                                &copy[corner(site.cell)..],
+                            ));
+                        }
+                    }
+                    continue;
+                }
+                for (copy, start) in copies.iter_mut().zip(firsts) {
+                    let place_of = |index: u32| start + index as usize * op.width;
+                    for (place, (site, stencil)) in (first..).zip(sites.iter().zip(&stencils)) {
+                        let later = chunk.sites.get(place + BATCH).unwrap_or(site);
+                        prefetch(input.as_ptr().wrapping_add(place_of(later.index)));
+                        let value = input[place_of(site.index)].widened();
+                        stencil.spread(simd, taps, value, &mut copy[corner(site.cell)..]);
+                    }
                 }
             }
             if let Output::Grid(grid) = output {

@@ -40,24 +40,20 @@ impl Halves {
     }
 }
 
-/// The weights of the rows, and those of the columns in registers.
-///
-/// The rows' weights are read by a running index, so they lie in memory that the caller lends. As an
-/// array in this struct, they could make the compiler write all of it to memory for every point.
-pub(super) struct Stencil<'a, S: Simd, const SPAN: usize> {
-    rows: &'a [f64],
-    columns: [S::f64s; SPAN],
-}
+/// One point's weights: those of the rows, and those of the columns.
+#[derive(Clone, Copy)]
+#[repr(align(64))]
+pub(super) struct Stencil<const SPAN: usize>([[f64; SPAN]; 2]);
 
-impl<'a, S: Simd, const SPAN: usize> Stencil<'a, S, SPAN> {
-    const LANES: usize = width::<S, f64>();
-    /// The registers in a span. Only that many of an array are used.
-    const COUNT: usize = SPAN / Self::LANES;
+impl<const SPAN: usize> Stencil<SPAN> {
+    pub const ZERO: Self = Self([[0.0; SPAN]; 2]);
 
+    /// Finds the weights of a point that has these offsets within its cell.
     #[inline(always)]
-    pub fn new(simd: S, halves: &Halves, offsets: [f64; 2], rows: &'a mut [f64; SPAN]) -> Self {
+    pub fn set<S: Simd>(&mut self, simd: S, halves: &Halves, offsets: [f64; 2]) {
+        let lanes = width::<S, f64>();
         let zero = simd.splat_f64s(0.0);
-        let half = Self::COUNT / 2;
+        let half = SPAN / lanes / 2;
         let places = [simd.splat_f64s(offsets[0]), simd.splat_f64s(offsets[1])];
         let squares = [simd.mul_f64s(places[0], places[0]), simd.mul_f64s(places[1], places[1])];
         let mut sums = [[zero; HALF]; 4];
@@ -66,64 +62,74 @@ impl<'a, S: Simd, const SPAN: usize> Stencil<'a, S, SPAN> {
         for terms in &halves.terms {
             for part in 0..4 {
                 for at in 0..half {
-                    let term = load::<S, f64>(&terms[part], HALF - SPAN / 2 + at * Self::LANES);
+                    let term = load::<S, f64>(&terms[part], HALF - SPAN / 2 + at * lanes);
                     sums[part][at] = simd.mul_add_e_f64s(sums[part][at], squares[part / 2], term);
                 }
             }
         }
         // A tap is the even part plus the odd part, and its mirror image is the difference.
-        let mut weights = [[zero; SPAN]; 2];
         for axis in 0..2 {
             let mirror = simd.splat_f64s(halves.mirrors[axis]);
             for at in 0..half {
                 let even = sums[2 * axis][at];
                 let odd = simd.mul_f64s(sums[2 * axis + 1][at], places[axis]);
                 let far = simd.mul_f64s(simd.sub_f64s(even, odd), mirror);
-                weights[axis][at] = simd.add_f64s(even, odd);
-                weights[axis][Self::COUNT - 1 - at] =
-                    shuffle::<S, f64>(simd, [far, far], Pattern::Reverse);
+                let far = shuffle::<S, f64>(simd, [far, far], Pattern::Reverse);
+                store::<S, f64>(&mut self.0[axis], at * lanes, simd.add_f64s(even, odd));
+                store::<S, f64>(&mut self.0[axis], SPAN - (at + 1) * lanes, far);
             }
         }
-        for at in 0..Self::COUNT {
-            store::<S, f64>(rows, at * Self::LANES, weights[0][at]);
-        }
-        Self { rows: &rows[(SPAN - halves.taps) / 2..][..halves.taps], columns: weights[1] }
+    }
+
+    /// The weights of the rows that a window of so many taps reaches.
+    #[inline(always)]
+    fn rows(&self, taps: usize) -> &[f64] {
+        &self.0[0][(SPAN - taps) / 2..][..taps]
     }
 
     /// The point's value. `corner` is the copy of its tile, from the first sample that the point
     /// reaches.
     #[inline(always)]
-    pub fn gather(&self, simd: S, corner: &[f64]) -> f64 {
-        let mut sums = [simd.splat_f64s(0.0); SPAN];
-        for (&weight, row) in self.rows.iter().zip(corner.as_chunks::<PITCH>().0) {
-            let weight = simd.splat_f64s(weight);
-            for at in 0..Self::COUNT {
-                sums[at] =
-                    simd.mul_add_e_f64s(weight, load::<S, f64>(row, at * Self::LANES), sums[at]);
+    pub fn gather<S: Simd>(&self, simd: S, taps: usize, corner: &[f64]) -> f64 {
+        let lanes = width::<S, f64>();
+        let zero = simd.splat_f64s(0.0);
+        // The even and the odd rows have sums of their own, so that no addition waits for the last.
+        let mut sums = [[zero; SPAN]; 2];
+        let rows = corner[..taps * PITCH].as_chunks::<PITCH>().0.as_chunks::<2>().0;
+        for (weights, rows) in self.rows(taps).as_chunks::<2>().0.iter().zip(rows) {
+            for parity in 0..2 {
+                let weight = simd.splat_f64s(weights[parity]);
+                for at in 0..SPAN / lanes {
+                    let samples = load::<S, f64>(&rows[parity], at * lanes);
+                    sums[parity][at] = simd.mul_add_e_f64s(weight, samples, sums[parity][at]);
+                }
             }
         }
-        let mut total = simd.mul_f64s(sums[0], self.columns[0]);
-        for at in 1..Self::COUNT {
-            total = simd.mul_add_e_f64s(sums[at], self.columns[at], total);
+        let mut totals = [zero; 2];
+        for at in 0..SPAN / lanes {
+            let sum = simd.add_f64s(sums[0][at], sums[1][at]);
+            let weights = load::<S, f64>(&self.0[1], at * lanes);
+            totals[at % 2] = simd.mul_add_e_f64s(sum, weights, totals[at % 2]);
         }
-        simd.reduce_sum_f64s(total)
+        simd.reduce_sum_f64s(simd.add_f64s(totals[0], totals[1]))
     }
 
     /// Adds `value` times the point's weights to the copy of its tile, which is the transpose of
     /// [`gather`](Self::gather).
     #[inline(always)]
-    pub fn spread(&self, simd: S, value: f64, corner: &mut [f64]) {
+    pub fn spread<S: Simd>(&self, simd: S, taps: usize, value: f64, corner: &mut [f64]) {
+        let lanes = width::<S, f64>();
         let value = simd.splat_f64s(value);
         let mut shares = [simd.splat_f64s(0.0); SPAN];
-        for at in 0..Self::COUNT {
-            shares[at] = simd.mul_f64s(value, self.columns[at]);
+        for at in 0..SPAN / lanes {
+            shares[at] = simd.mul_f64s(value, load::<S, f64>(&self.0[1], at * lanes));
         }
-        for (&weight, row) in self.rows.iter().zip(corner.as_chunks_mut::<PITCH>().0) {
+        let rows = corner[..taps * PITCH].as_chunks_mut::<PITCH>().0;
+        for (&weight, row) in self.rows(taps).iter().zip(rows) {
             let weight = simd.splat_f64s(weight);
-            for at in 0..Self::COUNT {
-                let sum =
-                    simd.mul_add_e_f64s(weight, shares[at], load::<S, f64>(row, at * Self::LANES));
-                store::<S, f64>(row, at * Self::LANES, sum);
+            for at in 0..SPAN / lanes {
+                let sum = simd.mul_add_e_f64s(weight, shares[at], load::<S, f64>(row, at * lanes));
+                store::<S, f64>(row, at * lanes, sum);
             }
         }
     }

@@ -3,7 +3,10 @@
 
 use crate::ops::{
     interpolation::{Interpolation, sites::TILE, window::MOST_TAPS},
-    runtime::cpu::{Float, memory::Shared},
+    runtime::cpu::{
+        Float,
+        memory::{Shared, prefetch_run},
+    },
 };
 
 /// The floats in a row of the copy, and in all of it. A spare row lets any corner start whole rows.
@@ -65,6 +68,17 @@ impl Rim<'_> {
         let [rows, columns] = self.op.sites.grid;
         let part = plane % self.op.width;
         ((plane - part) * rows * columns, part)
+    }
+
+    /// Asks for one row of the next tile along, which the hardware would not guess. It ignores the seam
+    /// and the poles, where some of the fetch is wasted.
+    #[inline(always)]
+    pub fn prefetch_next<T>(&self, grid: *const T, plane: usize, line: usize) {
+        let [top, left] = self.cell;
+        let row = (top + line).saturating_sub(self.reach[0] / 2);
+        let column = left + TILE + self.reach[1] / 2 + 1;
+        let start = self.place(plane).0 + (row * self.op.sites.grid[1] + column) * self.op.width;
+        prefetch_run(grid.wrapping_add(start), (TILE + 1) * self.op.width);
     }
 
     #[inline(always)]

@@ -11,6 +11,7 @@ use super::{
 };
 use crate::{
     Method,
+    grid::Latitude,
     ops::{
         runtime::{
             Direction,
@@ -25,9 +26,20 @@ use crate::{
 /// Coefficients of each plane that one task clears.
 const CLEARED: usize = 16_384;
 
-/// The tables without and with lowered spins, each built when a kernel first needs it.
 #[derive(Debug, Default)]
-pub(crate) struct RecursionCache([Lazy<Recursions>; 2]);
+pub(crate) struct RecursionCache {
+    /// The tables without and with lowered spins, each built when a kernel first needs it.
+    tables: [Lazy<Recursions>; 2],
+    /// The rings, if they are not those of the stage's own grid.
+    latitudes: Option<Vec<Latitude>>,
+}
+
+impl ThetaSpec {
+    /// Tables with which the CPU's kernel runs on these rings, in the place of the grid's.
+    pub fn tables_on(latitudes: Vec<Latitude>) -> RecursionCache {
+        RecursionCache { latitudes: Some(latitudes), ..Default::default() }
+    }
+}
 
 impl CpuKernel for ThetaSpec {
     type Tables = RecursionCache;
@@ -64,8 +76,10 @@ fn apply<T: Float>(
     let size = |spin: &i32| spin.unsigned_abs() as usize;
     let lowering =
         !in_single && spec.spins.iter().any(|spin| tables::gains_from_lowering(spec, size(spin)));
-    let tables =
-        cache.0[usize::from(lowering)].get_or_build(|| Recursions::new(arch, spec, lowering));
+    let tables = cache.tables[usize::from(lowering)].get_or_build(|| {
+        let latitudes = cache.latitudes.clone().unwrap_or_else(|| spec.latitudes());
+        Recursions::new(arch, spec, &latitudes, lowering)
+    });
 
     // A family is the spins ±n, which share their recursions. These are the planes of each family.
     let members: Vec<Vec<usize>> = (tables.families.iter())

@@ -7,7 +7,7 @@ use rayon::prelude::*;
 
 use crate::{
     Method,
-    grid::{Pair, pair_up},
+    grid::{Latitude, Pair, pair_up},
     ops::theta::ThetaSpec,
     recursion::{
         Form, Group, Joining, Lowering, ORDERS, PAIRS, Recurrence, Run, Search, StartValues, State,
@@ -102,10 +102,9 @@ pub(super) fn gains_from_lowering(spec: &ThetaSpec, n: usize) -> bool {
 impl Recursions {
     /// Finds where every recursion starts. With `lowering`, the spins that gain from it take the
     /// recursion of spin 0 away from the poles.
-    pub fn new(arch: Arch, spec: &ThetaSpec, lowering: bool) -> Self {
-        let latitudes = spec.latitudes();
+    pub fn new(arch: Arch, spec: &ThetaSpec, latitudes: &[Latitude], lowering: bool) -> Self {
         let sizes = spec.spin_sizes();
-        let pairs = pair_up(&latitudes);
+        let pairs = pair_up(latitudes);
         let starts = StartValues::new(&pairs, spec.band_limit);
         let sweeps: usize = sizes.iter().map(|&n| if n == 0 { 1 } else { 3 }).sum();
         let keep = 16 * sweeps * spec.band_limit * spec.order_limit <= KEPT_BYTES;
