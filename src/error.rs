@@ -55,6 +55,32 @@ pub enum Error {
         expected: &'static str,
     },
 
+    /// A step of a [`Rollout`](crate::dynamics::Rollout) gave a NaN or an infinity.
+    #[error(
+        "the state is not finite after step {step}, counted from 0. If the steps are those of a \
+         solver, they may be too long for its grid"
+    )]
+    #[non_exhaustive]
+    NotFinite {
+        /// The first such step, counted from 0.
+        step: usize,
+    },
+
+    /// A run of a [`Stepper`](crate::atmosphere::Stepper) blew up.
+    #[error(
+        "the run blew up at step {step}, counted from 0: a step of {seconds} s is too long for this \
+         flow at T{truncation}. Shorten it"
+    )]
+    #[non_exhaustive]
+    Unstable {
+        /// The first step whose result was not finite, counted from 0.
+        step: usize,
+        /// The length of a step.
+        seconds: f64,
+        /// The highest degree of the model.
+        truncation: usize,
+    },
+
     /// A least-squares fit did not reach its tolerance.
     #[error(
         "least squares has not converged: after {iterations} iterations the residual is \

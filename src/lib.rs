@@ -8,7 +8,8 @@
 //! plans have spectra, filters, regridding and values at any points. [`PointSht`] evaluates and
 //! fits at fixed scattered points, and [`Wavelets`] splits a field by scale and direction. [`nn`] has
 //! layers for spherical CNNs and neural operators, and scattering covariances. [`elementwise`] and [`optim`] keep
-//! the rest of a model fast on the CPU. [`Sht::sharded`] spreads a transform over several
+//! the rest of a model fast on the CPU. [`dynamics`] has time steppers and gradients through long runs, and [`atmosphere`] a
+//! differentiable dynamical core. [`Sht::sharded`] spreads a transform over several
 //! devices, and [`DeviceCheck`] tests one. The features `io`, `plot`, `remote` and `torch` add files, pictures, servers and
 //! the models of torch-harmonics.
 //!
@@ -45,9 +46,11 @@
 
 #![warn(missing_docs)]
 
+pub mod atmosphere;
 mod check;
 mod complex;
 mod distributed;
+pub mod dynamics;
 pub mod elementwise;
 mod error;
 #[cfg(any(feature = "io", feature = "plot"))]

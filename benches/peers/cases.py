@@ -11,6 +11,9 @@ TASKS = {
     "spin": "Spin network, step",
     "so3": "SO(3) network, step",
     "crps": "Fair `CrpsLoss` with its gradient",
+    "jet": "A `Jet` through four layers, step",
+    "atmosphere": "Primitive equations, step",
+    "atmosphere-gradient": "Primitive equations, step with its gradient",
     "disco": "`DiscoConv`",
     "attention": "`SphereAttention`",
     "torch-sfno": "Their SFNO, inference",
@@ -33,6 +36,7 @@ TRAINED = ("sfno", "convs", "mixed-blocks", "blocks", "spin", "so3")
 THEIRS = ("torch-sfno", "torch-lsno")
 LOCAL = ("disco", "attention")
 BY_SCALE = {"wavelets": "s2wav", "scattering": "s2scat"}
+ATMOSPHERE = ("atmosphere", "atmosphere-gradient")
 ITERATED = ("iterations", "iterations-f32")
 AT_POINTS = ("evaluate", "at-points", "from-points")
 
@@ -62,6 +66,7 @@ class Case:
     heads: int = 1
     members: int = 0
     """The size of an ensemble."""
+    points: int = 100_000
     fused_adam: bool = False
     """Whether our side takes this crate's Adam, and not Burn's."""
 
@@ -94,6 +99,10 @@ class Case:
         return "HEALPix" if self.grid == "healpix" else self.grid.upper()
 
     def describe_task(self) -> str:
+        if self.task in ATMOSPHERE:
+            return f"{TASKS[self.task]}, T{self.band_limit - 1}, {self.width} layers"
+        if self.task == "jet":
+            return f"{TASKS[self.task]}, width {self.width}, {self.points:,} points"
         grid = (
             f"nside {self.rows}"
             if self.grid == "healpix"
@@ -126,7 +135,7 @@ class Case:
         size = self.band_limit
         if self.task is not None:
             words = f"--task {self.task} --grid {self.grid} --rows {self.rows} -L {size}"
-            words += f" --cutoff {self.cutoff} --heads {self.heads}"
+            words += f" --cutoff {self.cutoff} --heads {self.heads} --points {self.points}"
             words += f" --members {self.members}" if self.members else ""
             words += " --fused-adam" if self.fused_adam else ""
             return f"{words} --width {self.width} --batch {self.batch}".split()
@@ -193,6 +202,12 @@ CASES = [
     with_our_adam(whole("blocks", "gl", 60, 60, 71, 3, awkward=True)),
     replace(whole("crps", "cc", 181, 1, 8, 1), members=16),
     replace(whole("crps", "cc", 121, 1, 5, 3, awkward=True), members=21),
+    replace(whole("jet", "gl", 2, 1, 128, 1), points=10_000, peer="torch-harmonics"),
+    *(
+        replace(whole(task, "gl", rows, size, 24, 1), peer="dinosaur")
+        for task in ATMOSPHERE
+        for rows, size in [(32, 22), (64, 43), (128, 86)]
+    ),
     *(local(task, rows, cutoff) for task in LOCAL for rows in [91, 181] for cutoff in [1, 3]),
     local("attention", 91, 3, heads=4),
     *(whole(task, "cc", 129, 64, 64, 1) for task in THEIRS),

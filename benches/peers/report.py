@@ -46,7 +46,7 @@ def table(title: str, rows: list[Row], mean: bool = False) -> str:
 def chart(groups: dict[str, list[Row]], path: Path) -> None:
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(8, 5.6), dpi=110, layout="constrained")
+    figure = Figure(figsize=(9, 7), dpi=110, layout="constrained")
     axes = figure.subplots()
     for place, rows in enumerate(groups.values()):
         heights = [place + 0.6 * ((i + 0.5) / len(rows) - 0.5) for i in range(len(rows))]
@@ -82,7 +82,11 @@ def write(rows: list[Row], peaks: list[Row], scaling: str, docs: Path) -> None:
             whole["torch-harmonics"],
         ),
         table("The peak memory of a step, in MB", peaks),
-        table(f"Whole tasks in f64: {named('ducc0')}", whole["ducc0"]),
+        table(f"Whole tasks, in f64 unless marked: {named('ducc0')}", whole["ducc0"]),
+        table(
+            f"An atmosphere in f32: {named('dinosaur')}, compiled by {named('jax')}",
+            [row for row in rows if row.case.peer == "dinosaur"],
+        ),
         table(
             f"Three directions in f64: {named('s2wav')} and {named('s2scat')}",
             [row for row in rows if row.case.task in BY_SCALE],

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from cases import AT_POINTS, ITERATED, LOCAL, THEIRS, Case
+from cases import AT_POINTS, ATMOSPHERE, ITERATED, LOCAL, THEIRS, Case
 
 THREADS = 2
 Work = Callable[[], object]
@@ -113,6 +113,56 @@ def torch_inference(case: Case) -> Work:
     return work
 
 
+def torch_nested(case: Case, is_forward: bool) -> Work:
+    """A training step on the heat equation's residual, with derivatives of derivatives.
+
+    They are taken in reverse mode, as most users do, or in forward mode, compiled.
+    """
+    import torch
+
+    torch.set_num_threads(THREADS)
+    sizes = [4, *[case.width] * 4]
+    layers = [torch.nn.Linear(sizes[index], sizes[index + 1]) for index in range(4)]
+    hidden = [part for layer in layers for part in (layer, torch.nn.Tanh())]
+    network = torch.nn.Sequential(*hidden, torch.nn.Linear(case.width, 1))
+    optimiser = torch.optim.Adam(network.parameters(), fused=True)
+    theta = torch.acos(1.98 * torch.rand(case.points) - 0.99)
+    places = theta, 2 * np.pi * torch.rand(case.points), torch.rand(case.points)
+
+    def field(theta: Any, phi: Any, time: Any) -> Any:
+        position = [theta.sin() * phi.cos(), theta.sin() * phi.sin(), theta.cos()]
+        return network(torch.stack([*position, time], 1))[:, 0]
+
+    def in_reverse(*places: Any) -> list[Any]:
+        leaves = [place.clone().requires_grad_() for place in places]
+        slopes = torch.autograd.grad(field(*leaves).sum(), leaves, create_graph=True)
+        curvatures = [
+            torch.autograd.grad(slopes[axis].sum(), leaves[axis], create_graph=True)[0]
+            for axis in [0, 1]
+        ]
+        return [slopes[0], slopes[2], *curvatures]
+
+    def forwards(theta: Any, phi: Any, time: Any) -> list[Any]:
+        def slope(function: Any) -> Any:
+            return lambda x: torch.func.jvp(function, (x,), (torch.ones_like(x),))[1]
+
+        ones = torch.ones_like(theta)
+        in_theta = torch.func.jvp(slope(lambda x: field(x, phi, time)), (theta,), (ones,))
+        in_phi = slope(slope(lambda x: field(theta, x, time)))(phi)
+        return [in_theta[0], slope(lambda x: field(theta, phi, x))(time), in_theta[1], in_phi]
+
+    derivatives = torch.compile(forwards) if is_forward else in_reverse
+
+    def step() -> None:
+        slope, rate, in_theta, in_phi = derivatives(*places)
+        laplacian = in_theta + slope / theta.tan() + in_phi / theta.sin().square()
+        optimiser.zero_grad()
+        (rate - 0.1 * laplacian).square().mean().backward()
+        optimiser.step()
+
+    return step
+
+
 def ducc0_pairs(case: Case) -> Work:
     """Two real maps to their modes, a factor for each degree or pixel, and back."""
     import ducc0
@@ -187,6 +237,12 @@ def modes(case: Case) -> list[Work]:
     """The ways in which the peer can do the work. The first is the plainest."""
     if case.task in AT_POINTS:
         return [ducc0_points(case)]
+    if case.task in ATMOSPHERE:
+        from dinosaur_model import timed_steps
+
+        return timed_steps(case.band_limit - 1, case.rows, case.width, case.task != "atmosphere")
+    if case.task == "jet":
+        return [torch_nested(case, is_forward) for is_forward in [False, True]]
     if case.task in (*ITERATED, "fit"):
         return [ducc0_refined(case)]
     if case.task in THEIRS:

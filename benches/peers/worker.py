@@ -151,8 +151,9 @@ def main() -> None:
         "s2fft": s2fft_modes,
         "s2wav": by_scale.s2wav_modes,
         "s2scat": by_scale.s2scat_modes,
-    }[case.peer]
-    modes = (bare if case.task in (None, "step", *BY_SCALE) else whole_tasks.modes)(case)
+    }
+    is_bare = case.task in (None, "step", *BY_SCALE)
+    modes = (bare[case.peer] if is_bare else whole_tasks.modes)(case)
     for work in modes:
         work()
     fastest = min(modes, key=best) if len(modes) > 1 else modes[0]

@@ -1,6 +1,7 @@
 //! Times one whole task of a user on the CPU. `benches/peers` gives the same work to the peers.
 
 mod models;
+mod physics;
 
 use std::{
     error::Error,
@@ -83,6 +84,12 @@ enum Task {
     So3,
     /// The fair `CrpsLoss` and its gradient. The width is the number of channels.
     Crps,
+    /// A step of the primitive equations at the truncation L − 1, in f32. The width is the number of layers.
+    Atmosphere,
+    /// The same with its gradient.
+    AtmosphereGradient,
+    /// A training step on the jet of a network with four hidden layers, at `--points`.
+    Jet,
     /// Forward, inverse, a sum of squares, and backward to the input.
     Step,
     /// Vorticity and divergence, and the wind again, in f64.
@@ -190,6 +197,9 @@ fn work(options: &Options) -> Outcome<Box<dyn FnMut()>> {
                 black_box(ensemble.grad(&gradients));
             })
         }
+        Task::Atmosphere => physics::atmosphere(l - 1, width, false)?,
+        Task::AtmosphereGradient => physics::atmosphere(l - 1, width, true)?,
+        Task::Jet => physics::jet(width, options.points, optimiser),
         Task::Disco | Task::Attention => {
             let grid = config.grid().clone();
             let cutoff = options.cutoff * PI / (config.grid().rings()?.len() - 1) as f64;

@@ -20,8 +20,6 @@ use clap::Parser;
 use solver::{Solver, State};
 use support::{Outcome, Target, progress};
 
-/// The mean height in metres.
-const DEPTH: f64 = 10_000.0;
 const JET_BAND_LIMIT: usize = 64;
 const JET_SECONDS: f64 = 600.0;
 /// Lower than the jet's, since each round of the recovery runs the solver both ways.
@@ -54,13 +52,13 @@ fn jet(solver: &Solver, hill: f64, device: &Device) -> Outcome<State> {
     })?);
     let still = ComplexTensor::zeros(hill.dims(), device);
     let wind = [east.clone(), east.zeros_like()];
-    Ok(solver.balance(wind, DEPTH) + ComplexTensor::cat(vec![still.clone(), still, hill], 1))
+    Ok(solver.balance(wind) + ComplexTensor::cat(vec![still.clone(), still, hill], 1))
 }
 
 /// Each state's vorticity under its title, one above the other.
 fn draw(states: &[(String, State)]) -> Outcome<Picture> {
-    let fine = Solver::calculus(128, &states[0].1.device())?;
-    let sht = fine.scalar();
+    let fine = Solver::new(128, &states[0].1.device())?;
+    let sht = fine.earth.scalar();
     let plot = MapPlot::new(sht.grid()).with_projection(Projection::PlateCarree).with_width(640);
     let plot = plot.with_colours(Colours::Diverging).with_range(-12.0, 12.0).with_unit("1e-5 / s");
     let mut pictures = Vec::new();
@@ -76,7 +74,7 @@ fn main() -> Outcome {
     let options = Options::parse();
     let device = options.target.open();
 
-    let solver = earth::solver(JET_BAND_LIMIT, &device)?;
+    let solver = Solver::new(JET_BAND_LIMIT, &device)?;
     let mut state = jet(&solver, 120.0, &device)?;
     let mut days = Vec::new();
     let per_day = (86_400.0 / JET_SECONDS) as usize;
@@ -89,7 +87,7 @@ fn main() -> Outcome {
     draw(&days)?.write_png("shallow_water.png")?;
 
     // The unknown state is day 6, and the first guess is the jet before it broke.
-    let solver = earth::solver(RECOVERY_BAND_LIMIT, &device)?;
+    let solver = Solver::new(RECOVERY_BAND_LIMIT, &device)?;
     let truth = solver.earth.scalar().resize(state);
     let guess = jet(&solver, 0.0, &device)?;
     let (found, losses) =

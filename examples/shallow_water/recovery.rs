@@ -11,8 +11,7 @@ use burn_harmonics::ComplexTensor;
 use rand::{Rng, SeedableRng, rngs::StdRng};
 
 use crate::{
-    DEPTH,
-    solver::{GRAVITY, RADIUS, Solver, State},
+    solver::{DEPTH, GRAVITY, RADIUS, Solver, State},
     support::progress,
 };
 

@@ -1,73 +1,70 @@
-//! The shallow-water equations on the rotating Earth, in vorticity ζ, divergence δ and height h:
+//! The library's shallow-water equations, stepped by Runge–Kutta on a state that is one tensor.
 //!
-//! ∂ζ/∂t = −∇·((ζ+f) v),  ∂δ/∂t = k·∇×((ζ+f) v) − ∇²(g h + |v|²/2),  ∂h/∂t = −∇·(h v).
-//!
-//! A state is the coefficients of the three in SI units, `[batch, 3, L, L]`.
+//! A state is the coefficients of vorticity, divergence and height in SI units, `[batch, 3, L, L]`. An
+//! explicit method keeps the gravity waves that a semi-implicit one would damp.
 
 use burn::tensor::{Device, Tensor};
-use burn_harmonics::{Calculus, ComplexTensor, Error, Grid, ShtConfig};
+use burn_harmonics::{
+    Calculus, ComplexTensor, Error, Grid, ShtConfig,
+    atmosphere::{Planet, ShallowWater, ShallowWaterConfig, ShallowWaterState},
+    dynamics::{SplitEquations, runge_kutta, weighted_sum},
+};
 
 pub const RADIUS: f64 = 6.37122e6;
-pub const ROTATION: f64 = 7.292e-5;
 pub const GRAVITY: f64 = 9.80616;
+/// The mean height in metres.
+pub const DEPTH: f64 = 10_000.0;
+/// The seconds in which ∇⁴ diffusion takes the highest degree down by e. Without it, enstrophy would pile up
+/// at the band-limit.
+const DIFFUSION_SECONDS: f64 = 6.0 * 3600.0;
 
 pub type State = ComplexTensor<4>;
 
 pub struct Solver {
     pub earth: Calculus,
-    /// f, `[1, 1, rows, columns]`.
-    pub coriolis: Tensor<4>,
-    /// The seconds in which ∇⁴ diffusion takes the highest degree down by e, if there is any.
-    pub diffusion: Option<f64>,
+    equations: ShallowWater,
+}
+
+fn joined(state: ShallowWaterState) -> State {
+    ComplexTensor::cat(vec![state.vorticity, state.divergence, state.depth], 1)
 }
 
 impl Solver {
-    /// The grid is half as fine again as the band-limit needs, so that products do not alias.
-    pub fn calculus(band_limit: usize, device: &Device) -> Result<Calculus, Error> {
-        let grid = Grid::gauss_legendre(3 * band_limit / 2, 3 * band_limit);
-        Calculus::new(&ShtConfig::new(grid).with_band_limit(band_limit), RADIUS, device)
+    pub fn new(band_limit: usize, device: &Device) -> Result<Self, Error> {
+        let transform = ShtConfig::new(Grid::dealiased(band_limit)).with_band_limit(band_limit);
+        let planet = Planet::new().with_radius(RADIUS).with_gravity(GRAVITY);
+        let equations =
+            ShallowWaterConfig::new(transform, DEPTH).with_planet(planet).init(device)?;
+        Ok(Self { earth: equations.calculus().clone(), equations })
     }
 
-    pub fn tendency(&self, state: State) -> State {
-        let earth = &self.earth;
-        let sht = self.earth.scalar();
-        let [vorticity, divergence, height] = [0, 1, 2].map(|i| state.clone().narrow(1, i, 1));
-        let [u, v] = earth.wind(vorticity.clone(), divergence);
-        let absolute = sht.inverse(vorticity) + self.coriolis.clone();
-        let carried = Tensor::cat(vec![absolute, sht.inverse(height.clone())], 1);
-        let [curls, divergences] =
-            earth.vorticity_divergence(carried.clone() * u.clone(), carried * v.clone());
-        let energy = sht.forward((u.square() + v.square()) * 0.5) + height * GRAVITY;
-        let rates = vec![
-            -divergences.clone().narrow(1, 0, 1),
-            curls.narrow(1, 0, 1) - earth.laplacian(energy),
-            -divergences.narrow(1, 1, 1),
-        ];
-        ComplexTensor::cat(rates, 1)
-    }
-
-    /// One step of the classical Runge–Kutta method. On Earth it is stable up to 40,000 / L seconds.
+    /// One step. On Earth it is stable up to 40,000 / L seconds.
     pub fn step(&self, state: State, seconds: f64) -> State {
-        let a = self.tendency(state.clone());
-        let b = self.tendency(state.clone() + a.clone() * (seconds / 2.0));
-        let c = self.tendency(state.clone() + b.clone() * (seconds / 2.0));
-        let d = self.tendency(state.clone() + c.clone() * seconds);
-        let state = state + (a + (b + c) * 2.0 + d) * (seconds / 6.0);
-        let Some(time) = self.diffusion else { return state };
+        let [vorticity, divergence, height] =
+            [0, 1, 2].map(|field| state.clone().narrow(1, field, 1));
+        let tendency = |state: &ShallowWaterState, elapsed: f64| {
+            weighted_sum(&[
+                (1.0, &self.equations.explicit(state, elapsed)),
+                (1.0, &self.equations.implicit(state)),
+            ])
+        };
+        let state = joined(runge_kutta(
+            ShallowWaterState::new([vorticity, divergence], height),
+            seconds,
+            tendency,
+        ));
+
         let size = self.earth.scalar().band_limit();
-        let decay = |l: usize| (-seconds / time * (l as f64 / (size - 1) as f64).powi(4)).exp();
+        let decay = |l: usize| {
+            (-seconds / DIFFUSION_SECONDS * (l as f64 / (size - 1) as f64).powi(4)).exp()
+        };
         let response: Vec<f64> = (0..size).map(decay).collect();
         let response = Tensor::<1>::from_data(&response[..], (&state.device(), state.dtype()));
         self.earth.scalar().filter(state, response)
     }
 
-    /// The state with this wind and this mean height whose divergence does not begin to change.
-    pub fn balance(&self, [u, v]: [Tensor<4>; 2], mean_height: f64) -> State {
-        let level = self.earth.scalar().forward(u.ones_like() * mean_height);
-        let [vorticity, divergence] = self.earth.vorticity_divergence(u, v);
-        let state =
-            |height| ComplexTensor::cat(vec![vorticity.clone(), divergence.clone(), height], 1);
-        let push = self.tendency(state(level.clone())).narrow(1, 1, 1);
-        state(level + self.earth.inverse_laplacian(push) / GRAVITY)
+    /// The state with this wind and the mean height whose divergence does not begin to change.
+    pub fn balance(&self, wind: [Tensor<4>; 2]) -> State {
+        joined(self.equations.balanced(wind))
     }
 }

@@ -51,6 +51,15 @@ fn device(name: &str) -> Result<Device, &'static str> {
     }
 }
 
+/// Runs an example. If it fails, this prints the reason as a sentence and ends the program.
+#[allow(dead_code, reason = "not every example can fail on its options")]
+pub fn run(example: impl FnOnce() -> Outcome) {
+    if let Err(error) = example() {
+        eprintln!("error: {error}");
+        process::exit(1);
+    }
+}
+
 /// A bar that shows only on a terminal, and goes when it is dropped.
 pub fn progress(work: &'static str, steps: usize) -> ProgressBar {
     let style = ProgressStyle::with_template("{msg} {bar:40} {pos} of {len}, {eta} left");

@@ -107,6 +107,12 @@ impl<const D: usize> ComplexTensor<D> {
         Self(Tensor::zeros(interleaved(shape), options))
     }
 
+    /// Zeros with this tensor's shape, float type and device.
+    #[must_use]
+    pub fn zeros_like(&self) -> Self {
+        Self(self.0.zeros_like())
+    }
+
     /// Reads `[.., 2n]` floats as `[.., n]` complex numbers, without a copy.
     ///
     /// # Panics
@@ -208,6 +214,39 @@ impl<const D: usize> ComplexTensor<D> {
     #[must_use]
     pub fn require_grad(self) -> Self {
         Self(self.0.require_grad())
+    }
+
+    /// Sets whether autodiff keeps this tensor's gradient, as Burn's `set_require_grad` does.
+    #[must_use]
+    pub fn set_require_grad(self, require_grad: bool) -> Self {
+        Self(self.0.set_require_grad(require_grad))
+    }
+
+    /// Whether autodiff keeps this tensor's gradient.
+    pub fn is_require_grad(&self) -> bool {
+        self.0.is_require_grad()
+    }
+
+    /// The same values on the autodiff form of their device.
+    #[must_use]
+    pub fn autodiff(self) -> Self {
+        Self(self.0.autodiff())
+    }
+
+    /// The same values outside autodiff, where they count as a constant.
+    #[must_use]
+    pub fn without_autodiff(self) -> Self {
+        Self(self.0.without_autodiff())
+    }
+
+    /// Whether the tensor is on an autodiff device.
+    pub fn is_autodiff(&self) -> bool {
+        self.0.is_autodiff()
+    }
+
+    /// Whether the tensor is part of a graph, so that a gradient can pass through it.
+    pub fn is_tracked(&self) -> bool {
+        self.0.is_tracked()
     }
 
     /// Cuts the tensor off from the autodiff graph.

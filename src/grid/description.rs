@@ -5,7 +5,10 @@ use std::{f64::consts::TAU, fmt};
 use serde::{Deserialize, Serialize};
 
 use super::{healpix::nested_to_ring, ring::Ring, sampling::Sampling};
-use crate::Error;
+use crate::{
+    Error,
+    util::{limits, smooth_size},
+};
 
 /// A sampling of the sphere.
 ///
@@ -71,6 +74,19 @@ impl Grid {
     /// A Gaussian grid of any shape.
     pub fn gauss_legendre(rows: usize, columns: usize) -> Self {
         Self::new(Sampling::GaussLegendre { rows, columns })
+    }
+
+    /// A Gaussian grid on which the product of two fields of this band-limit is analysed with no aliasing.
+    ///
+    /// It has 3L − 2 columns or a few more, so that its FFTs are fast, and half as many rows. These are the
+    /// usual grids of weather models, such as 64 × 128 for T42, where L = 43. The grid could hold more
+    /// degrees, so give the transform's config the band-limit too.
+    #[doc(alias = "quadratic")]
+    pub fn dealiased(band_limit: usize) -> Self {
+        // A band-limit past the limit gives a grid that a plan refuses.
+        let columns = (3 * band_limit.min(limits::RINGS)).saturating_sub(2);
+        let rows = if band_limit == 0 { 0 } else { smooth_size(columns.div_ceil(2)) };
+        Self::gauss_legendre(rows, 2 * rows)
     }
 
     /// An equiangular grid of any shape that includes both poles, as ERA5 and NCEP use.

@@ -9,7 +9,8 @@
 //!
 //! [`AreaNorm`], [`AreaBatchNorm`], [`AreaMean`] and [`AreaLoss`] take real signals on the sphere or on SO(3).
 //! [`CrpsLoss`], [`SpectralCrpsLoss`], [`AmseLoss`], [`ForecastScores`] and [`SphereNoise`] serve forecasts.
-//! [`Scattering`] gives the statistics of a texture, from its coefficients.
+//! [`Scattering`] gives the statistics of a texture, from its coefficients. [`NeuralField`] is a network of position and
+//! time, and a [`Jet`] carries its derivatives for a physics-informed loss.
 //!
 //! Each layer is built by its config's `init`, on any grid. Layers whose transforms have the same
 //! options share one plan, and no table of a plan is a parameter or enters a record. A layer computes
@@ -45,9 +46,11 @@ mod display;
 mod embedding;
 mod embedding_tables;
 mod ensemble;
+mod jet;
 mod local;
 mod loss;
 mod mlp;
+mod neural_field;
 mod noise;
 mod pointwise;
 mod pool;
@@ -74,8 +77,10 @@ pub use self::{
     disco::{DiscoBasis, DiscoConv, DiscoConvConfig, DiscoNormalisation},
     embedding::{Embedding, PositionEmbedding, PositionEmbeddingConfig},
     ensemble::{CrpsLoss, CrpsLossConfig, SpectralCrpsLoss, SpectralCrpsLossConfig},
+    jet::{Jet, uniform_points},
     loss::{AreaLoss, AreaLossConfig, Penalty, SpectralLoss, SpectralLossConfig},
     mlp::{Mlp, MlpConfig},
+    neural_field::{NeuralField, NeuralFieldConfig},
     noise::{SphereNoise, SphereNoiseConfig},
     pointwise::{Pointwise, PointwiseConfig},
     pool::{Pool, PoolConfig, Pooling},

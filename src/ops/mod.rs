@@ -68,7 +68,7 @@ pub(crate) use self::{
     convolution::Convolution,
     crps::crps,
     degrees::{DegreeFactors, Mask, Triangle},
-    formula::{Operand, Program, add, elementwise},
+    formula::{Operand, Program, add, elementwise, linear_combination},
     fourier::{Fourier, RowFactor, Samples, WeightedFourier},
     gamma_series::GammaSeries,
     gram::Gram,
@@ -105,6 +105,7 @@ pub(crate) use self::{
             activation::Nonlinearity, memory::prefetch, pool::Lease, vectors::instruction_set,
             workers::side_by_side,
         },
+        joint::record_jointly,
         place::{is_remote, name_of},
         precision::{
             both_in_full_precision, cast, common_type, epsilon, full_precision, in_full_precision,

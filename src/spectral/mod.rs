@@ -1,5 +1,6 @@
 //! Operations on coefficients and fields. Depends on `transform` and the layers below it.
 
+mod algebra;
 mod calculus;
 mod conjugate_gradients;
 mod convention;

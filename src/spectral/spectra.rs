@@ -55,7 +55,7 @@ impl<K: FieldKind> Sht<K> {
 
 /// `shape` without its last `dropped` axes, which must leave the rank `D`.
 #[track_caller]
-fn leading<const D: usize>(shape: &[usize], dropped: usize) -> [usize; D] {
+pub(super) fn leading<const D: usize>(shape: &[usize], dropped: usize) -> [usize; D] {
     let kept = &shape[..shape.len() - dropped];
     kept.try_into().unwrap_or_else(|_| {
         panic!("the result has shape {kept:?}, so expected rank {}, found {D}", kept.len())

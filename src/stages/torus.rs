@@ -10,7 +10,7 @@ use burn::tensor::Tensor;
 
 use super::{
     assembly::theta_stage,
-    resample::{self, smooth_size},
+    resample,
     route::{Item, Route, Stage, StageOp},
 };
 use crate::{
@@ -19,7 +19,7 @@ use crate::{
         Direction, Fourier, Interpolation, MOST_TAPS, Needs, Op, Pieces, Samples, Sites,
         ThetaResample, ThetaSpec, Window, elementwise,
     },
-    util::Constant,
+    util::{Constant, smooth_size},
 };
 
 pub(crate) struct Torus {

@@ -12,6 +12,7 @@ mod module;
 mod padding;
 mod read;
 mod registry;
+mod sizes;
 #[cfg(test)]
 pub(crate) mod testing;
 
@@ -25,6 +26,7 @@ pub(crate) use self::{
     padding::{Ends, pad_or_crop, reverse_complex},
     read::{block_on, expect_floats, read_floats},
     registry::Registry,
+    sizes::smooth_size,
 };
 
 /// What `std::f64::consts::TAU` lacks of 2π.

@@ -1,5 +1,6 @@
 //! The test suite, through the public API. It is one program, so that Burn is linked once.
 
+mod atmosphere;
 mod attention;
 mod calculus;
 mod checkpoints;
@@ -7,6 +8,7 @@ mod complex;
 mod composed;
 mod device_check;
 mod direct_sums;
+mod dynamics;
 mod edge_values;
 mod elementwise;
 mod embeddings;
@@ -19,6 +21,7 @@ mod gpu;
 mod gpu_at_scale;
 mod gradients;
 mod grids;
+mod jets;
 #[cfg(gpu)]
 mod launches;
 mod layers;

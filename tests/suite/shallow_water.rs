@@ -1,4 +1,4 @@
-//! The solver of the example, on Williamson's second test case.
+//! The shallow-water equations, on flows whose course is known.
 
 #[path = "../../examples/shallow_water/solver.rs"]
 mod solver;
@@ -6,62 +6,91 @@ mod solver;
 use std::f64::consts::TAU;
 
 use burn::tensor::Tensor;
-use burn_harmonics::ComplexTensor;
-use solver::{GRAVITY, RADIUS, ROTATION, Solver, State};
+use burn_harmonics::{
+    atmosphere::{
+        Equations, Planet, ShallowWater, ShallowWaterConfig, ShallowWaterState, Stepper, triangular,
+    },
+    dynamics::Rollout,
+};
+use solver::{DEPTH, GRAVITY, RADIUS, Solver};
 
-use crate::support::{check::complex_noise, device, relative_error, sampled, values};
+use crate::support::{device, relative_error, sampled, values};
 
-/// Solid rotation about an axis tilted by one radian, so that it crosses the poles' rings.
-fn geostrophic_flow() -> (Solver, State, Tensor<4>) {
-    let (earth, tilt) = (Solver::calculus(6, &device()).unwrap(), 1_f64);
-    let field = |f: &dyn Fn(f64, f64) -> f64| sampled(earth.scalar().grid(), f).unsqueeze::<4>();
-    let speed = TAU * RADIUS / (12.0 * 86_400.0);
+const SPEED: f64 = TAU * RADIUS / (12.0 * 86_400.0);
+
+fn model(rotation_rate: f64) -> ShallowWater {
+    let planet = Planet::new().with_rotation_rate(rotation_rate);
+    ShallowWaterConfig::new(triangular(5), DEPTH).with_planet(planet).init(&device()).unwrap()
+}
+
+fn field(model: &ShallowWater, value: impl Fn(f64, f64) -> f64) -> Tensor<4> {
+    sampled(model.transform().grid(), value).unsqueeze()
+}
+
+/// Williamson's second case: a solid rotation about a tilted axis, and the height that balances it.
+fn solid_rotation(
+    model: &ShallowWater,
+    rotation_rate: f64,
+    tilt: f64,
+) -> ([Tensor<4>; 2], Tensor<4>) {
+    let east = field(model, |t, p| SPEED * (t.sin() * tilt.cos() + p.cos() * t.cos() * tilt.sin()));
+    let north = field(model, |_, p| -SPEED * p.sin() * tilt.sin());
+    let dip = (RADIUS * rotation_rate * SPEED + SPEED * SPEED / 2.0) / GRAVITY;
     let axial = |t: f64, p: f64| t.cos() * tilt.cos() - p.cos() * t.sin() * tilt.sin();
-    let east = field(&|t, p| speed * (t.sin() * tilt.cos() + p.cos() * t.cos() * tilt.sin()));
-    let north = field(&|_, p| -speed * p.sin() * tilt.sin());
-    let dip = RADIUS * ROTATION * speed + speed * speed / 2.0;
-    let height = field(&|t, p| (2.94e4 - dip * axial(t, p).powi(2)) / GRAVITY);
-    let coriolis = field(&|t, p| 2.0 * ROTATION * axial(t, p));
-    let [vorticity, divergence] = earth.vorticity_divergence(east, north);
-    let state =
-        ComplexTensor::cat(vec![vorticity, divergence, earth.scalar().forward(height.clone())], 1);
-    (Solver { earth, coriolis, diffusion: None }, state, height)
+    ([east, north], field(model, |t, p| DEPTH + dip * (1.0 / 3.0 - axial(t, p).powi(2))))
 }
 
-fn height(solver: &Solver, state: State) -> Tensor<4> {
-    solver.earth.scalar().inverse(state.narrow(1, 2, 1))
+fn depth_after(
+    model: &ShallowWater,
+    state: ShallowWaterState,
+    seconds: f64,
+    steps: usize,
+) -> Tensor<4> {
+    let stepper = Stepper::new(seconds).with_filter_seconds(None);
+    let end = stepper.run(model, state, &Rollout::new(steps).with_random_steps(false)).unwrap();
+    model.transform().inverse(end.depth)
 }
 
-fn mass(solver: &Solver, state: State) -> f64 {
-    solver.earth.scalar().integrate(height(solver, state)).into_scalar()
+/// A flow across the poles is steady only on a planet that does not turn.
+#[test]
+fn a_balanced_solid_rotation_keeps_its_height_for_two_days() {
+    for (rotation_rate, tilt) in [(7.292e-5, 0.0), (0.0, 1.0)] {
+        let model = model(rotation_rate);
+        let (wind, expected) = solid_rotation(&model, rotation_rate, tilt);
+        let found = depth_after(&model, model.balanced(wind), 7200.0, 24);
+        assert!(relative_error(&values(found - DEPTH), &values(expected - DEPTH)) < 1e-10);
+    }
 }
 
 #[test]
-fn steady_geostrophic_flow_keeps_its_height_and_its_mass_for_five_days() {
-    let (solver, start, expected) = geostrophic_flow();
-    let end = (0..60).fold(start.clone(), |state, _| solver.step(state, 7200.0));
-    let error = relative_error(&values(height(&solver, end.clone())), &values(expected));
-    let drift = (mass(&solver, end) / mass(&solver, start) - 1.0).abs();
-    println!("height {error:.1e}, mass {drift:.1e}");
-    assert!(error <= 1e-9 && drift <= 1e-12, "height {error:e}, mass {drift:e}");
+fn a_lake_at_rest_over_a_hill_stays_flat() {
+    let flat = model(7.292e-5);
+    let hill = field(&flat, |t, p| 2000.0 * t.sin() * t.cos() * p.sin());
+    let model = flat.with_relief(hill.clone().reshape([8, 16]));
+    let state = model.balanced([hill.zeros_like(), hill.zeros_like()]);
+    let surface = depth_after(&model, state, 3600.0, 5) + hill;
+    assert!((surface - DEPTH).abs().max().into_scalar::<f64>() < 1e-9);
 }
 
 #[test]
-fn balance_finds_the_geostrophic_height() {
-    let (solver, state, expected) = geostrophic_flow();
-    let wind = solver.earth.wind(state.clone().narrow(1, 0, 1), state.clone().narrow(1, 1, 1));
-    let found = solver.balance(wind, mass(&solver, state) / (2.0 * TAU));
-    assert!(relative_error(&values(height(&solver, found)), &values(expected)) < 1e-13);
+fn a_small_gravity_wave_has_its_period_and_keeps_the_mass() {
+    let model = model(0.0);
+    let ripple = field(&model, |t, p| 1e-3 * t.sin().powi(2) * (2.0 * p).cos());
+    let depth = model.transform().forward(ripple.clone() + DEPTH);
+    let state = ShallowWaterState::new([depth.zeros_like(), depth.zeros_like()], depth);
+    let period = TAU * RADIUS / (6.0 * GRAVITY * DEPTH).sqrt();
+    let found = depth_after(&model, state, period / 240.0, 40) - DEPTH;
+    assert!(model.transform().integrate(found.clone()).into_scalar::<f64>().abs() < 1e-9);
+    assert!(relative_error(&values(found), &values(ripple * 0.5)) < 1e-3);
 }
 
 #[test]
-fn waves_move_the_height_but_not_the_mass() {
-    let (solver, start, _) = geostrophic_flow();
-    let waves = solver.earth.scalar().resize(complex_noise([1, 1, 6, 6], 1)) * 50.0;
-    let start =
-        start + ComplexTensor::cat(vec![waves.clone() * 0.0, waves.clone() * 0.0, waves], 1);
-    let end = (0..4).fold(start.clone(), |state, _| solver.step(state, 3600.0));
-    let [before, after] = [&start, &end].map(|state| values(height(&solver, state.clone())));
-    assert!(relative_error(&after, &before) > 0.01);
-    assert!((mass(&solver, end) / mass(&solver, start) - 1.0).abs() <= 1e-12);
+fn the_example_s_explicit_solver_holds_the_same_balance() {
+    let solver = Solver::new(6, &device()).unwrap();
+    let (wind, expected) = solid_rotation(&model(7.292e-5), 7.292e-5, 0.0);
+    let end = solver.step(solver.balance(wind), 60.0);
+    let found = solver.earth.scalar().inverse(end.narrow(1, 2, 1));
+    // Its diffusion takes degree 2 down by (2/5)⁴ in six hours.
+    let decay = (-60.0 / 21_600.0 * 0.4_f64.powi(4)).exp();
+    assert!(relative_error(&values(found - DEPTH), &values((expected - DEPTH) * decay)) < 1e-10);
 }

@@ -2,6 +2,8 @@
 //!
 //! Some drivers return nonsense for the elementary functions in f64, so those are made from safer ops.
 
+use std::f64::consts::TAU;
+
 use burn::tensor::{Slice, Tensor};
 
 use super::{
@@ -100,8 +102,26 @@ fn unary<const D: usize>(function: Unary, x: Tensor<D>) -> Tensor<D> {
         Unary::Tanh => hyperbolic_tangent(x),
         Unary::Gelu => gelu(x),
         Unary::Detach => x.without_autodiff(),
-        Unary::Sign | Unary::GeluSlope => unreachable!("only the CPU differentiates a program"),
+        Unary::Sign => x.without_autodiff().sign(),
+        Unary::GeluSlope => gelu_slope(x),
     }
+}
+
+/// The slope Φ(x) + x φ(x) of GELU, with the normal distribution Φ and its density φ.
+///
+/// Only GELU itself is accurate on every device, so Φ(x) is taken as GELU(x) / x. Near zero, where that
+/// quotient's derivative would cancel, Φ comes from its series.
+fn gelu_slope<const D: usize>(x: Tensor<D>) -> Tensor<D> {
+    let is_small = x.clone().abs().lower_elem(0.25);
+    let far = x.clone().mask_fill(is_small.clone(), 1.0);
+    let near = x.clone().mask_fill(is_small.clone().bool_not(), 0.0);
+    let density = exponential(x.clone() * x.clone() * -0.5) * TAU.sqrt().recip();
+    // Φ(x) = ½ + φ(x) (x + x³/3 + x⁵/15 + …), whose ninth term is below the rounding of f64 here.
+    let square = near.clone() * near.clone();
+    let nested = |sum: Tensor<D>, odd: u8| sum * square.clone() * f64::from(odd).recip() + 1.0;
+    let series = (3..=17).rev().step_by(2).fold(near.ones_like(), nested) * near;
+    let below = (gelu(far.clone()) / far).mask_where(is_small, series * density.clone() + 0.5);
+    below + x * density
 }
 
 fn binary<const D: usize>(

@@ -3,7 +3,7 @@
 //! The new program finds the old one's values again from the inputs. On the CPU that is cheaper than
 //! saving them, since they never leave the cache.
 
-use std::cell::RefCell;
+use std::{cell::RefCell, f64::consts::TAU};
 
 use super::{
     program::{Binary, Program, Step, Unary},
@@ -35,26 +35,7 @@ pub(super) fn backward(
     for (&output, input) in program.outputs.iter().zip(of_outputs) {
         gradients.add(output, input.map(|number| Term::input(&steps, number)));
     }
-    // Each step hands its gradient on to its sources, from the last step to the first.
-    for (number, &step) in program.steps.iter().enumerate().rev() {
-        let Some(gradient) = gradients.0[number] else { continue };
-        let result = values[number];
-        match step {
-            Step::Input(_) | Step::Constant(_) => {}
-            Step::Unary(function, x) => {
-                gradients.add(x, through_unary(function, values[x], result, gradient));
-            }
-            Step::Binary(function, [a, b]) => {
-                let shares = through_binary(function, [values[a], values[b]], result, gradient);
-                gradients.add(a, shares.map(|shares| shares[0]));
-                gradients.add(b, shares.map(|shares| shares[1]));
-            }
-            Step::Choose([mask, a, b]) => {
-                gradients.add(a, Some(values[mask].choose(gradient, 0.0)));
-                gradients.add(b, Some(values[mask].choose(0.0, gradient)));
-            }
-        }
-    }
+    gradients.hand_back(&program.steps, &values);
 
     let of_input = |&input: &usize| {
         let number = program.steps.iter().position(|&step| step == Step::Input(input));
@@ -63,10 +44,48 @@ pub(super) fn backward(
     term::program(&steps, &wanted.iter().map(of_input).collect::<Vec<_>>())
 }
 
+impl Term<'_> {
+    /// The derivatives of this term by each of its formula's first `inputs`, as further terms of that
+    /// formula. One is `None` if the term does not depend on that input.
+    pub(crate) fn slopes(self, inputs: usize) -> Vec<Option<Self>> {
+        let (steps, values): (Vec<_>, Vec<_>) = self.history().into_iter().unzip();
+        let mut gradients = Gradients(vec![None; steps.len()]);
+        if let Some(last) = gradients.0.last_mut() {
+            *last = Some(1.0.into());
+        }
+        gradients.hand_back(&steps, &values);
+        let number_of = |input| steps.iter().position(|&step| step == Step::Input(input));
+        (0..inputs).map(|input| gradients.0[number_of(input)?]).collect()
+    }
+}
+
 /// The gradient of each value so far. It is `None` until some later step has given it a share.
 struct Gradients<'a>(Vec<Option<Term<'a>>>);
 
 impl<'a> Gradients<'a> {
+    /// Has each step hand its gradient on to its sources, from the last step to the first.
+    fn hand_back(&mut self, steps: &[Step], values: &[Term<'a>]) {
+        for (number, &step) in steps.iter().enumerate().rev() {
+            let Some(gradient) = self.0[number] else { continue };
+            let result = values[number];
+            match step {
+                Step::Input(_) | Step::Constant(_) => {}
+                Step::Unary(function, x) => {
+                    self.add(x, through_unary(function, values[x], result, gradient));
+                }
+                Step::Binary(function, [a, b]) => {
+                    let shares = through_binary(function, [values[a], values[b]], result, gradient);
+                    self.add(a, shares.map(|shares| shares[0]));
+                    self.add(b, shares.map(|shares| shares[1]));
+                }
+                Step::Choose([mask, a, b]) => {
+                    self.add(a, Some(values[mask].choose(gradient, 0.0)));
+                    self.add(b, Some(values[mask].choose(0.0, gradient)));
+                }
+            }
+        }
+    }
+
     fn add(&mut self, value: usize, share: Option<Term<'a>>) {
         self.0[value] = self.0[value].into_iter().chain(share).reduce(|sum, share| sum + share);
     }
@@ -89,7 +108,10 @@ fn through_unary<'a>(
         Unary::Cosine => -(gradient * x.sin()),
         Unary::Tanh => gradient * (1.0 - y.square()),
         Unary::Gelu => gradient * x.unary(Unary::GeluSlope),
-        Unary::Sign | Unary::Detach | Unary::GeluSlope => return None,
+        Unary::GeluSlope => {
+            gradient * (2.0 - x.square()) * (-0.5 * x.square()).exp() * TAU.sqrt().recip()
+        }
+        Unary::Sign | Unary::Detach => return None,
     })
 }
 

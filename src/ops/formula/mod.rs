@@ -20,6 +20,7 @@ pub use self::term::Term;
 pub(crate) use self::{operand::Operand, program::Program};
 use crate::ops::runtime::{
     Cpu, Recording, cast,
+    joint::record_jointly,
     precision::{common_type, full_precision},
     transpose::reshape_empty,
 };
@@ -29,9 +30,25 @@ impl Program {
     pub(crate) fn of<const INPUTS: usize, const OUTPUTS: usize>(
         formula: impl for<'a> FnOnce([Term<'a>; INPUTS]) -> [Term<'a>; OUTPUTS],
     ) -> Self {
+        Self::of_many(INPUTS, |terms| formula(std::array::from_fn(|number| terms[number])).into())
+    }
+
+    /// Writes down a formula whose numbers of inputs and of outputs are known only when it runs.
+    pub(crate) fn of_many(
+        inputs: usize,
+        formula: impl for<'a> FnOnce(Vec<Term<'a>>) -> Vec<Term<'a>>,
+    ) -> Self {
         let steps = RefCell::default();
-        let results = formula(std::array::from_fn(|number| Term::input(&steps, number)));
+        let results = formula((0..inputs).map(|number| Term::input(&steps, number)).collect());
         term::program(&steps, &results)
+    }
+
+    /// Applies the formula as [`apply`](Self::apply) does, with a real result for each output.
+    #[track_caller]
+    pub(crate) fn apply_to_many<const D: usize>(self, operands: Vec<Operand<D>>) -> Vec<Tensor<D>> {
+        let cpu = operands.first().and_then(|operand| Cpu::of(&operand.floats.device()));
+        let parts = vec![1; self.outputs.len()];
+        self.results(cpu, operands, &parts)
     }
 
     /// Applies the formula to inputs that broadcast against each other. A complex operand is two of its
@@ -56,17 +73,28 @@ impl Program {
         operands: Vec<Operand<D>>,
         parts: [usize; RESULTS],
     ) -> [Tensor<D>; RESULTS] {
+        self.results(cpu, operands, &parts).try_into().expect("each result is made")
+    }
+
+    #[track_caller]
+    fn results<const D: usize>(
+        self,
+        cpu: Option<Cpu>,
+        operands: Vec<Operand<D>>,
+        parts: &[usize],
+    ) -> Vec<Tensor<D>> {
         let dtypes = operands.iter().map(|operand| operand.floats.dtype());
         let dtype = dtypes.reduce(common_type).expect("a formula needs at least one input");
         let shape = operand::common_shape(&operands);
         if shape.contains(&0) {
-            return parts.map(|parts| {
+            let result = |&parts: &usize| {
                 let empty = |operand: &Operand<D>| {
                     let shape = operand::in_floats(shape, parts);
                     reshape_empty(cast(operand.floats.clone(), dtype), shape)
                 };
                 operands.iter().map(empty).reduce(Tensor::add).expect("there is an input")
-            });
+            };
+            return parts.iter().map(result).collect();
         }
         let widen = |Operand { floats, parts }| Operand {
             floats: cast(floats, full_precision(dtype)),
@@ -74,11 +102,10 @@ impl Program {
         };
         let operands = operands.into_iter().map(widen).collect();
         let results = match cpu {
-            Some(cpu) => cpu::apply(cpu, self, operands, shape, &parts),
-            None => composed::apply(&self, operands, shape, &parts),
+            Some(cpu) => cpu::apply(cpu, self, operands, shape, parts),
+            None => composed::apply(&self, operands, shape, parts),
         };
-        let mut results = results.into_iter();
-        parts.map(|_| cast(results.next().expect("each result is made"), dtype))
+        results.into_iter().map(|result| cast(result, dtype)).collect()
     }
 }
 
@@ -109,4 +136,37 @@ pub(crate) fn add<const D: usize>(first: Tensor<D>, second: Tensor<D>) -> Tensor
         found.set(first_slot, || gradient.clone());
         found.set(second_slot, || gradient);
     })
+}
+
+/// The sum of tensors of one shape, each times its weight. Its backward pass saves nothing.
+#[track_caller]
+pub(crate) fn linear_combination<const D: usize>(terms: Vec<(f64, Tensor<D>)>) -> Tensor<D> {
+    let (weights, tensors): (Vec<f64>, Vec<Tensor<D>>) = terms.into_iter().unzip();
+    let shape = tensors[0].dims();
+    if let Some(found) = tensors.iter().map(Tensor::dims).find(|&found| found != shape) {
+        panic!("expected terms of one shape, found {shape:?} and {found:?}");
+    }
+    let program = Program::of_many(weights.len(), |terms| {
+        let weighted = terms.into_iter().zip(&weights).map(|(term, &weight)| term * weight);
+        weighted.reduce(|sum, term| sum + term).into_iter().collect()
+    });
+    let sum =
+        |tensors: Vec<_>| program.apply_to_many(tensors.into_iter().map(Operand::real).collect());
+    let is_tracked = tensors.iter().any(Tensor::is_tracked);
+    if !is_tracked || shape.contains(&0) || Cpu::of(&tensors[0].device()).is_none() {
+        return sum(tensors).remove(0);
+    }
+
+    let tracked = weights.iter().zip(&tensors).filter(|(_, tensor)| tensor.is_tracked());
+    let wanted: Vec<_> = tracked.map(|(&weight, tensor)| (weight, tensor.dtype())).collect();
+    let total = sum(tensors.iter().cloned().map(Tensor::without_autodiff).collect());
+    let backward = move |mut gradients: Vec<Option<Tensor<D>>>| {
+        let gradient = gradients.remove(0).expect("the only result has a gradient");
+        let share = |&(weight, dtype)| {
+            let scaled = || linear_combination(vec![(weight, gradient.clone())]);
+            cast(if weight == 1.0 { gradient.clone() } else { scaled() }, dtype)
+        };
+        wanted.iter().map(share).collect()
+    };
+    record_jointly(tensors, total, backward).remove(0)
 }

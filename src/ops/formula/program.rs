@@ -14,7 +14,7 @@ pub(crate) enum Unary {
     Cosine,
     Tanh,
     Gelu,
-    /// The derivative of GELU, which only the program of a derivative has.
+    /// The derivative of GELU, which only a derivative has.
     GeluSlope,
     /// The value itself, through which no gradient passes.
     Detach,

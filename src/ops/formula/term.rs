@@ -72,6 +72,17 @@ impl<'a> Term<'a> {
         }
     }
 
+    /// The steps up to the one that makes this term, each with its own term. A number has none.
+    pub(super) fn history(self) -> Vec<(Step, Self)> {
+        let Value::Step(steps, last) = self.0 else { return Vec::new() };
+        let term = |number: usize, step: Step| match step {
+            Step::Constant(bits) => f64::from_bits(bits).into(),
+            _ => Self(Value::Step(steps, number)),
+        };
+        let in_order = &steps.borrow().in_order[..=last];
+        in_order.iter().enumerate().map(|(number, &step)| (step, term(number, step))).collect()
+    }
+
     pub(super) fn unary(self, function: Unary) -> Self {
         match self.0 {
             Value::Number(number) => function.of::<Scalar, f64>(number).into(),
@@ -82,6 +93,8 @@ impl<'a> Term<'a> {
     pub(super) fn binary(self, function: Binary, other: Self) -> Self {
         match (self.0, other.0) {
             (Value::Number(first), Value::Number(second)) => function.of(first, second).into(),
+            (Value::Number(1.0), _) if function == Binary::Multiply => other,
+            (_, Value::Number(1.0)) if function == Binary::Multiply => self,
             (Value::Step(steps, _), _) | (_, Value::Step(steps, _)) => {
                 let sources = [self, other].map(|term| term.number_in(steps));
                 Self::made_by(steps, Step::Binary(function, sources))

@@ -7,13 +7,12 @@ use burn_harmonics::{Calculus, Error, RealSht};
 
 use crate::{
     earth,
-    solver::{GRAVITY, RADIUS, Solver, State},
+    solver::{DEPTH, GRAVITY, RADIUS, Solver, State},
 };
 
 pub const BAND_LIMIT: usize = 16;
 /// One step of the solver, in which the shortest gravity waves turn by a radian and a half.
 pub const SECONDS: f64 = 1800.0;
-const DEPTH: f64 = 10_000.0;
 /// The root mean square of the rotational wind in m/s. The divergent wind and the height each hold
 /// as much energy again, so the states are far from balance.
 const WIND: f64 = 10.0;
@@ -29,7 +28,7 @@ pub struct World {
 
 impl World {
     pub fn new(device: &Device) -> Result<Self, Error> {
-        let solver = earth::solver(BAND_LIMIT, device)?;
+        let solver = Solver::new(BAND_LIMIT, device)?;
         // Each degree holds a share of the energy that falls as 1 / (ℓ + 4)².
         let share = |l: f64| if l == 0.0 { 0.0 } else { (l + 4.0).powi(-2) };
         let degrees = || (0..BAND_LIMIT).map(|l| l as f64);
@@ -42,7 +41,7 @@ impl World {
         let counts = Tensor::arange(0..BAND_LIMIT as i64, device).float() * 2.0 + 1.0;
         let sizes = ((spectra.clone() * counts.unsqueeze()).sum_dim(2) / (4.0 * PI)).sqrt();
         let still = earth::field(solver.earth.scalar().grid(), device, |_, _| 0.0)?;
-        let rest = solver.balance([still.clone(), still], DEPTH);
+        let rest = solver.balance([still.clone(), still]);
         Ok(Self { solver, spectra, sizes: sizes.unsqueeze_dim(3), rest })
     }
 
