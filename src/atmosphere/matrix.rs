@@ -1,13 +1,8 @@
-//! Small matrices over the layers: built on the host in f64, and applied to every column of a tensor.
+//! Small matrices over the layers, which are built on the host in f64.
 
 use std::ops::{Add, Mul};
 
-use burn::tensor::Tensor;
-
-use crate::{
-    ops::{self, Nonlinearity, PointwiseMap, PointwiseOperands, Precision, Recording},
-    util::Constant,
-};
+use crate::{ops::ColumnMap, util::Constant};
 
 /// A matrix on the host, as its rows.
 #[derive(Clone, Debug)]
@@ -83,68 +78,10 @@ impl Mul<f64> for &Matrix {
     }
 }
 
-/// A matrix that acts on the layers of `[batch, layers, .., ..]`, whether those hold samples or coefficients.
-///
-/// Its backward pass is the product with its transpose, so autodiff saves nothing for it.
-#[derive(Clone, Debug)]
-pub(super) struct ColumnMap {
-    matrix: Constant,
-    transpose: Constant,
-}
-
 impl From<Matrix> for ColumnMap {
     fn from(matrix: Matrix) -> Self {
-        let [rows, columns] = matrix.shape();
-        let transpose = Matrix::from_fn([columns, rows], |row, column| matrix.0[column][row]);
-        Self {
-            matrix: Constant::new([1, rows, columns], move || matrix.0.concat()),
-            transpose: Constant::new([1, columns, rows], move || transpose.0.concat()),
-        }
+        Self::new(&matrix.0)
     }
-}
-
-impl ColumnMap {
-    pub fn times(&self, layers: Tensor<4>) -> Tensor<4> {
-        self.apply(layers, None)
-    }
-
-    /// The product plus `addend`, which takes no pass of its own.
-    pub fn times_plus(&self, layers: Tensor<4>, addend: Tensor<4>) -> Tensor<4> {
-        self.apply(layers, Some(addend))
-    }
-
-    fn apply(&self, layers: Tensor<4>, addend: Option<Tensor<4>>) -> Tensor<4> {
-        let mut recording = Recording::default();
-        let (layers, layers_slot) = recording.input(layers);
-        let (addend, addend_slot) = addend.map(|addend| recording.input(addend)).unzip();
-        let transpose = self.transpose.clone();
-        recording.finish(product(&self.matrix, layers, addend), move |gradient, inputs| {
-            inputs.set(layers_slot, || product(&transpose, gradient.clone(), None));
-            if let Some(slot) = addend_slot {
-                inputs.set(slot, || gradient);
-            }
-        })
-    }
-}
-
-/// Multiplies with the kernel of a pointwise layer, whose channels are the layers here.
-fn product(matrix: &Constant, layers: Tensor<4>, addend: Option<Tensor<4>>) -> Tensor<4> {
-    let weights = matrix.beside(&layers);
-    let [_, _, outputs, inputs] = weights.dims();
-    let [batch, _, rows, columns] = layers.dims();
-    let map = PointwiseMap {
-        nonlinearity: Nonlinearity::Identity,
-        precision: Precision::Exact,
-        dtype: layers.dtype(),
-    };
-    let product = map.apply(PointwiseOperands {
-        x: ops::reshape_for_kernel(layers, [batch, inputs, rows * columns]),
-        weights: weights.reshape([outputs, inputs]),
-        bias: None,
-        addend: addend
-            .map(|addend| ops::reshape_for_kernel(addend, [batch, outputs, rows * columns])),
-    });
-    ops::reshape_for_kernel(product, [batch, outputs, rows, columns])
 }
 
 /// A value for each layer, which broadcasts against `[batch, layers, .., ..]`.

@@ -65,7 +65,7 @@ impl Vertical {
     }
 
     /// The slope of a profile on the interfaces.
-    pub fn slope_of(&self, profile: &[f64]) -> Vec<f64> {
+    fn slope_of(&self, profile: &[f64]) -> Vec<f64> {
         (&self.slope * &Matrix::column(profile)).0.concat()
     }
 

@@ -68,7 +68,9 @@ pub(crate) use self::{
     convolution::Convolution,
     crps::crps,
     degrees::{DegreeFactors, Mask, Triangle},
-    formula::{Operand, Program, add, elementwise, linear_combination},
+    formula::{
+        ColumnMap, Columns, Operand, Program, add, elementwise, in_columns, linear_combination,
+    },
     fourier::{Fourier, RowFactor, Samples, WeightedFourier},
     gamma_series::GammaSeries,
     gram::Gram,

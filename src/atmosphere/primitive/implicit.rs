@@ -12,18 +12,17 @@
 
 use std::sync::{Arc, Mutex, PoisonError};
 
-use burn::tensor::Tensor;
 use rayon::prelude::*;
 
 use crate::{
     atmosphere::{
-        matrix::{ColumnMap, Matrix, by_layer},
+        matrix::{Matrix, by_layer},
         planet::Planet,
         sphere::{Sphere, complex, floats},
         state::AtmosphereState,
         vertical::Vertical,
     },
-    ops::elementwise,
+    ops::{ColumnMap, Columns, Term, in_columns},
     util::Constant,
 };
 
@@ -78,32 +77,34 @@ impl GravityWaves {
         }
     }
 
-    /// The divergence that the temperature and the pressure of a state make in so many seconds, plus any
-    /// `start`.
-    pub fn push(
+    /// The rate at which the temperature and the pressure of a state make divergence, within a formula.
+    pub fn push<'a>(
         &self,
+        columns: &Columns<'a>,
         sphere: &Sphere,
         state: &AtmosphereState,
-        seconds: f64,
-        start: Option<Tensor<4>>,
-    ) -> Tensor<4> {
-        let geopotential = self.geopotential.times(floats(&state.temperature_departure));
+    ) -> Term<'a> {
+        let departure = floats(&state.temperature_departure);
         let [gain, stiffness] =
-            [&self.pressure_gain, &sphere.stiffness].map(|table| table.beside(&geopotential));
-        let start = start.unwrap_or_else(|| Tensor::zeros([1; 4], (&gain.device(), gain.dtype())));
-        let inputs = [start, geopotential, floats(&state.log_surface_pressure), gain, stiffness];
-        let [divergence] = elementwise(inputs, |[start, geopotential, q, gain, stiffness]| {
-            [start + seconds * stiffness * (geopotential + gain * q)]
-        });
-        divergence
+            [&self.pressure_gain, &sphere.stiffness].map(|table| table.beside(&departure));
+        let geopotential = columns.times(&self.geopotential, columns.read(&departure));
+        let pressure = columns.read(&gain) * columns.read(&floats(&state.log_surface_pressure));
+        columns.read(&stiffness) * (geopotential + pressure)
     }
 
     /// I y.
     pub fn tendency(&self, sphere: &Sphere, state: &AtmosphereState) -> AtmosphereState {
+        let [divergence, warming] = in_columns(|columns| {
+            let warming =
+                columns.times(&self.rates.warming, columns.read(&floats(&state.divergence)));
+            vec![self.push(columns, sphere, state), warming]
+        })
+        .try_into()
+        .expect("the formula has two results");
         let zeros = state.vorticity.zeros_like();
         AtmosphereState {
-            divergence: complex(self.push(sphere, state, 1.0, None)),
-            temperature_departure: complex(self.rates.warming.times(floats(&state.divergence))),
+            divergence: complex(divergence),
+            temperature_departure: complex(warming),
             log_surface_pressure: complex(self.rates.draining.times(floats(&state.divergence))),
             humidity: state.humidity.as_ref().map(|_| zeros.clone()),
             tracers: vec![zeros.clone(); state.tracers.len()],
@@ -120,7 +121,13 @@ impl GravityWaves {
     ) -> AtmosphereState {
         let sht = sphere.calculus.scalar();
         let step = self.step(seconds, sht.band_limit());
-        let pushed = self.push(sphere, &right_side, seconds, Some(floats(&right_side.divergence)));
+        let pushed = in_columns(|columns| {
+            vec![
+                columns.read(&floats(&right_side.divergence))
+                    + seconds * self.push(columns, sphere, &right_side),
+            ]
+        })
+        .remove(0);
         let inverses = step.inverses.beside(&pushed).squeeze_dim(0);
         let divergence = sht.mix_channels(complex(pushed), inverses);
         let respond =

@@ -16,7 +16,7 @@ use crate::{
     Calculus, ComplexTensor, Error, ShtConfig,
     atmosphere::{
         levels::Levels,
-        matrix::{ColumnMap, by_layer},
+        matrix::by_layer,
         physics::{NoPhysics, Physics, Surroundings},
         planet::{Adjustments, Planet},
         sphere::{Sphere, check_coefficients},
@@ -24,7 +24,7 @@ use crate::{
         vertical::Vertical,
     },
     error::{check_positive, check_range},
-    ops::elementwise,
+    ops::{ColumnMap, elementwise},
     util::{Constant, limits, parameterless},
 };
 
@@ -80,10 +80,9 @@ pub(super) struct Tables {
     pub levels: Levels,
     pub constants: ConstantCache,
     pub waves: GravityWaves,
-    /// For each layer: its σ, its reference temperature, and the slope of that on the interface below.
+    /// For each layer: its σ, and its reference temperature.
     pub sigma: Constant,
     pub reference: Constant,
-    pub reference_slope: Constant,
     /// The operators of [`Vertical`] of these names.
     pub total: ColumnMap,
     pub velocity: ColumnMap,
@@ -136,7 +135,6 @@ impl PrimitiveEquationsConfig {
             constants: ConstantCache::new(self.planet.clone()),
             waves: GravityWaves::new(&vertical, &reference, &self.planet),
             sigma: by_layer(self.levels.centres()),
-            reference_slope: by_layer(vertical.slope_of(&reference)),
             reference: by_layer(reference),
             total: vertical.total.into(),
             velocity: vertical.velocity.into(),

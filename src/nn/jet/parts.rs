@@ -144,6 +144,8 @@ impl<const D: usize> Jet<D> {
     #[must_use]
     #[track_caller]
     pub fn linear(self, layer: &Linear) -> Self {
+        // A network of jets may have no plan, whose lease would keep page faults out of its training.
+        let _buffers = ops::Lease::new();
         let dtype = self.value.dtype();
         let weights = ops::cast(layer.weight.val(), ops::full_precision(dtype));
         let [inputs, outputs] = weights.dims();

@@ -7,6 +7,7 @@ use std::f64::consts::TAU;
 use burn::tensor::{Slice, Tensor};
 
 use super::{
+    column_map::ColumnMap,
     operand::{Operand, in_floats},
     program::{Binary, Program, Step, Unary},
 };
@@ -29,6 +30,7 @@ pub(super) fn apply<const D: usize>(
     operands: Vec<Operand<D>>,
     shape: [usize; D],
     parts: &[usize],
+    maps: &[ColumnMap],
 ) -> Vec<Tensor<D>> {
     let device = operands[0].floats.device().without_autodiff();
     let dtype = operands[0].floats.dtype();
@@ -57,6 +59,10 @@ pub(super) fn apply<const D: usize>(
             Step::Unary(function, _) => Value::Tensor(unary(function, as_tensor(source(0)))),
             Step::Binary(function, _) => {
                 Value::Tensor(binary(function, [source(0), source(1)], as_tensor))
+            }
+            Step::Across(name, _) => {
+                let levels = broadcast_to(as_tensor(source(0)), shape);
+                Value::Tensor(maps[name.number].times(levels))
             }
             Step::Choose(_) => {
                 let [mask, chosen, otherwise] =

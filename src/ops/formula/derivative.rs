@@ -6,8 +6,8 @@
 use std::{cell::RefCell, f64::consts::TAU};
 
 use super::{
-    program::{Binary, Program, Step, Unary},
-    term::{self, Term},
+    program::{Binary, MapName, Program, Step, Unary},
+    term::{self, Steps, Term},
 };
 
 /// The program that gives the gradient of each `wanted` input.
@@ -28,6 +28,7 @@ pub(super) fn backward(
             Step::Unary(function, x) => values[x].unary(function),
             Step::Binary(function, [a, b]) => values[a].binary(function, values[b]),
             Step::Choose([mask, a, b]) => values[mask].choose(values[a], values[b]),
+            Step::Across(name, x) => values[x].across(&steps, name),
         });
     }
 
@@ -35,7 +36,7 @@ pub(super) fn backward(
     for (&output, input) in program.outputs.iter().zip(of_outputs) {
         gradients.add(output, input.map(|number| Term::input(&steps, number)));
     }
-    gradients.hand_back(&program.steps, &values);
+    gradients.hand_back(&steps, &program.steps, &values);
 
     let of_input = |&input: &usize| {
         let number = program.steps.iter().position(|&step| step == Step::Input(input));
@@ -50,10 +51,10 @@ impl Term<'_> {
     pub(crate) fn slopes(self, inputs: usize) -> Vec<Option<Self>> {
         let (steps, values): (Vec<_>, Vec<_>) = self.history().into_iter().unzip();
         let mut gradients = Gradients(vec![None; steps.len()]);
-        if let Some(last) = gradients.0.last_mut() {
-            *last = Some(1.0.into());
+        if let Some(formula) = self.formula() {
+            gradients.add(steps.len() - 1, Some(1.0.into()));
+            gradients.hand_back(formula, &steps, &values);
         }
-        gradients.hand_back(&steps, &values);
         let number_of = |input| steps.iter().position(|&step| step == Step::Input(input));
         (0..inputs).map(|input| gradients.0[number_of(input)?]).collect()
     }
@@ -64,7 +65,7 @@ struct Gradients<'a>(Vec<Option<Term<'a>>>);
 
 impl<'a> Gradients<'a> {
     /// Has each step hand its gradient on to its sources, from the last step to the first.
-    fn hand_back(&mut self, steps: &[Step], values: &[Term<'a>]) {
+    fn hand_back(&mut self, formula: &'a RefCell<Steps>, steps: &[Step], values: &[Term<'a>]) {
         for (number, &step) in steps.iter().enumerate().rev() {
             let Some(gradient) = self.0[number] else { continue };
             let result = values[number];
@@ -77,6 +78,10 @@ impl<'a> Gradients<'a> {
                     let shares = through_binary(function, [values[a], values[b]], result, gradient);
                     self.add(a, shares.map(|shares| shares[0]));
                     self.add(b, shares.map(|shares| shares[1]));
+                }
+                Step::Across(name, x) => {
+                    let transpose = MapName { is_transposed: !name.is_transposed, ..name };
+                    self.add(x, Some(gradient.across(formula, transpose)));
                 }
                 Step::Choose([mask, a, b]) => {
                     self.add(a, Some(values[mask].choose(gradient, 0.0)));

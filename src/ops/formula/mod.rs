@@ -2,8 +2,11 @@
 //!
 //! The caller's closure runs on [`Term`]s, which only write down its steps as a [`Program`]. The CPU runs
 //! that program in one pass over memory, and the program of its derivative in one more. Any other device
-//! runs each step as one of Burn's ops, which is also the composed form.
+//! runs each step as one of Burn's ops, which is also the composed form. A formula over columns may also
+//! multiply the levels of a value by a small matrix.
 
+mod column_map;
+pub(super) mod columns;
 mod composed;
 mod cpu;
 mod derivative;
@@ -17,7 +20,12 @@ use std::cell::RefCell;
 use burn::tensor::Tensor;
 
 pub use self::term::Term;
-pub(crate) use self::{operand::Operand, program::Program};
+pub(crate) use self::{
+    column_map::ColumnMap,
+    columns::{Columns, in_columns},
+    operand::Operand,
+    program::Program,
+};
 use crate::ops::runtime::{
     Cpu, Recording, cast,
     joint::record_jointly,
@@ -102,8 +110,8 @@ impl Program {
         };
         let operands = operands.into_iter().map(widen).collect();
         let results = match cpu {
-            Some(cpu) => cpu::apply(cpu, self, operands, shape, parts),
-            None => composed::apply(&self, operands, shape, parts),
+            Some(cpu) => cpu::apply(cpu, self, operands, shape, parts, Vec::new()),
+            None => composed::apply(&self, operands, shape, parts, &[]),
         };
         results.into_iter().map(|result| cast(result, dtype)).collect()
     }

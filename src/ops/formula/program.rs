@@ -41,6 +41,15 @@ pub(crate) enum Step {
     Binary(Binary, [usize; 2]),
     /// The second value where the first is not zero, and the third elsewhere.
     Choose([usize; 3]),
+    /// A matrix times the levels of a value. Only a formula over columns has this step.
+    Across(MapName, usize),
+}
+
+/// One of the matrices of a formula over columns, by its number, or the transpose of that one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct MapName {
+    pub number: usize,
+    pub is_transposed: bool,
 }
 
 impl Step {
@@ -48,7 +57,7 @@ impl Step {
     pub fn sources(&self) -> &[usize] {
         match self {
             Self::Input(_) | Self::Constant(_) => &[],
-            Self::Unary(_, source) => std::slice::from_ref(source),
+            Self::Unary(_, source) | Self::Across(_, source) => std::slice::from_ref(source),
             Self::Binary(_, sources) => sources,
             Self::Choose(sources) => sources,
         }
@@ -59,6 +68,7 @@ impl Step {
         match self {
             Self::Input(_) | Self::Constant(_) => self,
             Self::Unary(function, source) => Self::Unary(function, numbers[source]),
+            Self::Across(name, source) => Self::Across(name, numbers[source]),
             Self::Binary(function, sources) => {
                 Self::Binary(function, sources.map(|source| numbers[source]))
             }

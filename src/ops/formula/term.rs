@@ -8,7 +8,7 @@ use std::{
 
 use pulp::Scalar;
 
-use super::program::{Binary, Program, Step, Unary};
+use super::program::{Binary, MapName, Program, Step, Unary};
 
 /// The steps that have been written down so far.
 #[derive(Debug, Default)]
@@ -72,7 +72,12 @@ impl<'a> Term<'a> {
         }
     }
 
-    /// The steps up to the one that makes this term, each with its own term. A number has none.
+    /// The formula that this term belongs to. A number belongs to none.
+    pub(super) fn formula(self) -> Option<&'a RefCell<Steps>> {
+        if let Value::Step(steps, _) = self.0 { Some(steps) } else { None }
+    }
+
+    /// The steps up to the one that makes this term, each with its own term.
     pub(super) fn history(self) -> Vec<(Step, Self)> {
         let Value::Step(steps, last) = self.0 else { return Vec::new() };
         let term = |number: usize, step: Step| match step {
@@ -88,6 +93,11 @@ impl<'a> Term<'a> {
             Value::Number(number) => function.of::<Scalar, f64>(number).into(),
             Value::Step(steps, source) => Self::made_by(steps, Step::Unary(function, source)),
         }
+    }
+
+    /// A matrix of a formula over columns, times the levels of this term.
+    pub(super) fn across(self, steps: &'a RefCell<Steps>, name: MapName) -> Self {
+        Self::made_by(steps, Step::Across(name, self.number_in(steps)))
     }
 
     pub(super) fn binary(self, function: Binary, other: Self) -> Self {

@@ -5,7 +5,7 @@ use rand::{Rng, SeedableRng, rngs::StdRng};
 
 use crate::{
     ops::{
-        formula::{Operand, Program, Term},
+        formula::{ColumnMap, Operand, Program, Term, columns::in_columns_on},
         runtime::Cpu,
     },
     util::testing::{assert_same, noise},
@@ -79,4 +79,40 @@ fn more_inputs_than_a_node_takes_agree_with_several_results() {
         [shared * d - e, shared / (f + 2.0) + g * h, a, 0.5.into(), a]
     });
     check(&program, [([2, 3, 5], 1); 8], [1; 5]);
+}
+
+#[test]
+fn formulas_over_columns_agree_at_odd_sizes_and_with_repeated_inputs() {
+    for shape @ [batch, levels, rows, columns] in
+        [[1, 1, 1, 1], [2, 5, 7, 131], [1, 24, 9, 64], [3, 33, 2, 3]]
+    {
+        let matrix = |entry: fn(usize, usize) -> f64| {
+            ColumnMap::new(
+                &(0..levels)
+                    .map(|row| (0..levels).map(|column| entry(row, column)).collect())
+                    .collect::<Vec<_>>(),
+            )
+        };
+        let sum =
+            matrix(|row, column| if column <= row { 0.1 + 0.01 * column as f64 } else { 0.0 });
+        let difference =
+            matrix(|row, column| f64::from(column == row + 1) - 0.5 * f64::from(column == row));
+        let form = |may_fuse: bool| {
+            let (sum, difference) = (&sum, &difference);
+            move |inputs: [Tensor<4>; 5]| {
+                let results = in_columns_on(may_fuse, |columns| {
+                    let [full, surface, profile, ring, number] =
+                        inputs.each_ref().map(|input| columns.read(input));
+                    let rising = columns.times(sum, full * surface - profile);
+                    vec![
+                        rising * columns.times(difference, full) + ring,
+                        full - number * columns.times(sum, ring),
+                    ]
+                });
+                Tensor::cat(results, 1)
+            }
+        };
+        let shapes = [shape, [batch, 1, rows, columns], [1, levels, 1, 1], [1, 1, rows, 1], [1; 4]];
+        assert_same(shapes.map(|shape| noise(shape) + 1.5), form(true), form(false), shape);
+    }
 }

@@ -7,7 +7,10 @@
 use pulp::Simd;
 
 use crate::ops::{
-    formula::program::{Binary, Program, Step, Unary},
+    formula::{
+        column_map::ColumnMap,
+        program::{Binary, Program, Step, Unary},
+    },
     runtime::cpu::{Float, matrix::Tile},
 };
 
@@ -18,10 +21,75 @@ pub(super) const fn strip_length<T>() -> usize {
     STRIP_BYTES / size_of::<T>()
 }
 
+/// What one loop over strips does.
+#[derive(Clone, Copy)]
+enum Instruction {
+    Step(Step),
+    /// A product that only one sum or difference uses, together with that: a · b and then c. The product
+    /// is rounded first, so the bits are those of the two steps.
+    WithProduct(Combination, [usize; 3]),
+}
+
+#[derive(Clone, Copy)]
+enum Combination {
+    Sum,
+    ProductLess,
+    LessProduct,
+}
+
+impl Instruction {
+    fn sources(&self) -> &[usize] {
+        match self {
+            Self::Step(step) => step.sources(),
+            Self::WithProduct(_, sources) => sources,
+        }
+    }
+
+    fn renumbered(self, numbers: &[usize]) -> Self {
+        match self {
+            Self::Step(step) => Self::Step(step.renumbered(numbers)),
+            Self::WithProduct(how, sources) => {
+                Self::WithProduct(how, sources.map(|source| numbers[source]))
+            }
+        }
+    }
+}
+
+/// The instruction of each step of a program. A product that has joined a later step has none.
+fn instructions(program: &Program) -> Vec<Option<Instruction>> {
+    let mut uses = vec![0; program.steps.len()];
+    for &value in program.steps.iter().flat_map(Step::sources).chain(&program.outputs) {
+        uses[value] += 1;
+    }
+    let mut found: Vec<_> =
+        program.steps.iter().map(|&step| Some(Instruction::Step(step))).collect();
+    for (number, &step) in program.steps.iter().enumerate() {
+        let choices = match step {
+            Step::Binary(Binary::Add, [a, b]) => {
+                [(Combination::Sum, b, a), (Combination::Sum, a, b)]
+            }
+            Step::Binary(Binary::Subtract, [a, b]) => {
+                [(Combination::LessProduct, b, a), (Combination::ProductLess, a, b)]
+            }
+            _ => continue,
+        };
+        for (how, product, other) in choices {
+            if let (Step::Binary(Binary::Multiply, [a, b]), 1) =
+                (program.steps[product], uses[product])
+            {
+                found[product] = None;
+                found[number] = Some(Instruction::WithProduct(how, [a, b, other]));
+                break;
+            }
+        }
+    }
+    found
+}
+
 /// A program whose values have been given strips.
 pub(super) struct Machine {
-    /// Each step with the strip that it writes. Its sources are strips too, and none of them is that one.
-    steps: Vec<(Step, usize)>,
+    /// Each instruction with the strip that it writes. Its sources are strips too, and none of them is that one.
+    instructions: Vec<(Instruction, usize)>,
     strips: usize,
     /// The strip of each output.
     pub outputs: Vec<usize>,
@@ -29,34 +97,46 @@ pub(super) struct Machine {
 
 impl Machine {
     pub fn new(program: &Program) -> Self {
-        let last_uses = program.last_uses();
+        let of_steps = instructions(program);
+        let numbered =
+            || of_steps.iter().enumerate().filter_map(|(number, found)| Some((number, (*found)?)));
+        let mut last_uses = vec![0; of_steps.len()];
+        for (number, instruction) in numbered() {
+            instruction.sources().iter().for_each(|&source| last_uses[source] = number);
+        }
+        program.outputs.iter().for_each(|&output| last_uses[output] = of_steps.len());
+
         let is_constant = |value: usize| matches!(program.steps[value], Step::Constant(_));
-        let mut strip_of = Vec::new();
+        let mut strip_of = vec![0; of_steps.len()];
         let mut free = Vec::new();
         let mut strips = 0;
-        let mut steps = Vec::new();
-        for (number, step) in program.steps.iter().enumerate() {
+        let mut instructions = Vec::new();
+        for (number, instruction) in numbered() {
             // A constant is filled in once for all strips of elements, so it shares with no other value.
             let reused = if is_constant(number) { None } else { free.pop() };
-            strip_of.push(reused.unwrap_or(strips));
+            strip_of[number] = reused.unwrap_or(strips);
             strips += usize::from(reused.is_none());
-            steps.push((step.renumbered(&strip_of), strip_of[number]));
-            for &source in step.sources() {
+            instructions.push((instruction.renumbered(&strip_of), strip_of[number]));
+            for &source in instruction.sources() {
                 let is_done = last_uses[source] == number && !is_constant(source);
                 if is_done && !free.contains(&strip_of[source]) {
                     free.push(strip_of[source]);
                 }
             }
         }
-        Self { steps, strips, outputs: program.outputs.iter().map(|&at| strip_of[at]).collect() }
+        Self {
+            instructions,
+            strips,
+            outputs: program.outputs.iter().map(|&at| strip_of[at]).collect(),
+        }
     }
 
     /// Makes the strips for up to `length` elements, with the constants filled in.
     pub fn strips<T: Float>(&self, length: usize) -> Tile {
         let mut strips = Tile::default();
         strips.reset::<T>(self.strips, length);
-        for &(step, strip) in &self.steps {
-            if let Step::Constant(bits) = step {
+        for &(instruction, strip) in &self.instructions {
+            if let Instruction::Step(Step::Constant(bits)) = instruction {
                 strips.row_mut(strip).fill(T::round_from(f64::from_bits(bits)));
             }
         }
@@ -64,15 +144,17 @@ impl Machine {
     }
 
     /// Runs every step on `count` elements. `read` fills a strip with the input of some number.
+    /// `maps` are the matrices of a formula over columns, whose strips hold one level after another.
     #[inline(always)]
     pub fn run<S: Simd, T: Float>(
         &self,
         strips: &mut Tile,
         count: usize,
+        maps: &[ColumnMap],
         read: impl Fn(usize, &mut [T]),
     ) {
         let (floats, stride) = strips.values_mut::<T>();
-        for &(step, strip) in &self.steps {
+        for &(instruction, strip) in &self.instructions {
             let (before, rest) = floats.split_at_mut(strip * stride);
             let (written, after) = rest.split_at_mut(stride);
             let source = |number: usize| match number.checked_sub(strip + 1) {
@@ -80,7 +162,17 @@ impl Machine {
                 None => &before[number * stride..],
             };
             let values = &mut written[..count];
+            let step = match instruction {
+                Instruction::Step(step) => step,
+                Instruction::WithProduct(how, [a, b, c]) => {
+                    with_product(how, [source(a), source(b), source(c)], values);
+                    continue;
+                }
+            };
             match step {
+                Step::Across(name, x) => {
+                    maps[name.number].times_strip(name.is_transposed, source(x), values)
+                }
                 Step::Constant(_) => {}
                 Step::Input(number) => read(number, values),
                 Step::Unary(function, x) => unary::<S, T>(function, source(x), values),
@@ -123,6 +215,23 @@ fn binary<T: Float>(function: Binary, firsts: &[T], seconds: &[T], values: &mut 
     for_the_function!(function: Binary is one of Add, Subtract, Multiply, Divide, Lower, LowerOrEqual
         => for ((value, &a), &b) in values.iter_mut().zip(firsts).zip(seconds) {
             *value = function.of(a, b);
+        }
+    );
+}
+
+#[inline(always)]
+fn with_product<T: Float>(
+    how: Combination,
+    [firsts, seconds, others]: [&[T]; 3],
+    values: &mut [T],
+) {
+    for_the_function!(how: Combination is one of Sum, ProductLess, LessProduct
+        => for (((value, &a), &b), &other) in values.iter_mut().zip(firsts).zip(seconds).zip(others) {
+            *value = match how {
+                Combination::Sum => a * b + other,
+                Combination::ProductLess => a * b - other,
+                Combination::LessProduct => other - a * b,
+            };
         }
     );
 }

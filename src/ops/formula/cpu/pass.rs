@@ -116,7 +116,7 @@ pub(super) fn run<const D: usize>(
 }
 
 /// Sums a tensor along each axis that the result lacks.
-fn summed<const D: usize>(mut floats: Tensor<D>, result: &ResultShape<D>) -> Tensor<D> {
+pub(super) fn summed<const D: usize>(mut floats: Tensor<D>, result: &ResultShape<D>) -> Tensor<D> {
     for (axis, size) in in_floats(result.shape, result.parts).into_iter().enumerate() {
         let mut shape = floats.dims();
         if shape[axis] != size {
@@ -167,6 +167,13 @@ impl Pass {
                 }
             })
             .collect();
+        let sources: Vec<&[T]> = (self.sources.iter())
+            .map(
+                |source| {
+                    if let Source::Tensor(floats, _) = source { floats.values() } else { &[][..] }
+                },
+            )
+            .collect();
         let nanoseconds = self.elements.saturating_mul(steps) / 8;
         for_each_task([shares, 1], nanoseconds, |strips: &mut Option<Tile>, share, _| {
             let length = strip_length::<T>().min(self.elements);
@@ -176,13 +183,21 @@ impl Pass {
                 Cut::Sums(sums, spread) => Cut::Sums(sums.take_run(share), spread),
             });
             let first = share * self.share;
-            Arch::new().dispatch(Share { pass: self, first, sinks: sinks.collect(), strips });
+            Arch::new().dispatch(Share {
+                pass: self,
+                sources: &sources,
+                first,
+                sinks: sinks.collect(),
+                strips,
+            });
         });
     }
 }
 
 struct Share<'a, T> {
     pass: &'a Pass,
+    /// The floats of each source that is a tensor of its own.
+    sources: &'a [&'a [T]],
     /// The share's first element.
     first: usize,
     sinks: Vec<Cut<'a, &'a mut [T], &'a mut [f64]>>,
@@ -194,19 +209,20 @@ impl<T: Float> WithSimd for Share<'_, T> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, _: S) {
-        let Self { pass, first, mut sinks, strips } = self;
+        let Self { pass, sources, first, mut sinks, strips } = self;
         let length = pass.share.min(pass.elements - first);
         for done in (0..length).step_by(strip_length::<T>()) {
             let count = strip_length::<T>().min(length - done);
             pass.machine.run::<S, T>(
                 strips,
                 count,
+                &[],
                 #[inline(always)]
                 |number, values| {
                     let Input { source, parts, part } = pass.inputs[number];
                     match &pass.sources[source] {
-                        Source::Tensor(floats, spread) => {
-                            spread.read(floats.values(), part, first + done, values);
+                        Source::Tensor(_, spread) => {
+                            spread.read(sources[source], part, first + done, values);
                         }
                         Source::Result(result) => {
                             if let Cut::Tensor(floats) = &sinks[*result] {

@@ -66,6 +66,10 @@ impl Spread {
     /// Fills `values` with one `part` of the elements from `first` on.
     #[inline(always)]
     pub fn read<T: Float>(&self, floats: &[T], part: usize, first: usize, values: &mut [T]) {
+        // Most tensors have every element, and then no division is needed to find one.
+        if let [Axis { is_repeated: false, .. }] = self.axes[..] {
+            return read_part(&floats[first * self.parts..], [self.parts, part], values);
+        }
         for (run, start) in self.runs(first, values.len()) {
             if self.axes[0].is_repeated {
                 values[run].fill(floats[start + part]);

@@ -131,8 +131,18 @@ impl Columns {
 #[cold]
 #[inline(never)]
 fn copy<T: Copy>(from: &[T], to: &mut [T]) {
+    // Two moves of a fixed size, which may overlap, cost less than a call that copies any size.
     let count = from.len().min(to.len());
-    to[..count].copy_from_slice(&from[..count]);
+    let mut both_ends = |size: usize| {
+        to[..size].copy_from_slice(&from[..size]);
+        to[count - size..count].copy_from_slice(&from[count - size..count]);
+    };
+    match count {
+        0 => {}
+        1 => both_ends(1),
+        2..4 => both_ends(2),
+        _ => both_ends(ORDERS / 2),
+    }
 }
 
 /// The columns of one plane that hold a block's orders of one sign.
