@@ -11,7 +11,7 @@ mod support;
 use std::f64::consts::PI;
 
 use burn::{
-    module::Module,
+    module::{Initializer, Module},
     optim::GradientsParams,
     tensor::{Device, Distribution, Tensor, TensorData},
 };
@@ -31,17 +31,19 @@ const ROTATION: f64 = 7.292e-5 * DAY;
 const FLOW: f64 = 7.848e-6 * DAY;
 /// The wave's angular velocity ν, which only the score and the picture use.
 const DRIFT: f64 = (28.0 * FLOW - 2.0 * ROTATION) / 30.0;
-/// What one unit of the network's outputs stands for in ψ and in ζ. They are about the sizes of the first state.
-const UNITS: [f64; 2] = [0.1, 3.0];
+/// The rates of ψ and of ζ, per day, that one unit of the network's outputs stands for.
+const UNITS: [f64; 2] = [0.03, 1.0];
+/// The weight of the residual ζ − ∇²ψ. An error in it is not forgotten, but steers the wave from then on.
+const TIE_WEIGHT: f64 = 4.0;
 
 /// Trains a network of position and time on the vorticity equation, and writes pinn.png.
 #[derive(Parser)]
 struct Options {
     /// The steps of the optimiser.
-    #[arg(long, default_value_t = 3000)]
+    #[arg(long, default_value_t = 4000)]
     updates: usize,
     /// The points in position and time that each step draws.
-    #[arg(long, default_value_t = 1000, value_parser = clap::value_parser!(u32).range(1..))]
+    #[arg(long, default_value_t = 500, value_parser = clap::value_parser!(u32).range(1..))]
     points: u32,
     #[arg(long, default_value_t = 1)]
     seed: u64,
@@ -96,7 +98,7 @@ fn loss(network: &NeuralField, count: usize, device: &Device) -> Tensor<1> {
         |[rate, stream_east, stream_north, east, north, vorticity, laplacian]| {
             // The eastward wind is minus the northward slope of ψ, and the northward wind its eastward slope.
             let transport = rate - stream_north * east + stream_east * north;
-            [transport.square() + (vorticity - laplacian).square()]
+            [transport.square() + TIE_WEIGHT * (vorticity - laplacian).square()]
         },
     );
     squares.mean()
@@ -104,8 +106,10 @@ fn loss(network: &NeuralField, count: usize, device: &Device) -> Tensor<1> {
 
 fn train(options: &Options, device: &Device) -> Outcome<NeuralField> {
     let device = &device.clone().autodiff();
-    let mut network = NeuralFieldConfig::new(2).with_depth(2).with_time(true).init(device)?;
-    let mut optimiser = AdamConfig::new().init();
+    let config = NeuralFieldConfig::new(2).with_depth(2).with_time(true);
+    let mut network =
+        config.with_initializer(Some(Initializer::XavierUniform { gain: 0.5 })).init(device)?;
+    let mut optimiser = AdamConfig::new().with_beta_2(0.99).with_epsilon(1e-8).init();
     let bar = progress("training", options.updates);
     for update in bar.wrap_iter(0..options.updates) {
         let loss = loss(&network, options.points as usize, device);
@@ -115,7 +119,7 @@ fn train(options: &Options, device: &Device) -> Outcome<NeuralField> {
                 println!("update {:5}: loss {:.3e}", update + 1, loss.into_scalar::<f64>())
             });
         }
-        let rate = 5e-3 * (1.0 + (PI * update as f64 / options.updates as f64).cos()) / 2.0;
+        let rate = 2e-2 * (1.0 + (PI * update as f64 / options.updates as f64).cos()) / 2.0;
         network = optimiser.step(rate, network, gradients);
     }
     Ok(network.valid())

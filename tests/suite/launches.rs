@@ -1,6 +1,15 @@
-//! The kernels that one pass launches, counted by the command in a process of its own.
+//! The kernels that one pass launches, mostly counted by the command in a process of its own.
 
-use crate::support::program::harmonics;
+use std::sync::{
+    Arc,
+    atomic::{AtomicUsize, Ordering},
+};
+
+use burn::tensor::Tensor;
+use burn_harmonics::atmosphere::{Air, Levels, PrimitiveEquationsConfig, Stepper, triangular};
+use cubecl::logging::{LaunchObservation, LaunchObserver};
+
+use crate::support::{device, program::harmonics};
 
 const DEVICE: &str = cfg_select! {
     feature = "cuda" => "cuda",
@@ -47,4 +56,35 @@ fn a_pass_takes_at_most_four_launches_on_every_sampling() {
             ["forward_launches", "inverse_launches"].map(|key| found[key].as_u64().unwrap());
         assert_eq!(launches, expected, "{case}");
     }
+}
+
+/// This counts in the tests' own process, so no other test may run beside it.
+#[test]
+fn a_step_of_the_primitive_equations_takes_a_bounded_number_of_launches() {
+    #[derive(Default)]
+    struct Counter(AtomicUsize);
+
+    impl LaunchObserver for Counter {
+        fn launched(&self, _: &'static str) {
+            self.0.fetch_add(1, Ordering::Relaxed);
+        }
+    }
+
+    let device = device();
+    let model =
+        PrimitiveEquationsConfig::new(triangular(42), Levels::equal(24)).init(&device).unwrap();
+    let calm = Tensor::<4>::zeros([1, 24, 64, 128], &device);
+    let pressure = Tensor::full([1, 1, 64, 128], 1e5, &device);
+    let stepper = Stepper::new(1200.0);
+    let state = model.analyse(Air::new([calm.clone(), calm.clone()], calm + 288.0, pressure));
+    let state = stepper.step(&model, state);
+    device.sync().unwrap();
+    let counter = Arc::new(Counter::default());
+    let _observation = LaunchObservation::new(counter.clone());
+    let _next = stepper.step(&model, state);
+    device.sync().unwrap();
+    let launches = counter.0.load(Ordering::Relaxed);
+    println!("a step takes {launches} launches");
+    // Each of three tendencies has ten transforms of two launches.
+    assert!((60..=1200).contains(&launches), "{launches}");
 }

@@ -146,13 +146,15 @@ impl<T: Float> WithSimd for Share<'_, T> {
     fn with_simd<S: Simd>(self, _: S) {
         let Self { machine, maps, inputs, mut outputs, strips, item, samples, levels, width } =
             self;
+        let mut lent = Vec::new();
         for first in samples.clone().step_by(width) {
             // The last tile may be short. The rest of its strips then holds old values, which are dropped.
             let count = width.min(samples.end - first);
             machine.run::<S, T>(
-                strips,
+                (strips, &mut lent),
                 levels * width,
                 maps,
+                |_| None,
                 #[inline(always)]
                 |number, strip| {
                     let (source, floats) = inputs[number];

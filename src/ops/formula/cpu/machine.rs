@@ -91,6 +91,8 @@ pub(super) struct Machine {
     /// Each instruction with the strip that it writes. Its sources are strips too, and none of them is that one.
     instructions: Vec<(Instruction, usize)>,
     strips: usize,
+    /// The inputs that are outputs too.
+    passed_through: Vec<usize>,
     /// The strip of each output.
     pub outputs: Vec<usize>,
 }
@@ -124,9 +126,13 @@ impl Machine {
                 }
             }
         }
+        let input_of = |&at: &usize| {
+            if let Step::Input(number) = program.steps[at] { Some(number) } else { None }
+        };
         Self {
             instructions,
             strips,
+            passed_through: program.outputs.iter().filter_map(input_of).collect(),
             outputs: program.outputs.iter().map(|&at| strip_of[at]).collect(),
         }
     }
@@ -143,23 +149,41 @@ impl Machine {
         strips
     }
 
-    /// Runs every step on `count` elements. `read` fills a strip with the input of some number.
-    /// `maps` are the matrices of a formula over columns, whose strips hold one level after another.
+    /// Runs every step on `count` elements.
+    ///
+    /// `read` fills a strip with the input of some number. `lend` may give that input where it lies, which
+    /// spares the copy, and `lent` is scratch for that. `maps` are the matrices of a formula over columns,
+    /// whose strips hold one level after another.
     #[inline(always)]
-    pub fn run<S: Simd, T: Float>(
+    pub fn run<'a, S: Simd, T: Float>(
         &self,
-        strips: &mut Tile,
+        (strips, lent): (&mut Tile, &mut Vec<Option<&'a [T]>>),
         count: usize,
         maps: &[ColumnMap],
+        lend: impl Fn(usize) -> Option<&'a [T]>,
         read: impl Fn(usize, &mut [T]),
     ) {
+        lent.resize(self.strips, None);
         let (floats, stride) = strips.values_mut::<T>();
         for &(instruction, strip) in &self.instructions {
+            // An output must be in its own strip when the steps are done.
+            lent[strip] = match instruction {
+                Instruction::Step(Step::Input(number))
+                    if !self.passed_through.contains(&number) =>
+                {
+                    lend(number)
+                }
+                _ => None,
+            };
+            if lent[strip].is_some() {
+                continue;
+            }
             let (before, rest) = floats.split_at_mut(strip * stride);
             let (written, after) = rest.split_at_mut(stride);
-            let source = |number: usize| match number.checked_sub(strip + 1) {
-                Some(later) => &after[later * stride..],
-                None => &before[number * stride..],
+            let source = |number: usize| match (lent[number], number.checked_sub(strip + 1)) {
+                (Some(in_place), _) => in_place,
+                (None, Some(later)) => &after[later * stride..],
+                (None, None) => &before[number * stride..],
             };
             let values = &mut written[..count];
             let step = match instruction {

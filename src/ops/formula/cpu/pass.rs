@@ -211,12 +211,19 @@ impl<T: Float> WithSimd for Share<'_, T> {
     fn with_simd<S: Simd>(self, _: S) {
         let Self { pass, sources, first, mut sinks, strips } = self;
         let length = pass.share.min(pass.elements - first);
+        let mut lent = Vec::new();
         for done in (0..length).step_by(strip_length::<T>()) {
             let count = strip_length::<T>().min(length - done);
             pass.machine.run::<S, T>(
-                strips,
+                (strips, &mut lent),
                 count,
                 &[],
+                #[inline(always)]
+                |number| {
+                    let source = pass.inputs[number].source;
+                    let Source::Tensor(_, spread) = &pass.sources[source] else { return None };
+                    spread.lend(sources[source], first + done, count)
+                },
                 #[inline(always)]
                 |number, values| {
                     let Input { source, parts, part } = pass.inputs[number];

@@ -63,6 +63,17 @@ impl Spread {
         })
     }
 
+    /// The `count` elements from `first` on where they lie, if the tensor is real and has every element.
+    #[inline(always)]
+    pub fn lend<'a, T>(&self, floats: &'a [T], first: usize, count: usize) -> Option<&'a [T]> {
+        let ([Axis { is_repeated: false, .. }], 1) = (&self.axes[..], self.parts) else {
+            return None;
+        };
+        // The next strip arrives while this one is computed.
+        prefetch_run(floats.as_ptr().wrapping_add(first + count), count);
+        Some(&floats[first..][..count])
+    }
+
     /// Fills `values` with one `part` of the elements from `first` on.
     #[inline(always)]
     pub fn read<T: Float>(&self, floats: &[T], part: usize, first: usize, values: &mut [T]) {

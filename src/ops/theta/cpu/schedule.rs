@@ -27,6 +27,9 @@ use crate::{
 
 /// Coefficients of each plane that one task clears.
 const CLEARED: usize = 16_384;
+/// The fewest planes that are worth a recursion of their own, so that they stay in one core's cache from
+/// stage to stage.
+const PLANES_FOR_A_THREAD: usize = 12;
 /// Up to this band-limit, making the scratch anew would be a fair share of a transform. It is then kept, at
 /// under 1 MB for each thread.
 const MOST_DEGREES_FOR_KEPT_SCRATCH: usize = 256;
@@ -129,7 +132,8 @@ fn apply<'a, T: Float>(
     let most = if spec.real { strips } else { strips / 2 };
     let shares: Vec<_> = (tables.families.iter().zip(&members))
         .flat_map(|(family, planes)| {
-            let even = planes.len().div_ceil(planes.len().div_ceil(most));
+            let for_threads = rayon::current_num_threads().min(planes.len() / PLANES_FOR_A_THREAD);
+            let even = planes.len().div_ceil(planes.len().div_ceil(most).max(for_threads));
             planes.chunks(even).map(move |planes| (family, planes))
         })
         .collect();

@@ -131,17 +131,20 @@ impl Columns {
 #[cold]
 #[inline(never)]
 fn copy<T: Copy>(from: &[T], to: &mut [T]) {
-    // Two moves of a fixed size, which may overlap, cost less than a call that copies any size.
-    let count = from.len().min(to.len());
-    let mut both_ends = |size: usize| {
-        to[..size].copy_from_slice(&from[..size]);
-        to[count - size..count].copy_from_slice(&from[count - size..count]);
-    };
-    match count {
+    /// Two moves of a fixed size, which may overlap, cost less than a call that copies any size.
+    #[inline(always)]
+    fn both_ends<T: Copy, const SIZE: usize>(from: &[T], to: &mut [T]) {
+        let rest = from.len() - SIZE;
+        to[..SIZE].copy_from_slice(&from[..SIZE]);
+        to[rest..][..SIZE].copy_from_slice(&from[rest..][..SIZE]);
+    }
+
+    let from = &from[..from.len().min(to.len())];
+    match from.len() {
         0 => {}
-        1 => both_ends(1),
-        2..4 => both_ends(2),
-        _ => both_ends(ORDERS / 2),
+        1 => to[0] = from[0],
+        2..4 => both_ends::<T, 2>(from, to),
+        _ => both_ends::<T, { ORDERS / 2 }>(from, to),
     }
 }
 

@@ -128,7 +128,7 @@ impl LegendreTile {
                     *rows = [north, north * sign];
                 }
             }
-            for (pair, rows) in rows.into_iter().enumerate() {
+            for (pair, rows) in rows.iter().enumerate() {
                 let [a, b, c] = match direction {
                     Direction::Up => [member, index, pair],
                     Direction::Down => [index / HELD, member * PAIRS + pair, index % HELD],
