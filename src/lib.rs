@@ -118,10 +118,12 @@ pub mod __private {
 
 /// Runs the examples of the manual as doctests.
 #[cfg(doctest)]
+#[doc = include_str!("../docs/atmosphere.md")]
 #[doc = include_str!("../docs/calculus.md")]
 #[doc = include_str!("../docs/devices.md")]
 #[doc = include_str!("../docs/layers.md")]
 #[doc = include_str!("../docs/migration.md")]
+#[doc = include_str!("../docs/physics.md")]
 #[doc = include_str!("../docs/wavelets.md")]
 #[doc = include_str!("../docs/weather.md")]
 struct Manual;

@@ -99,14 +99,17 @@ fn grow(options: &Options) -> Outcome {
     println!("ms per step {milliseconds:.3}");
 
     let reach = departures.iter().fold(1e-3, |reach: f64, departure| reach.max(departure.abs()));
-    MapPlot::new(model.calculus().scalar().grid())
-        .with_projection(Projection::PlateCarree)
-        .with_colours(Colours::Diverging)
-        .with_range(1000.0 - reach, 1000.0 + reach)
-        .with_title(format!("Surface pressure on day {}", options.days))
-        .with_unit("hPa")
-        .draw(&pressures)?
-        .write_png("baroclinic_wave.png")?;
+    // Half a turn brings the storms to the middle of the picture.
+    MapPlot::new(
+        &model.calculus().scalar().grid().clone().with_longitude_offset(std::f64::consts::PI),
+    )
+    .with_projection(Projection::PlateCarree)
+    .with_colours(Colours::Diverging)
+    .with_range(1000.0 - reach, 1000.0 + reach)
+    .with_title(format!("Surface pressure on day {}, centred on 180 east", options.days))
+    .with_unit("hPa")
+    .draw(&pressures)?
+    .write_png("baroclinic_wave.png")?;
     println!("Wrote baroclinic_wave.png.");
     Ok(())
 }
