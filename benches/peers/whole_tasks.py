@@ -163,18 +163,31 @@ def torch_nested(case: Case, is_forward: bool) -> Work:
     return step
 
 
-def ducc0_pairs(case: Case) -> Work:
-    """Two real maps to their modes, a factor for each degree or pixel, and back."""
+def healpix_modes(nside: int) -> list[dict[str, Any]]:
+    """ducc0's arguments for a HEALPix grid: on its own rings, and interpolated from fewer."""
+    import ducc0
+
+    rings = ducc0.healpix.Healpix_Base(nside, "RING").sht_info()
+    return [rings | {"theta_interpol": interpolates} for interpolates in [False, True]]
+
+
+def ducc0_polarisation(case: Case, grid: dict[str, Any]) -> Work:
+    """Q and U to their modes, and back."""
+    import ducc0
+
+    sht = ducc0.sht
+    common = grid | {"lmax": case.band_limit - 1, "spin": 2, "nthreads": THREADS}
+    maps = np.random.default_rng(1).uniform(-1, 1, (2, 12 * case.rows**2))
+    area = 4 * np.pi / maps.shape[1]
+    return lambda: sht.synthesis(alm=sht.adjoint_synthesis(map=maps, **common) * area, **common)
+
+
+def ducc0_winds(case: Case) -> Work:
+    """A wind to its vorticity and divergence, and back."""
     import ducc0
 
     size, sht, rng = case.band_limit, ducc0.sht, np.random.default_rng(1)
     common: dict[str, Any] = {"lmax": size - 1, "nthreads": THREADS}
-    if case.task == "polarisation":
-        common |= ducc0.healpix.Healpix_Base(case.rows, "RING").sht_info() | {"spin": 2}
-        maps = rng.uniform(-1, 1, (2, 12 * case.rows**2))
-        area = 4 * np.pi / maps.shape[1]
-        return lambda: sht.synthesis(alm=sht.adjoint_synthesis(map=maps, **common) * area, **common)
-
     (rows, columns), winds = case.shape, rng.uniform(-1, 1, (case.batch, 2, *case.shape))
     common |= {"spin": 1, "geometry": case.grid.upper()}
     degrees = np.concatenate([np.arange(order, size) for order in range(size)]).clip(1)
@@ -189,13 +202,12 @@ def ducc0_pairs(case: Case) -> Work:
     return lambda: [there_and_back(wind) for wind in winds]
 
 
-def ducc0_refined(case: Case) -> Work:
+def ducc0_refined(case: Case, grid: dict[str, Any]) -> Work:
     """A HEALPix map's coefficients, by iterations or by a fit."""
     import ducc0
 
     size, sht, rng = case.band_limit, ducc0.sht, np.random.default_rng(1)
-    common: dict[str, Any] = {"lmax": size - 1, "spin": 0, "nthreads": THREADS}
-    common |= ducc0.healpix.Healpix_Base(case.rows, "RING").sht_info()
+    common = grid | {"lmax": size - 1, "spin": 0, "nthreads": THREADS}
     if case.task == "fit":
         alm = rng.uniform(-1, 1, (1, size * (size + 1))).view(complex)
         smooth = sht.synthesis(alm=alm, **common)
@@ -244,7 +256,9 @@ def modes(case: Case) -> list[Work]:
     if case.task == "jet":
         return [torch_nested(case, is_forward) for is_forward in [False, True]]
     if case.task in (*ITERATED, "fit"):
-        return [ducc0_refined(case)]
+        return [ducc0_refined(case, grid) for grid in healpix_modes(case.rows)]
+    if case.task == "polarisation":
+        return [ducc0_polarisation(case, grid) for grid in healpix_modes(case.rows)]
     if case.task in THEIRS:
         return [torch_inference(case)]
     if case.task in LOCAL:
@@ -259,7 +273,7 @@ def modes(case: Case) -> list[Work]:
             for by_matmul in [False, True][: 1 + has_pointwise]
         ]
     if case.task != "rotation":
-        return [ducc0_pairs(case)]
+        return [ducc0_winds(case)]
     import ducc0
 
     size = case.band_limit

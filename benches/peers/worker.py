@@ -34,8 +34,11 @@ def ducc0_modes(case: Case) -> list[Work]:
     alm = noise(1 if case.spin is None else 2, size * (size + 1) // 2)
     common = {"spin": case.spin or 0, "lmax": size - 1, "nthreads": THREADS}
     if case.grid == "healpix":
-        common |= ducc0.healpix.Healpix_Base((size + 1) // 2, "RING").sht_info()
-        return [lambda: sht.adjoint_synthesis(map=sht.synthesis(alm=alm, **common), **common)]
+
+        def on_rings(options: dict[str, Any]) -> Work:
+            return lambda: sht.adjoint_synthesis(map=sht.synthesis(alm=alm, **options), **options)
+
+        return [on_rings(common | grid) for grid in whole_tasks.healpix_modes((size + 1) // 2)]
     geometry, rows, columns = {
         "gl": ("GL", size, 2 * size),
         "mw": ("MW", size, 2 * size - 1),
