@@ -172,18 +172,27 @@ fn the_gradient_through_a_day_matches_dinosaur() {
     assert!((slope - 1.229401585).abs() <= 1e-7, "{slope}");
 }
 
+/// The jets are balanced only to the error of eight layers, so they swing before they settle. A GPU in
+/// software takes only the first six hours, and must swing as the CPU does.
 #[test]
 fn the_steady_state_stays_steady_and_keeps_its_budgets() {
-    let (model, start) = wave::start(21, 8, 0.0, &device(), DType::F64).unwrap();
-    let end = Stepper::new(1800.0)
-        .run(&model, start.clone(), &quiet(if IS_ON_CPU { 240 } else { 12 }))
-        .unwrap();
-    let [before, after] = [&start, &end].map(|state| model.on_grid(state));
-    // The jets are balanced only to the error of eight layers, but nothing may break their symmetry.
-    let drift = (after.east.clone() - before.east).abs().max().into_scalar::<f64>();
-    let asymmetry = (after.east.clone() - after.east.mean_dim(3)).abs().max().into_scalar::<f64>();
+    let steps = if IS_ON_CPU { 240 } else { 12 };
+    let run_on = |device: &Device| {
+        let (model, start) = wave::start(21, 8, 0.0, device, DType::F64).unwrap();
+        let end = Stepper::new(1800.0).run(&model, start.clone(), &quiet(steps)).unwrap();
+        let change = model.on_grid(&end).east - model.on_grid(&start).east;
+        (change.abs().max().into_scalar::<f64>(), model, start, end)
+    };
+    let (drift, model, start, end) = run_on(&device());
+    let east = model.on_grid(&end).east;
+    let asymmetry = (east.clone() - east.mean_dim(3)).abs().max().into_scalar::<f64>();
     println!("the jets move by {drift:.2} m/s, and vary by {asymmetry:.1e} along a ring");
-    assert!(drift < 1.0 && asymmetry < 1e-9, "{drift} and {asymmetry}");
+    assert!(asymmetry < 1e-9, "the jets vary by {asymmetry} m/s along a ring");
+    if IS_ON_CPU {
+        assert!(drift < 1.0, "the jets move by {drift} m/s in five days");
+    } else {
+        assert_close(&[drift], &[run_on(&Device::flex()).0], 1e-9, "the swing of the jets");
+    }
     let [before, after] = [&start, &end].map(|state| model.budgets(state));
     let pairs = [
         [before.mass, after.mass],

@@ -85,6 +85,6 @@ fn a_step_of_the_primitive_equations_takes_a_bounded_number_of_launches() {
     device.sync().unwrap();
     let launches = counter.0.load(Ordering::Relaxed);
     println!("a step takes {launches} launches");
-    // Each of three tendencies has ten transforms of two launches.
-    assert!((60..=1200).contains(&launches), "{launches}");
+    // Each of three tendencies has ten transforms of two launches. The rest are the columns' ops.
+    assert!((60..=700).contains(&launches), "{launches}");
 }
