@@ -22,7 +22,7 @@ pub struct CpuSettings {
     pub pool_bytes: usize,
     /// Whether to give hints to the allocator on Linux, which is the default. One asks for huge pages
     /// for large outputs. The other makes glibc keep up to 256 MiB of freed memory. That one is given
-    /// when the first plan is built and cannot be taken back, so turn it off before then.
+    /// with the first plan, local layer, optimiser or jet. It cannot be taken back, so turn it off before then.
     pub allocator_hints: bool,
     /// Whether a thread that has finished its share of a kernel spins for up to 0.1 ms while it waits
     /// for the others, which is the default. Otherwise it sleeps, and is slower to start the next kernel.

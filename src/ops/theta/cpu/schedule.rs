@@ -1,7 +1,5 @@
 //! Chooses between the two kernels of the θ stage, and cuts the work into tasks for the threads.
 
-use std::sync::Mutex;
-
 use bytemuck::{cast_slice, cast_slice_mut};
 use pulp::Arch;
 
@@ -30,9 +28,6 @@ const CLEARED: usize = 16_384;
 /// The fewest planes that are worth a recursion of their own, so that they stay in one core's cache from
 /// stage to stage.
 const PLANES_FOR_A_THREAD: usize = 12;
-/// Up to this band-limit, making the scratch anew would be a fair share of a transform. It is then kept, at
-/// under 1 MB for each thread.
-const MOST_DEGREES_FOR_KEPT_SCRATCH: usize = 256;
 
 #[derive(Default)]
 pub(crate) struct RecursionCache {
@@ -40,7 +35,6 @@ pub(crate) struct RecursionCache {
     tables: [Lazy<Recursions>; 2],
     /// The rings, if they are not those of the stage's own grid.
     latitudes: Option<Vec<Latitude>>,
-    spare_scratch: Mutex<Vec<Scratch>>,
 }
 
 /// The working memory of one thread.
@@ -48,29 +42,6 @@ pub(crate) struct RecursionCache {
 struct Scratch {
     double: double::Scratch,
     single: single::Scratch,
-}
-
-/// A thread's scratch, which goes back to the stage's tables after a small transform.
-struct LentScratch<'a> {
-    scratch: Scratch,
-    home: Option<&'a Mutex<Vec<Scratch>>>,
-}
-
-impl<'a> LentScratch<'a> {
-    fn new(spec: &ThetaSpec, cache: &'a RecursionCache) -> Self {
-        let home =
-            (spec.band_limit <= MOST_DEGREES_FOR_KEPT_SCRATCH).then_some(&cache.spare_scratch);
-        let spare = home.and_then(|home| home.lock().ok()?.pop());
-        Self { scratch: spare.unwrap_or_default(), home }
-    }
-}
-
-impl Drop for LentScratch<'_> {
-    fn drop(&mut self) {
-        if let Some(mut spares) = self.home.and_then(|home| home.lock().ok()) {
-            spares.push(std::mem::take(&mut self.scratch));
-        }
-    }
 }
 
 impl ThetaSpec {
@@ -95,10 +66,10 @@ impl CpuKernel for ThetaSpec {
     }
 }
 
-fn apply<'a, T: Float>(
+fn apply<T: Float>(
     arch: Arch,
     spec: &ThetaSpec,
-    cache: &'a RecursionCache,
+    cache: &RecursionCache,
     direction: Direction,
     input: &[T],
     output: &mut [T],
@@ -143,7 +114,7 @@ fn apply<'a, T: Float>(
     let blocks = (spec.order_limit - spec.lowest_order).div_ceil(ORDERS);
     let rows = CLEARED.div_ceil(spec.columns());
     let clearings = if direction == Direction::Down { spec.band_limit.div_ceil(rows) } else { 0 };
-    let work = |lent: &mut Option<LentScratch<'a>>, share: usize, block: usize| {
+    let work = |scratch: &mut Scratch, share: usize, block: usize| {
         let (family, planes) = shares[share];
         // The tasks after the last block of orders clear what lies above the triangle.
         if let Some(first) = block.checked_sub(blocks).map(|index| index * rows) {
@@ -167,7 +138,6 @@ fn apply<'a, T: Float>(
             input,
             output,
         };
-        let scratch = &mut lent.get_or_insert_with(|| LentScratch::new(spec, cache)).scratch;
         if size_of::<T>() == 4 && in_single {
             arch.dispatch(single::Kernel { task, scratch: &mut scratch.single });
         } else {
