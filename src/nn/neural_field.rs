@@ -11,7 +11,7 @@ use burn::{
 
 use super::{
     checks::check_channels,
-    jet::{Jet, MOST_HARMONICS},
+    jet::{Jet, MOST_HARMONICS, count_points},
 };
 use crate::{Error, error::check_range, ops, util::limits};
 
@@ -105,22 +105,29 @@ impl NeuralField {
     /// If a shape is wrong, or the times are missing or not expected.
     #[track_caller]
     pub fn forward(&self, points: Tensor<2>, times: Option<Tensor<1>>) -> Tensor<2> {
-        self.through_layers(Jet::constant(self.features(points, times).value())).value()
+        self.check_shapes(&points, times.as_ref());
+        ops::in_full_precision(points, |points| {
+            self.through_layers(Jet::constant(self.features(points, times).value())).value()
+        })
     }
 
     /// The values of [`forward`](Self::forward), with their derivatives in position and time.
     #[track_caller]
     pub fn jet(&self, points: Tensor<2>, times: Option<Tensor<1>>) -> Jet<2> {
-        self.through_layers(self.features(points, times))
+        self.check_shapes(&points, times.as_ref());
+        Jet::in_full_precision(points, |points| self.through_layers(self.features(points, times)))
     }
 
     #[track_caller]
+    fn check_shapes(&self, points: &Tensor<2>, times: Option<&Tensor<1>>) {
+        let expected = self.has_time.then_some([count_points(points)]);
+        let found = times.map(Tensor::dims);
+        assert!(found == expected, "expected times of shape {expected:?}, found {found:?}");
+    }
+
     fn features(&self, points: Tensor<2>, times: Option<Tensor<1>>) -> Jet<2> {
         let [count, _] = points.dims();
         let dtype = points.dtype();
-        let expected = self.has_time.then_some([count]);
-        let found = times.as_ref().map(Tensor::dims);
-        assert!(found == expected, "expected times of shape {expected:?}, found {found:?}");
         // The harmonics together have a mean square of 1 at every point, whatever their number.
         let gain = (4.0 * PI).sqrt() / self.band_limit as f64;
         let harmonics = Jet::harmonics(points, self.band_limit) * gain;

@@ -9,5 +9,5 @@ mod chain_rule;
 mod parts;
 mod seeds;
 
-pub(super) use self::seeds::MOST_HARMONICS;
+pub(super) use self::seeds::{MOST_HARMONICS, count_points};
 pub use self::{parts::Jet, seeds::uniform_points};

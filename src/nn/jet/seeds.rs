@@ -30,6 +30,14 @@ pub fn uniform_points(count: usize, options: impl Into<TensorCreationOptions>) -
     ops::cast(Tensor::cat(vec![theta, draw(0.0, TAU)], 1), zeros.dtype())
 }
 
+/// The number of points, which must be `[points, 2]`.
+#[track_caller]
+pub(in crate::nn) fn count_points(points: &Tensor<2>) -> usize {
+    let found = points.dims();
+    assert!(found[1] == 2, "expected points of shape [points, 2], found {found:?}");
+    found[0]
+}
+
 impl Jet<2> {
     /// The unit vectors (x, y, z) of some points, as `[points, 3]`.
     ///
@@ -39,9 +47,7 @@ impl Jet<2> {
     /// If the points have another shape.
     #[track_caller]
     pub fn position(points: Tensor<2>) -> Self {
-        let found = points.dims();
-        assert!(found[1] == 2, "expected points of shape [points, 2], found {found:?}");
-        if found[0] == 0 {
+        if count_points(&points) == 0 {
             return Self::constant(ops::reshape_empty(points, [0, 3]));
         }
         let axes = Tensor::<2>::from_data([[0.0, 1.0, 2.0]], (&points.device(), points.dtype()));
@@ -73,10 +79,24 @@ impl Jet<2> {
             (1..=MOST_HARMONICS).contains(&band_limit),
             "the band-limit of harmonic features is {band_limit}, but it must be from 1 to {MOST_HARMONICS}"
         );
-        let position = Self::position(points);
-        if position.dims()[0] == 0 {
-            return position.map_linear(|part| ops::reshape_empty(part, [0, band_limit.pow(2)]));
+        if count_points(&points) == 0 {
+            return Self::constant(ops::reshape_empty(points, [0, band_limit.pow(2)]));
         }
+        Self::in_full_precision(points, |points| Self::harmonics_by_recursion(points, band_limit))
+    }
+
+    /// Runs `work` in f32 if the points have half precision, so that its result is rounded only once.
+    pub(in crate::nn) fn in_full_precision(
+        points: Tensor<2>,
+        work: impl FnOnce(Tensor<2>) -> Self,
+    ) -> Self {
+        let dtype = points.dtype();
+        work(ops::cast(points, ops::full_precision(dtype)))
+            .map_linear(|part| ops::cast(part, dtype))
+    }
+
+    fn harmonics_by_recursion(points: Tensor<2>, band_limit: usize) -> Self {
+        let position = Self::position(points);
         let [x, y, z] = [0, 1, 2].map(|axis| position.clone().narrow(1, axis, 1));
         let like = z.value().without_autodiff();
         let highest = band_limit as i64 - 1;

@@ -87,6 +87,7 @@ impl Setting {
                 cases! { family, x;
                     "power_spectrum", [sht], [scaled(half, 100.0)], sht.power_spectrum::<4, 3>(x.complex(0));
                     "cross_spectrum", [spin], [whole; 2], spin.cross_spectrum::<4, 3>(x.complex(0), x.complex(1));
+                    "inner_product", [sht], [Input { mean: 0.01, ..scaled(half, 0.01) }; 2], sht.inner_product::<4, 2>(x.complex(0), x.complex(1));
                     "SpectralLoss", [loss], [warm(field); 2], loss.forward(x.real(0), x.real(1));
                 }
             }
@@ -124,6 +125,7 @@ impl Setting {
                     Convention::new(Normalisation::Schmidt).with_condon_shortley(false),
                     scaled(half, 0.01),
                 );
+                let matrices = fixed(noise([1, l, 2, 1]));
                 let wavelets = WaveletConfig::new(self.config(), 3).init_real(cpu).unwrap();
                 cases! { family, x;
                     "Wavelets::forward", [wavelets], [field], joined(wavelets.forward::<4, 5>(x.real(0)).scales);
@@ -148,6 +150,8 @@ impl Setting {
                     "regrid", [sht, coarse], [warm(field)], sht.regrid(x.real(0), &coarse);
                     "resize", [coarse], [half], coarse.resize(x.complex(0));
                     "filter", [sht], [half, spectrum], sht.filter(x.complex(0), x.row(1));
+                    "mix_channels", [sht], [half, matrices], sht.mix_channels(x.complex(0), x.real(1).squeeze_dim(0));
+                    "mix_channels, spin", [spin], [whole, matrices], spin.mix_channels(x.complex(0), x.real(1).squeeze_dim(0));
                     "smooth", [spin], [whole], spin.smooth(x.complex(0), 3.0 / l as f64);
                     "random_coefficients", [sht], [spectrum], sht.random_coefficients::<1, 2>(x.row(0), 1);
                     "vorticity_divergence", [earth], [field; 2], earth.vorticity_divergence(x.real(0), x.real(1));

@@ -1,12 +1,15 @@
 //! The layers, the losses and the scores of the sweep.
 
-use burn::{module::Module, tensor::Device};
+use burn::{
+    module::Module,
+    tensor::{Device, Tensor},
+};
 use burn_harmonics::{Grid, ShtConfig, WignerConfig, elementwise, nn::*};
 
 use super::{
     cases::Setting,
     measure::{Case, Family, Input},
-    operands::{Flat, cases, noise, scaled, warm},
+    operands::{Flat, POINTS, cases, fixed, joined, noise, scaled, warm},
 };
 
 impl Setting {
@@ -87,6 +90,7 @@ impl Setting {
             "So3Conv", [so3_conv], [warm(self.fields(3, 1))], x.layer(&so3_conv).forward(x.real(0).unsqueeze_dim(1));
         };
         cases.extend(self.pooling());
+        cases.extend(jets());
         cases
     }
 
@@ -109,4 +113,22 @@ impl Setting {
             "Pool, max", [max], [fields], max.forward(x.real(0));
         }
     }
+}
+
+/// Jets take points, so they are the same on every grid.
+fn jets() -> Vec<Case> {
+    let network = NeuralFieldConfig::new(2).with_width(8).with_time(true);
+    let network = network.init(&Device::flex()).unwrap();
+    let points = fixed(Input { mean: 1.5, ..scaled(noise([1, 1, POINTS, 2]), 1.5) });
+    let times = fixed(noise([1, 1, 1, POINTS]));
+    cases! { Family::Layers, x;
+        "Jet::harmonics", [], [points], all_parts(&Jet::harmonics(x.points(0), 12));
+        "NeuralField::forward", [network], [points, times], x.layer(&network).forward(x.points(0), Some(x.row(1)));
+        "NeuralField::jet", [network], [points, times], all_parts(&x.layer(&network).jet(x.points(0), Some(x.row(1))));
+    }
+}
+
+fn all_parts(jet: &Jet<2>) -> Tensor<1> {
+    let [east, north] = jet.gradient();
+    joined([jet.value(), east, north, jet.laplacian(), jet.time_derivative()])
 }
