@@ -30,7 +30,7 @@ pub fn uniform_points(count: usize, options: impl Into<TensorCreationOptions>) -
     ops::cast(Tensor::cat(vec![theta, draw(0.0, TAU)], 1), zeros.dtype())
 }
 
-/// The number of points, which must be `[points, 2]`.
+/// Counts the points, and panics unless their shape is `[points, 2]`.
 #[track_caller]
 pub(in crate::nn) fn count_points(points: &Tensor<2>) -> usize {
     let found = points.dims();
@@ -95,6 +95,7 @@ impl Jet<2> {
             .map_linear(|part| ops::cast(part, dtype))
     }
 
+    /// The work of [`harmonics`](Self::harmonics), for at least one point in f32 or f64.
     fn harmonics_by_recursion(points: Tensor<2>, band_limit: usize) -> Self {
         let position = Self::position(points);
         let [x, y, z] = [0, 1, 2].map(|axis| position.clone().narrow(1, axis, 1));
