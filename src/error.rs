@@ -165,6 +165,37 @@ pub enum Error {
         budget: u64,
     },
 
+    /// The tables of a tensor product would be too large.
+    #[error(
+        "the tables of this tensor product would take at least {bytes} bytes, but the budget is \
+         {budget}: raise it, or use fewer paths or lower degrees"
+    )]
+    #[non_exhaustive]
+    ProductOverBudget {
+        /// The size that the count had reached when it passed the budget.
+        bytes: u64,
+        /// The most that the config allows.
+        budget: u64,
+    },
+
+    /// A list of degrees, parities and copies is malformed, or does not suit its layer.
+    #[error("invalid irreps: {reason}")]
+    #[non_exhaustive]
+    InvalidIrreps {
+        /// What is wrong, with the part of the list that it concerns.
+        reason: String,
+    },
+
+    /// A matrix that should be a rotation is none.
+    #[error("matrix {index} is no rotation: {reason}")]
+    #[non_exhaustive]
+    NotRotation {
+        /// Which matrix, counted from 0.
+        index: usize,
+        /// What is wrong with it, with the numbers.
+        reason: String,
+    },
+
     /// The options of a wavelet or a scattering transform leave it too few scales.
     #[error("too few scales: {reason}")]
     #[non_exhaustive]

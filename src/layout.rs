@@ -6,6 +6,7 @@
 //! | real field | `[.., L, M]` | row ℓ, column m ≥ 0 |
 //! | flat (SSHT, S2FFT) | `[.., L²]` | ℓ² + ℓ + m |
 //! | healpy, ducc0 | `[.., M(2L−M+1)/2]` | m(2L−1−m)/2 + ℓ, for m ≥ 0 |
+//! | real harmonics (e3nn, sphericart) | real `[.., L²]` | ℓ² + ℓ + m, with the sines at m < 0 |
 //!
 //! Every function is differentiable and stays on the device. Where the rank changes, name it in the
 //! result's type. A wrong rank or shape panics, with the expected and the found one.
@@ -24,6 +25,7 @@ use burn::tensor::{Tensor, TensorData};
 use crate::{
     ComplexTensor,
     ops::{Direction, Mask, Op, Permutation, Reorder, Triangle},
+    real_basis::RealBasis,
     util::{Rearrange, limits},
 };
 
@@ -45,12 +47,7 @@ pub fn to_flat<const D: usize, const D2: usize>(
 /// Converts flat coefficients of `[.., L²]` to `[.., L, 2L−1]`.
 #[track_caller]
 pub fn from_flat<const D: usize, const D2: usize>(flat: ComplexTensor<D>) -> ComplexTensor<D2> {
-    let shape = flat.dims();
-    let band_limit = shape[D - 1].isqrt();
-    assert!(
-        band_limit > 0 && band_limit * band_limit == shape[D - 1],
-        "expected coefficients of shape [.., L²], found {shape:?}"
-    );
+    let band_limit = flat_band_limit(&flat.dims());
     reorder(
         flat,
         Permutation::Flat { band_limit },
@@ -85,6 +82,30 @@ pub fn from_healpy<const D: usize, const D2: usize>(
         )
     };
     reorder(alm, order(order_limit), Direction::Down, &[band_limit, order_limit])
+}
+
+/// A real field's `[.., L, M]` to the `[.., L²]` factors of its
+/// [real harmonics](crate::irreps::RealHarmonics), which are orthonormal and have z as their pole.
+#[track_caller]
+pub fn to_real_harmonics<const D: usize, const D2: usize>(
+    coefficients: ComplexTensor<D>,
+) -> Tensor<D2> {
+    let [band_limit, _] = real_shape(&coefficients);
+    check_band_limit(band_limit);
+    let shape = with_rank(&[&coefficients.dims()[..D - 2], &[band_limit * band_limit]].concat());
+    RealBasis::of_one_field(band_limit).features(coefficients, shape)
+}
+
+/// The `[.., L²]` factors of real harmonics to a real field's `[.., L, L]`. It undoes [`to_real_harmonics`].
+#[track_caller]
+pub fn from_real_harmonics<const D: usize, const D2: usize>(
+    factors: Tensor<D>,
+) -> ComplexTensor<D2> {
+    let found = factors.dims();
+    let band_limit = flat_band_limit(&found);
+    check_band_limit(band_limit);
+    let shape = with_rank(&[&found[..D - 1], &[band_limit; 2]].concat());
+    RealBasis::of_one_field(band_limit).coefficients(factors, shape)
 }
 
 /// A real field's `[.., L, M]` to `[.., L, 2M−1]`, by f(ℓ, −m) = (−1)ᵐ conj f(ℓ, m).
@@ -179,6 +200,27 @@ fn last_two<const D: usize>(
     }
 }
 
+/// The L of coefficients of `[.., L²]`.
+#[track_caller]
+fn flat_band_limit(shape: &[usize]) -> usize {
+    let length = shape[shape.len() - 1];
+    let band_limit = length.isqrt();
+    assert!(
+        band_limit > 0 && band_limit * band_limit == length,
+        "expected coefficients of shape [.., L²], found {shape:?}"
+    );
+    band_limit
+}
+
+/// The shape of a result, which must have the rank that the caller named.
+#[track_caller]
+pub(crate) fn with_rank<const D: usize>(shape: &[usize]) -> [usize; D] {
+    let Ok(shape) = shape.try_into() else {
+        panic!("the result has shape {shape:?}, so expected rank {}, found {D}", shape.len())
+    };
+    shape
+}
+
 #[track_caller]
 fn check_band_limit(band_limit: usize) {
     if let Err(error) =
@@ -200,10 +242,7 @@ fn reorder<const D: usize, const D2: usize>(
         check_band_limit(band_limit);
     }
     let leading = D - if direction == Direction::Up { 2 } else { 1 };
-    let shape = [&input.dims()[..leading], tail].concat();
-    let Ok(mut shape) = <[usize; D2]>::try_from(shape.as_slice()) else {
-        panic!("the result has shape {shape:?}, so expected rank {}, found {D2}", shape.len())
-    };
+    let mut shape: [usize; D2] = with_rank(&[&input.dims()[..leading], tail].concat());
     shape[D2 - 1] *= 2;
     let op = Op::new(Reorder::new(order, 2));
     ComplexTensor::from_interleaved(op.apply(input.into_interleaved(), direction, shape))

@@ -7,7 +7,8 @@
 //! SO(3), and [`Rotation`] turns coefficients. [`Calculus`] has derivatives and winds, and the
 //! plans have spectra, filters, regridding and values at any points. [`PointSht`] evaluates and
 //! fits at fixed scattered points, and [`Wavelets`] splits a field by scale and direction. [`nn`] has
-//! layers for spherical CNNs and neural operators, and scattering covariances. [`elementwise`] and [`optim`] keep
+//! layers for spherical CNNs and neural operators, and scattering covariances. [`irreps`] has the real harmonics of
+//! vectors and the features of exactly equivariant networks, and [`RotationBatch`] has rotations as matrices. [`elementwise`] and [`optim`] keep
 //! the rest of a model fast on the CPU. [`dynamics`] has time steppers and gradients through long runs, and [`atmosphere`] a
 //! differentiable dynamical core. [`Sht::sharded`] spreads a transform over several
 //! devices, and [`DeviceCheck`] tests one. The features `io`, `plot`, `remote` and `torch` add files, pictures, servers and
@@ -58,6 +59,7 @@ mod file;
 mod grid;
 #[cfg(feature = "io")]
 pub mod io;
+pub mod irreps;
 pub mod layout;
 mod method;
 pub mod nn;
@@ -66,6 +68,7 @@ pub mod optim;
 #[cfg(feature = "plot")]
 pub mod plot;
 mod points;
+mod real_basis;
 mod recursion;
 mod spectral;
 mod stages;
@@ -92,7 +95,7 @@ pub use self::{
     points::{PointSht, PointsConfig},
     spectral::{
         Calculus, Convention, LeastSquaresConfig, Normalisation, Polarisation, Rotation,
-        gaussian_beam, wigner_functions,
+        RotationBatch, gaussian_beam, wigner_functions,
     },
     transform::{
         ComplexField, FieldKind, RealField, RealSht, RealWigner, Sht, ShtConfig, Wigner,
@@ -121,6 +124,7 @@ pub mod __private {
 #[doc = include_str!("../docs/atmosphere.md")]
 #[doc = include_str!("../docs/calculus.md")]
 #[doc = include_str!("../docs/devices.md")]
+#[doc = include_str!("../docs/equivariant.md")]
 #[doc = include_str!("../docs/layers.md")]
 #[doc = include_str!("../docs/migration.md")]
 #[doc = include_str!("../docs/physics.md")]

@@ -14,6 +14,10 @@ TASKS = {
     "jet": "A `Jet` through four layers, step",
     "atmosphere": "Primitive equations, step",
     "atmosphere-gradient": "Primitive equations, step with its gradient",
+    "product": "Fully connected product",
+    "channel-product": "Product by channel, with weights for each item",
+    "harmonics": "Real harmonics",
+    "harmonics-gradient": "Real harmonics with their gradient",
     "disco": "`DiscoConv`",
     "attention": "`SphereAttention`",
     "torch-sfno": "Their SFNO, inference",
@@ -37,6 +41,8 @@ THEIRS = ("torch-sfno", "torch-lsno")
 LOCAL = ("disco", "attention")
 BY_SCALE = {"wavelets": "s2wav", "scattering": "s2scat"}
 ATMOSPHERE = ("atmosphere", "atmosphere-gradient")
+PRODUCTS = ("product", "channel-product")
+HARMONICS = ("harmonics", "harmonics-gradient")
 ITERATED = ("iterations", "iterations-f32")
 AT_POINTS = ("evaluate", "at-points", "from-points")
 
@@ -101,6 +107,10 @@ class Case:
     def describe_task(self) -> str:
         if self.task in ATMOSPHERE:
             return f"{TASKS[self.task]}, T{self.band_limit - 1}, {self.width} layers"
+        if self.task in (*PRODUCTS, *HARMONICS):
+            copies = f"{self.width} copies, " if self.task in PRODUCTS else ""
+            degrees = f"degrees 0 to {self.band_limit - 1}"
+            return f"{TASKS[self.task]}, {copies}{degrees}, {self.points:,} vectors"
         if self.task == "jet":
             return f"{TASKS[self.task]}, width {self.width}, {self.points:,} points"
         grid = (
@@ -167,6 +177,11 @@ def local(task: str, rows: int, cutoff: int, heads: int = 1) -> Case:
     return Case(peer, "cc", 1, task=task, rows=rows, width=32, cutoff=cutoff, heads=heads)
 
 
+def of_vectors(task: str, size: int, width: int, points: int, awkward: bool = False) -> Case:
+    peer = "e3nn" if task in PRODUCTS else "sphericart"
+    return replace(whole(task, "gl", 2, size, width, 1, awkward), peer=peer, points=points)
+
+
 def with_our_adam(case: Case) -> Case:
     return replace(case, fused_adam=True)
 
@@ -208,6 +223,11 @@ CASES = [
         for task in ATMOSPHERE
         for rows, size in [(32, 22), (64, 43), (128, 86)]
     ),
+    *(of_vectors(task, 4, 32, 10_000) for task in PRODUCTS),
+    *(of_vectors(task, 3, 75, 3_001, awkward=True) for task in PRODUCTS),
+    *(of_vectors(task, 9, 1, 1_000_000) for task in HARMONICS),
+    *(of_vectors(task, 4, 1, 300_007, awkward=True) for task in HARMONICS),
+    *(of_vectors(task, 31, 1, 20_011, awkward=True) for task in HARMONICS),
     *(local(task, rows, cutoff) for task in LOCAL for rows in [91, 181] for cutoff in [1, 3]),
     local("attention", 91, 3, heads=4),
     *(whole(task, "cc", 129, 64, 64, 1) for task in THEIRS),

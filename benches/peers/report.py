@@ -88,6 +88,14 @@ def write(rows: list[Row], peaks: list[Row], scaling: str, docs: Path) -> None:
             [row for row in rows if row.case.peer == "dinosaur"],
         ),
         table(
+            f"Forward and backward in f32: the faster of {named('e3nn')} and {named('e3nn-jax')}",
+            [row for row in rows if row.case.peer == "e3nn"],
+        ),
+        table(
+            f"Harmonics of vectors in f32: {named('sphericart')}",
+            [row for row in rows if row.case.peer == "sphericart"],
+        ),
+        table(
             f"Three directions in f64: {named('s2wav')} and {named('s2scat')}",
             [row for row in rows if row.case.task in BY_SCALE],
         ),

@@ -13,9 +13,10 @@ from pathlib import Path
 from typing import Any
 
 import by_scale
+import irreps
 import numpy as np
 import whole_tasks
-from cases import BY_SCALE, Case
+from cases import BY_SCALE, HARMONICS, PRODUCTS, Case
 from whole_tasks import THREADS, Work
 
 SECONDS = 0.3
@@ -154,8 +155,10 @@ def main() -> None:
         "s2fft": s2fft_modes,
         "s2wav": by_scale.s2wav_modes,
         "s2scat": by_scale.s2scat_modes,
+        "e3nn": irreps.product_modes,
+        "sphericart": irreps.sphericart_modes,
     }
-    is_bare = case.task in (None, "step", *BY_SCALE)
+    is_bare = case.task in (None, "step", *BY_SCALE, *PRODUCTS, *HARMONICS)
     modes = (bare[case.peer] if is_bare else whole_tasks.modes)(case)
     for work in modes:
         work()

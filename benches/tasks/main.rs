@@ -1,5 +1,6 @@
 //! Times one whole task of a user on the CPU. `benches/peers` gives the same work to the peers.
 
+mod irreps;
 mod models;
 mod physics;
 
@@ -90,6 +91,15 @@ enum Task {
     AtmosphereGradient,
     /// A training step on the jet of a network with four hidden layers, at `--points`.
     Jet,
+    /// A fully connected `TensorProduct` with the harmonics of `--points` vectors, forward and backward in f32.
+    /// The width is the number of copies of each degree.
+    Product,
+    /// The same by channel, with a block of the output for each path and weights for each item.
+    ChannelProduct,
+    /// The real harmonics of `--points` vectors, in f32.
+    Harmonics,
+    /// The same, and backward to the vectors.
+    HarmonicsGradient,
     /// Forward, inverse, a sum of squares, and backward to the input.
     Step,
     /// Vorticity and divergence, and the wind again, in f64.
@@ -200,6 +210,10 @@ fn work(options: &Options) -> Outcome<Box<dyn FnMut()>> {
         Task::Atmosphere => physics::atmosphere(l - 1, width, false)?,
         Task::AtmosphereGradient => physics::atmosphere(l - 1, width, true)?,
         Task::Jet => physics::jet(width, options.points, optimiser),
+        Task::Product => irreps::product(l, width, options.points, false)?,
+        Task::ChannelProduct => irreps::product(l, width, options.points, true)?,
+        Task::Harmonics => irreps::harmonics(l, options.points, false)?,
+        Task::HarmonicsGradient => irreps::harmonics(l, options.points, true)?,
         Task::Disco | Task::Attention => {
             let grid = config.grid().clone();
             let cutoff = options.cutoff * PI / (config.grid().rings()?.len() - 1) as f64;

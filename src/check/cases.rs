@@ -2,15 +2,18 @@
 //! variants that need the most registers.
 //!
 //! The check of a device runs them in f32 and f64, and the test suite's sweep in f16. The
-//! `roofline` benchmark compiles for CUDA whatever they launch. So a new kernel needs a case here,
-//! and nowhere else.
+//! `roofline` benchmark compiles for CUDA whatever they launch. So a new kernel needs a case in this
+//! list, and nowhere else.
 
 use burn::tensor::{DType, Tensor};
 
-use super::trial::{Call, Trial};
+use super::{
+    case::{Case, LAYER, LINEAR, flat},
+    irreps_cases,
+    trial::Trial,
+};
 use crate::{
-    ComplexTensor, Error, Grid, Method, PointsConfig, Rotation, ShtConfig, WaveletConfig,
-    WignerConfig, layout,
+    Grid, Method, PointsConfig, Rotation, ShtConfig, WaveletConfig, WignerConfig, layout,
     nn::{
         AreaNormConfig, BilinearConfig, ComplexConvConfig, CrpsLossConfig, DiscoBasis,
         DiscoConvConfig, Precision, Reach, ScatteringConfig, SfnoBlockConfig, SfnoConfig,
@@ -20,63 +23,30 @@ use crate::{
     ops,
 };
 
-/// The bound in f32 on a linear op, and on a layer, which chains several.
-const LINEAR: f64 = 5e-6;
-const LAYER: f64 = 1e-5;
 /// The bounds on layers that round their operands, which are a few times the rounding of one.
 const TF32: f64 = 3e-3;
 const BF16: f64 = 3e-2;
 
-/// One public call, at a size that fills no tile or workgroup evenly.
-pub struct Case {
-    /// The kernel that the case is for.
-    pub kernel: &'static str,
-    /// The work, in words.
-    pub work: &'static str,
-    /// The most relative error that is allowed in f32.
-    pub bound_in_f32: f64,
-    /// The call itself.
-    pub call: Call,
-}
-
-impl Case {
-    pub(super) fn new(
-        [kernel, work]: [&'static str; 2],
-        bound_in_f32: f64,
-        call: impl Fn(&mut Trial) -> Result<Tensor<1>, Error> + Send + Sync + 'static,
-    ) -> Self {
-        Self { kernel, work, bound_in_f32, call: Box::new(call) }
-    }
-
-    /// The analysis of a batch of real fields, or of complex ones if there is a spin.
-    fn analysis(
-        names: [&'static str; 2],
-        config: ShtConfig,
-        spin: Option<i32>,
-        batch: usize,
-    ) -> Self {
-        Self::new(names, LINEAR, move |trial| {
-            let [rows, columns] = config.grid().shape();
-            let shape = [batch, rows, columns];
-            Ok(flat(match spin {
-                None => config.init_real(&trial.device)?.forward(trial.real(shape)),
-                Some(spin) => config
-                    .clone()
-                    .with_spin(spin)
-                    .init(&trial.device)?
-                    .forward(trial.complex(shape)),
-            }))
-        })
-    }
-}
-
-fn flat<const D: usize>(values: ComplexTensor<D>) -> Tensor<1> {
-    values.into_interleaved().reshape([-1])
+/// The analysis of a batch of real fields, or of complex ones if there is a spin.
+fn analysis(names: [&'static str; 2], config: ShtConfig, spin: Option<i32>, batch: usize) -> Case {
+    Case::new(names, LINEAR, move |trial| {
+        let [rows, columns] = config.grid().shape();
+        let shape = [batch, rows, columns];
+        Ok(flat(match spin {
+            None => config.init_real(&trial.device)?.forward(trial.real(shape)),
+            Some(spin) => {
+                config.clone().with_spin(spin).init(&trial.device)?.forward(trial.complex(shape))
+            }
+        }))
+    })
 }
 
 /// Every case.
 pub fn all() -> Vec<Case> {
-    [transforms(), operators(), layers(), precisions()].into_iter().flatten().collect()
+    [transforms(), operators(), layers(), irreps_cases::all(), precisions()]
+        .into_iter()
+        .flatten()
+        .collect()
 }
 
 fn transforms() -> Vec<Case> {
@@ -122,7 +92,7 @@ fn transforms() -> Vec<Case> {
         (["reorder", "NESTED, nside 8"], healpix(Grid::healpix_nested(8)), None, 2),
         (["matrix product", "Method::Precompute, L = 21"], stored, None, 3),
     ];
-    cases.map(|(names, config, spin, batch)| Case::analysis(names, config, spin, batch)).into()
+    cases.map(|(names, config, spin, batch)| analysis(names, config, spin, batch)).into()
 }
 
 fn operators() -> Vec<Case> {

@@ -6,7 +6,9 @@
 //!
 //! Depends on `nn` and the layers below.
 
+mod case;
 pub(crate) mod cases;
+mod irreps_cases;
 #[cfg(all(test, gpu))]
 mod padded_rows;
 mod report;

@@ -8,7 +8,8 @@ use std::{
 use burn::tensor::{DType, Device};
 
 use super::{
-    cases::{self, Case},
+    case::Case,
+    cases,
     report::{DeviceReport, KernelReport},
     trial::Trial,
 };

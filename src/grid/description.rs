@@ -159,6 +159,18 @@ impl Grid {
         })
     }
 
+    /// The unit vector `[x, y, z]` of every sample, in the row-major order of a field. The north pole is z,
+    /// and φ = 0 is towards x.
+    ///
+    /// # Errors
+    /// If the grid is invalid.
+    pub fn vectors(&self) -> Result<Vec<[f64; 3]>, Error> {
+        let vector = |[theta, phi]: [f64; 2]| {
+            [theta.sin() * phi.cos(), theta.sin() * phi.sin(), theta.cos()]
+        };
+        Ok(self.coordinates()?.into_iter().map(vector).collect())
+    }
+
     /// The quadrature weight of every sample in steradians, in the row-major order of a field.
     ///
     /// On an exact grid, Σ weight · f is the integral of any f within its band-limit.

@@ -1,4 +1,4 @@
-//! Burn modules for spherical CNNs and neural operators. Depends on `wavelets`, `spectral` and the layers below.
+//! Burn modules for spherical CNNs and neural operators. Depends on `wavelets`, `irreps`, `spectral` and the layers below.
 //!
 //! | signal | tensor | layers |
 //! |---|---|---|
@@ -6,6 +6,8 @@
 //! | the same, with local filters | the same | [`DiscoConv`], [`SphereAttention`], [`Bilinear`], [`Pool`], [`PositionEmbedding`] |
 //! | with spin | complex `[batch, spins, channels, rows, columns]` | [`SpinConv`], [`SpinRelu`], [`SpinNorm`] |
 //! | real, on SO(3) | `[batch, channels, γ, rows, columns]` | [`So3Lift`], [`So3Conv`] |
+//! | a real signal's coefficients | complex `[batch, channels, L, L]` | [`SelfProduct`] |
+//! | features of [`Irreps`](crate::irreps::Irreps) | `[.., dimension]` | [`TensorProduct`], [`IrrepsLinear`], [`IrrepsNorm`], [`Gate`] |
 //!
 //! [`AreaNorm`], [`AreaBatchNorm`], [`AreaMean`] and [`AreaLoss`] take real signals on the sphere or on SO(3).
 //! [`CrpsLoss`], [`SpectralCrpsLoss`], [`AmseLoss`], [`ForecastScores`] and [`SphereNoise`] serve forecasts.
@@ -46,6 +48,7 @@ mod display;
 mod embedding;
 mod embedding_tables;
 mod ensemble;
+mod irreps;
 mod jet;
 mod local;
 mod loss;
@@ -77,6 +80,11 @@ pub use self::{
     disco::{DiscoBasis, DiscoConv, DiscoConvConfig, DiscoNormalisation},
     embedding::{Embedding, PositionEmbedding, PositionEmbeddingConfig},
     ensemble::{CrpsLoss, CrpsLossConfig, SpectralCrpsLoss, SpectralCrpsLossConfig},
+    irreps::{
+        DegreePairs, Gate, GateConfig, IrrepsLinear, IrrepsLinearConfig, IrrepsNorm,
+        IrrepsNormConfig, ProductPath, SelfProduct, SelfProductConfig, TensorProduct,
+        TensorProductConfig,
+    },
     jet::{Jet, uniform_points},
     loss::{AreaLoss, AreaLossConfig, Penalty, SpectralLoss, SpectralLossConfig},
     mlp::{Mlp, MlpConfig},
@@ -95,4 +103,4 @@ pub use self::{
     spin_pointwise::{SpinNorm, SpinNormConfig, SpinRelu, SpinReluConfig},
     weights::DegreeWeights,
 };
-pub use crate::ops::Precision;
+pub use crate::ops::{Connection, Precision};

@@ -8,7 +8,7 @@ use std::f64::consts::{LN_2, TAU};
 use burn::tensor::{DType, Tensor};
 
 use crate::{
-    ops::runtime::{Cpu, Place, Recording},
+    ops::runtime::{Cpu, Place, Recording, cast},
     util::TAU_REST,
 };
 
@@ -159,4 +159,25 @@ pub(crate) fn root<const D: usize>(x: Tensor<D>) -> Tensor<D> {
         let is_zero = value.clone().equal_elem(0.0);
         inputs.set(slot, || gradient * (value.clone().recip() * 0.5).mask_fill(is_zero, 0.0));
     })
+}
+
+/// The angle of the point (x, y) from the x axis, from −π to π, and 0 at the origin. It is differentiable.
+///
+/// A first guess in f32 needs to be only roughly right. Turning the point back by that guess leaves a small
+/// angle, whose series is short.
+pub(crate) fn arctangent<const D: usize>(y: Tensor<D>, x: Tensor<D>) -> Tensor<D> {
+    let size = x.clone().without_autodiff().abs() + y.clone().without_autodiff().abs();
+    let is_origin = size.clone().equal_elem(0.0);
+    let size = size.mask_fill(is_origin.clone(), 1.0);
+    let x = (x / size.clone()).mask_fill(is_origin, 1.0);
+    let y = y / size;
+
+    // A shader's own function need not be defined on the y axis, so the guess is taken beside it.
+    let [rough_x, rough_y] = [&x, &y].map(|part| cast(part.clone().without_autodiff(), DType::F32));
+    let rough_x = rough_x.clone().mask_fill(rough_x.abs().lower_elem(1e-6), 1e-6);
+    let guess = cast(rough_y.atan2(rough_x), x.dtype());
+    let [cos, sin] = unit_phase(guess.clone());
+    let slope = (y.clone() * cos.clone() - x.clone() * sin.clone()) / (x * cos + y * sin);
+    let square = slope.clone() * slope.clone();
+    slope * ((square.clone() * 0.2 - 1.0 / 3.0) * square + 1.0) + guess
 }

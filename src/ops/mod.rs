@@ -40,6 +40,7 @@ mod phase_table;
 mod pointwise;
 mod product;
 mod range;
+mod real_harmonics;
 mod reorder;
 mod resample;
 mod rotation;
@@ -50,6 +51,7 @@ mod steering;
 #[cfg(gpu)]
 mod stored_theta;
 mod sums;
+mod tensor_product;
 mod tensor_theta;
 #[cfg(test)]
 mod tests;
@@ -69,7 +71,8 @@ pub(crate) use self::{
     crps::crps,
     degrees::{DegreeFactors, Mask, Triangle},
     formula::{
-        ColumnMap, Columns, Operand, Program, add, elementwise, in_columns, linear_combination,
+        ColumnMap, Columns, Operand, Program, add, by_rows, elementwise, in_columns,
+        linear_combination,
     },
     fourier::{Fourier, RowFactor, Samples, WeightedFourier},
     gamma_series::GammaSeries,
@@ -95,7 +98,8 @@ pub(crate) use self::{
     },
     pointwise::{Operands as PointwiseOperands, PointwiseMap},
     product::matmul,
-    range::{Shrunk, magnitude},
+    range::{Shrunk, magnitude, unit_rows},
+    real_harmonics::{Harmonics, HarmonicsOp},
     reorder::{Permutation, Reorder},
     resample::{Quadrature, ThetaResample},
     rotation::{Turns, rotate_on_cpu},
@@ -122,6 +126,7 @@ pub(crate) use self::{
     sparse::{Sparse, sparse_product},
     steering::{Steering, cpu::PhaseSum},
     sums::{broadcast, broadcast_to, integral::Integral, long_sum},
+    tensor_product::{Block, Coupling, Path, SparseProduct},
     tensor_theta::{TensorTheta, precompute_floats},
     theta::ThetaSpec,
     wigner_delta::WignerDelta,
@@ -130,6 +135,7 @@ pub use self::{
     formula::Term,
     mixed_precision::Precision,
     runtime::{cpu::settings::CpuSettings, presence::find_device},
+    tensor_product::Connection,
 };
 #[cfg(feature = "remote")]
 pub(crate) use self::{

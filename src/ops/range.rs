@@ -6,7 +6,10 @@
 
 use burn::tensor::Tensor;
 
-use crate::ops::runtime::{Cpu, HostInput, with_float};
+use crate::ops::{
+    elementary::root,
+    runtime::{Cpu, HostInput, with_float},
+};
 
 /// Up to this size, the squares of a norm and the powers in its gradient stay well within f32.
 const SAFE_SIZE: f64 = 1e9;
@@ -58,4 +61,15 @@ fn is_known_to_be_safe<const D: usize>(x: &Tensor<D>) -> bool {
         let is_large = |value: &T| value.abs() > SAFE_SIZE as T;
         on_host.values::<T>().iter().filter(|value| is_large(value)).count() == 0
     })
+}
+
+/// Scales each row of a tensor in f32 or f64 to a length of 1. A row of zeros stays zero, with no gradient.
+pub(crate) fn unit_rows(rows: Tensor<2>) -> Tensor<2> {
+    let divisor = magnitude(&rows, [1]);
+    let rows = rows / divisor;
+    let squares = (rows.clone() * rows.clone()).sum_dim(1);
+    let is_zero = squares.clone().equal_elem(0.0);
+    let lengths = root(squares.mask_fill(is_zero.clone(), 1.0));
+    let factors = lengths.ones_like().mask_fill(is_zero, 0.0);
+    rows * factors / lengths
 }

@@ -3,8 +3,9 @@
 //! SIMD lanes hold [`ORDERS`] neighbouring orders m, and registers hold [`PAIRS`] rings. The lanes
 //! step through the degrees together, and each joins at max(|m|, n). Depends on `grid`; uses no tensors.
 //!
-//! The paper's recursion, over order, is in [`order`].
+//! The paper's recursion, over order, is in [`order`], and that of Clebsch–Gordan coefficients in [`coupling`].
 
+pub(crate) mod coupling;
 mod dense;
 mod forms;
 mod lanes;

@@ -27,7 +27,10 @@ impl<K: FieldKind> Sht<K> {
         self.resize_unchecked(coefficients)
     }
 
-    fn resize_unchecked<const D: usize>(&self, coefficients: ComplexTensor<D>) -> ComplexTensor<D> {
+    pub(super) fn resize_unchecked<const D: usize>(
+        &self,
+        coefficients: ComplexTensor<D>,
+    ) -> ComplexTensor<D> {
         let mut shape = coefficients.dims();
         let [degrees, columns] = self.coefficient_shape();
         (shape[D - 2], shape[D - 1]) = (degrees, 2 * columns);

@@ -8,6 +8,10 @@ use std::{fmt, sync::Arc};
 
 use burn::tensor::{DType, Device, Tensor};
 
+use super::{
+    generators::{generators, with_tangents},
+    rotation_batch::RotationBatch,
+};
 use crate::{
     ComplexTensor, Error,
     error::check_range,
@@ -98,9 +102,72 @@ impl Rotation {
         self.turn(coefficients, angles, true)
     }
 
+    /// Rotates `[count, .., L, 2L−1]` coefficients, each item by its own rotation of a batch.
+    ///
+    /// A count of 1 on either side is repeated. Unlike the angles of a matrix, the batch has a gradient at
+    /// every rotation, the identity included.
+    ///
+    /// # Panics
+    /// If a shape is wrong, or its first axis does not fit the count.
+    #[track_caller]
+    pub fn rotate_by<const D: usize>(
+        &self,
+        coefficients: ComplexTensor<D>,
+        rotations: &RotationBatch,
+    ) -> ComplexTensor<D> {
+        self.turn_by(coefficients, rotations, false)
+    }
+
+    /// Rotates a real field's `[count, .., L, L]` coefficients, as [`rotate_by`](Self::rotate_by) does.
+    #[track_caller]
+    pub fn rotate_real_by<const D: usize>(
+        &self,
+        coefficients: ComplexTensor<D>,
+        rotations: &RotationBatch,
+    ) -> ComplexTensor<D> {
+        self.turn_by(coefficients, rotations, true)
+    }
+
     /// L: degrees run over 0 ≤ ℓ < L.
     pub fn band_limit(&self) -> usize {
         self.band_limit
+    }
+
+    /// The value comes from the rotations' Euler angles. The gradient does not pass through those, but
+    /// through a further rotation of size zero.
+    #[track_caller]
+    fn turn_by<const D: usize>(
+        &self,
+        coefficients: ComplexTensor<D>,
+        rotations: &RotationBatch,
+        real: bool,
+    ) -> ComplexTensor<D> {
+        let l = self.band_limit;
+        let found = coefficients.dims();
+        check_shape("coefficients", &[l, if real { l } else { 2 * l - 1 }], &found, self);
+        let shape = rotations.result_shape(found, 2);
+        if shape.contains(&0) {
+            let floats =
+                std::array::from_fn(|axis| shape[axis] * if axis == D - 1 { 2 } else { 1 });
+            let empty = ops::reshape_empty(coefficients.into_interleaved(), floats);
+            return ComplexTensor::from_interleaved(empty);
+        }
+        let count = rotations.count();
+        coefficients.in_full_precision(|coefficients| {
+            let turned = match count {
+                1 => self.turn(coefficients, rotations.angles().squeeze_dim::<1>(0), real),
+                _ => self.turn(coefficients, rotations.angles(), real),
+            };
+            let Some(tangents) = rotations.tangents() else { return turned };
+            let by_rotation =
+                |x: ComplexTensor<D>| x.into_interleaved().reshape([count as i64, 1, 1, -1]);
+            let slopes = generators(turned.clone(), real).map(by_rotation);
+            let floats = turned.into_interleaved();
+            let float_shape = floats.dims();
+            let values = floats.reshape([count as i64, 1, 1, -1]);
+            let turned = with_tangents(values, slopes, tangents, [count, 1, 1, 1]);
+            ComplexTensor::from_interleaved(turned.reshape(float_shape))
+        })
     }
 
     #[track_caller]

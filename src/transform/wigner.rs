@@ -207,6 +207,33 @@ impl<K: FieldKind> Wigner<K> {
         &self.plan.spec.grid
     }
 
+    /// The rotation Z(α) Y(β) Z(γ) of every sample, as the rows of its matrix. They are in the row-major order
+    /// of a signal.
+    pub fn sample_matrices(&self) -> Vec<[[f64; 3]; 3]> {
+        let angles = self.field_shape()[0];
+        let places = self.grid().coordinates().expect("a plan's grid is valid");
+        let matrix = |[beta, alpha]: [f64; 2], gamma: f64| {
+            // Y(β) and then Z(α) take x, y and z to these three directions.
+            let south = [beta.cos() * alpha.cos(), beta.cos() * alpha.sin(), -beta.sin()];
+            let east = [-alpha.sin(), alpha.cos(), 0.0];
+            let up = [beta.sin() * alpha.cos(), beta.sin() * alpha.sin(), beta.cos()];
+            let (sin, cos) = gamma.sin_cos();
+            [0, 1, 2].map(|row| {
+                [cos * south[row] + sin * east[row], cos * east[row] - sin * south[row], up[row]]
+            })
+        };
+        let gammas = (0..angles).map(|plane| 2.0 * PI * plane as f64 / angles as f64);
+        gammas.flat_map(|gamma| places.iter().map(move |&place| matrix(place, gamma))).collect()
+    }
+
+    /// The quadrature weight of every sample, in the row-major order of a signal. They sum to 8π².
+    pub fn sample_weights(&self) -> Vec<f64> {
+        let angles = self.field_shape()[0];
+        let areas = self.grid().weights().expect("a plan's grid is valid");
+        let plane: Vec<f64> = areas.iter().map(|area| area * 2.0 * PI / angles as f64).collect();
+        plane.repeat(angles)
+    }
+
     /// L: degrees run over 0 ≤ ℓ < L.
     pub fn band_limit(&self) -> usize {
         self.plan.spec.theta.band_limit

@@ -18,6 +18,10 @@ pub(crate) const ITERATIONS: usize = 1_000;
 pub(crate) const SHARDS: usize = 1_024;
 /// Far past any trained layer, and low enough that products of two counts cannot overflow.
 pub(crate) const CHANNELS: usize = 1 << 20;
+/// Keeps the loop of a GPU's thread over the degrees of a real harmonic within what every driver runs.
+pub(crate) const HARMONICS: usize = 16_384;
+/// Far past the blocks of any list of irreps, which has about one for each path of a tensor product.
+pub(crate) const IRREP_BLOCKS: usize = 16_384;
 /// Far past any use of wavelets, each scale of which has plans of its own.
 pub(crate) const SCALES: usize = 1_024;
 /// Keeps every index into one field's scattering covariances, and their sums, within 32 signed bits.

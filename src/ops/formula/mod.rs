@@ -126,6 +126,23 @@ pub(crate) fn elementwise<const D: usize, const INPUTS: usize, const OUTPUTS: us
     Program::of(formula).apply(inputs.map(Operand::real).into(), [1; OUTPUTS])
 }
 
+/// Applies a formula to each row of some narrow matrices in f32 or f64, such as vectors or quaternions. It
+/// gets a term for each column of each matrix in turn, and gives one for each column of the result. A matrix
+/// of one row is repeated.
+pub(crate) fn by_rows<const INPUTS: usize, const OUTPUTS: usize>(
+    matrices: [Tensor<2>; INPUTS],
+    formula: impl for<'a> FnOnce(&[Term<'a>]) -> [Term<'a>; OUTPUTS],
+) -> Tensor<2> {
+    if let Some(empty) = matrices.iter().find(|matrix| matrix.dims()[0] == 0) {
+        return reshape_empty(empty.clone(), [0, OUTPUTS]);
+    }
+    // Each column becomes a row, along which the formula's passes run.
+    let columns = |matrix: Tensor<2>| matrix.swap_dims(0, 1).split(1, 0);
+    let operands: Vec<_> = matrices.into_iter().flat_map(columns).map(Operand::real).collect();
+    let program = Program::of_many(operands.len(), |terms| formula(&terms).into());
+    Tensor::cat(program.apply_to_many(operands), 0).swap_dims(0, 1)
+}
+
 /// The sum of two tensors. If they are alike, its backward pass saves and computes nothing.
 #[track_caller]
 pub(crate) fn add<const D: usize>(first: Tensor<D>, second: Tensor<D>) -> Tensor<D> {

@@ -4,6 +4,7 @@ mod formula;
 mod fused;
 #[cfg(gpu)]
 mod gpu;
+mod irreps;
 mod neighbours;
 #[cfg(gpu)]
 pub(super) mod padding;

@@ -91,6 +91,7 @@ impl Setting {
         };
         cases.extend(self.pooling());
         cases.extend(jets());
+        cases.extend(super::irreps::cases());
         cases
     }
 

@@ -4,6 +4,7 @@
 
 mod cases;
 mod extremes;
+mod irreps;
 mod layers;
 mod measure;
 mod operands;

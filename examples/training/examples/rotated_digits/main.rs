@@ -6,6 +6,7 @@
 
 mod digits;
 mod models;
+mod products;
 mod projection;
 #[path = "../../../support/mod.rs"]
 mod support;
@@ -15,16 +16,18 @@ use std::{f64::consts::PI, path::PathBuf, process::ExitCode, time::Instant};
 use burn::{
     module::Module,
     nn::loss::CrossEntropyLossConfig,
-    optim::{AdamWConfig, GradientsParams},
+    optim::GradientsParams,
     tensor::{Device, Int, Tensor, TensorData},
 };
 use burn_harmonics::{
     Grid,
+    optim::AdamWConfig,
     plot::{LinePlot, MapPlot},
 };
-use clap::Parser;
+use clap::{Parser, ValueEnum};
 use digits::Digit;
 use models::{Classifier, Planar, Spherical};
+use products::Products;
 use projection::{Canvas, Turn, UPRIGHT, random_turn};
 use rand::{SeedableRng, rngs::StdRng, seq::SliceRandom};
 use support::{Outcome, Target, progress};
@@ -41,9 +44,12 @@ struct Options {
     /// A CSV, gzipped or not, with 784 pixels and then a label in each row. The default is MNIST.
     #[arg(long, value_name = "FILE")]
     data: Option<PathBuf>,
-    /// Passes over the training digits.
-    #[arg(long, default_value_t = 10, value_parser = clap::value_parser!(u16).range(1..))]
-    epochs: u16,
+    /// The spherical model, which is trained beside a planar one.
+    #[arg(long, default_value = "convolutions")]
+    model: ModelName,
+    /// Passes over the training digits. The default is 10, or 20 for the model of products.
+    #[arg(long, value_parser = clap::value_parser!(u16).range(1..))]
+    epochs: Option<u16>,
     /// Chooses the first weights, the order of the digits and the rotations.
     #[arg(long, default_value_t = 1)]
     seed: u64,
@@ -52,6 +58,14 @@ struct Options {
     validate: bool,
     #[command(flatten)]
     target: Target,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum ModelName {
+    /// Convolutions on SO(3), with ReLU on a grid.
+    Convolutions,
+    /// Tensor products of coefficients, which are equivariant to rounding.
+    Products,
 }
 
 struct Sample {
@@ -84,12 +98,12 @@ fn train<M: Classifier>(
     options: &Options,
 ) -> (M, Vec<f64>) {
     let device = model.devices()[0].clone().autodiff();
-    let epochs = usize::from(options.epochs);
+    let epochs = options.epochs.map_or(M::RECIPE.epochs, usize::from);
     let mut order = Vec::from_iter(samples);
     let mut rng = StdRng::seed_from_u64(options.seed);
     let criterion = CrossEntropyLossConfig::new().with_smoothing(Some(0.1)).init(&device);
     let size = BATCH.min(samples.len());
-    let mut optimiser = AdamWConfig::new().with_weight_decay(0.05).init();
+    let mut optimiser = AdamWConfig::new().with_weight_decay(M::RECIPE.weight_decay).init();
     let per_epoch = samples.len() / size;
     let mut losses = vec![0.0; epochs];
     let bar = progress(name, epochs * per_epoch);
@@ -101,7 +115,8 @@ fn train<M: Classifier>(
             let loss = criterion.forward(model.logits(images), labels);
             let gradients = GradientsParams::from_grads(loss.backward(), &model);
             let done = (epoch * per_epoch + index) as f64 / (epochs * per_epoch) as f64;
-            model = optimiser.step(0.01 * (1.0 + (PI * done).cos()) / 2.0, model, gradients);
+            model =
+                optimiser.step(M::RECIPE.rate * (1.0 + (PI * done).cos()) / 2.0, model, gradients);
             *mean += loss.into_scalar::<f64>() / per_epoch as f64;
             bar.inc(1);
         }
@@ -144,6 +159,14 @@ fn drift(model: &impl Classifier, tests: &[Vec<Sample>; 2]) -> f64 {
     norm(rotated - upright.clone()) / norm(upright)
 }
 
+/// Scores and saves a trained spherical model, and gives its predictions for the rotated digits.
+fn report(model: impl Classifier, tests: &[Vec<Sample>; 2]) -> Outcome<Vec<i64>> {
+    let answers = score("", &model, tests)?;
+    println!("A rotation moves the logits by {:.1}% of their size.", 100.0 * drift(&model, tests));
+    model.save_file("rotated_digits.bpk")?;
+    Ok(answers)
+}
+
 fn run(options: Options) -> Outcome {
     let all = match &options.data {
         Some(path) => digits::csv(path)?,
@@ -174,12 +197,21 @@ fn run(options: Options) -> Outcome {
 
     let device = options.target.open().autodiff();
     device.seed(options.seed);
-    let (spherical, losses) =
-        train("spherical", Spherical::new(&grid, &device)?, &training, &options);
-    let answers = score("", &spherical, &tests)?;
-    let moved = drift(&spherical, &tests);
-    println!("A rotation moves the logits by {:.1}% of their size.", 100.0 * moved);
-    spherical.save_file("rotated_digits.bpk")?;
+    let (answers, losses) = match options.model {
+        ModelName::Convolutions => {
+            let (model, losses) =
+                train("spherical", Spherical::new(&grid, &device)?, &training, &options);
+            (report(model, &tests)?, losses)
+        }
+        ModelName::Products => {
+            let (model, losses) =
+                train("spherical", Products::new(&grid, &device)?, &training, &options);
+            let (images, _) = tensors(&Vec::from_iter(&tests[0]), &model.devices()[0]);
+            let moved = model.exact_drift(images)?;
+            println!("Rotating the input's coefficients moves no logit by more than {moved:.1e}.");
+            (report(model, &tests)?, losses)
+        }
+    };
     let (planar, planar_losses) = train("planar", Planar::new(&device), &training, &options);
     let planar_answers = score("planar ", &planar, &tests)?;
 

@@ -47,8 +47,18 @@ impl Layer {
     }
 }
 
+/// How a model is trained.
+pub struct Recipe {
+    pub epochs: usize,
+    /// The first learning rate, from which it falls along a cosine.
+    pub rate: f64,
+    pub weight_decay: f32,
+}
+
 /// From `[batch, 1, rows, columns]` to the logits of the ten digits.
 pub trait Classifier: Module {
+    const RECIPE: Recipe = Recipe { epochs: 10, rate: 0.01, weight_decay: 0.05 };
+
     fn logits(&self, images: Tensor<4>) -> Tensor<2>;
 }
 

@@ -38,10 +38,7 @@ pub struct Canvas(Vec<[f64; 3]>);
 
 impl Canvas {
     pub fn new(grid: &Grid) -> Result<Self, Error> {
-        let vector = |[theta, phi]: [f64; 2]| {
-            [theta.sin() * phi.cos(), theta.sin() * phi.sin(), theta.cos()]
-        };
-        Ok(Self(grid.coordinates()?.into_iter().map(vector).collect()))
+        grid.vectors().map(Self)
     }
 
     /// The stereographic projection of a digit, interpolated between its pixels.

@@ -8,6 +8,7 @@ mod float;
 mod kernel;
 pub(crate) mod matrix;
 pub(crate) mod memory;
+pub(crate) mod packs;
 pub(crate) mod parts;
 pub(crate) mod pool;
 pub(crate) mod settings;

@@ -84,18 +84,26 @@ pub(crate) fn instruction_set() -> &'static str {
 /// which the compiler may leave out of line. It then has only the instructions that every processor has.
 #[inline(always)]
 pub(crate) fn vectorised(arch: Arch, work: impl FnOnce()) {
-    struct Inlined<F>(F);
-
-    impl<F: FnOnce()> WithSimd for Inlined<F> {
-        type Output = ();
-
-        #[inline(always)]
-        fn with_simd<S: Simd>(self, _: S) {
-            (self.0)();
-        }
-    }
-
     arch.dispatch(Inlined(work));
+}
+
+/// Runs `work`, which must be marked `#[inline(always)]`, as a function of its own with the instructions of `simd`.
+///
+/// A kernel is otherwise one function with every step inlined, which can take minutes to compile.
+#[inline(never)]
+pub(crate) fn out_of_line<S: Simd>(simd: S, work: impl FnOnce()) {
+    simd.vectorize(Inlined(work));
+}
+
+struct Inlined<F>(F);
+
+impl<F: FnOnce()> WithSimd for Inlined<F> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) {
+        (self.0)();
+    }
 }
 
 /// How many values of `T` fill one register.
