@@ -20,7 +20,7 @@ ROOT = Path(__file__).resolve().parent.parent
 # Its own folder, since build scripts watch RUSTC_BOOTSTRAP and would start other builds afresh.
 TARGET = Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target")) / "api"
 RELEASES = {"0.1.0": "21f1f8f", "0.2.0": "2907869"}
-FEATURES = {"io", "plot", "remote", "torch"}
+FEATURES = {"dataset", "io", "plot", "remote", "torch", "zarr"}
 
 
 def rustdoc(manifest: Path) -> Any:

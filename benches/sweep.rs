@@ -2,6 +2,8 @@
 
 #[path = "../tests/suite/sweep/cases.rs"]
 mod cases;
+#[path = "../tests/suite/sweep/irreps.rs"]
+mod irreps;
 #[path = "../tests/suite/sweep/layers.rs"]
 mod layers;
 #[path = "../tests/suite/sweep/measure.rs"]

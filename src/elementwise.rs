@@ -21,7 +21,8 @@
 //! assert_eq!(u.grad(&gradients).unwrap().max().into_scalar::<f32>(), 5.0);
 //! ```
 //!
-//! The other functions here are the usual activations and the residual sum, as such formulas.
+//! The other functions here are the usual activations and the residual sum, as such formulas, and the sum that
+//! ends a loss.
 
 use burn::tensor::Tensor;
 
@@ -73,6 +74,17 @@ pub fn map<const D: usize>(
 #[track_caller]
 pub fn add<const D: usize>(first: Tensor<D>, second: Tensor<D>) -> Tensor<D> {
     ops::add(first, second)
+}
+
+/// The sum of all elements, as `[1]`.
+///
+/// Burn's own `sum` runs on one thread of the CPU, and its backward pass takes fresh memory. This one runs on
+/// all threads, and keeps its accuracy however many elements there are.
+pub fn sum<const D: usize>(input: Tensor<D>) -> Tensor<1> {
+    match input.shape().num_elements() {
+        0 => ops::zeros_from(input, [1]),
+        count => ops::long_sum(ops::reshape(input, [count]), 0),
+    }
 }
 
 /// [`Term::relu`] of every element.

@@ -186,6 +186,16 @@ pub enum Error {
         reason: String,
     },
 
+    /// An axis of a data set has no dates, or lacks one.
+    #[error("the axis {axis:?} cannot give dates: {reason}")]
+    #[non_exhaustive]
+    InvalidTime {
+        /// The name of the axis.
+        axis: String,
+        /// What is wrong with its unit, its calendar or the date.
+        reason: String,
+    },
+
     /// A matrix that should be a rotation is none.
     #[error("matrix {index} is no rotation: {reason}")]
     #[non_exhaustive]

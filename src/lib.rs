@@ -12,7 +12,7 @@
 //! the rest of a model fast on the CPU. [`dynamics`] has time steppers and gradients through long runs, and [`atmosphere`] a
 //! differentiable dynamical core. [`Sht::sharded`] spreads a transform over several
 //! devices, and [`DeviceCheck`] tests one. The features `io`, `plot`, `remote` and `torch` add files, pictures, servers and
-//! the models of torch-harmonics.
+//! the models of torch-harmonics. `zarr` adds Zarr stores, and `dataset` lets Burn's data loader read them.
 //!
 //! ```
 //! use burn::tensor::{Device, Distribution, Tensor};
@@ -123,6 +123,7 @@ pub mod __private {
 #[cfg(doctest)]
 #[doc = include_str!("../docs/atmosphere.md")]
 #[doc = include_str!("../docs/calculus.md")]
+#[doc = include_str!("../docs/datasets.md")]
 #[doc = include_str!("../docs/devices.md")]
 #[doc = include_str!("../docs/equivariant.md")]
 #[doc = include_str!("../docs/layers.md")]

@@ -102,7 +102,8 @@ class Case:
 
     @property
     def grid_name(self) -> str:
-        return "HEALPix" if self.grid == "healpix" else self.grid.upper()
+        names = {"healpix": "HEALPix", "octahedral": f"O{self.band_limit}"}
+        return names.get(self.grid, self.grid.upper())
 
     def describe_task(self) -> str:
         if self.task in ATMOSPHERE:
@@ -266,6 +267,7 @@ CASES = [
     Case("ducc0", "mwss", 720, awkward=True),
     Case("ducc0", "dh", 333, 2, awkward=True),
     Case("ducc0", "healpix", 600, 2, awkward=True),
+    *(Case("ducc0", "octahedral", size, batch=16, awkward=True) for size in [96, 320]),
     Case("SHTns", "gl", 256),
     Case("SHTns", "gl", 1024),
     Case("SHTns", "gl", 480, awkward=True),

@@ -58,12 +58,11 @@ def jax_product(case: Case, is_sparse: bool) -> Work:
         return jax.numpy.asarray(rng.normal(size=shape).astype(np.float32))
 
     irreps = e3nn.Irreps(features_of(case))
-    degrees = list(range(case.band_limit))
+    degrees = e3nn.Irreps.spherical_harmonics(case.band_limit - 1)
     first = normal(case.points, irreps.dim)
     second = e3nn.spherical_harmonics(degrees, normal(case.points, 3), True)
     is_full = case.task == "product"
-    kept = [irrep for _, irrep in irreps] if is_full else e3nn.Irrep.iterator(degrees[-1])
-    kept = list(kept)
+    kept = [irrep for _, irrep in irreps] if is_full else list(e3nn.Irrep.iterator(degrees.lmax))
 
     def coupled(x: Any, y: Any) -> Any:
         with_irreps = e3nn.IrrepsArray(irreps, x), e3nn.IrrepsArray(second.irreps, y)

@@ -171,6 +171,18 @@ def healpix_modes(nside: int) -> list[dict[str, Any]]:
     return [rings | {"theta_interpol": interpolates} for interpolates in [False, True]]
 
 
+def octahedral_rings(size: int) -> tuple[dict[str, Any], Any]:
+    """ducc0's arguments for an octahedral grid, and the weight of each sample."""
+    import ducc0
+
+    half = 20 + 4 * np.arange(size, dtype=np.uint64)
+    lengths = np.concatenate([half, half[::-1]])
+    rings = {"theta": ducc0.misc.GL_thetas(2 * size), "nphi": lengths, "phi0": np.zeros(2 * size)}
+    rings["ringstart"] = np.cumsum(lengths) - lengths
+    weights = ducc0.misc.GL_weights(2 * size, 1) / lengths
+    return rings, np.repeat(weights, lengths.astype(int))
+
+
 def ducc0_polarisation(case: Case, grid: dict[str, Any]) -> Work:
     """Q and U to their modes, and back."""
     import ducc0

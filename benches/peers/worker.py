@@ -34,6 +34,15 @@ def ducc0_modes(case: Case) -> list[Work]:
     # A complex field with spin is two real maps there.
     alm = noise(1 if case.spin is None else 2, size * (size + 1) // 2)
     common = {"spin": case.spin or 0, "lmax": size - 1, "nthreads": THREADS}
+    if case.grid == "octahedral":
+        # It is spared the product with the weights.
+        options = common | whole_tasks.octahedral_rings(size)[0]
+        batch = noise(case.batch, *alm.shape)
+
+        def there_and_back(alm: Any) -> object:
+            return sht.adjoint_synthesis(map=sht.synthesis(alm=alm, **options), **options)
+
+        return [lambda: there_and_back(batch), lambda: [there_and_back(alm) for alm in batch]]
     if case.grid == "healpix":
 
         def on_rings(options: dict[str, Any]) -> Work:

@@ -20,7 +20,7 @@ fn leaf(values: &Tensor<2>) -> Tensor<2> {
 }
 
 fn backward(output: Tensor<2>) {
-    black_box(elementwise::map(output, |x| x.square()).sum().backward());
+    black_box(elementwise::sum(elementwise::map(output, |x| x.square())).backward());
 }
 
 /// A product of features with the harmonics of some vectors, which are found beforehand.

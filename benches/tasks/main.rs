@@ -1,5 +1,6 @@
 //! Times one whole task of a user on the CPU. `benches/peers` gives the same work to the peers.
 
+mod datasets;
 mod irreps;
 mod models;
 mod physics;
@@ -8,6 +9,7 @@ use std::{
     error::Error,
     f64::consts::{PI, TAU},
     hint::black_box,
+    path::PathBuf,
     time::Instant,
 };
 
@@ -55,6 +57,12 @@ struct Options {
     /// The size of an ensemble.
     #[arg(long, default_value_t = 16)]
     members: usize,
+    /// The NetCDF file or the Zarr store of an epoch.
+    #[arg(long, required_if_eq("task", "epoch"))]
+    data: Option<PathBuf>,
+    /// Also writes the data of an epoch again, under this name.
+    #[arg(long, requires = "data")]
+    copy: Option<PathBuf>,
     /// Trains with this crate's Adam, and not with Burn's.
     #[arg(long)]
     fused_adam: bool,
@@ -100,6 +108,8 @@ enum Task {
     Harmonics,
     /// The same, and backward to the vectors.
     HarmonicsGradient,
+    /// Every window of three steps of `--data`, shuffled and in batches.
+    Epoch,
     /// Forward, inverse, a sum of squares, and backward to the input.
     Step,
     /// Vorticity and divergence, and the wind again, in f64.
@@ -210,6 +220,11 @@ fn work(options: &Options) -> Outcome<Box<dyn FnMut()>> {
         Task::Atmosphere => physics::atmosphere(l - 1, width, false)?,
         Task::AtmosphereGradient => physics::atmosphere(l - 1, width, true)?,
         Task::Jet => physics::jet(width, options.points, optimiser),
+        Task::Epoch => {
+            let data = options.data.as_ref().ok_or("an epoch needs --data")?;
+            options.copy.iter().try_for_each(|copy| datasets::copy(data, copy))?;
+            datasets::epoch(data, batch)?
+        }
         Task::Product => irreps::product(l, width, options.points, false)?,
         Task::ChannelProduct => irreps::product(l, width, options.points, true)?,
         Task::Harmonics => irreps::harmonics(l, options.points, false)?,

@@ -10,7 +10,7 @@ use crate::Error;
 
 /// How far a coordinate may lie from its place, in degrees. Files round to f32, and some to two
 /// decimals. The samplings differ by a quarter of a step or more.
-fn tolerance(step: f64) -> f64 {
+pub(super) fn tolerance(step: f64) -> f64 {
     (0.02 * step).clamp(1e-4, 0.006)
 }
 

@@ -25,6 +25,8 @@ use crate::{
 /// | [`clenshaw_curtis`](Self::clenshaw_curtis) | R × C | tπ / (R−1) | min(R−1, ⌊(C+1)/2⌋) |
 /// | [`fejer`](Self::fejer) | R × C | (2t+1)π / 2R | min(R, ⌊(C+1)/2⌋) |
 /// | [`healpix`](Self::healpix) | 1 × 12·nside² | | not exact |
+/// | [`octahedral`](Self::octahedral) | 1 × 4N(N+9) | roots of P_2N | not exact |
+/// | [`reduced_gaussian`](Self::reduced_gaussian) | 1 × samples | roots of P_R | not exact |
 /// | [`from_rings`](Self::from_rings) | 1 × samples | as given | as the weights allow |
 ///
 /// A grid may have up to 65,537 rings, 131,072 samples on a ring and 2³² − 1 samples in all.
@@ -111,6 +113,28 @@ impl Grid {
         Self::new(Sampling::Healpix { nside, nested: true })
     }
 
+    /// ECMWF's octahedral grid with N rings in each hemisphere, such as O96. A field is one row that holds each
+    /// ring's samples in turn, from north to south.
+    ///
+    /// The rings at the poles have 20 samples, and each next one 4 more. The default band-limit is N, as in
+    /// ECMWF's cubic truncation.
+    pub fn octahedral(rings_in_hemisphere: usize) -> Self {
+        Self::new(Sampling::Octahedral { rings_in_hemisphere })
+    }
+
+    /// A Gaussian grid with so many samples on each ring, from north to south. That list is GRIB's `pl`.
+    ///
+    /// A field is one row that holds each ring's samples in turn. Every ring starts at φ = 0. The default
+    /// band-limit is half the rings. Analysis is exact but for the orders that a short ring aliases.
+    pub fn reduced_gaussian(ring_samples: impl IntoIterator<Item = usize>) -> Self {
+        let ring_samples: Vec<usize> = ring_samples.into_iter().collect();
+        let octahedral = Self::octahedral(ring_samples.len() / 2);
+        if octahedral.check().is_ok() && octahedral.sampling.ring_lengths() == ring_samples {
+            return octahedral;
+        }
+        Self::new(Sampling::ReducedGaussian { ring_samples: ring_samples.into() })
+    }
+
     /// Any rings, in any order. A field is one row that holds each ring's samples in turn.
     ///
     /// Analysis is the weighted sum over the samples, so it is as exact as the weights make it.
@@ -129,11 +153,16 @@ impl Grid {
         self.sampling.shape()
     }
 
-    /// The largest band-limit at which analysis is exact. `None` for HEALPix and for given rings.
+    /// The largest band-limit at which analysis is exact. `None` for HEALPix, reduced grids and given rings.
     pub fn exact_band_limit(&self) -> Option<usize> {
         let [rows, columns] = self.shape();
         let by_rows = rows.saturating_sub(self.sampling.spare_rows());
         self.sampling.is_rectangular().then(|| by_rows.min(columns.div_ceil(2)))
+    }
+
+    /// The nside, if this is HEALPix.
+    pub fn nside(&self) -> Option<usize> {
+        if let Sampling::Healpix { nside, .. } = self.sampling { Some(nside) } else { None }
     }
 
     /// The grid's rings, with the longitude offset included.
@@ -190,6 +219,16 @@ impl Grid {
             values = (0..values.len()).map(|pixel| values[nested_to_ring(nside, pixel)]).collect();
         }
         Ok(values)
+    }
+
+    /// Takes the number of a sample, counted through the rings of a checked grid, to its place in a field.
+    pub(crate) fn order_of_ring_samples(&self) -> impl Fn(usize) -> usize + use<> {
+        let mut nested = Vec::new();
+        if let Sampling::Healpix { nside, nested: true } = self.sampling {
+            nested.resize(12 * nside * nside, 0);
+            (0..nested.len()).for_each(|pixel| nested[nested_to_ring(nside, pixel)] = pixel as u32);
+        }
+        move |sample| nested.get(sample).map_or(sample, |&pixel| pixel as usize)
     }
 
     pub(crate) fn check(&self) -> Result<(), Error> {

@@ -1,8 +1,11 @@
 //! A grid found from its latitudes and longitudes.
 
+use std::f64::consts::{FRAC_PI_2, TAU};
+
 use super::{
     coordinates::{Latitudes, Longitudes},
     description::Grid,
+    listed,
 };
 use crate::{Error, error::check_range, util::limits};
 
@@ -18,6 +21,8 @@ use crate::{Error, error::check_range, util::limits};
 /// | Gaussian, or McEwen–Wiaux | [`Grid::gauss_legendre`], [`Grid::mw`] | rows |
 /// | N equal steps that lack one pole's row or both | [`Grid::from_rings`] | N/2 |
 /// | Any others that come within two steps of each pole | [`Grid::from_rings`] | not exact |
+///
+/// A reduced Gaussian grid or HEALPix has no rows and columns, and is found [from its points](Self::from_points).
 ///
 /// ```
 /// use burn::tensor::{Device, Tensor, TensorData};
@@ -45,6 +50,8 @@ pub struct LatLonGrid {
     westward: bool,
     band_limit: usize,
     is_exact: bool,
+    /// If the coordinates list every point, which sample of the grid each one is.
+    listed_samples: Option<Vec<u32>>,
 }
 
 impl LatLonGrid {
@@ -82,7 +89,92 @@ impl LatLonGrid {
             westward: across.westward,
             band_limit: down.band_limit.min(across.count.div_ceil(2)),
             is_exact: down.is_exact,
+            listed_samples: None,
         })
+    }
+
+    /// Finds a reduced Gaussian grid or HEALPix, from the degrees north and east of every point in any order.
+    ///
+    /// # Errors
+    /// If the two lists differ in length, or the points are not all of one such grid.
+    pub fn from_points(latitudes: &[f64], longitudes: &[f64]) -> Result<Self, Error> {
+        let count = latitudes.len();
+        check_range("the number of points", count, 1, limits::SAMPLES)?;
+        check_range("the number of longitudes", longitudes.len(), count, count)?;
+        let (grid, samples) =
+            listed::find(latitudes, longitudes).ok_or_else(|| Error::InvalidGrid {
+                reason: format!(
+                    "its {count} points are neither a reduced Gaussian grid nor HEALPix"
+                ),
+            })?;
+        Ok(Self::of_list(grid, [latitudes.into(), longitudes.into()], samples))
+    }
+
+    /// The coordinates of a grid in its own order, for writing fields on it.
+    ///
+    /// # Errors
+    /// If the grid is invalid, or is made from rings.
+    pub fn of(grid: &Grid) -> Result<Self, Error> {
+        // Round numbers of degrees stay round, so that a user can select by them.
+        let degrees = |angle: f64| (angle.to_degrees() * 1e10).round() / 1e10;
+        let rings = grid.rings()?;
+        if grid.sampling.usual_band_limit().is_some() {
+            let places = grid
+                .coordinates()?
+                .into_iter()
+                .map(|[theta, phi]| (degrees(FRAC_PI_2 - theta), degrees(phi)));
+            let samples = (0..grid.shape()[1] as u32).collect();
+            return Ok(Self::of_list(
+                grid.clone(),
+                places.unzip::<_, _, Vec<_>, Vec<_>>().into(),
+                samples,
+            ));
+        }
+        let Some(band_limit) = grid.exact_band_limit() else {
+            return Err(Error::InvalidGrid {
+                reason: "a grid made from rings has no coordinates that a reader could tell".into(),
+            });
+        };
+        let columns = rings[0].samples;
+        let longitude = |column: usize| {
+            degrees(rings[0].first_longitude + TAU * column as f64 / columns as f64)
+        };
+        Ok(Self {
+            grid: grid.clone(),
+            latitudes: rings.iter().map(|ring| degrees(FRAC_PI_2 - ring.colatitude)).collect(),
+            longitudes: (0..columns).map(longitude).collect(),
+            columns,
+            northward: false,
+            westward: false,
+            band_limit,
+            is_exact: true,
+            listed_samples: None,
+        })
+    }
+
+    fn of_list(grid: Grid, [latitudes, longitudes]: [Vec<f64>; 2], samples: Vec<u32>) -> Self {
+        Self {
+            band_limit: grid.sampling.usual_band_limit().unwrap_or(1),
+            grid,
+            columns: samples.len(),
+            latitudes,
+            longitudes,
+            northward: false,
+            westward: false,
+            is_exact: false,
+            listed_samples: Some(samples),
+        }
+    }
+
+    /// Whether the coordinates list every point, and not the rows and the columns.
+    pub fn is_list(&self) -> bool {
+        self.listed_samples.is_some()
+    }
+
+    /// The axes of one field in the order of the coordinates: its latitudes and its longitudes, or its points.
+    pub fn stored_shape(&self) -> Vec<usize> {
+        let shape = [self.latitudes.len(), self.longitudes.len()];
+        shape[..if self.is_list() { 1 } else { 2 }].into()
     }
 
     /// The grid, north first and eastward.
@@ -118,7 +210,10 @@ impl LatLonGrid {
     /// If the values are not a whole number of fields.
     #[track_caller]
     pub fn to_grid_order<T: Copy>(&self, values: &[T]) -> Vec<T> {
-        self.reorder(values, self.longitudes.len(), self.columns)
+        match &self.listed_samples {
+            Some(samples) => permute(values, samples, |point, sample| [sample, point]),
+            None => self.reorder(values, self.longitudes.len(), self.columns),
+        }
     }
 
     /// Reorders fields on the grid into the order of the coordinates, which undoes
@@ -128,7 +223,10 @@ impl LatLonGrid {
     /// If the values are not a whole number of fields.
     #[track_caller]
     pub fn to_stored_order<T: Copy>(&self, values: &[T]) -> Vec<T> {
-        self.reorder(values, self.columns, self.longitudes.len())
+        match &self.listed_samples {
+            Some(samples) => permute(values, samples, |point, sample| [point, sample]),
+            None => self.reorder(values, self.columns, self.longitudes.len()),
+        }
     }
 
     /// Each reversal is its own inverse, so only the lengths of the rows tell the two ways apart.
@@ -154,4 +252,26 @@ impl LatLonGrid {
         }
         found
     }
+}
+
+/// Moves the values of each field. `ends` takes a point and its sample to the target and the source of a value.
+#[track_caller]
+fn permute<T: Copy>(
+    values: &[T],
+    samples: &[u32],
+    ends: impl Fn(usize, usize) -> [usize; 2],
+) -> Vec<T> {
+    let [count, points] = [values.len(), samples.len()];
+    assert!(
+        count.is_multiple_of(points),
+        "expected fields of {points} values, found {count} values"
+    );
+    let mut found = values.to_vec();
+    for (moved, field) in found.chunks_mut(points).zip(values.chunks(points)) {
+        for (point, &sample) in samples.iter().enumerate() {
+            let [target, source] = ends(point, sample as usize);
+            moved[target] = field[source];
+        }
+    }
+    found
 }

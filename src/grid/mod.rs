@@ -8,6 +8,7 @@ mod gauss;
 mod healpix;
 mod lat_lon;
 mod latitude;
+mod listed;
 mod ring;
 mod sampling;
 

@@ -24,6 +24,8 @@ pub(crate) enum Sampling {
     Fejer { rows: usize, columns: usize },
     Healpix { nside: usize, nested: bool },
     Rings(Arc<[Ring]>),
+    Octahedral { rings_in_hemisphere: usize },
+    ReducedGaussian { ring_samples: Arc<[usize]> },
 }
 
 impl Sampling {
@@ -42,12 +44,44 @@ impl Sampling {
             Self::Rings(ref rings) => {
                 [1, rings.iter().fold(0, |sum, ring| ring.samples.saturating_add(sum))]
             }
+            Self::Octahedral { rings_in_hemisphere: n } => {
+                [1, n.saturating_add(9).saturating_mul(n).saturating_mul(4)]
+            }
+            Self::ReducedGaussian { ref ring_samples } => {
+                [1, ring_samples.iter().copied().fold(0, usize::saturating_add)]
+            }
         }
     }
 
     /// Whether this is a rectangle of rows and columns, with an exact quadrature.
     pub fn is_rectangular(&self) -> bool {
-        !matches!(self, Self::Healpix { .. } | Self::Rings(_))
+        !matches!(
+            self,
+            Self::Healpix { .. }
+                | Self::Rings(_)
+                | Self::Octahedral { .. }
+                | Self::ReducedGaussian { .. }
+        )
+    }
+
+    /// The band-limit of a plan that is given none, on a checked sampling that has no exact one.
+    pub fn usual_band_limit(&self) -> Option<usize> {
+        match self {
+            Self::Healpix { nside, .. } => Some(3 * nside),
+            Self::Octahedral { .. } | Self::ReducedGaussian { .. } => {
+                Some(self.ring_count().div_ceil(2))
+            }
+            _ => None,
+        }
+    }
+
+    /// The samples on one ring of a checked sampling that is not HEALPix or a list of rings.
+    fn samples_on(&self, ring: usize) -> usize {
+        match self {
+            Self::Octahedral { rings_in_hemisphere: n } => 20 + 4 * ring.min(2 * n - 1 - ring),
+            Self::ReducedGaussian { ring_samples } => ring_samples[ring],
+            _ => self.shape()[1],
+        }
     }
 
     /// How many rows a rectangular sampling needs beyond its band-limit.
@@ -94,6 +128,25 @@ impl Sampling {
                 check_range("the number of rings", rings.len(), 1, limits::RINGS)?;
                 rings.iter().enumerate().try_for_each(|(index, ring)| ring.check(index))?;
             }
+            Self::Octahedral { rings_in_hemisphere } => {
+                check_range(
+                    "the number of rings in a hemisphere",
+                    rings_in_hemisphere,
+                    1,
+                    (limits::RING_SAMPLES - 16) / 4,
+                )?;
+            }
+            Self::ReducedGaussian { ref ring_samples } => {
+                check_range("the number of rings", ring_samples.len(), 1, limits::RINGS)?;
+                for &samples in ring_samples.iter() {
+                    check_range(
+                        "the number of samples on a ring",
+                        samples,
+                        1,
+                        limits::RING_SAMPLES,
+                    )?;
+                }
+            }
         }
         let [rows, columns] = self.shape();
         check_range("the number of samples", rows.saturating_mul(columns), 1, limits::SAMPLES)
@@ -104,17 +157,19 @@ impl Sampling {
         match self {
             Self::Healpix { nside, .. } => 4 * nside - 1,
             Self::Rings(rings) => rings.len(),
+            Self::Octahedral { rings_in_hemisphere } => 2 * rings_in_hemisphere,
+            Self::ReducedGaussian { ring_samples } => ring_samples.len(),
             _ => self.shape()[0],
         }
     }
 
     /// The samples on each ring of a checked sampling. Far cheaper than the rings themselves.
     pub fn ring_lengths(&self) -> Vec<usize> {
-        let [rows, columns] = self.shape();
-        if self.is_rectangular() {
-            vec![columns; rows]
-        } else {
-            self.rings().iter().map(|(_, ring)| ring.samples).collect()
+        match self {
+            Self::Healpix { .. } | Self::Rings(_) => {
+                self.rings().iter().map(|(_, ring)| ring.samples).collect()
+            }
+            _ => (0..self.ring_count()).map(|ring| self.samples_on(ring)).collect(),
         }
     }
 
@@ -157,13 +212,14 @@ impl Sampling {
                 .map(|ring| (Latitude::from_colatitude(ring.colatitude), *ring))
                 .collect(),
             _ => {
-                let [rows, columns] = self.shape();
-                let nodes =
-                    self.circle().map_or_else(|| gauss::nodes(rows), |circle| circle.nodes());
-                let step = TAU / columns as f64;
-                let ring =
-                    |at: Latitude, weight| Ring::new(at.colatitude(), columns, 0.0, weight * step);
-                nodes.into_iter().map(|(at, weight)| (at, ring(at, weight))).collect()
+                let nodes = self
+                    .circle()
+                    .map_or_else(|| gauss::nodes(self.ring_count()), |circle| circle.nodes());
+                let ring = |(index, (at, weight)): (usize, (Latitude, f64))| {
+                    let samples = self.samples_on(index);
+                    (at, Ring::new(at.colatitude(), samples, 0.0, weight * (TAU / samples as f64)))
+                };
+                nodes.into_iter().enumerate().map(ring).collect()
             }
         }
     }
@@ -183,6 +239,17 @@ impl fmt::Display for Sampling {
                 return write!(f, "HEALPix nside {nside} {order}");
             }
             Self::Rings(rings) => return write!(f, "{} rings", rings.len()),
+            Self::Octahedral { rings_in_hemisphere } => {
+                return write!(f, "octahedral O{rings_in_hemisphere}");
+            }
+            Self::ReducedGaussian { ring_samples } => {
+                return write!(
+                    f,
+                    "reduced Gaussian, {} rings with {} samples",
+                    ring_samples.len(),
+                    self.shape()[1]
+                );
+            }
         };
         let [rows, columns] = self.shape();
         write!(f, "{name} {rows} × {columns}")
@@ -203,6 +270,7 @@ mod tests {
                 Sampling::Dh { band_limit: size },
                 Sampling::Gl { band_limit: size },
                 Sampling::Healpix { nside: size, nested: false },
+                Sampling::Octahedral { rings_in_hemisphere: size },
                 Sampling::Rings(lopsided.collect()),
             ] {
                 let all = sampling.latitudes(0);

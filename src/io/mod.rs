@@ -1,5 +1,8 @@
 //! NetCDF files, NumPy arrays, HEALPix maps and coefficients in FITS, and points in CSV. Needs the
-//! feature `io`.
+//! feature `io`. The feature `zarr` adds Zarr stores.
+//!
+//! To train on a data set, open it with [`Reader::dataset`], cut it into [`Windows`], and write the results
+//! with a [`DatasetWriter`].
 //!
 //! Readers find the format and any gzip from the content, not from the name. They never allocate
 //! for data that a header only claims, and a malformed file is an error, never a panic. Writers
@@ -17,25 +20,36 @@
 //! ```
 
 mod angles;
+mod calendar;
 mod column;
 mod csv;
+mod dataset_writer;
+mod description;
 mod fits;
 mod netcdf;
+mod new_dataset;
 mod npy;
 mod point_table;
 mod source;
 mod vectors;
+mod windows;
+#[cfg(feature = "zarr")]
+mod zarr;
 
 use std::path::Path;
 
 pub(crate) use self::source::invalid;
 use self::source::{Source, unsupported_format};
 pub use self::{
+    calendar::Date,
     column::Column,
+    dataset_writer::DatasetWriter,
+    description::{Attribute, Attributes, Axis, Description, Variable},
     fits::{HealpixAlm, HealpixMap, UNSEEN, is_unseen},
-    netcdf::{GriddedVariable, NetcdfFile, NetcdfWriter},
+    netcdf::{Dataset, GriddedVariable, NetcdfFile, NetcdfWriter},
     npy::{Array, NpyWriter},
     point_table::{PointNames, PointTable, PointValues},
+    windows::{Statistics, Windows, WindowsConfig},
 };
 use crate::{FileError, file};
 
@@ -53,7 +67,7 @@ pub enum Content {
     Map(HealpixMap),
     /// A FITS file of coefficients.
     Alm(HealpixAlm),
-    /// A NetCDF file, whose values are read when they are asked for.
+    /// A NetCDF file or a Zarr store, whose values are read when they are asked for.
     Netcdf(NetcdfFile),
 }
 
@@ -94,7 +108,7 @@ impl Default for Reader {
 impl Reader {
     /// Sets the most bytes that a gzip file may unpack to, and that a partial-sky map may take once
     /// it covers the sphere. The default is 2 GiB. It also bounds one chunk and one field of a
-    /// NetCDF-4 file. Other files are bounded by their own size.
+    /// NetCDF-4 file or a Zarr store. Other files are bounded by their own size.
     #[must_use]
     pub fn with_expansion_limit(self, bytes: u64) -> Self {
         Self { expansion_limit: bytes, ..self }
@@ -106,13 +120,16 @@ impl Reader {
         Self { table, ..self }
     }
 
-    /// Reads an NPY, a FITS or a NetCDF file, whichever it is.
+    /// Reads an NPY, a FITS or a NetCDF file or a Zarr store, whichever it is.
     ///
     /// # Errors
     /// If the file is missing, empty, truncated, malformed, of another kind, or over the limit.
     pub fn read(&self, path: impl AsRef<Path>) -> Result<Content, FileError> {
         let path = path.as_ref();
         file::at(path, || {
+            if path.is_dir() {
+                return NetcdfFile::open_folder(path, self.expansion_limit).map(Content::Netcdf);
+            }
             let mut source = Source::open(path, self.expansion_limit)?;
             let content = match source.start() {
                 [] => return Err(invalid("the file is empty")),
@@ -215,6 +232,9 @@ impl Reader {
     ) -> Result<PointTable, FileError> {
         let path = path.as_ref();
         file::at(path, || {
+            if path.is_dir() {
+                return NetcdfFile::open_folder(path, self.expansion_limit)?.points(values, names);
+            }
             let mut source = Source::open(path, self.expansion_limit)?;
             match source.start() {
                 [] => Err(invalid("the file is empty")),
@@ -224,6 +244,18 @@ impl Reader {
                 _ => csv::read(source.rest()?, values, names),
             }
         })
+    }
+
+    /// Opens a data set: a NetCDF file, or the folder of a Zarr store of version 2 or 3.
+    ///
+    /// # Errors
+    /// If it is missing, truncated, malformed, of another kind, or over the expansion limit. Also if it is a
+    /// store, and the feature `zarr` is off.
+    pub fn dataset(&self, path: impl AsRef<Path>) -> Result<Dataset, FileError> {
+        match self.read(&path)? {
+            Content::Netcdf(dataset) => Ok(dataset),
+            other => other.mismatch(path.as_ref(), "a NetCDF file or a Zarr store"),
+        }
     }
 
     /// Opens a NetCDF file: CDF-1, CDF-2, CDF-5 or NetCDF-4.

@@ -25,7 +25,7 @@ pub(super) fn component_note(name: &str, description: &str, unit: &str) -> Optio
     is_component.then(|| {
         format!(
             "{name} is treated as a scalar, but seems to be a component of a vector: it has no one value at a \
-             pole, and a rotation would turn its direction too"
+             pole, and a rotation would turn its direction too (smooth, rotate and spectrum take --wind U,V)"
         )
     })
 }

@@ -3,7 +3,8 @@
 //! | signal | tensor | layers |
 //! |---|---|---|
 //! | real, on the sphere | `[batch, channels, rows, columns]` | [`SphereConv`], [`ComplexConv`], [`Pointwise`], [`Mlp`], [`Resample`], [`Sfno`] |
-//! | the same, with local filters | the same | [`DiscoConv`], [`SphereAttention`], [`Bilinear`], [`Pool`], [`PositionEmbedding`] |
+//! | the same, with local filters | the same | [`DiscoConv`], [`SphereAttention`], [`Bilinear`], [`Conservative`], [`Pool`], [`PositionEmbedding`] |
+//! | the same, with winds among its channels | the same | [`WindEncoder`], [`WindDecoder`] |
 //! | with spin | complex `[batch, spins, channels, rows, columns]` | [`SpinConv`], [`SpinRelu`], [`SpinNorm`] |
 //! | real, on SO(3) | `[batch, channels, γ, rows, columns]` | [`So3Lift`], [`So3Conv`] |
 //! | a real signal's coefficients | complex `[batch, channels, L, L]` | [`SelfProduct`] |
@@ -43,6 +44,7 @@ mod bilinear;
 mod channels;
 mod checks;
 mod complex_conv;
+mod conservative;
 mod disco;
 mod display;
 mod embedding;
@@ -69,6 +71,8 @@ mod spin;
 mod spin_pointwise;
 mod targets;
 mod weights;
+mod wind;
+mod wind_channels;
 
 pub use self::{
     amse::{AmseLoss, AmseLossConfig},
@@ -77,6 +81,7 @@ pub use self::{
     batch_norm::{AreaBatchNorm, AreaBatchNormConfig},
     bilinear::{Bilinear, BilinearConfig},
     complex_conv::{ComplexConv, ComplexConvConfig},
+    conservative::{Conservative, ConservativeConfig},
     disco::{DiscoBasis, DiscoConv, DiscoConvConfig, DiscoNormalisation},
     embedding::{Embedding, PositionEmbedding, PositionEmbeddingConfig},
     ensemble::{CrpsLoss, CrpsLossConfig, SpectralCrpsLoss, SpectralCrpsLossConfig},
@@ -102,5 +107,6 @@ pub use self::{
     spin::{SpinConv, SpinConvConfig},
     spin_pointwise::{SpinNorm, SpinNormConfig, SpinRelu, SpinReluConfig},
     weights::DegreeWeights,
+    wind::{WindConfig, WindDecoder, WindEncoder},
 };
 pub use crate::ops::{Connection, Precision};

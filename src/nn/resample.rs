@@ -6,8 +6,8 @@ use burn::{
     tensor::{Device, Tensor},
 };
 
-use super::display::one_line;
-use crate::{Error, RealSht, ShtConfig};
+use super::{display::one_line, wind_channels::WindChannels};
+use crate::{Calculus, Error, RealSht, ShtConfig, ops};
 
 /// The options from which `init` builds a [`Resample`].
 #[derive(Config, Debug)]
@@ -17,6 +17,9 @@ pub struct ResampleConfig {
     pub input: ShtConfig,
     /// The output's grid and band-limit.
     pub output: ShtConfig,
+    /// The channel of the eastward and of the northward component of each wind, or of any other vector. A
+    /// component that is left out here is taken as a scalar, which errs by the whole wind near a pole.
+    pub winds: Option<Vec<[usize; 2]>>,
 }
 
 /// Spectral pooling or upsampling: moves a signal to another grid, with the degrees that both hold.
@@ -37,6 +40,9 @@ pub struct ResampleConfig {
 pub struct Resample {
     input: RealSht,
     output: RealSht,
+    /// The channels of any winds, with their plans on both grids.
+    #[module(skip)]
+    winds: Option<(WindChannels, [Calculus; 2])>,
 }
 
 one_line!(Resample, |layer| {
@@ -49,9 +55,22 @@ impl ResampleConfig {
     /// Builds the layer.
     ///
     /// # Errors
-    /// If [`ShtConfig::init_real`] refuses the transform's config or the device.
+    /// If [`ShtConfig::init_real`] refuses the transform's config or the device, or the winds name a channel twice.
     pub fn init(&self, device: &Device) -> Result<Resample, Error> {
+        let of_winds = |pairs: &[[usize; 2]]| {
+            let plans = [
+                Calculus::new(&self.input, 1.0, device)?,
+                Calculus::new(&self.output, 1.0, device)?,
+            ];
+            Ok((WindChannels::new(pairs, None)?, plans))
+        };
         Ok(Resample {
+            winds: self
+                .winds
+                .as_deref()
+                .filter(|pairs| !pairs.is_empty())
+                .map(of_winds)
+                .transpose()?,
             input: self.input.shared_for_analysis(device)?,
             output: self.output.shared(device)?,
         })
@@ -62,6 +81,15 @@ impl Resample {
     /// Moves a signal of `[batch, channels, rows, columns]` from the input's grid to the output's.
     #[track_caller]
     pub fn forward(&self, input: Tensor<4>) -> Tensor<4> {
-        self.input.regrid(input, &self.output)
+        let Some((channels, [from, to])) = self.winds.as_ref().filter(|_| input.dims()[0] > 0)
+        else {
+            return self.input.regrid(input, &self.output);
+        };
+        ops::in_full_precision(input, |input| {
+            let ([east, north], scalars) = channels.split(&input);
+            let winds =
+                to.wind_of_modes(from.modes(east, north).map(|mode| to.scalar().resize(mode)));
+            channels.join(winds, scalars.map(|scalars| self.input.regrid(scalars, &self.output)))
+        })
     }
 }

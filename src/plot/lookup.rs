@@ -2,17 +2,13 @@
 
 use std::f64::consts::TAU;
 
-use crate::{
-    Error, Grid, Ring,
-    grid::{Sampling, nested_to_ring},
-};
+use crate::{Error, Grid, Ring};
 
 /// Finds the sample nearest to a point.
 pub(super) struct Lookup {
     /// The rings from north to south, each with the number of samples before it.
     rings: Vec<(Ring, usize)>,
-    /// The NESTED number of each RING pixel, or nothing.
-    nested: Vec<u32>,
+    place_in_field: Box<dyn Fn(usize) -> usize + Sync>,
 }
 
 impl Lookup {
@@ -24,12 +20,7 @@ impl Lookup {
             before += ring.samples;
         }
         rings.sort_by(|(a, _), (b, _)| a.colatitude.total_cmp(&b.colatitude));
-        let mut nested = Vec::new();
-        if let Sampling::Healpix { nside, nested: true } = grid.sampling {
-            nested.resize(before, 0);
-            (0..before).for_each(|pixel| nested[nested_to_ring(nside, pixel)] = pixel as u32);
-        }
-        Ok(Self { rings, nested })
+        Ok(Self { rings, place_in_field: Box::new(grid.order_of_ring_samples()) })
     }
 
     pub fn sample(&self, theta: f64, phi: f64) -> usize {
@@ -40,7 +31,6 @@ impl Lookup {
             if theta - north.0.colatitude < south.0.colatitude - theta { north } else { south };
         let along = ((phi - ring.first_longitude).rem_euclid(TAU) / TAU * ring.samples as f64)
             .round() as usize;
-        let sample = before + along % ring.samples;
-        self.nested.get(sample).map_or(sample, |&pixel| pixel as usize)
+        (self.place_in_field)(before + along % ring.samples)
     }
 }

@@ -15,6 +15,7 @@
 //! ```
 
 mod axis;
+mod glyphs;
 mod lines;
 mod lookup;
 mod map;

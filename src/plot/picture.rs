@@ -3,13 +3,14 @@
 use std::{convert::Infallible, path::Path};
 
 use embedded_graphics::{
-    mono_font::{MonoTextStyle, iso_8859_1::FONT_8X13},
+    mono_font::MonoTextStyle,
     pixelcolor::Rgb888,
     prelude::*,
     primitives::{Line, PrimitiveStyle},
-    text::{Alignment, Baseline, Text, TextStyleBuilder},
+    text::{Alignment, Baseline, Text},
 };
 
+use super::glyphs::{Glyph, WIDTH};
 use crate::{FileError, file};
 
 pub(super) type Rgb = [u8; 3];
@@ -69,19 +70,31 @@ impl Picture {
 
     /// One line of text, with its middle at the height of `at`.
     pub(super) fn text(&mut self, text: &str, at: [i32; 2], alignment: Alignment) {
-        let text: String = text
-            .chars()
-            .take(self.width / 8)
-            .map(|c| if c.is_control() { ' ' } else { c })
-            .collect();
-        let place = TextStyleBuilder::new().alignment(alignment).baseline(Baseline::Middle).build();
-        let Ok(_) = Text::with_text_style(
-            &text,
-            at.into(),
-            MonoTextStyle::new(&FONT_8X13, rgb(INK)),
-            place,
-        )
-        .draw(&mut Canvas(self));
+        let glyphs: Vec<_> =
+            text.chars().take(self.width / WIDTH as usize).map(Glyph::of).collect();
+        let last = WIDTH * glyphs.len() as i32 - 1;
+        let left = match alignment {
+            Alignment::Left => at[0],
+            Alignment::Center => at[0] - last / 2,
+            Alignment::Right => at[0] - last,
+        };
+        for (glyph, x) in glyphs.into_iter().zip((left..).step_by(WIDTH as usize)) {
+            match glyph {
+                Glyph::OfFont { font, character, drop } => {
+                    let style = MonoTextStyle::new(font, rgb(INK));
+                    let place = Point::new(x, at[1] + drop);
+                    let Ok(_) =
+                        Text::with_baseline(&character.to_string(), place, style, Baseline::Middle)
+                            .draw(&mut Canvas(self));
+                }
+                Glyph::Rows(rows) => {
+                    for (row, y) in rows.into_iter().zip(at[1] - 6..) {
+                        let inked = (0..WIDTH).filter(|column| row << column & 0x80 != 0);
+                        inked.for_each(|column| self.set([x + column, y], INK));
+                    }
+                }
+            }
+        }
     }
 
     pub(super) fn line(&mut self, from: [i32; 2], to: [i32; 2], colour: Rgb, width: u32) {
@@ -116,5 +129,28 @@ impl DrawTarget for Canvas<'_> {
             self.0.set(at.into(), [colour.r(), colour.g(), colour.b()]);
         }
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The rows and the columns of the pixels that a text inks.
+    fn ink(text: &str) -> Vec<[usize; 2]> {
+        let mut picture = Picture::blank(16, 21);
+        picture.text(text, [0, 10], Alignment::Left);
+        (0..16 * 21).filter(|&at| picture.pixels[at] == INK).map(|at| [at / 16, at % 16]).collect()
+    }
+
+    #[test]
+    fn greek_letters_and_scripts_have_shapes_of_their_own() {
+        let shapes = ["θ", "φ", "Ω", "Δ", "ℓ", "l", "⁻", "−", "⁴", "₄", "4", "?"].map(ink);
+        for (index, shape) in shapes.iter().enumerate() {
+            assert!(!shape.is_empty() && !shapes[..index].contains(shape), "character {index}");
+        }
+        let lowest = |text: &str| ink(text).last().map(|[row, _]| *row);
+        assert!(lowest("⁴") < lowest("4") && lowest("4") < lowest("₄"));
+        assert_eq!(lowest("ℓ"), lowest("l"));
     }
 }

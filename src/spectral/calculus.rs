@@ -59,6 +59,8 @@ struct Wavenumbers {
     from_vorticity: DegreeFactors,
     /// The factor 1/k, from a wind's modes to its stream function and potential.
     to_potential: DegreeFactors,
+    /// The factor −1, between a wind's modes and its vorticity and divergence over k.
+    to_modes: DegreeFactors,
     /// The factor −k² of the Laplacian.
     laplacian: DegreeFactors,
     /// The factor −1/k² of the inverse Laplacian.
@@ -84,6 +86,7 @@ impl Calculus {
             to_vorticity: powers(-1.0, 1),
             from_vorticity: powers(-1.0, -1),
             to_potential: powers(1.0, -1),
+            to_modes: powers(-1.0, 0),
             laplacian: powers(-1.0, 2),
             inverse_laplacian: powers(-1.0, -2),
         };
@@ -160,6 +163,25 @@ impl Calculus {
         divergence: ComplexTensor<D>,
     ) -> [Tensor<D>; 2] {
         east_first(self.pair.inverse(divergence, Some(vorticity), &self.factors.from_vorticity))
+    }
+
+    /// The coefficients of a wind's vorticity and divergence, each over k. They have the wind's own power.
+    #[track_caller]
+    pub(crate) fn modes<const D: usize>(
+        &self,
+        east: Tensor<D>,
+        north: Tensor<D>,
+    ) -> [ComplexTensor<D>; 2] {
+        self.analyse(east, north, &self.factors.to_modes)
+    }
+
+    /// The eastward and the northward wind that has these [`modes`](Self::modes).
+    #[track_caller]
+    pub(crate) fn wind_of_modes<const D: usize>(
+        &self,
+        [rotational, divergent]: [ComplexTensor<D>; 2],
+    ) -> [Tensor<D>; 2] {
+        east_first(self.pair.inverse(divergent, Some(rotational), &self.factors.to_modes))
     }
 
     /// Finds the [`wind`](Self::wind) at the `points` of [`Sht::evaluate`](crate::Sht::evaluate).

@@ -36,7 +36,7 @@ pub(crate) fn routes(spec: &TransformSpec) -> Routes {
 /// The stages that take each order on its own, from its degrees to the grid's rings.
 fn within_orders(spec: &TransformSpec) -> Routes {
     let TransformSpec { grid, theta, .. } = spec;
-    let is_inexact = matches!(grid.sampling, Sampling::Healpix { .. } | Sampling::Rings(_));
+    let is_inexact = !grid.sampling.is_rectangular();
     let is_one_op = !spec.composed && TensorTheta::new(theta).is_none();
     let round_trip = (is_inexact && is_one_op && !spec.is_piece && spec.gamma.is_none())
         .then(|| Op::new(RoundTrip { theta: Op::new(theta.clone()), grid: grid.clone() }));

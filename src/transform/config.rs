@@ -70,7 +70,7 @@ impl ShtConfig {
 
     /// Keeps the degrees ℓ < L, for L from 1 to 32,768.
     ///
-    /// The default is [`Grid::exact_band_limit`], or 3·nside on HEALPix. A grid made from rings has
+    /// The default is [`Grid::exact_band_limit`], 3·nside on HEALPix, and half the rings of a reduced grid. A grid made from rings has
     /// no default.
     #[must_use]
     pub fn with_band_limit(self, band_limit: usize) -> Self {
@@ -164,7 +164,7 @@ impl ShtConfig {
         Self { grid, plain_analysis: false, ..self.clone() }
     }
 
-    pub(super) fn check_analysis(&self) -> Result<(), Error> {
+    pub(crate) fn check_analysis(&self) -> Result<(), Error> {
         let reason = "the input is analysed, so its transform cannot be for synthesis only".into();
         if self.synthesis_only { Err(Error::InvalidGrid { reason }) } else { Ok(()) }
     }
@@ -216,10 +216,7 @@ impl ShtConfig {
 
     fn theta_spec(&self, real: bool) -> Result<ThetaSpec, Error> {
         self.grid.check()?;
-        let default = match self.grid.sampling {
-            Sampling::Healpix { nside, .. } => Some(3 * nside),
-            _ => self.grid.exact_band_limit(),
-        };
+        let default = self.grid.exact_band_limit().or(self.grid.sampling.usual_band_limit());
         let band_limit = self.band_limit.or(default).ok_or_else(|| Error::InvalidGrid {
             reason: "a grid made from rings has no band-limit of its own: set one".into(),
         })?;
@@ -269,8 +266,8 @@ impl ShtConfig {
         )?;
         Ok(match self.grid.sampling {
             Sampling::Healpix { .. } => self.iterations.unwrap_or(HEALPIX_ITERATIONS),
-            Sampling::Rings(_) => self.iterations.unwrap_or(0),
-            _ => 0,
+            ref exact if exact.is_rectangular() => 0,
+            _ => self.iterations.unwrap_or(0),
         })
     }
 }

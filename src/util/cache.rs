@@ -1,4 +1,4 @@
-//! The latest values that a server has built, within a count and a size.
+//! The values that were used last, within a count and a size.
 
 use std::{
     collections::VecDeque,

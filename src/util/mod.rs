@@ -2,7 +2,7 @@
 
 mod axes;
 mod buckets;
-#[cfg(any(test, feature = "remote"))]
+#[cfg(any(test, feature = "io", feature = "remote"))]
 pub(crate) mod cache;
 mod constant;
 mod hash;

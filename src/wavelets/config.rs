@@ -104,9 +104,11 @@ impl WaveletConfig {
             Sampling::Gl { .. } => Grid::gl(limit),
             Sampling::ClenshawCurtis { .. } => Grid::clenshaw_curtis(limit + 1, 2 * limit),
             Sampling::Fejer { .. } => Grid::fejer(limit, 2 * limit),
-            Sampling::GaussLegendre { .. } | Sampling::Healpix { .. } | Sampling::Rings(_) => {
-                Grid::gauss_legendre(limit, 2 * limit)
-            }
+            Sampling::GaussLegendre { .. }
+            | Sampling::Healpix { .. }
+            | Sampling::Rings(_)
+            | Sampling::Octahedral { .. }
+            | Sampling::ReducedGaussian { .. } => Grid::gauss_legendre(limit, 2 * limit),
         };
         self.sphere.on_exact_grid(grid.with_longitude_offset(sphere_grid.longitude_offset))
     }

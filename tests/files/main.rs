@@ -3,6 +3,7 @@
 mod arrays;
 mod command;
 mod damage;
+mod datasets;
 mod forms;
 mod lat_lon;
 mod netcdf;
@@ -13,4 +14,6 @@ mod polarisation;
 mod program;
 mod reports;
 mod samples;
+mod stores;
 mod tables;
+mod winds;

@@ -187,7 +187,9 @@ fn inverse_writes_coordinates_that_tell_its_grid() {
         assert_eq!(folder.succeed(&format!("inverse all.npy out.nc --sampling {sampling}"))[1], "");
         assert_dipole(&folder, "out.nc", [1.0, 3.0, 2.0], 1e-8);
     }
-    assert_says(&folder.fail("inverse all.npy out.nc --sampling healpix"), &["HEALPix as .fits"]);
+    folder.succeed("inverse all.npy sky.nc --sampling healpix --nside 2 --real");
+    let sky = Reader::default().netcdf(folder.path("sky.nc")).unwrap().variable(None).unwrap();
+    assert_eq!(sky.grid().grid().nside(), Some(2));
 }
 
 #[test]

@@ -99,7 +99,7 @@ fn evaluate_finds_the_true_position_and_says_where() {
 fn a_refusal_names_its_cause_and_calls_no_sound_file_damaged() {
     let folder = Folder::with("reports");
     folder.put("message.grib", b"GRIB\0\0\0\x02");
-    let cases: [(&str, &[&str]); 13] = [
+    let cases: [(&str, &[&str]); 12] = [
         ("forward rotated_globe.nc --variable t", &["rotated pole", "fit", "--longitude"]),
         ("fit open_quote.csv", &["line 6", "quote"]),
         ("fit unparsed_column.csv", &["line 2", "separator of thousands"]),
@@ -107,7 +107,6 @@ fn a_refusal_names_its_cause_and_calls_no_sound_file_damaged() {
         ("fit empty_step.nc", &["field 1", "--allow-empty"]),
         ("forward zstd.nc", &["Zstandard", "nccopy"]),
         ("fit zstd.nc", &["Zstandard"]),
-        ("forward healpix.nc", &["HEALPix"]),
         ("fit healpix.nc", &["HEALPix"]),
         ("forward download_zip.nc", &["zip archive: unpack it"]),
         ("fit download_zip.nc", &["zip archive: unpack it"]),

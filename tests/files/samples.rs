@@ -20,10 +20,18 @@ impl Folder {
 
     /// One that holds a copy of a folder of `tests/fixtures`.
     pub fn with(fixtures: &str) -> Self {
-        let folder = Self::new();
-        for entry in fs::read_dir(fixture(fixtures)).unwrap().map(Result::unwrap) {
-            fs::copy(entry.path(), folder.path(entry.file_name())).unwrap();
+        fn copy(from: &Path, to: &Path) {
+            fs::create_dir_all(to).unwrap();
+            for entry in fs::read_dir(from).unwrap().map(Result::unwrap) {
+                if entry.path().is_dir() {
+                    copy(&entry.path(), &to.join(entry.file_name()));
+                } else {
+                    fs::copy(entry.path(), to.join(entry.file_name())).unwrap();
+                }
+            }
         }
+        let folder = Self::new();
+        copy(&fixture(fixtures), folder.0.path());
         folder
     }
 

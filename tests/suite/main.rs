@@ -42,6 +42,7 @@ mod products;
 mod properties;
 mod real_harmonics;
 mod refusals;
+mod regridding;
 mod reuse;
 mod rotation_batches;
 mod rotations;

@@ -82,7 +82,7 @@ impl Analyser {
         )
     }
 
-    /// Plans an analysis of Q + iU with the same options, if there are any `skies`. It says which
+    /// Plans an analysis of Q + iU, or of a wind, with the same options, if there are any `skies`. It says which
     /// fields those are.
     pub fn polarised(&self, input: &Input, skies: &[Polarised]) -> Outcome<Option<Self>> {
         let (Some(&Polarised { q, u, .. }), form) = (skies.first(), &input.form) else {
@@ -93,12 +93,14 @@ impl Analyser {
         } else {
             String::new()
         };
-        note(format!(
-            "{} and {} are taken as Q and U{more} (--scalar keeps them apart)",
-            form.name(q),
-            form.name(u)
-        ));
-        let kind = &Kind { azimuthal_limit: None, spin: 2 };
+        if !input.has_winds() {
+            note(format!(
+                "{} and {} are taken as Q and U{more} (--scalar keeps them apart)",
+                form.name(q),
+                form.name(u)
+            ));
+        }
+        let kind = &Kind { azimuthal_limit: None, spin: input.spin_of_pairs() };
         let request = PlanRequest::analysis(&form.sampled.grid, kind, false, &self.analysis, 1);
         let plan = blame(&input.path, AnyPlan::new(request, &self.target))?;
         Ok(Some(Self { target: self.target.clone(), plan, ..*self }))

@@ -16,6 +16,7 @@ mod plan;
 mod sampling;
 mod stokes;
 mod verbs;
+mod wind;
 
 use std::process::ExitCode;
 

@@ -1,4 +1,5 @@
-//! From maps to maps, through a change to their coefficients. Q and U go as one field of spin 2.
+//! From maps to maps, through a change to their coefficients. Q and U go as one field of spin 2, and
+//! the components of a wind as one of spin 1.
 
 use std::path::Path;
 
@@ -9,7 +10,7 @@ use crate::{
     fields::{Field, Form, Input, Sink},
     files::check_nothing_lost,
     output::Outcome,
-    stokes::Stokes,
+    stokes::{Stokes, sky_of_each_field},
 };
 
 pub trait Change {
@@ -33,7 +34,7 @@ pub fn rewrite(
     let skies = input.skies(stokes)?;
     let polarised = scalar.polarised(&input, &skies)?;
     let mut sink =
-        Sink::new(output, Form { dtype: scalar.target.dtype, ..form.clone() }, input.variable())?;
+        Sink::new(output, Form { dtype: scalar.target.dtype, ..form.clone() }, input.variables())?;
     let through = |analyser: &Analyser, spin, values| {
         analyser.synthesise(change.apply(analyser.analyse(values)?, spin))
     };
@@ -53,13 +54,14 @@ pub fn rewrite(
         }
         Ok(Field { values, masked: moved.1.clone() })
     };
-    for index in 0..form.count() {
-        match (skies.iter().find(|sky| sky.is_linear(index)), &polarised) {
+    for (index, number) in sky_of_each_field(&skies, form.count()).into_iter().enumerate() {
+        match (number.map(|number| &skies[number]).filter(|sky| sky.is_linear(index)), &polarised) {
             (Some(sky), _) if index == sky.u => {}
             (Some(sky), Some(polarised)) => {
                 let q = input.field(sky.q)?;
                 let u = input.field(sky.u)?;
-                let [new_q, new_u] = form.parted(&through(polarised, 2, form.joined(&q, &u))?);
+                let [new_q, new_u] =
+                    form.parted(&through(polarised, input.spin_of_pairs(), form.joined(&q, &u))?);
                 sink.mark = input.screen.mark;
                 sink.put(sky.q, with_mask(new_q, q.masked)?)?;
                 sink.put(sky.u, with_mask(new_u, u.masked)?)?;

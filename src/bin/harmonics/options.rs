@@ -12,6 +12,7 @@ use crate::{
     names::CoordinateNames,
     sampling::{Layout, SamplingName, Size},
     stokes::Stokes,
+    wind::WindFlag,
 };
 
 const EXAMPLES: &str = "Examples:
@@ -21,6 +22,7 @@ const EXAMPLES: &str = "Examples:
   harmonics spectrum sky.fits spectrum.png
   harmonics smooth sky.fits smooth.fits --fwhm 10deg
   harmonics smooth era5.nc smooth.nc --variable t2m --fwhm 5deg
+  harmonics smooth era5.zarr smooth.nc --wind u10,v10 --fwhm 5deg
   harmonics rotate sky.fits turned.fits --from galactic --to equatorial
   harmonics fit stations.csv flm.npy -L 32 --smoothing 1e-4
   harmonics evaluate flm.npy cities.csv values.csv
@@ -30,7 +32,7 @@ const EXAMPLES: &str = "Examples:
   harmonics serve --listen 127.0.0.1:3000 --threads 4
   harmonics smooth sky.fits smooth.fits --fwhm 1deg --device cpu,ws://127.0.0.1:3000";
 
-/// Spherical harmonic and Wigner transforms of NetCDF files, NPY arrays and HEALPix FITS maps.
+/// Spherical harmonic and Wigner transforms of NetCDF files, Zarr stores, NPY arrays and HEALPix FITS maps.
 #[derive(Parser)]
 #[command(name = "harmonics", version, after_help = EXAMPLES)]
 pub struct Command {
@@ -103,7 +105,7 @@ pub struct Common {
     /// The algorithm of the recursion.
     #[arg(long, global = true, default_value = "auto")]
     pub method: MethodName,
-    /// The most MiB that a gzip file, a partial-sky map or a NetCDF-4 field may expand to.
+    /// The most MiB that a gzip file, a partial-sky map, or a field or a chunk of NetCDF-4 or Zarr may expand to.
     #[arg(long, global = true, default_value_t = 2048, value_name = "MIB")]
     pub expansion_limit: u32,
 }
@@ -136,7 +138,7 @@ pub struct Kind {
 
 #[derive(Args, Clone, Copy)]
 pub struct Analysis {
-    /// Keep the degrees below L. The default is the grid's largest exact one, or 3 nside.
+    /// Keep the degrees below L. The default is the grid's largest exact one, 3 nside, or half the rings of a reduced grid.
     #[arg(short = 'L', value_name = "L")]
     pub band_limit: Option<usize>,
     /// How often an analysis on HEALPix is refined. The default is 3.
@@ -259,6 +261,8 @@ pub struct Rotate {
     pub analysis: Analysis,
     #[command(flatten)]
     pub stokes: Stokes,
+    #[command(flatten)]
+    pub vectors: WindFlag,
 }
 
 #[derive(Args)]
@@ -273,6 +277,8 @@ pub struct Spectrum {
     pub analysis: Analysis,
     #[command(flatten)]
     pub stokes: Stokes,
+    #[command(flatten)]
+    pub vectors: WindFlag,
     /// Subtract the mean of the observed pixels first, from every map but Q and U.
     #[arg(long)]
     pub remove_monopole: bool,
@@ -291,6 +297,8 @@ pub struct Smooth {
     pub analysis: Analysis,
     #[command(flatten)]
     pub stokes: Stokes,
+    #[command(flatten)]
+    pub vectors: WindFlag,
 }
 
 #[derive(Args)]

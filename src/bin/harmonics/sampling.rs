@@ -61,6 +61,8 @@ pub enum SamplingName {
     Healpix,
     /// Equal steps from the north pole, with no south pole row (SHTOOLS' DH), any shape.
     NorthPole,
+    /// ECMWF's reduced Gaussian grid, 4N(N+9) points on one axis. A grid that is made has N = L.
+    Octahedral,
 }
 
 /// A grid, and what a file knows of it.
@@ -78,6 +80,9 @@ pub struct Sampled {
 impl Sampled {
     pub fn of(found: &LatLonGrid) -> Self {
         let grid = found.grid().clone();
+        if found.is_list() {
+            return Self { grid, shape: found.stored_shape(), band_limit: None, is_exact: true };
+        }
         let rows = found.latitudes().len();
         let shape = vec![rows, grid.shape().iter().product::<usize>() / rows];
         let band_limit = grid.exact_band_limit().is_none().then_some(found.band_limit());
@@ -86,15 +91,18 @@ impl Sampled {
 
     /// The nside, if it is HEALPix.
     pub fn nside(&self) -> Option<usize> {
-        if let [pixels] = self.shape[..] { Some((pixels / 12).isqrt()) } else { None }
+        self.grid.nside()
     }
 
     pub fn samples(&self) -> usize {
         self.shape.iter().product()
     }
 
-    /// The coordinates of a rectangular grid in degrees, north first unless `northward`.
+    /// The coordinates of the grid in degrees. Rows are north first unless `northward`.
     pub fn coordinates(&self, northward: bool) -> Result<LatLonGrid, burn_harmonics::Error> {
+        if self.shape.len() == 1 {
+            return LatLonGrid::of(&self.grid);
+        }
         // Round numbers of degrees stay round, so that a user can select by them.
         let degrees = |angle: f64| (angle.to_degrees() * 1e10).round() / 1e10;
         let rings = self.grid.rings()?;
@@ -127,7 +135,7 @@ impl SamplingName {
 
     /// How many trailing axes of a file hold one field.
     pub fn axes(self) -> usize {
-        if self == Self::Healpix { 1 } else { 2 }
+        if matches!(self, Self::Healpix | Self::Octahedral) { 1 } else { 2 }
     }
 
     fn on(self, grid: Grid) -> Sampled {
@@ -142,7 +150,7 @@ impl SamplingName {
     /// The grid whose fields end with these axes, if there is one.
     pub fn fit(self, shape: &[usize], nested: bool) -> Option<Sampled> {
         let tail = shape.len().checked_sub(self.axes()).map(|first| &shape[first..])?;
-        let rows = if self == Self::Healpix { 1 } else { tail[0] };
+        let rows = if self.axes() == 1 { 1 } else { tail[0] };
         let columns = tail[tail.len() - 1];
         let grid = match self {
             Self::Mw => Grid::mw(rows),
@@ -152,6 +160,7 @@ impl SamplingName {
             Self::Cc => Grid::clenshaw_curtis(rows, columns),
             Self::Fejer => Grid::fejer(rows, columns),
             Self::NorthPole => return from_north_pole(rows, columns),
+            Self::Octahedral => Grid::octahedral((columns.saturating_add(81).isqrt() - 9) / 2),
             Self::Healpix if nested => Grid::healpix_nested((columns / 12).isqrt()),
             Self::Healpix => Grid::healpix((columns / 12).isqrt()),
         };
@@ -180,6 +189,12 @@ impl SamplingName {
         }
         let twice = l.saturating_mul(2);
         let shape = match (size.shape, self) {
+            (Some(_), Self::Octahedral) => {
+                return Err(
+                    "octahedral takes its size from the band-limit, not from --shape".into()
+                );
+            }
+            (None, Self::Octahedral) => return Ok(self.on(Grid::octahedral(l))),
             (Some(shape), _) => shape,
             (None, Self::NorthPole) => [twice, twice.saturating_mul(2)],
             (None, Self::Mw) => return Ok(self.on(Grid::mw(l))),
@@ -217,8 +232,9 @@ impl Layout {
     /// Applies the first longitude, and refuses flags that the sampling has no use for.
     pub fn place(&self, sampled: Sampled) -> Result<Sampled, String> {
         match (sampled.nside().is_some(), self.south_to_north, self.nested) {
-            (true, true, _) => {
-                Err("healpix has no rows, so --south-to-north does not apply".into())
+            (_, true, _) if sampled.shape.len() == 1 => {
+                let name = if sampled.nside().is_some() { "healpix" } else { "octahedral" };
+                Err(format!("{name} has no rows, so --south-to-north does not apply"))
             }
             (false, _, true) => Err("--nested applies to healpix only".into()),
             _ => Ok(Sampled {

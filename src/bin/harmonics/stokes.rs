@@ -112,3 +112,16 @@ pub fn by_place(leading: &[usize]) -> Result<Vec<Polarised>, &'static str> {
         _ => Err("--iqu needs three real maps on one axis, or Q and U alone"),
     }
 }
+
+/// For each of `count` fields, the number of the first sky that it belongs to.
+pub fn sky_of_each_field(skies: &[Polarised], count: usize) -> Vec<Option<usize>> {
+    let mut found = vec![None; count];
+    for (number, sky) in skies.iter().enumerate().rev() {
+        sky.intensity.into_iter().for_each(|index| found[index] = Some(number));
+    }
+    // A field that is one sky's Q or U is no other's intensity.
+    for (number, sky) in skies.iter().enumerate().rev() {
+        [sky.q, sky.u].into_iter().for_each(|index| found[index] = Some(number));
+    }
+    found
+}

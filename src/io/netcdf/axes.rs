@@ -4,7 +4,7 @@ use std::io;
 
 use netcdf_reader::NcType;
 
-use super::{dataset::Dataset, entry::Entry, packing::Packing, rotated::has_healpix};
+use super::{dataset::Store, entry::Entry, packing::Packing, rotated::has_healpix};
 use crate::{
     LatLonGrid,
     io::{
@@ -62,7 +62,7 @@ pub(super) fn unit(entry: &Entry, axis: Axis) -> AngleUnit {
 }
 
 /// The longitude and the latitude that a user named.
-pub(super) fn named_pair<'a>(dataset: &'a Dataset, names: [&str; 2]) -> io::Result<[&'a Entry; 2]> {
+pub(super) fn named_pair<'a>(dataset: &'a Store, names: [&str; 2]) -> io::Result<[&'a Entry; 2]> {
     let [longitude, latitude] = names.map(|name| {
         let entry = dataset.named(name)?;
         if is_numeric(entry) && !entry.about.dimensions.is_empty() {
@@ -83,9 +83,9 @@ pub(super) fn component_note(entry: &Entry) -> Option<String> {
 }
 
 /// Why a file has no coordinates.
-pub(super) fn why_no_coordinates(dataset: &Dataset) -> String {
+pub(super) fn why_no_coordinates(dataset: &Store) -> String {
     if has_healpix(dataset) {
-        return "it is on a HEALPix grid, which is not supported in NetCDF: save its values as NPY or as FITS".into();
+        return "it describes a HEALPix grid and has no coordinates: it can be read only as a whole map, with every pixel in RING or NESTED order".into();
     }
     format!(
         "it has no latitudes and longitudes: give its coordinates the units degrees_north and degrees_east, or {NAME_THE_COORDINATES}"
@@ -97,7 +97,7 @@ pub(super) fn is_numeric(entry: &Entry) -> bool {
 }
 
 /// All of a coordinate, in degrees north or east, with NaN where it is missing.
-pub(super) fn degrees(dataset: &Dataset, entry: &Entry, axis: Axis) -> io::Result<Vec<f64>> {
+pub(super) fn degrees(dataset: &Store, entry: &Entry, axis: Axis) -> io::Result<Vec<f64>> {
     let stored = dataset.read_whole(entry)?;
     let unit = unit(entry, axis);
     Ok(Packing::new(entry)?
@@ -114,7 +114,7 @@ pub(super) struct Coordinate<'a> {
 }
 
 impl Coordinate<'_> {
-    fn degrees(&self, dataset: &Dataset, axis: Axis) -> io::Result<Vec<f64>> {
+    fn degrees(&self, dataset: &Store, axis: Axis) -> io::Result<Vec<f64>> {
         let count = self.entry.shape()[0];
         let name = self.entry.path();
         if count == 0 || count > limits::RING_SAMPLES as u64 + 1 {
@@ -127,7 +127,7 @@ impl Coordinate<'_> {
 }
 
 pub(super) fn grid(
-    dataset: &Dataset,
+    dataset: &Store,
     [latitude, longitude]: [Coordinate; 2],
 ) -> io::Result<LatLonGrid> {
     LatLonGrid::new(
@@ -141,7 +141,7 @@ pub(super) fn grid(
 ///
 /// `names` are those that a user gave to the longitude and the latitude.
 pub(super) fn find<'a>(
-    dataset: &'a Dataset,
+    dataset: &'a Store,
     variable: &Entry,
     names: Option<[&str; 2]>,
 ) -> Option<[Coordinate<'a>; 2]> {
@@ -182,7 +182,7 @@ pub(super) fn find<'a>(
 }
 
 /// Why no variable of a file is on a grid.
-pub(super) fn why_none(dataset: &Dataset) -> String {
+pub(super) fn why_none(dataset: &Store) -> String {
     let [latitude, longitude] = [Axis::Latitude, Axis::Longitude]
         .map(|wanted| dataset.entries.iter().find(|entry| role(entry) == Some(wanted)));
     let Some((latitude, longitude)) = latitude.zip(longitude) else {
@@ -191,7 +191,7 @@ pub(super) fn why_none(dataset: &Dataset) -> String {
     let names = format!("{:?} and {:?}", latitude.path(), longitude.path());
     match &latitude.about.dimensions[..] {
         [axis] if latitude.about.dimensions == longitude.about.dimensions => format!(
-            "it is unstructured: its {names} list {} scattered points along {:?}, and not the rows and columns of a grid, so fit coefficients to them",
+            "it is unstructured: its {names} list {} scattered points along {:?}, and not the rows and columns of a grid, a reduced Gaussian grid or HEALPix, so fit coefficients to them",
             axis.size, axis.name
         ),
         [_, _, ..] => format!(

@@ -24,6 +24,24 @@ pub(super) struct Declaration {
     pub attributes: Vec<NcAttribute>,
 }
 
+impl Declaration {
+    /// Says that `mark` stands for a missing value, in a variable of floats.
+    pub fn mark_missing(&mut self, mark: f64) {
+        let value = match self.dtype {
+            NcType::Float => NcAttrValue::Floats(vec![mark as f32]),
+            _ => NcAttrValue::Doubles(vec![mark]),
+        };
+        if self.attributes.iter().all(|attribute| attribute.name != "_FillValue") {
+            self.attributes.push(NcAttribute { name: "_FillValue".into(), value: value.clone() });
+        }
+        let marks = self
+            .attributes
+            .iter_mut()
+            .filter(|attribute| ["_FillValue", "missing_value"].contains(&attribute.name.as_str()));
+        marks.for_each(|attribute| attribute.value = value.clone());
+    }
+}
+
 /// Where one variable's values lie.
 pub(super) struct Placement {
     pub start: u64,

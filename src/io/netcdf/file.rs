@@ -6,21 +6,29 @@ use netcdf_reader::{BytesStorage, DynStorage, FileStorage};
 
 use super::{
     axes,
-    dataset::Dataset,
+    dataset::Store,
+    describe,
     entry::Entry,
     parser::{Opener, parsed},
+    placing::Placing,
     points,
     variable::GriddedVariable,
 };
 use crate::{
     FileError, file,
     io::{
+        description::{Attributes, Description},
         point_table::{PointNames, PointTable, PointValues},
         source::{Source, invalid},
     },
 };
 
-/// A NetCDF file, from [`Reader::netcdf`](crate::io::Reader::netcdf). It is cheap to clone.
+/// A NetCDF file or a Zarr store, from [`Reader::dataset`](crate::io::Reader::dataset). Both formats have one model, and
+/// so one type.
+pub type Dataset = NetcdfFile;
+
+/// A NetCDF file or a Zarr store, from [`Reader::netcdf`](crate::io::Reader::netcdf) or
+/// [`Reader::dataset`](crate::io::Reader::dataset). It is cheap to clone.
 ///
 /// ```
 /// use burn_harmonics::{LatLonGrid, io::{Column, NetcdfWriter, Reader}};
@@ -39,7 +47,7 @@ use crate::{
 /// ```
 #[derive(Clone)]
 pub struct NetcdfFile {
-    dataset: Arc<Dataset>,
+    dataset: Arc<Store>,
     /// The longitude and the latitude, if a user named them.
     coordinates: Option<[String; 2]>,
 }
@@ -54,7 +62,49 @@ impl NetcdfFile {
         };
         let plain_file = source.is_plain().then(|| path.into());
         let opener = Opener { storage, plain_file, limit, is_lenient: false };
-        Ok(Self { dataset: Arc::new(Dataset::new(path.into(), opener)?), coordinates: None })
+        Ok(Self { dataset: Arc::new(Store::of_netcdf(path.into(), opener)?), coordinates: None })
+    }
+
+    #[cfg(feature = "zarr")]
+    pub(in crate::io) fn open_folder(path: &Path, limit: u64) -> io::Result<Self> {
+        Ok(Self { dataset: Arc::new(Store::of_zarr(path.into(), limit)?), coordinates: None })
+    }
+
+    #[cfg(not(feature = "zarr"))]
+    pub(in crate::io) fn open_folder(_: &Path, _: u64) -> io::Result<Self> {
+        Err(invalid("it is a folder. If it is a Zarr store, build with the feature zarr"))
+    }
+
+    pub(in crate::io) fn path(&self) -> &Path {
+        &self.dataset.path
+    }
+
+    pub(in crate::io) fn attributes(&self) -> Attributes {
+        describe::attributes(&self.dataset.attributes)
+    }
+
+    /// The gridded variables, their other axes, and all attributes. It reads no field.
+    ///
+    /// If groups have different axes of one name, the first stands for all.
+    /// [`GriddedVariable::axes`] always gives a variable's own.
+    ///
+    /// # Errors
+    /// If a coordinate is damaged or over the expansion limit.
+    pub fn description(&self) -> Result<Description, FileError> {
+        file::at(self.path(), || {
+            let mut description =
+                Description { attributes: self.attributes(), ..Description::default() };
+            for (entry, placing) in self.gridded() {
+                let grid_axes = placing.axes();
+                for (axis, dimension) in entry.about.dimensions.iter().enumerate() {
+                    if !grid_axes.contains(&axis) && description.axis(&dimension.name).is_none() {
+                        description.axes.push(describe::axis(&self.dataset, entry, axis)?);
+                    }
+                }
+                description.variables.push(describe::variable(entry, &grid_axes)?);
+            }
+            Ok(description)
+        })
     }
 
     /// Takes these two variables as the coordinates, whatever their names and units say.
@@ -74,15 +124,14 @@ impl NetcdfFile {
         points::read(&self.dataset, values, names)
     }
 
-    fn gridded(&self) -> impl Iterator<Item = (&Entry, [axes::Coordinate<'_>; 2])> {
-        let names = self.coordinates.as_ref().map(|names| names.each_ref().map(String::as_str));
-        self.dataset
-            .entries
-            .iter()
-            .filter_map(move |entry| Some((entry, axes::find(&self.dataset, entry, names)?)))
+    fn gridded(&self) -> impl Iterator<Item = (&Entry, Placing<'_>)> {
+        let placed =
+            |entry| Some((entry, Placing::of(&self.dataset, entry, self.coordinates.as_ref())?));
+        self.dataset.entries.iter().filter_map(placed)
     }
 
-    /// The variables that have an axis of latitudes and one of longitudes. One in a group is `group/name`.
+    /// The variables that have an axis of latitudes and one of longitudes, or one axis along a reduced Gaussian
+    /// grid or HEALPix. One in a group is `group/name`.
     pub fn gridded_variables(&self) -> Vec<String> {
         self.gridded().map(|(entry, _)| entry.path()).collect()
     }
@@ -98,11 +147,11 @@ impl NetcdfFile {
                 name.is_none_or(|name| entry.path() == name.trim_start_matches('/'))
             };
             let found: Vec<_> = self.gridded().filter(|(entry, _)| is_wanted(entry)).collect();
-            if let [(entry, coordinates)] = found[..] {
+            if let [(entry, placing)] = &found[..] {
                 return GriddedVariable::new(
                     self.dataset.clone(),
                     entry,
-                    coordinates,
+                    placing,
                     self.coordinates.clone(),
                 );
             }

@@ -121,6 +121,25 @@ impl Packing {
         })
     }
 
+    /// Turns stored numbers into values, with NaN where one is missing. It gives what [`unpack`](Self::unpack)
+    /// does, in passes that the compiler can vectorise.
+    pub fn unpack_in_place(&self, numbers: &mut [f64]) {
+        if self.meant.is_some() {
+            let values: Vec<f64> =
+                self.unpack(numbers).map(|value| value.unwrap_or(f64::NAN)).collect();
+            return numbers.copy_from_slice(&values);
+        }
+        let unwritten = self.unwritten.filter(|_| !self.may_pack_into_fill(numbers));
+        for &mark in self.marks.iter().chain(&unwritten).filter(|mark| !mark.is_nan()) {
+            numbers
+                .iter_mut()
+                .for_each(|number| *number = if *number == mark { f64::NAN } else { *number });
+        }
+        if self.is_packed {
+            numbers.iter_mut().for_each(|number| *number = self.offset + self.scale * *number);
+        }
+    }
+
     /// One field of a variable, from its stored numbers.
     pub fn column(&self, entry: &Entry, stored: &[f64]) -> Column {
         let (values, observed) =

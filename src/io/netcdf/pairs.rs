@@ -6,7 +6,7 @@ use netcdf_reader::NcDimension;
 
 use super::{
     axes::{is_numeric, role, why_no_coordinates},
-    dataset::Dataset,
+    dataset::Store,
     entry::Entry,
     rotated::says_rotated,
 };
@@ -26,7 +26,7 @@ pub(super) fn lies_on(entry: &Entry, axes: &[NcDimension]) -> bool {
 }
 
 /// Whether a variable holds values, and not positions, an axis, or the corners of cells.
-pub(super) fn is_data(dataset: &Dataset, entry: &Entry) -> bool {
+pub(super) fn is_data(dataset: &Store, entry: &Entry) -> bool {
     let name = &entry.about.name;
     is_numeric(entry)
         && role(entry).is_none()
@@ -60,14 +60,14 @@ impl<'a> Pair<'a> {
     }
 
     /// The pair that lies on the axes of a variable.
-    pub fn of_variable(dataset: &'a Dataset, variable: &Entry) -> Option<Self> {
+    pub fn of_variable(dataset: &'a Store, variable: &Entry) -> Option<Self> {
         let mut beside = dataset.beside(variable);
         beside.retain(|entry| lies_on(entry, &variable.about.dimensions));
         Self::among(&beside, &variable.text("coordinates"))
     }
 
     /// The pair of a file as a whole: its best one, unless its variables all use others.
-    pub fn of_file(dataset: &'a Dataset) -> io::Result<Self> {
+    pub fn of_file(dataset: &'a Store) -> io::Result<Self> {
         let arrays: Vec<_> =
             dataset.entries.iter().filter(|entry| !entry.about.dimensions.is_empty()).collect();
         let best = Self::among(&arrays, "").ok_or_else(|| invalid(why_no_coordinates(dataset)))?;

@@ -8,7 +8,7 @@ use netcdf_reader::NcDimension;
 
 use super::{
     axes::{component_note, degrees, is_numeric, named_pair, unit},
-    dataset::Dataset,
+    dataset::Store,
     entry::Entry,
     packing::Packing,
     pairs::{Pair, is_data, lies_on},
@@ -35,7 +35,7 @@ fn places(entry: &Entry, axes: &[NcDimension]) -> Vec<usize> {
 
 /// The variable that `values` asks for, and its coordinates.
 fn choose<'a>(
-    dataset: &'a Dataset,
+    dataset: &'a Store,
     values: PointValues,
     names: PointNames,
 ) -> io::Result<(Option<&'a Entry>, Pair<'a>)> {
@@ -66,11 +66,11 @@ fn choose<'a>(
 }
 
 /// The longitude and the latitude of each point, in degrees, with NaN where one is missing.
-fn positions(dataset: &Dataset, pair: &Pair) -> io::Result<[Vec<f64>; 2]> {
+fn positions(dataset: &Store, pair: &Pair) -> io::Result<[Vec<f64>; 2]> {
     let axes = pair.axes();
     let count = axes.iter().map(|axis| axis.size).fold(1, u64::saturating_mul);
     let held = pair.entries.iter().map(|entry| entry.bytes()).max().unwrap_or(0);
-    let limit = dataset.opener.limit;
+    let limit = dataset.limit;
     if count == 0 || count > held.max(limit / 8) {
         return Err(invalid(format!(
             "it has {count} points, which is none or over the expansion limit of {limit} bytes"
@@ -86,7 +86,7 @@ fn positions(dataset: &Dataset, pair: &Pair) -> io::Result<[Vec<f64>; 2]> {
 
 /// The fields of a variable whose points run over `axes`, and the sizes of its other axes.
 fn fields(
-    dataset: &Dataset,
+    dataset: &Store,
     entry: &Entry,
     axes: &[NcDimension],
 ) -> io::Result<(Vec<Column>, Vec<usize>)> {
@@ -108,7 +108,7 @@ fn fields(
 
 /// One field of weights for all fields, or one for each.
 fn weights(
-    dataset: &Dataset,
+    dataset: &Store,
     name: &str,
     axes: &[NcDimension],
     batch_shape: &[usize],
@@ -129,7 +129,7 @@ fn keep<T>(items: &mut Vec<T>, is_kept: &[bool]) {
 }
 
 pub(super) fn read(
-    dataset: &Dataset,
+    dataset: &Store,
     values: PointValues,
     names: PointNames,
 ) -> io::Result<PointTable> {

@@ -1,6 +1,6 @@
 //! Grids whose latitudes and longitudes are counted from a displaced pole, as regional models have.
 
-use super::{dataset::Dataset, entry::Entry};
+use super::{dataset::Store, entry::Entry};
 
 /// What the CF conventions call `rotated_latitude_longitude`. All angles are in degrees.
 #[derive(Clone, Copy)]
@@ -32,13 +32,13 @@ fn is_mapping(entry: &Entry, name: &str) -> bool {
 }
 
 /// Whether some variable of the file describes a HEALPix grid.
-pub(super) fn has_healpix(dataset: &Dataset) -> bool {
+pub(super) fn has_healpix(dataset: &Store) -> bool {
     dataset.entries.iter().any(|entry| is_mapping(entry, "healpix"))
 }
 
 impl Frame {
     /// The frame of a `latitude`, as the coordinate of any `variable`.
-    pub fn of(dataset: &Dataset, latitude: &Entry, variable: Option<&Entry>) -> Self {
+    pub fn of(dataset: &Store, latitude: &Entry, variable: Option<&Entry>) -> Self {
         let mappings: Vec<_> = dataset
             .entries
             .iter()

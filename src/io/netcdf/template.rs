@@ -5,33 +5,38 @@ use std::io;
 use netcdf_reader::{NcAttrValue, NcAttribute, NcDimension, NcType};
 
 use super::{
-    axes, classic::Declaration, dataset::Dataset, entry::Entry, parser::parsed,
+    classic::Declaration,
+    dataset::{Backend, Store},
+    entry::Entry,
+    parser::parsed,
+    placing::Placing,
+    records::declare,
     variable::GriddedVariable,
 };
-use crate::{LatLonGrid, io::source::invalid};
-
-/// Attributes that describe the stored numbers, and would be untrue of new values.
-const OF_STORAGE: [&str; 8] = [
-    "scale_factor",
-    "add_offset",
-    "_Unsigned",
-    "valid_range",
-    "valid_min",
-    "valid_max",
-    "actual_range",
-    "unpacked_valid_range",
-];
+use crate::{
+    LatLonGrid,
+    io::{
+        new_dataset::{NewArray, OF_STORAGE, is_legal_name},
+        source::invalid,
+    },
+};
 
 pub(super) struct Template {
     pub attributes: Vec<NcAttribute>,
     /// The variables that are written whole, with their bytes.
     pub others: Vec<(Declaration, Vec<u8>)>,
-    pub fields: Declaration,
-    /// Which of its axes are the latitude and the longitude.
-    pub axes: [usize; 2],
+    /// The variables that are written a field at a time. All have the same axes.
+    pub fields: Vec<Fields>,
+    /// Which of those axes are the latitude and the longitude, or which one lists the points.
+    pub grid_axes: Vec<usize>,
+    pub left_out: Vec<String>,
+}
+
+/// A variable of floats.
+pub(super) struct Fields {
+    pub declaration: Declaration,
     /// What stands for a missing value.
     pub mark: f64,
-    pub left_out: Vec<String>,
 }
 
 fn dimension(name: &str, size: usize) -> NcDimension {
@@ -42,39 +47,83 @@ fn text(name: &str, text: &str) -> NcAttribute {
     NcAttribute { name: name.into(), value: NcAttrValue::Chars(text.into()) }
 }
 
-/// A variable of floats whose missing values are `mark`.
-fn floats(
-    name: &str,
-    dimensions: Vec<NcDimension>,
-    mut attributes: Vec<NcAttribute>,
-    mark: f64,
-    is_single: bool,
-) -> Declaration {
-    let value = if is_single {
-        NcAttrValue::Floats(vec![mark as f32])
-    } else {
-        NcAttrValue::Doubles(vec![mark])
-    };
-    if attributes.iter().all(|attribute| attribute.name != "_FillValue") {
-        attributes.push(NcAttribute { name: "_FillValue".into(), value: value.clone() });
+impl Fields {
+    fn new(
+        name: &str,
+        dimensions: Vec<NcDimension>,
+        attributes: Vec<NcAttribute>,
+        mark: f64,
+        is_single: bool,
+    ) -> Self {
+        let dtype = if is_single { NcType::Float } else { NcType::Double };
+        let mut declaration = Declaration { name: name.into(), dimensions, dtype, attributes };
+        declaration.mark_missing(mark);
+        Self { declaration, mark }
     }
-    let marks = attributes
-        .iter_mut()
-        .filter(|attribute| ["_FillValue", "missing_value"].contains(&attribute.name.as_str()));
-    marks.for_each(|attribute| attribute.value = value.clone());
-    Declaration {
-        name: name.into(),
-        dimensions,
-        dtype: if is_single { NcType::Float } else { NcType::Double },
-        attributes,
+
+    /// Unpacked values with the name, the axes and the other attributes of a variable.
+    fn like(GriddedVariable { entry, packing, .. }: &GriddedVariable, is_single: bool) -> Self {
+        let mut attributes = entry.about.attributes.clone();
+        attributes.retain(|attribute| !OF_STORAGE.contains(&attribute.name.as_str()));
+        let mark = Some(packing.mark())
+            .filter(|mark| !is_single || (*mark as f32).is_finite())
+            .unwrap_or(f64::NAN);
+        Self::new(&entry.about.name, entry.about.dimensions.clone(), attributes, mark, is_single)
+    }
+
+    /// The unit of the fields, or nothing.
+    pub fn unit(&self) -> String {
+        let unit = self.declaration.attributes.iter().find(|attribute| attribute.name == "units");
+        unit.and_then(|unit| unit.value.as_string())
+            .unwrap_or_default()
+            .trim_matches(['\0', ' '])
+            .into()
+    }
+
+    pub fn set_unit(&mut self, unit: &str) {
+        self.declaration.attributes.retain(|attribute| attribute.name != "units");
+        self.declaration.attributes.push(text("units", unit));
     }
 }
 
+/// An array of numbers in a Zarr store, as floats, which every version of a classic file holds.
+#[cfg(feature = "zarr")]
+fn copy_numbers(dataset: &Store, entry: &Entry) -> io::Result<Option<(Declaration, Vec<u8>)>> {
+    if !super::axes::is_numeric(entry) || entry.bytes() == 0 {
+        return Ok(None);
+    }
+    let about = entry.about.clone();
+    let is_single = about.dtype == NcType::Float;
+    let fill = entry.attribute("_FillValue").and_then(|fill| fill.as_f64_vec()?.first().copied());
+    let dtype = if is_single { NcType::Float } else { NcType::Double };
+    let mut declaration = Declaration {
+        name: about.name,
+        dimensions: about.dimensions,
+        dtype,
+        attributes: about.attributes,
+    };
+    if let Some(fill) = fill {
+        declaration.mark_missing(fill);
+    }
+    let numbers = dataset.read_whole(entry)?.into_iter();
+    let bytes = if is_single {
+        numbers.flat_map(|number| (number as f32).to_be_bytes()).collect()
+    } else {
+        numbers.flat_map(f64::to_be_bytes).collect()
+    };
+    Ok(Some((declaration, bytes)))
+}
+
 /// A variable as a classic file holds it, if it can. Strings become rows of characters.
-fn copy(dataset: &Dataset, entry: &Entry) -> io::Result<Option<(Declaration, Vec<u8>)>> {
+fn copy(dataset: &Store, entry: &Entry) -> io::Result<Option<(Declaration, Vec<u8>)>> {
     let about = entry.about.clone();
     let path = &entry.key;
-    let parser = &dataset.parser;
+    #[allow(clippy::infallible_destructuring_match, reason = "a feature adds a backend")]
+    let parser = match &dataset.backend {
+        Backend::Netcdf { parser, .. } => parser,
+        #[cfg(feature = "zarr")]
+        Backend::Zarr(_) => return copy_numbers(dataset, entry),
+    };
     let count = entry.shape().into_iter().fold(1, u64::saturating_mul);
     dataset.check_expansion(entry, count)?;
     let mut declaration = Declaration {
@@ -138,104 +187,78 @@ fn copy(dataset: &Dataset, entry: &Entry) -> io::Result<Option<(Declaration, Vec
 }
 
 impl Template {
-    /// The unit of the fields, or nothing.
-    pub fn unit(&self) -> String {
-        let unit = self.fields.attributes.iter().find(|attribute| attribute.name == "units");
-        unit.and_then(|unit| unit.value.as_string())
-            .unwrap_or_default()
-            .trim_matches(['\0', ' '])
-            .into()
-    }
-
-    pub fn set_unit(&mut self, unit: &str) {
-        self.fields.attributes.retain(|attribute| attribute.name != "units");
-        self.fields.attributes.push(text("units", unit));
-    }
-
     pub fn new(
         name: &str,
         grid: &LatLonGrid,
         batch_shape: &[usize],
         is_single: bool,
     ) -> io::Result<Self> {
-        let is_legal = name.starts_with(|c: char| c.is_alphanumeric() || c == '_')
-            && !name.contains(|c: char| c == '/' || c.is_control())
-            && !name.ends_with(' ')
-            && name.len() <= 256;
-        if !is_legal || ["lat", "lon"].contains(&name) || name.starts_with("axis_") {
+        let coordinates = NewArray::of_grid(grid);
+        let is_taken =
+            coordinates.iter().any(|array| array.name == name || array.axes[0].0 == name);
+        if !is_legal_name(name) || is_taken || name.starts_with("axis_") {
             return Err(invalid(format!("a variable cannot be named {name:?}")));
         }
-        let coordinates = [
-            ("lat", "latitude", "degrees_north", grid.latitudes()),
-            ("lon", "longitude", "degrees_east", grid.longitudes()),
-        ];
-        let others = coordinates.map(|(name, meaning, unit, values)| {
-            let attributes = vec![text("standard_name", meaning), text("units", unit)];
-            let coordinate = Declaration {
-                name: name.into(),
-                dimensions: vec![dimension(name, values.len())],
-                dtype: NcType::Double,
-                attributes,
-            };
-            (coordinate, values.iter().flat_map(|value| value.to_be_bytes()).collect())
+        let others = coordinates.map(|array| {
+            (declare(&array), array.values.iter().flat_map(|value| value.to_be_bytes()).collect())
         });
+        let of_grid = others[..grid.stored_shape().len()]
+            .iter()
+            .map(|(coordinate, _)| coordinate.dimensions[0].clone());
         let batch = batch_shape
             .iter()
             .enumerate()
             .map(|(axis, &size)| dimension(&format!("axis_{axis}"), size));
-        let dimensions = batch
-            .chain(others.iter().map(|(coordinate, _)| coordinate.dimensions[0].clone()))
-            .collect();
+        let dimensions: Vec<_> = batch.chain(of_grid).collect();
+        let attributes = Vec::from_iter(grid.is_list().then(|| text("coordinates", "lat lon")));
         Ok(Self {
             attributes: vec![text("Conventions", "CF-1.8")],
             others: others.into(),
-            fields: floats(name, dimensions, Vec::new(), f64::NAN, is_single),
-            axes: [batch_shape.len(), batch_shape.len() + 1],
-            mark: f64::NAN,
+            grid_axes: (batch_shape.len()..dimensions.len()).collect(),
+            fields: vec![Fields::new(name, dimensions, attributes, f64::NAN, is_single)],
             left_out: Vec::new(),
         })
     }
 
-    pub fn like(variable: &GriddedVariable, is_single: bool) -> io::Result<Self> {
-        let GriddedVariable { dataset, entry, packing, axes, .. } = variable;
-        let chosen =
-            variable.named_coordinates.as_ref().map(|names| names.each_ref().map(String::as_str));
+    /// `variables` are one or more, of one file.
+    pub fn like(variables: &[&GriddedVariable], is_single: bool) -> io::Result<Self> {
+        let GriddedVariable { dataset, entry, grid_axes, named_coordinates, .. } = variables[0];
+        let is_alike = |(place, other): (usize, &&GriddedVariable)| {
+            other.entry.about.dimensions == entry.about.dimensions
+                && other.grid() == variables[0].grid()
+                && variables[..place]
+                    .iter()
+                    .all(|earlier| earlier.entry.about.name != other.entry.about.name)
+        };
+        if !variables.iter().enumerate().all(is_alike) {
+            return Err(invalid(
+                "variables that are written together need the same axes, and different names",
+            ));
+        }
+        let is_rewritten =
+            |other: &Entry| variables.iter().any(|variable| variable.name() == other.path());
         let mut others = Vec::<(Declaration, _)>::new();
         let mut left_out = Vec::new();
-        for other in dataset.beside(entry).into_iter().filter(|other| other.path() != entry.path())
-        {
+        for other in dataset.beside(entry).into_iter().filter(|other| !is_rewritten(other)) {
             let name = &other.about.name;
-            let is_hidden =
-                *name == entry.about.name || others.iter().any(|(copied, _)| copied.name == *name);
-            match if is_hidden || axes::find(dataset, other, chosen).is_some() {
-                None
-            } else {
-                copy(dataset, other)?
-            } {
+            let is_hidden = variables.iter().any(|variable| variable.entry.about.name == *name)
+                || others.iter().any(|(copied, _)| copied.name == *name);
+            let is_gridded = Placing::of(dataset, other, named_coordinates.as_ref()).is_some();
+            match if is_hidden || is_gridded { None } else { copy(dataset, other)? } {
                 Some(found) => others.push(found),
                 None => left_out.push(other.path()),
             }
         }
-        left_out.extend(
-            dataset
-                .entries
-                .iter()
-                .filter(|other| !entry.group.starts_with(&other.group))
-                .map(Entry::path),
-        );
-        let mut attributes = entry.about.attributes.clone();
-        attributes.retain(|attribute| !OF_STORAGE.contains(&attribute.name.as_str()));
-        let mark = Some(packing.mark())
-            .filter(|mark| !is_single || (*mark as f32).is_finite())
-            .unwrap_or(f64::NAN);
-        let fields =
-            floats(&entry.about.name, entry.about.dimensions.clone(), attributes, mark, is_single);
+        let elsewhere = dataset
+            .entries
+            .iter()
+            .filter(|other| !entry.group.starts_with(&other.group) && !is_rewritten(other));
+        left_out.extend(elsewhere.map(Entry::path));
         Ok(Self {
             attributes: dataset.attributes.clone(),
             others,
-            fields,
-            axes: *axes,
-            mark,
+            fields: variables.iter().map(|variable| Fields::like(variable, is_single)).collect(),
+            grid_axes: grid_axes.clone(),
             left_out,
         })
     }

@@ -2,24 +2,30 @@
 
 use std::{fmt, io, ops::Range, path::Path, sync::Arc};
 
+use burn::tensor::{DType, Device, Tensor, TensorData};
 use netcdf_reader::NcFile;
 
 use super::{
-    axes::{self, Coordinate},
-    dataset::{Dataset, read_box},
+    axes,
+    blocks::{BlockGrid, HeldBlock},
+    dataset::{Backend, Store, read_box},
+    describe,
     entry::Entry,
     packing::Packing,
-    parser::{Cache, parsed},
+    parser::Cache,
+    placing::Placing,
     rotated::Frame,
 };
 use crate::{
     FileError, LatLonGrid, file,
-    io::{column::Column, source::invalid},
+    io::{
+        column::Column,
+        description::{Axis, Variable},
+        source::invalid,
+    },
+    layout::with_rank,
 };
 
-/// The samples, and the fields, to read at once. More would call the parser less, and hold more.
-const BLOCK_SAMPLES: u64 = 1 << 18;
-const BLOCK_FIELDS: u64 = 32;
 /// How often a chunk of small fields may be unpacked again before it is worth its memory to keep.
 const MOST_REPEATS: u64 = 32;
 
@@ -27,41 +33,43 @@ const MOST_REPEATS: u64 = 32;
 ///
 /// [`NetcdfFile`](crate::io::NetcdfFile) has an example.
 pub struct GriddedVariable {
-    pub(super) dataset: Arc<Dataset>,
+    pub(super) dataset: Arc<Store>,
     pub(super) entry: Entry,
     pub(super) packing: Packing,
-    /// Which axes are the latitude and the longitude.
-    pub(super) axes: [usize; 2],
+    /// Which axes are the latitude and the longitude, or which one lists the points.
+    pub(super) grid_axes: Vec<usize>,
     /// The longitude and the latitude, if a user named them.
     pub(super) named_coordinates: Option<[String; 2]>,
     frame: Frame,
     notes: Vec<String>,
-    grid: LatLonGrid,
+    grid: Arc<LatLonGrid>,
     /// A parser with a cache, for a file whose chunks are worth keeping.
     caching: Option<NcFile>,
-    /// The ranges that were read last, and their stored numbers.
-    block: (Vec<Range<u64>>, Vec<f64>),
+    blocks: BlockGrid,
+    held: HeldBlock,
 }
 
 impl GriddedVariable {
     pub(super) fn new(
-        dataset: Arc<Dataset>,
+        dataset: Arc<Store>,
         entry: &Entry,
-        coordinates: [Coordinate; 2],
+        placing: &Placing,
         named_coordinates: Option<[String; 2]>,
     ) -> io::Result<Self> {
-        let axes = coordinates.map(|coordinate| coordinate.axis);
+        let grid_axes = placing.axes();
         dataset.check_size(entry)?;
         dataset.check_expansion(
             entry,
-            entry.shape()[axes[0]].saturating_mul(entry.shape()[axes[1]]),
+            grid_axes.iter().fold(1, |size, &axis| entry.shape()[axis].saturating_mul(size)),
         )?;
-        let grid = axes::grid(&dataset, coordinates)?;
-        let packing = Packing::new(entry)?;
-        let [latitude, longitude] = coordinates.map(|coordinate| coordinate.entry);
+        let grid = match placing {
+            Placing::Rectangle(coordinates) => Arc::new(axes::grid(&dataset, *coordinates)?),
+            Placing::List { grid, .. } => grid.clone(),
+        };
         let mut frame = Frame::Geographic;
         let mut notes = Vec::from_iter(axes::component_note(entry));
-        if named_coordinates.is_none() {
+        if let (Placing::Rectangle(coordinates), None) = (placing, &named_coordinates) {
+            let [latitude, longitude] = coordinates.map(|coordinate| coordinate.entry);
             frame = Frame::of(&dataset, latitude, Some(entry));
             let names = format!("{:?} and {:?}", longitude.path(), latitude.path());
             if let Some(pole) = frame.describe() {
@@ -70,20 +78,26 @@ impl GriddedVariable {
                 notes.push(format!("{names} are taken as its longitude and its latitude, since their values cover the globe"));
             }
         }
-        let block = Default::default();
         let mut variable = Self {
             dataset,
             entry: entry.clone(),
-            packing,
-            axes,
+            packing: Packing::new(entry)?,
+            blocks: BlockGrid::new(entry.shape(), grid_axes.clone()),
+            grid_axes,
             named_coordinates,
             frame,
             notes,
             grid,
             caching: None,
-            block,
+            held: HeldBlock::default(),
         };
-        variable.caching = variable.cache()?;
+        match &variable.dataset.backend {
+            Backend::Netcdf { opener, .. } => {
+                variable.caching = variable.cache()?.map(|cache| opener.open(cache)).transpose()?
+            }
+            #[cfg(feature = "zarr")]
+            Backend::Zarr(_) => drop(variable.align_blocks()?),
+        }
         Ok(variable)
     }
 
@@ -121,7 +135,20 @@ impl GriddedVariable {
 
     /// The sizes of the variable's axes other than latitude and longitude.
     pub fn batch_shape(&self) -> Vec<usize> {
-        self.batch_axes().map(|axis| self.entry.about.dimensions[axis].size as usize).collect()
+        self.blocks
+            .batch_axes()
+            .into_iter()
+            .map(|axis| self.entry.about.dimensions[axis].size as usize)
+            .collect()
+    }
+
+    /// Those axes, with their names, their values and their attributes.
+    ///
+    /// # Errors
+    /// If a coordinate is damaged or over the expansion limit.
+    pub fn axes(&self) -> Result<Vec<Axis>, FileError> {
+        let axis = |axis| describe::axis(&self.dataset, &self.entry, axis);
+        file::at(self.path(), || self.blocks.batch_axes().into_iter().map(axis).collect())
     }
 
     /// Whether the variable's values are f32, or unpack to f32.
@@ -137,71 +164,151 @@ impl GriddedVariable {
     /// # Errors
     /// If there is no such field, or that part of the file is damaged.
     pub fn field(&mut self, index: usize) -> Result<Column, FileError> {
-        let dataset = self.dataset.clone();
-        let stored = file::at(&dataset.path, || self.stored(index))?;
+        let stored = self.with_held_block(|variable, held| variable.stored(index, held))?;
         Ok(self.packing.column(&self.entry, &self.grid.to_grid_order(&stored)))
     }
 
-    fn batch_axes(&self) -> impl DoubleEndedIterator<Item = usize> {
-        (0..self.entry.about.dimensions.len()).filter(|axis| !self.axes.contains(axis))
+    /// Reads a range of each of the [`axes`](Self::axes) into a tensor of `[.., rows, columns]`, in the grid's order.
+    ///
+    /// An axis after the last range is taken whole. The values are unpacked as in [`field`](Self::field), with NaN
+    /// where one is missing. They are in f32 or f64, as the variable is.
+    ///
+    /// # Errors
+    /// If a range passes its axis, there are too many ranges, the result would pass the expansion limit, or that
+    /// part of the file is damaged.
+    ///
+    /// # Panics
+    /// If `D` is not two more than the number of axes.
+    #[track_caller]
+    pub fn read<const D: usize>(
+        &mut self,
+        ranges: &[Range<usize>],
+        device: &Device,
+    ) -> Result<Tensor<D>, FileError> {
+        let sizes = self.batch_shape();
+        let chosen: Vec<_> = (0..sizes.len())
+            .map(|axis| ranges.get(axis).cloned().unwrap_or(0..sizes[axis]))
+            .collect();
+        let counts = chosen.iter().map(Range::len);
+        let shape: [usize; D] =
+            with_rank(&Vec::from_iter(counts.clone().chain(self.grid.grid().shape())));
+        self.with_held_block(|variable, held| {
+            if ranges.len() > sizes.len()
+                || chosen.iter().zip(&sizes).any(|(range, &size)| range.end > size)
+            {
+                return Err(invalid(format!(
+                    "{:?} has the axes {sizes:?}, so it lacks the ranges {ranges:?}",
+                    variable.name()
+                )));
+            }
+            variable.check_fields(counts.fold(1, usize::saturating_mul))?;
+            let mut indices = vec![0];
+            for (range, size) in chosen.iter().zip(&sizes).filter(|_| !shape.contains(&0)) {
+                indices = indices
+                    .iter()
+                    .flat_map(|outer| range.clone().map(move |index| outer * size + index))
+                    .collect();
+            }
+            indices.truncate(shape[..D - 2].iter().product());
+            Ok(if variable.is_single_precision() {
+                let values = variable.unpacked(&indices, held, |value| value as f32)?;
+                Tensor::from_data(TensorData::new(values, shape), (device, DType::F32))
+            } else {
+                let values = variable.unpacked(&indices, held, |value| value)?;
+                Tensor::from_data(TensorData::new(values, shape), (device, DType::F64))
+            })
+        })
     }
 
-    /// How much of each axis one read takes.
-    fn block_shape(&self) -> Vec<u64> {
-        let mut shape = self.entry.shape();
-        let mut fields =
-            (BLOCK_SAMPLES / (shape[self.axes[0]] * shape[self.axes[1]])).min(BLOCK_FIELDS);
-        for axis in self.batch_axes().rev() {
-            let size = shape[axis].max(1);
-            (shape[axis], fields) = (fields.clamp(1, size), fields / size);
-        }
-        shape
+    pub(in crate::io) fn describe(&self) -> io::Result<Variable> {
+        describe::variable(&self.entry, &self.grid_axes)
     }
 
-    /// A parser that keeps the chunks which later blocks need again, if that saves much work.
-    fn cache(&self) -> io::Result<Option<NcFile>> {
-        let shape = self.entry.shape();
-        let block = self.block_shape();
-        // A variable that is not in chunks has none to list.
-        let first = parsed(|| {
-            Ok(self
-                .dataset
-                .parser
-                .iter_variable_chunks(&self.entry.key)
-                .ok()
-                .and_then(|mut chunks| chunks.next()))
-        })?;
-        let Some(Ok(chunk)) = first else { return Ok(None) };
-        let sizes = chunk.shape();
-        if sizes.len() != shape.len() || sizes.contains(&0) {
-            return Ok(None);
+    /// Refuses to hold so many fields at once, if they would expand past the limit.
+    pub(in crate::io) fn check_fields(&self, count: usize) -> io::Result<()> {
+        let samples: usize = self.grid.grid().shape().iter().product();
+        self.dataset.check_expansion(&self.entry, count.saturating_mul(samples) as u64)
+    }
+
+    /// Makes each read take whole chunks, if the variable has any. Returns how much of each axis of the batch one read takes.
+    pub(in crate::io) fn align_blocks(&mut self) -> io::Result<Vec<usize>> {
+        if let Some(chunk) = self.dataset.chunk_shape(&self.entry)? {
+            self.blocks = self.blocks.aligned_to(&chunk, self.dataset.limit / 8);
+            self.caching = None;
         }
-        let repeats: u64 = self
+        Ok(self
+            .blocks
             .batch_axes()
-            .map(|axis| sizes[axis].div_ceil(block[axis]))
+            .into_iter()
+            .map(|axis| self.blocks.block[axis] as usize)
+            .collect())
+    }
+
+    /// Some fields one after the other, each in the grid's order. Nothing is kept for a later call.
+    pub(in crate::io) fn read_fields<T: Copy + Default>(
+        &self,
+        indices: &[usize],
+        convert: impl Fn(f64) -> T,
+    ) -> io::Result<Vec<T>> {
+        self.check_fields(indices.len())?;
+        self.unpacked(indices, &mut HeldBlock::default(), convert)
+    }
+
+    fn with_held_block<T>(
+        &mut self,
+        work: impl FnOnce(&Self, &mut HeldBlock) -> io::Result<T>,
+    ) -> Result<T, FileError> {
+        let mut held = std::mem::take(&mut self.held);
+        let outcome = file::at(self.path(), || work(self, &mut held));
+        self.held = held;
+        outcome
+    }
+
+    /// Reads fields in the file's order, which passes each block once, and puts them in the order of the `indices`.
+    fn unpacked<T: Copy + Default>(
+        &self,
+        indices: &[usize],
+        held: &mut HeldBlock,
+        convert: impl Fn(f64) -> T,
+    ) -> io::Result<Vec<T>> {
+        let samples = self.grid.grid().shape().iter().product();
+        let mut values = vec![T::default(); indices.len() * samples];
+        let mut places: Vec<_> = indices.iter().zip(values.chunks_mut(samples)).collect();
+        places.sort_by_key(|(index, _)| **index);
+        for (&index, place) in places {
+            let mut field = self.stored(index, held)?;
+            self.packing.unpack_in_place(&mut field);
+            let field: Vec<T> = field.iter().map(|&value| convert(value)).collect();
+            place.copy_from_slice(&self.grid.to_grid_order(&field));
+        }
+        Ok(values)
+    }
+
+    /// A cache for the chunks that later blocks need again, if that saves much work.
+    fn cache(&self) -> io::Result<Option<Cache>> {
+        let Some(sizes) = self.dataset.chunk_shape(&self.entry)? else { return Ok(None) };
+        let shape = self.entry.shape();
+        let block = &self.blocks.block;
+        let batch = self.blocks.batch_axes();
+        let repeats = batch
+            .iter()
+            .map(|&axis| sizes[axis].div_ceil(block[axis]))
             .fold(1, u64::saturating_mul);
-        let Some(shared) = self.batch_axes().find(|&axis| sizes[axis] > 1) else { return Ok(None) };
-        let later = (0..shape.len()).filter(|axis| *axis > shared || self.axes.contains(axis));
+        let Some(&shared) = batch.iter().find(|&&axis| sizes[axis] > 1) else { return Ok(None) };
+        let later = (0..shape.len()).filter(|axis| *axis > shared || self.grid_axes.contains(axis));
         let chunks =
             later.map(|axis| shape[axis].div_ceil(sizes[axis])).fold(1, u64::saturating_mul);
-        let is_large = self.batch_axes().all(|axis| block[axis] == 1);
-        let bytes = chunks.saturating_mul(chunk.bytes().len() as u64);
-        if repeats == 1
-            || bytes > self.dataset.opener.limit
-            || !(is_large || chunks == 1 || repeats > MOST_REPEATS)
-        {
-            return Ok(None);
-        }
-        self.dataset
-            .opener
-            .open(Cache { bytes: bytes as usize, chunks: chunks as usize + 1 })
-            .map(Some)
+        let is_large = batch.iter().all(|&axis| block[axis] == 1);
+        let width = self.entry.about.dtype.size().unwrap_or(8) as u64;
+        let bytes = sizes.iter().copied().chain([width]).fold(chunks, u64::saturating_mul);
+        let is_worthwhile = repeats > 1
+            && bytes <= self.dataset.limit
+            && (is_large || chunks == 1 || repeats > MOST_REPEATS);
+        Ok(is_worthwhile.then(|| Cache { bytes: bytes as usize, chunks: chunks as usize + 1 }))
     }
 
-    /// A field's stored numbers, as `[latitudes, longitudes]`.
-    fn stored(&mut self, index: usize) -> io::Result<Vec<f64>> {
-        let shape = self.entry.shape();
-        let block = self.block_shape();
+    /// A field's stored numbers, in the order of its coordinates.
+    fn stored(&self, index: usize, held: &mut HeldBlock) -> io::Result<Vec<f64>> {
         let count: usize = self.batch_shape().iter().product();
         if index >= count {
             return Err(invalid(format!(
@@ -209,37 +316,10 @@ impl GriddedVariable {
                 self.name()
             )));
         }
-        let mut place = vec![0; shape.len()];
-        let mut rest = index as u64;
-        for axis in self.batch_axes().rev() {
-            (place[axis], rest) = (rest % shape[axis], rest / shape[axis]);
-        }
-        let range = |axis: usize| {
-            let start = place[axis] / block[axis] * block[axis];
-            start..shape[axis].min(start + block[axis])
-        };
-        let ranges: Vec<_> = (0..shape.len()).map(range).collect();
-        if ranges != self.block.0 {
-            self.block = Default::default();
-            let numbers = read_box(
-                self.caching.as_ref().unwrap_or(&self.dataset.parser),
-                &self.entry,
-                &ranges,
-            )?;
-            self.block = (ranges, numbers);
-        }
-        let (ranges, numbers) = &self.block;
-        let stride = |axis: usize| {
-            ranges[axis + 1..].iter().map(|range| range.end - range.start).product::<u64>()
-        };
-        let start: u64 =
-            (0..shape.len()).map(|axis| (place[axis] - ranges[axis].start) * stride(axis)).sum();
-        let [rows, columns] = self.axes.map(|axis| shape[axis]);
-        let [down, across] = self.axes.map(stride);
-        let row = |row: u64| {
-            (0..columns).map(move |column| numbers[(start + row * down + column * across) as usize])
-        };
-        Ok((0..rows).flat_map(row).collect())
+        self.blocks.field(index, held, |ranges| match &self.caching {
+            Some(parser) => read_box(parser, &self.entry, ranges),
+            None => self.dataset.read_box(&self.entry, ranges),
+        })
     }
 }
 

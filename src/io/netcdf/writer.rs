@@ -15,7 +15,8 @@ use crate::{
     io::{column::Column, source::invalid},
 };
 
-/// Writes one gridded variable, a field at a time, as CDF-2 or CDF-5.
+/// Writes gridded variables of a known size, a field at a time, as CDF-2 or CDF-5. To choose the axes, or to
+/// append along time, take a [`DatasetWriter`](crate::io::DatasetWriter).
 ///
 /// [`NetcdfFile`](crate::io::NetcdfFile) has an example.
 pub struct NetcdfWriter {
@@ -25,9 +26,8 @@ pub struct NetcdfWriter {
     position: u64,
     grid: LatLonGrid,
     shape: Vec<u64>,
-    /// Which axes are the latitude and the longitude.
-    axes: [usize; 2],
-    placement: Placement,
+    /// Where each variable of fields lies.
+    placements: Vec<Placement>,
     is_single: bool,
     /// How many fields have been written so far, and how many there will be.
     written: u64,
@@ -71,10 +71,24 @@ impl NetcdfWriter {
         variable: &GriddedVariable,
         single_precision: bool,
     ) -> Result<Self, FileError> {
-        let template =
-            file::at(&variable.dataset.path, || Template::like(variable, single_precision))?;
+        Self::like_all(path, &[variable], single_precision)
+    }
+
+    /// Starts a file as [`like`](Self::like) does, with several variables of the same axes, such as the components
+    /// of a wind. They take their fields by turns: the first of each variable, then the second of each, and so on.
+    ///
+    /// # Errors
+    /// If there is no variable or their axes differ, and as for [`like`](Self::like).
+    pub fn like_all(
+        path: impl AsRef<Path>,
+        variables: &[&GriddedVariable],
+        single_precision: bool,
+    ) -> Result<Self, FileError> {
         let path = path.as_ref();
-        file::at(path, || Self::start(path, template, variable.grid(), single_precision))
+        let first =
+            file::at(path, || variables.first().ok_or_else(|| invalid("it needs a variable")))?;
+        let template = file::at(first.path(), || Template::like(variables, single_precision))?;
+        file::at(path, || Self::start(path, template, first.grid(), single_precision))
     }
 
     fn start(
@@ -83,17 +97,17 @@ impl NetcdfWriter {
         grid: &LatLonGrid,
         is_single: bool,
     ) -> io::Result<Self> {
-        let shape: Vec<u64> = template.fields.dimensions.iter().map(|axis| axis.size).collect();
-        let [rows, columns] = template.axes.map(|axis| shape[axis]);
+        let shape: Vec<u64> =
+            template.fields[0].declaration.dimensions.iter().map(|axis| axis.size).collect();
+        let stored: usize = grid.stored_shape().iter().product();
         let mut writer = Self {
             path: path.into(),
             file: file::Replacement::new(path)?,
             position: 0,
             grid: grid.clone(),
-            count: shape.iter().product::<u64>() / (rows * columns),
+            count: shape.iter().product::<u64>() / stored as u64 * template.fields.len() as u64,
             shape,
-            axes: template.axes,
-            placement: Placement { start: 0, strides: Vec::new() },
+            placements: Vec::new(),
             is_single,
             written: 0,
             template,
@@ -105,11 +119,14 @@ impl NetcdfWriter {
     /// Starts the file afresh with its header and the other variables, and finds the fields' place.
     fn write_all_but_the_fields(&mut self) -> io::Result<()> {
         let Template { attributes, others, fields, .. } = &self.template;
-        let variables: Vec<_> =
-            others.iter().map(|(variable, _)| variable).chain([fields]).collect();
+        let variables: Vec<_> = others
+            .iter()
+            .map(|(variable, _)| variable)
+            .chain(fields.iter().map(|fields| &fields.declaration))
+            .collect();
         let ClassicLayout { header, mut placements, length } =
             ClassicLayout::new(attributes, &variables)?;
-        self.placement = placements.pop().expect("the fields come last");
+        self.placements = placements.split_off(others.len());
         let out = &mut self.file.out;
         out.rewind()?;
         out.get_ref().set_len(0)?;
@@ -127,8 +144,8 @@ impl NetcdfWriter {
     }
 
     /// Gives the variable the unit of its first field, and holds later ones to that.
-    fn take_unit(&mut self, unit: &str) -> io::Result<()> {
-        let stated = self.template.unit();
+    fn take_unit(&mut self, variable: usize, unit: &str) -> io::Result<()> {
+        let stated = self.template.fields[variable].unit();
         if unit.is_empty() || unit == stated {
             return Ok(());
         }
@@ -138,7 +155,7 @@ impl NetcdfWriter {
                 "its variable has the unit {stated:?}, but field {number} has {unit:?}"
             )));
         }
-        self.template.set_unit(unit);
+        self.template.fields[variable].set_unit(unit);
         self.write_all_but_the_fields()
     }
 
@@ -174,26 +191,31 @@ impl NetcdfWriter {
                     "it takes {count} fields of {samples} samples, but field {number} has {found}"
                 )));
             }
-            self.take_unit(&field.unit)?;
-            let marked = |(&value, &observed)| if observed { value } else { self.template.mark };
+            let variables = self.placements.len() as u64;
+            let variable = (self.written % variables) as usize;
+            self.take_unit(variable, &field.unit)?;
+            let mark = self.template.fields[variable].mark;
+            let marked = |(&value, &observed)| if observed { value } else { mark };
             let values: Vec<f64> = field.values.iter().zip(&field.observed).map(marked).collect();
             let values = self.grid.to_stored_order(&values);
 
-            let mut start = self.placement.start;
-            let mut rest = self.written;
-            for axis in (0..self.shape.len()).rev().filter(|axis| !self.axes.contains(axis)) {
-                start += rest % self.shape[axis] * self.placement.strides[axis];
+            let grid_axes = &self.template.grid_axes;
+            let placement = &self.placements[variable];
+            let mut start = placement.start;
+            let mut rest = self.written / variables;
+            for axis in (0..self.shape.len()).rev().filter(|axis| !grid_axes.contains(axis)) {
+                start += rest % self.shape[axis] * placement.strides[axis];
                 rest /= self.shape[axis];
             }
-            // The file's own order keeps the writes together.
-            let [outer, inner] = [self.axes[0].min(self.axes[1]), self.axes[0].max(self.axes[1])];
-            let columns = self.shape[self.axes[1]];
-            let sizes = [self.shape[outer], self.shape[inner]];
-            let strides = [outer, inner].map(|axis| self.placement.strides[axis]);
+            // The file's own order keeps the writes together. A list of points is one row.
+            let [down, across] = [grid_axes[0], grid_axes[grid_axes.len() - 1]];
+            let [outer, inner] = [down.min(across), down.max(across)];
+            let columns = self.shape[across];
+            let sizes = [values.len() as u64 / self.shape[inner], self.shape[inner]];
+            let strides = [outer, inner].map(|axis| placement.strides[axis]);
             for (i, j) in (0..sizes[0]).flat_map(|i| (0..sizes[1]).map(move |j| (i, j))) {
                 let value =
-                    values[if outer == self.axes[0] { i * columns + j } else { j * columns + i }
-                        as usize];
+                    values[if outer == down { i * columns + j } else { j * columns + i } as usize];
                 let position = start + i * strides[0] + j * strides[1];
                 if self.is_single {
                     self.put(position, &(value as f32).to_be_bytes())?

@@ -116,6 +116,7 @@ pub fn inexact_grids() -> Vec<Grid> {
         Grid::healpix(3).with_longitude_offset(0.3),
         Grid::healpix_nested(2),
         reduced_gaussian(6, 4),
+        Grid::reduced_gaussian([3, 8, 11, 7, 4]),
         Grid::from_rings(scattered.map(|(theta, samples)| Ring::new(theta, samples, theta, 0.1))),
     ]
 }

@@ -60,6 +60,15 @@ impl Setting {
         let batch_norm = AreaBatchNormConfig::new(grid(), 2).init(cpu).unwrap();
         let area_loss = AreaLossConfig::new(grid()).init(cpu).unwrap();
         let weights = Input { mean: 1.0, spread: 0.5, is_field: false, ..self.fields(1, 1) };
+        let conservative =
+            ConservativeConfig::new(grid(), Grid::octahedral(l / 2)).init(cpu).unwrap();
+        let winds = WindConfig::new(config(), 2, vec![[0, 1]]);
+        let (encoder, decoder) =
+            (winds.init_encoder(cpu).unwrap(), winds.init_decoder(cpu).unwrap());
+        let resample_winds = ResampleConfig::new(config(), ShtConfig::new(Grid::gl(l / 2)))
+            .with_winds(Some(vec![[1, 0]]))
+            .init(cpu)
+            .unwrap();
         let few_degrees = noise([1, 1, 8, 16]);
         let mut cases = cases! { Family::Layers, x;
             "SphereAttention::attend, with norm", [normed_attention], [scaled(self.fields(8, 1), 8.0); 3], x.layer(&normed_attention).attend(x.real(0), x.real(1), x.real(2));
@@ -82,6 +91,11 @@ impl Setting {
             "AreaLoss::forward_weighted", [area_loss], [warm(fields), warm(fields), weights], area_loss.forward_weighted(x.real(0), x.real(1), x.real(2));
             "elementwise::apply", [], [fields, noise([1, 2, 1, 1])], elementwise::apply([x.real(0), x.real(1)], |[a, b]| [a * b, a.silu() + b]);
             "Resample", [resample], [warm(fields)], resample.forward(x.real(0));
+            "Resample, with winds", [resample_winds], [fields], resample_winds.forward(x.real(0));
+            "Conservative", [conservative], [warm(fields)], conservative.forward(x.real(0));
+            "WindEncoder", [encoder], [fields], encoder.forward(x.real(0));
+            "WindDecoder", [decoder], [fields], decoder.forward(x.real(0));
+            "forward_spin", [encoder, decoder], [fields], decoder.forward_spin(encoder.forward_spin(x.real(0)));
             "Sfno", [sfno], [fields], x.layer(&sfno).forward(x.real(0));
             "SpinConv", [spin_conv], [spins], x.layer(&spin_conv).forward(x.complex(0).unsqueeze_dim(2));
             "SpinRelu", [spin_relu], [warm(spins)], x.layer(&spin_relu).forward(x.complex(0).unsqueeze_dim(2));

@@ -1,7 +1,10 @@
 //! Converts what each file format holds to fields on a grid.
 
 use burn::tensor::DType;
-use burn_harmonics::io::{Array, Column, GriddedVariable, HealpixMap};
+use burn_harmonics::{
+    Grid,
+    io::{Array, Column, GriddedVariable, HealpixMap},
+};
 
 use super::{
     arrangement::{Arrangement, permuted},
@@ -18,7 +21,8 @@ pub enum Store {
     /// All fields in turn, each as it is stored.
     Array(Vec<f64>),
     Fits(Vec<Field>),
-    Netcdf(Box<GriddedVariable>),
+    /// One variable, or the two components of a wind. Those take turns in the batch.
+    Netcdf(Vec<GriddedVariable>),
 }
 
 fn precision(is_single: bool) -> DType {
@@ -86,7 +90,13 @@ pub fn from_array(
     }
     let has_any_shape = !matches!(
         sampling,
-        Some(SamplingName::Mw | SamplingName::Mwss | SamplingName::Dh | SamplingName::Healpix)
+        Some(
+            SamplingName::Mw
+                | SamplingName::Mwss
+                | SamplingName::Dh
+                | SamplingName::Healpix
+                | SamplingName::Octahedral
+        )
     );
     if let Some(hint) = hints::about_axes(&shape).filter(|_| has_any_shape && order.is_none()) {
         say(hint);
@@ -146,7 +156,18 @@ pub fn from_map(
     Ok((Form { header: Some(map), ..form }, Store::Fits(fields)))
 }
 
-pub fn from_variable(variable: GriddedVariable, layout: &Layout) -> Outcome<(Form, Store)> {
+pub fn from_variables(variables: Vec<GriddedVariable>, layout: &Layout) -> Outcome<(Form, Store)> {
+    let variable = &variables[0];
+    if let [east, north] = &variables[..]
+        && (east.grid() != north.grid() || east.axes()? != north.axes()?)
+    {
+        return Err(format!(
+            "{} and {} differ in their grids or their axes, so they are not one wind",
+            east.name(),
+            north.name()
+        )
+        .into());
+    }
     let found = variable.grid();
     let sampled = Sampled::of(variable.grid());
     let latitudes =
@@ -156,7 +177,7 @@ pub fn from_variable(variable: GriddedVariable, layout: &Layout) -> Outcome<(For
         (
             "--sampling",
             layout.sampling.is_some_and(|asked| {
-                asked.fit(&sampled.shape, false).and_then(|fitted| latitudes(&fitted))
+                asked.fit(&sampled.shape, layout.nested).and_then(|fitted| latitudes(&fitted))
                     != latitudes(&sampled)
             }),
         ),
@@ -167,7 +188,11 @@ pub fn from_variable(variable: GriddedVariable, layout: &Layout) -> Outcome<(For
                 .first_longitude
                 .is_some_and(|asked| (turns(asked) - turns(asked).round()).abs() > 1e-5),
         ),
-        ("--nested", layout.nested),
+        (
+            "--nested",
+            layout.nested
+                && Some(&sampled.grid) != sampled.nside().map(Grid::healpix_nested).as_ref(),
+        ),
     ];
     if let Some((flag, _)) = disagreements.into_iter().find(|(_, disagrees)| *disagrees) {
         return Err(format!(
@@ -178,9 +203,9 @@ pub fn from_variable(variable: GriddedVariable, layout: &Layout) -> Outcome<(For
     }
     let form = Form::new(
         sampled,
-        variable.batch_shape(),
-        precision(variable.is_single_precision()),
+        variable.batch_shape().into_iter().chain((variables.len() == 2).then_some(2)).collect(),
+        precision(variables.iter().all(GriddedVariable::is_single_precision)),
         false,
     );
-    Ok((form, Store::Netcdf(variable.into())))
+    Ok((form, Store::Netcdf(variables)))
 }

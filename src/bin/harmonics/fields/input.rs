@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use burn_harmonics::io::{Content, GriddedVariable};
 
 use super::{
-    conversions::{Store, from_array, from_map, from_variable},
+    conversions::{Store, from_array, from_map, from_variables},
     form::{Field, Form},
     missing::Screen,
     reading::Reading,
@@ -15,6 +15,7 @@ use crate::{
     output::{Outcome, note},
     sampling::SamplingName,
     stokes::{self, Polarised, Stokes},
+    wind::WindNames,
 };
 
 pub struct Input {
@@ -22,6 +23,8 @@ pub struct Input {
     pub form: Form,
     store: Store,
     pub screen: Screen,
+    /// The eastward and the northward field of each wind that `--wind` names.
+    winds: Vec<Polarised>,
 }
 
 impl Input {
@@ -32,15 +35,32 @@ impl Input {
         reading: &Reading,
         fallback: Option<SamplingName>,
     ) -> Outcome<Self> {
-        let input = Self::open(path, content, reading, fallback)?;
+        let input = Self::open(path, content, reading, fallback, None)?;
+        input.say_notes();
+        Ok(input)
+    }
+
+    /// Opens a file as [`new`](Self::new) does, for a verb that takes `--wind`.
+    pub fn with_wind(
+        path: &Path,
+        content: Content,
+        reading: &Reading,
+        wind: Option<&WindNames>,
+    ) -> Outcome<Self> {
+        let input = Self::open(path, content, reading, None, wind)?;
         input.say_notes();
         Ok(input)
     }
 
     /// Opens a file as [`new`](Self::new) does, for a verb whose result depends on where the pole
     /// is.
-    pub fn geographic(path: &Path, content: Content, reading: &Reading) -> Outcome<Self> {
-        let input = Self::open(path, content, reading, None)?;
+    pub fn geographic(
+        path: &Path,
+        content: Content,
+        reading: &Reading,
+        wind: Option<&WindNames>,
+    ) -> Outcome<Self> {
+        let input = Self::open(path, content, reading, None, wind)?;
         if input.variable().is_some_and(GriddedVariable::has_rotated_pole) {
             let advice = "the verb fit takes its true positions, and --longitude NAME --latitude NAME take its axes as they are";
             return blame(path, Err(format!("its grid has a rotated pole: {advice}")));
@@ -50,7 +70,9 @@ impl Input {
     }
 
     fn say_notes(&self) {
-        for text in self.variable().iter().flat_map(|variable| variable.notes()) {
+        let notes = self.variable().into_iter().flat_map(GriddedVariable::notes);
+        // The advice to pass that flag has been taken.
+        for text in notes.filter(|text| !(self.has_winds() && text.contains("--wind"))) {
             note(format!("{}: {text}", self.path.display()));
         }
     }
@@ -60,6 +82,7 @@ impl Input {
         content: Content,
         reading: &Reading,
         fallback: Option<SamplingName>,
+        wind: Option<&WindNames>,
     ) -> Outcome<Self> {
         let say = |text: String| note(format!("{}: {text}", path.display()));
         let opened =
@@ -67,18 +90,48 @@ impl Input {
                 Content::Array(array) => from_array(array, reading, fallback, say),
                 Content::Map(map) => from_map(map, &reading.layout, say),
                 Content::Netcdf(file) => {
-                    let variable = file.variable(reading.variable.as_deref())?;
-                    from_variable(variable, &reading.layout)
+                    let variables = match wind {
+                        Some(WindNames([east, north])) => {
+                            vec![file.variable(Some(east))?, file.variable(Some(north))?]
+                        }
+                        None => vec![file.variable(reading.variable.as_deref())?],
+                    };
+                    from_variables(variables, &reading.layout)
                 }
                 _ => Err("it holds coefficients and not maps: the verb inverse makes maps of them"
                     .into()),
             };
         let (form, store) = blame(path, opened)?;
-        Ok(Self { path: path.into(), form, store, screen: Screen::new(&reading.missing) })
+        let winds = match (wind, &store) {
+            (None, _) => Vec::new(),
+            (Some(_), Store::Netcdf(_)) => WindNames::pairs([0, 1], &form.leading),
+            (Some(names), Store::Array(_)) if !form.complex => {
+                blame(path, names.in_array(&form.leading))?
+            }
+            (Some(_), _) => {
+                return blame(path, Err("--wind applies only to NetCDF, Zarr and real NPY arrays"));
+            }
+        };
+        Ok(Self { path: path.into(), form, store, screen: Screen::new(&reading.missing), winds })
     }
 
     pub fn variable(&self) -> Option<&GriddedVariable> {
-        if let Store::Netcdf(variable) = &self.store { Some(variable) } else { None }
+        self.variables().first()
+    }
+
+    /// The variables of a data set that the fields come from.
+    pub fn variables(&self) -> &[GriddedVariable] {
+        if let Store::Netcdf(variables) = &self.store { variables } else { &[] }
+    }
+
+    /// Whether the pairs that [`skies`](Self::skies) gives are winds, and not Q and U.
+    pub fn has_winds(&self) -> bool {
+        !self.winds.is_empty()
+    }
+
+    /// The spin of those pairs, each taken as the parts of one complex field.
+    pub fn spin_of_pairs(&self) -> i32 {
+        if self.has_winds() { 1 } else { 2 }
     }
 
     pub fn field(&mut self, index: usize) -> Outcome<Field> {
@@ -92,8 +145,9 @@ impl Input {
                 form.arrangement.rows(&values[index * size..][..size], stored, row).into()
             }
             Store::Fits(fields) => fields[index].clone(),
-            Store::Netcdf(variable) => {
-                let column = variable.field(index)?;
+            Store::Netcdf(variables) => {
+                let count = variables.len();
+                let column = variables[index % count].field(index / count)?;
                 self.screen.suspect(column.suspected_fill);
                 column.into()
             }
@@ -107,8 +161,11 @@ impl Input {
         self.screen.report(&self.path);
     }
 
-    /// The polarised skies among the fields.
+    /// The polarised skies among the fields, or else their winds.
     pub fn skies(&self, stokes: &Stokes) -> Outcome<Vec<Polarised>> {
+        if self.has_winds() {
+            return Ok(self.winds.clone());
+        }
         let form = &self.form;
         if stokes.iqu && form.complex {
             return blame(&self.path, Err("--iqu needs three real maps on one axis"));
@@ -121,6 +178,7 @@ impl Input {
             .collect();
         let named = stokes::by_name(&names);
         let is_likely = form.header.is_none()
+            && self.variable().is_none()
             && form.sampled.nside().is_some()
             && form.leading == [3]
             && !form.complex;

@@ -18,7 +18,7 @@ use crate::{
 pub struct Reading {
     #[command(flatten)]
     pub layout: Layout,
-    /// Which variable of a NetCDF file. A file with one gridded variable needs none.
+    /// Which variable of a NetCDF file or a Zarr store. A file with one gridded variable needs none.
     #[arg(long, visible_alias = "values", value_name = "NAME")]
     pub variable: Option<String>,
     #[command(flatten)]

@@ -62,39 +62,33 @@ fn fits(form: &Form) -> Result<Writer, &'static str> {
     Ok(Writer::Fits(map))
 }
 
-fn netcdf(path: &Path, form: &Form, like: Option<&GriddedVariable>) -> Outcome<Writer> {
+fn netcdf(path: &Path, form: &Form, like: &[GriddedVariable]) -> Outcome<Writer> {
     let is_single = form.dtype == DType::F32;
-    let writer = match like {
-        Some(variable) => NetcdfWriter::like(path, variable, is_single)?,
+    let writer = match like.first() {
+        Some(_) => NetcdfWriter::like_all(path, &Vec::from_iter(like), is_single)?,
         None if form.complex => {
             return blame(path, Err("NetCDF fields are real: pass --real, or write NPY"));
-        }
-        None if form.sampled.nside().is_some() => {
-            return blame(
-                path,
-                Err(
-                    "NetCDF is written on latitudes and longitudes: write HEALPix as .fits or .npy",
-                ),
-            );
         }
         None => {
             let grid = blame(path, form.sampled.coordinates(form.arrangement.south_to_north))?;
             NetcdfWriter::new(path, "field", &grid, &form.leading, is_single)?
         }
     };
-    if let (Some(variable), names @ [_, ..]) = (like, writer.left_out()) {
+    if let (Some(variable), names @ [_, ..]) = (like.first(), writer.left_out()) {
         check_nothing_lost(variable.path(), path, names)?;
         let names = names.join(", ");
-        let kept = variable.name();
+        let kept = Vec::from_iter(like.iter().map(GriddedVariable::name)).join(", ");
         note(format!("{}: it holds {kept} and its coordinates, but not {names}", path.display()));
     }
     Ok(Writer::Netcdf(writer.into()))
 }
 
-fn npy(path: &Path, form: &Form, like: Option<&GriddedVariable>) -> Outcome<Writer> {
+fn npy(path: &Path, form: &Form, like: &[GriddedVariable]) -> Outcome<Writer> {
     check_npy_name(path)?;
     note_format(path, "an NPY array", &[".npy"]);
-    if form.header.as_ref().is_some_and(|map| map.nested) {
+    let is_nested =
+        form.sampled.nside().is_some_and(|nside| form.sampled.grid == Grid::healpix_nested(nside));
+    if form.header.as_ref().map_or(is_nested && !like.is_empty(), |map| map.nested) {
         note(format!(
             "{}: the pixels are in NESTED order, which NPY cannot record",
             path.display()
@@ -107,7 +101,8 @@ fn npy(path: &Path, form: &Form, like: Option<&GriddedVariable>) -> Outcome<Writ
         ));
     }
     let mut shape = [&form.leading[..], &form.sampled.shape].concat();
-    let stored = like.map(|variable| variable.grid().clone());
+    let stored =
+        like.first().map(|variable| variable.grid().clone()).filter(|grid| !grid.is_list());
     let last = shape.len() - 1;
     shape[last] = stored
         .as_ref()
@@ -132,11 +127,13 @@ fn data(values: Vec<f64>, dtype: DType) -> TensorData {
 }
 
 impl Sink {
-    /// Opens the output. `like` is the NetCDF variable that the fields came from, if any.
-    pub fn new(path: &Path, form: Form, like: Option<&GriddedVariable>) -> Outcome<Self> {
+    /// Opens the output. `like` are the variables of a data set that the fields came from, if any.
+    pub fn new(path: &Path, form: Form, like: &[GriddedVariable]) -> Outcome<Self> {
         let writer = if is_fits(path) {
             blame(path, fits(&form))?
-        } else if is_netcdf(path) || like.is_some_and(|variable| same_file(path, variable.path())) {
+        } else if is_netcdf(path)
+            || like.first().is_some_and(|variable| same_file(path, variable.path()))
+        {
             netcdf(path, &form, like)?
         } else {
             npy(path, &form, like)?

@@ -44,7 +44,7 @@ pub fn run(options: &Forward, common: &Common) -> Outcome {
     let Forward { files, reading, kind, stokes, .. } = options;
     check_nothing_lost(&files.input, &files.output, &["its fields".into()])?;
     let content = reading.content(&files.input, common.expansion_limit)?;
-    let mut input = Input::geographic(&files.input, content, reading)?;
+    let mut input = Input::geographic(&files.input, content, reading, None)?;
     let skies = input.skies(stokes)?;
     let form = input.form.clone();
     progress("analysing");

@@ -82,7 +82,7 @@ pub fn run(options: &Inverse, common: &Common) -> Outcome {
     };
     form.header = Some(header(&form, names, sets.frame));
     let size = sampled.samples() * form.width();
-    let mut sink = Sink::new(&files.output, form, None)?;
+    let mut sink = Sink::new(&files.output, form, &[])?;
     for (index, field) in values.chunks(size).enumerate() {
         sink.put(index, field.to_vec().into())?;
     }

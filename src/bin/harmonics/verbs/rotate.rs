@@ -28,7 +28,7 @@ impl Turn {
 }
 
 impl Change for Turn {
-    /// The coefficients of any spin turn alike, and that turns the axes of Q and U with the sky.
+    /// The coefficients of any spin turn alike, and that turns the axes of Q and U, or of a wind, with the sky.
     fn apply(&self, coefficients: ComplexTensor<4>, _: i32) -> ComplexTensor<4> {
         let [.., degrees, orders] = coefficients.dims();
         if orders == degrees {
@@ -65,11 +65,12 @@ pub fn run(options: &Rotate, common: &Common) -> Outcome {
     let content = reading.content(&files.input, common.expansion_limit)?;
     check_format_kept(&files.input, &files.output, &content)?;
     if Coefficients::fits(&content)
+        && options.vectors.wind.is_none()
         && (reading.layout.sampling.is_none() || matches!(content, Content::Alm(_)))
     {
         return coefficients(options, common, Coefficients::new(&files.input, content)?);
     }
-    let input = Input::geographic(&files.input, content, reading)?;
+    let input = Input::geographic(&files.input, content, reading, options.vectors.wind.as_ref())?;
     let mut form = input.form.clone();
     let stated = form.header.as_ref().and_then(|map| map.coordinate_system.as_deref());
     let (angles, frame) = blame(&files.input, angles(options, stated))?;

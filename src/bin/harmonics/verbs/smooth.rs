@@ -32,7 +32,7 @@ pub fn run(options: &Smooth, common: &Common) -> Outcome {
     let Smooth { files, reading, .. } = options;
     let content = reading.content(&files.input, common.expansion_limit)?;
     check_format_kept(&files.input, &files.output, &content)?;
-    let input = Input::new(&files.input, content, reading, None)?;
+    let input = Input::with_wind(&files.input, content, reading, options.vectors.wind.as_ref())?;
     let analyser = Analyser::scalar(&input, &options.analysis, common)?;
     let form = input.form.clone();
     progress("smoothing");

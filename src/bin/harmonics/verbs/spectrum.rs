@@ -7,6 +7,7 @@ use burn_harmonics::{
     ComplexTensor,
     io::Content,
     layout,
+    num_complex::Complex64,
     plot::LinePlot,
 };
 
@@ -17,6 +18,7 @@ use crate::{
     files::{blame, check_finite, check_nothing_lost, ends_with, is_fits, note_format},
     options::{Common, Spectrum},
     output::{Outcome, note, print, progress},
+    stokes::sky_of_each_field,
 };
 
 /// Each spectrum with its name.
@@ -49,6 +51,28 @@ fn of_sky(
         .collect()
 }
 
+/// The spectra of the two parts of a wind, from the `[L, 2L−1]` coefficients c of east + i·north.
+///
+/// The rotational part has the coefficients (c(m) + (−1)ᵐ conj c(−m)) / 2, and the divergent part the rest.
+fn of_wind(coefficients: &[Complex64], number: usize, l: usize) -> Spectra {
+    let suffix = if number > 0 { format!("_{number}") } else { String::new() };
+    let spectrum = |sign: f64| {
+        let of_degree = |(row, degree): (&[Complex64], usize)| {
+            let mirror = |column: usize| {
+                row[2 * l - 2 - column].conj() * if (column + l) % 2 == 1 { sign } else { -sign }
+            };
+            let squares =
+                (0..row.len()).map(|column| (row[column] + mirror(column)).norm_sqr() / 4.0);
+            squares.sum::<f64>() / (2 * degree + 1) as f64
+        };
+        coefficients.chunks(2 * l - 1).zip(0..).map(of_degree).collect()
+    };
+    vec![
+        (format!("rotational{suffix}"), spectrum(1.0)),
+        (format!("divergent{suffix}"), spectrum(-1.0)),
+    ]
+}
+
 /// Subtracts the mean of the observed samples.
 fn remove_monopole(field: &mut Field, areas: &[f64]) {
     let width = field.values.len() / areas.len();
@@ -67,8 +91,8 @@ fn of_maps(options: &Spectrum, common: &Common, mut input: Input) -> Outcome<Spe
     let form = input.form.clone();
     let skies = input.skies(&options.stokes)?;
     let analyser = Analyser::scalar(&input, &options.analysis, common)?;
-    let modes = analyser
-        .polarised(&input, &skies)?
+    let of_pairs = analyser.polarised(&input, &skies)?;
+    let modes = (of_pairs.as_ref().filter(|_| !input.has_winds()))
         .map(|_| blame(&input.path, analyser.modes(&form)))
         .transpose()?;
     let areas = if options.remove_monopole { Some(form.sampled.grid.weights()?) } else { None };
@@ -88,18 +112,17 @@ fn of_maps(options: &Spectrum, common: &Common, mut input: Input) -> Outcome<Spe
     progress("analysing");
     let l = analyser.band_limit();
     let mut spectra = Vec::new();
-    for index in 0..form.count() {
-        match (
-            skies
-                .iter()
-                .enumerate()
-                .find(|(_, sky)| sky.is_linear(index) || sky.intensity == Some(index)),
-            &modes,
-        ) {
+    for (index, number) in sky_of_each_field(&skies, form.count()).into_iter().enumerate() {
+        match (number.map(|number| (number, &skies[number])), &modes) {
             (Some((number, sky)), Some(modes)) if index == sky.q => {
                 let t = sky.intensity.map(|index| scalar(&mut input, index)).transpose()?;
                 let [e, b] = modes.analyse(&form, &input.field(sky.q)?, &input.field(sky.u)?);
                 spectra.extend(of_sky(t.as_deref(), [&floats(e)?, &floats(b)?], number, [l, l]));
+            }
+            (Some((number, wind)), None) if index == wind.q => {
+                let both = form.joined(&input.field(wind.q)?, &input.field(wind.u)?);
+                let analysed = of_pairs.as_ref().expect("winds have a plan").analyse(both)?;
+                spectra.extend(of_wind(&analysed.to_values::<f64>(), number, l));
             }
             (Some(_), _) => {}
             (None, _) => {
@@ -154,7 +177,7 @@ pub fn run(options: &Spectrum, common: &Common) -> Outcome {
     let content = reading.content(path, common.expansion_limit)?;
     let is_alm = matches!(content, Content::Alm(_));
     let is_map = reading.layout.sampling.is_some();
-    let coefficients = Coefficients::fits(&content)
+    let coefficients = (Coefficients::fits(&content) && options.vectors.wind.is_none())
         .then(|| Coefficients::new(path, content.clone()))
         .transpose()?;
     let spectra = match coefficients.filter(|sets| sets.is_triangular) {
@@ -176,7 +199,11 @@ pub fn run(options: &Spectrum, common: &Common) -> Outcome {
                     path.display()
                 ));
             }
-            of_maps(options, common, Input::new(path, content, reading, None)?)?
+            of_maps(
+                options,
+                common,
+                Input::with_wind(path, content, reading, options.vectors.wind.as_ref())?,
+            )?
         }
     };
     spectra.iter().try_for_each(|(_, power)| check_finite(path, power))?;
@@ -219,7 +246,7 @@ fn table(spectra: &[(String, Vec<f64>)], csv: bool) -> String {
 
 fn draw(spectra: &[(String, Vec<f64>)], input: &Path, output: &Path) -> Outcome {
     let title = input.file_name().unwrap_or_default().to_string_lossy();
-    let mut plot = LinePlot::new("degree l", "C_l").with_title(title).with_log_scale(true);
+    let mut plot = LinePlot::new("degree ℓ", "Cℓ").with_title(title).with_log_scale(true);
     for (name, power) in spectra {
         let name =
             if power.iter().any(|&value| value < 0.0) { format!("|{name}|") } else { name.clone() };
