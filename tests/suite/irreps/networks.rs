@@ -204,3 +204,19 @@ fn a_stored_config_and_record_give_the_same_layer() {
     layer.save_file(folder.path().join("layer.bpk")).unwrap();
     assert_eq!(run(&Layer::new(&features).load_file(folder.path().join("layer.bpk"))), expected);
 }
+
+/// The couplings of these items take 135 MB, which is more than one buffer of Mesa's holds.
+#[cfg(gpu)]
+#[test]
+fn a_product_whose_couplings_outgrow_a_buffer_is_split() {
+    let scalars = irreps("64x0e");
+    let config = TensorProductConfig::new(scalars.clone(), scalars, irreps("0e"));
+    let layer = config.with_item_weights(true).init(&device()).unwrap();
+    let operands = [([8_250, 64], 1), ([8_250, 64], 2), ([1, 4_096], 3)];
+    let [found, expected] = [device(), burn::tensor::Device::flex()].map(|device| {
+        let [first, second, weights] =
+            operands.map(|(shape, seed)| noise(shape, seed).cast(DType::F32).to_device(&device));
+        values(layer.forward_with_weights(first, second, weights))
+    });
+    assert!(relative_error(&found, &expected) < 1e-5);
+}

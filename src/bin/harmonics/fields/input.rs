@@ -35,9 +35,7 @@ impl Input {
         reading: &Reading,
         fallback: Option<SamplingName>,
     ) -> Outcome<Self> {
-        let input = Self::open(path, content, reading, fallback, None)?;
-        input.say_notes();
-        Ok(input)
+        Self::open(path, content, reading, fallback, None).inspect(Self::say_notes)
     }
 
     /// Opens a file as [`new`](Self::new) does, for a verb that takes `--wind`.
@@ -47,9 +45,7 @@ impl Input {
         reading: &Reading,
         wind: Option<&WindNames>,
     ) -> Outcome<Self> {
-        let input = Self::open(path, content, reading, None, wind)?;
-        input.say_notes();
-        Ok(input)
+        Self::open(path, content, reading, None, wind).inspect(Self::say_notes)
     }
 
     /// Opens a file as [`new`](Self::new) does, for a verb whose result depends on where the pole
