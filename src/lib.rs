@@ -5,7 +5,8 @@
 //! Describe a [`Grid`], turn a [`ShtConfig`] into a plan, and call [`Sht::forward`] and
 //! [`Sht::inverse`] on tensors. Gradients flow through both. [`WignerConfig`] does the same on
 //! SO(3), and [`Rotation`] turns coefficients. [`Calculus`] has derivatives and winds, and the
-//! plans have spectra, filters, regridding and values at any points. [`PointSht`] evaluates and
+//! plans have spectra, filters, regridding and values at any points. For a masked sky there are
+//! [`Sht::wiener_filter`] and [`ModeCoupling`], and for lensing [`Sht::inverse_displaced`]. [`PointSht`] evaluates and
 //! fits at fixed scattered points, and [`Wavelets`] splits a field by scale and direction. [`nn`] has
 //! layers for spherical CNNs and neural operators, and scattering covariances. [`irreps`] has the real harmonics of
 //! vectors and the features of exactly equivariant networks, and [`RotationBatch`] has rotations as matrices. [`elementwise`] and [`optim`] keep
@@ -94,8 +95,8 @@ pub use self::{
     ops::CpuSettings,
     points::{PointSht, PointsConfig},
     spectral::{
-        Calculus, Convention, LeastSquaresConfig, Normalisation, Polarisation, Rotation,
-        RotationBatch, gaussian_beam, wigner_functions,
+        Calculus, Convention, Decoupling, DegreeBins, LeastSquaresConfig, ModeCoupling,
+        Normalisation, Polarisation, Rotation, RotationBatch, gaussian_beam, wigner_functions,
     },
     transform::{
         ComplexField, FieldKind, RealField, RealSht, RealWigner, Sht, ShtConfig, Wigner,
@@ -126,6 +127,7 @@ pub mod __private {
 #[doc = include_str!("../docs/datasets.md")]
 #[doc = include_str!("../docs/devices.md")]
 #[doc = include_str!("../docs/equivariant.md")]
+#[doc = include_str!("../docs/inference.md")]
 #[doc = include_str!("../docs/layers.md")]
 #[doc = include_str!("../docs/migration.md")]
 #[doc = include_str!("../docs/physics.md")]

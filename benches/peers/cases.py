@@ -32,6 +32,10 @@ TASKS = {
     "evaluate": "`evaluate`",
     "at-points": "Fixed points",
     "from-points": "Fixed points, adjoint",
+    "coupling": "`ModeCoupling`, spin 0",
+    "polarised-coupling": "`ModeCoupling`, spins 0 and 2",
+    "lensing": "Lensed T",
+    "polarised-lensing": "Lensed Q and U",
     "wavelets": "Wavelet round trip",
     "scattering": "Scattering step",
 }
@@ -44,6 +48,8 @@ ATMOSPHERE = ("atmosphere", "atmosphere-gradient")
 PRODUCTS = ("product", "channel-product")
 HARMONICS = ("harmonics", "harmonics-gradient")
 ITERATED = ("iterations", "iterations-f32")
+COUPLINGS = ("coupling", "polarised-coupling")
+LENSING = ("lensing", "polarised-lensing")
 AT_POINTS = ("evaluate", "at-points", "from-points")
 
 
@@ -122,7 +128,7 @@ class Case:
         size = f"cutoff {self.cutoff}" if self.task in LOCAL else f"L = {self.band_limit}"
         parts = [
             TASKS[self.task or ""],
-            "" if self.task in ("rotation", *AT_POINTS, *BY_SCALE) else grid,
+            "" if self.task in ("rotation", *AT_POINTS, *COUPLINGS, *BY_SCALE) else grid,
             f"{self.members} members" if self.members else size,
             f"{self.heads} heads" if self.heads > 1 else "",
         ]
@@ -251,6 +257,9 @@ CASES = [
     whole("rotation", "gl", 601, 601, 1, 1, awkward=True),
     *(whole(task, "gl", size, size, 1, 1) for size in [128, 512] for task in AT_POINTS),
     *(whole(task, "gl", 301, 301, 1, 1, awkward=True) for task in AT_POINTS),
+    *(whole(task, "gl", 512, 512, 1, 1) for task in (*COUPLINGS, *LENSING)),
+    *(whole(task, "gl", 1501, 1501, 1, 1, awkward=True) for task in COUPLINGS),
+    *(whole(task, "healpix", 256, 600, 1, 1, awkward=True) for task in LENSING),
     whole("wavelets", "gl", 256, 256, 1, 1),
     whole("scattering", "gl", 64, 64, 1, 1),
     *(

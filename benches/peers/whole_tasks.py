@@ -3,8 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
+import masked_sky
 import numpy as np
-from cases import AT_POINTS, ATMOSPHERE, ITERATED, LOCAL, THEIRS, Case
+from cases import AT_POINTS, ATMOSPHERE, COUPLINGS, ITERATED, LENSING, LOCAL, THEIRS, Case
 
 THREADS = 2
 Work = Callable[[], object]
@@ -261,6 +262,10 @@ def modes(case: Case) -> list[Work]:
     """The ways in which the peer can do the work. The first is the plainest."""
     if case.task in AT_POINTS:
         return [ducc0_points(case)]
+    if case.task in COUPLINGS:
+        return masked_sky.couplings(case, THREADS)
+    if case.task in LENSING:
+        return [masked_sky.lensing(case, THREADS)]
     if case.task in ATMOSPHERE:
         from dinosaur_model import timed_steps
 

@@ -2,6 +2,7 @@
 
 mod datasets;
 mod irreps;
+mod masked_sky;
 mod models;
 mod physics;
 
@@ -130,6 +131,14 @@ enum Task {
     AtPoints,
     /// The adjoint of that.
     FromPoints,
+    /// A mask's coupling matrix for spin 0.
+    Coupling,
+    /// Its four matrices for spins 0 and 2.
+    PolarisedCoupling,
+    /// A lensed map of a real field, in f64.
+    Lensing,
+    /// Lensed maps of Q and U, in f64.
+    PolarisedLensing,
     /// Forward and backward through a `DiscoConv` with 3 × 3 Morlet filters.
     Disco,
     /// The same through a `SphereAttention`.
@@ -323,6 +332,10 @@ fn work(options: &Options) -> Outcome<Box<dyn FnMut()>> {
             let values = plan.inverse(coefficients);
             Box::new(move || drop(black_box(plan.inverse_adjoint(values.clone()))))
         }
+        Task::Coupling => masked_sky::coupling(l, &[[0, 0]])?,
+        Task::PolarisedCoupling => masked_sky::coupling(l, &[[0, 0], [0, 2], [2, 2]])?,
+        Task::Lensing => masked_sky::lensing(&config, false)?,
+        Task::PolarisedLensing => masked_sky::lensing(&config, true)?,
         Task::Wavelets => {
             let plan = WaveletConfig::new(ShtConfig::new(Grid::gl(l)), 3).init_real(&cpu)?;
             let field = noise([batch, 1, l, 2 * l - 1], &cpu).cast(DType::F64);

@@ -1,6 +1,7 @@
 //! Recovers Earth's relief from a tenth of its pixels, by gradient descent on the coefficients.
 //!
-//! Run it with `cargo run --release --example earth`. It writes `earth.png` in the current folder.
+//! Run it with `cargo run -p earth`, which builds the least, or with `cargo run --release --example earth`.
+//! It writes `earth.png` in the current folder.
 //! The relief is NOAA's ETOPO: see `examples/data/README.md`.
 
 mod baseline;

@@ -1,82 +1,9 @@
-//! Small matrices over the layers, which are built on the host in f64.
+//! Tables over the layers, in the forms that the formulas take.
 
-use std::ops::{Add, Mul};
-
-use crate::{ops::ColumnMap, util::Constant};
-
-/// A matrix on the host, as its rows.
-#[derive(Clone, Debug)]
-pub(super) struct Matrix(pub Vec<Vec<f64>>);
-
-impl Matrix {
-    pub fn from_fn([rows, columns]: [usize; 2], entry: impl Fn(usize, usize) -> f64) -> Self {
-        Self((0..rows).map(|row| (0..columns).map(|column| entry(row, column)).collect()).collect())
-    }
-
-    pub fn diagonal(entries: &[f64]) -> Self {
-        Self::from_fn(
-            [entries.len(); 2],
-            |row, column| if row == column { entries[row] } else { 0.0 },
-        )
-    }
-
-    /// The matrix of one column.
-    pub fn column(entries: &[f64]) -> Self {
-        Self(entries.iter().map(|&entry| vec![entry]).collect())
-    }
-
-    pub fn shape(&self) -> [usize; 2] {
-        [self.0.len(), self.0[0].len()]
-    }
-
-    /// The inverse, by Gauss–Jordan elimination with the largest pivot of each column.
-    pub fn inverse(&self) -> Self {
-        let size = self.0.len();
-        let identity = Self::diagonal(&vec![1.0; size]);
-        let mut rows: Vec<_> =
-            self.0.iter().zip(identity.0).map(|(row, unit)| [&row[..], &unit].concat()).collect();
-        for column in 0..size {
-            let magnitude = |row: usize| rows[row][column].abs();
-            let best = (column..size).max_by(|&a, &b| magnitude(a).total_cmp(&magnitude(b)));
-            rows.swap(column, best.expect("the column has a row left"));
-            let pivot: Vec<f64> =
-                rows[column].iter().map(|entry| entry / rows[column][column]).collect();
-            for row in &mut rows {
-                let factor = row[column];
-                row.iter_mut().zip(&pivot).for_each(|(entry, pivot)| *entry -= factor * pivot);
-            }
-            rows[column] = pivot;
-        }
-        Self(rows.into_iter().map(|row| row[size..].to_vec()).collect())
-    }
-}
-
-impl Add for &Matrix {
-    type Output = Matrix;
-
-    fn add(self, other: Self) -> Matrix {
-        Matrix::from_fn(self.shape(), |row, column| self.0[row][column] + other.0[row][column])
-    }
-}
-
-impl Mul for &Matrix {
-    type Output = Matrix;
-
-    fn mul(self, other: Self) -> Matrix {
-        let entry = |row: usize, column: usize| {
-            self.0[row].iter().zip(&other.0).map(|(left, right)| left * right[column]).sum()
-        };
-        Matrix::from_fn([self.shape()[0], other.shape()[1]], entry)
-    }
-}
-
-impl Mul<f64> for &Matrix {
-    type Output = Matrix;
-
-    fn mul(self, factor: f64) -> Matrix {
-        Matrix::from_fn(self.shape(), |row, column| self.0[row][column] * factor)
-    }
-}
+use crate::{
+    ops::ColumnMap,
+    util::{Constant, Matrix},
+};
 
 impl From<Matrix> for ColumnMap {
     fn from(matrix: Matrix) -> Self {

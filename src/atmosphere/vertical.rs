@@ -4,7 +4,8 @@
 //! from the top. A value "on interfaces" has an entry for the interface below each layer, so its last
 //! entry is at the ground.
 
-use super::{levels::Levels, matrix::Matrix};
+use super::levels::Levels;
+use crate::util::Matrix;
 
 pub(super) struct Vertical {
     /// The sum over the whole column, C_K(X) = Σ Xⱼ Δⱼ, as one row.

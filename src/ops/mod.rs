@@ -30,6 +30,7 @@ mod halves;
 mod interpolation;
 mod mixed_precision;
 mod mixing;
+mod mode_coupling;
 mod modulus_relu;
 mod neighbours;
 mod norm;
@@ -88,6 +89,7 @@ pub(crate) use self::{
         azimuthal::{Azimuthal, AzimuthalSide},
         cpu::{Components, MixingSide},
     },
+    mode_coupling::{Symbols, coupling_matrix},
     modulus_relu::modulus_relu,
     neighbours::{Neighbours, Pair, search::Neighbourhood},
     norm::Norm,
@@ -105,11 +107,15 @@ pub(crate) use self::{
     rotation::{Turns, rotate_on_cpu},
     round_trip::{Refinement, RoundTrip},
     runtime::{
-        Cpu, Direction, HostInput, HostOutput, LinearOp, Needs, Op, Place, Recording, Slot,
+        Cpu, Direction, HostInput, HostOutput, InputGradients, LinearOp, Needs, Op, Place,
+        Recording, Slot,
         capacity::padded_row,
         cpu::{
-            activation::Nonlinearity, memory::prefetch, pool::Lease, vectors::instruction_set,
-            workers::side_by_side,
+            activation::Nonlinearity,
+            memory::prefetch,
+            pool::Lease,
+            vectors::instruction_set,
+            workers::{fill_in_parts, side_by_side},
         },
         joint::record_jointly,
         place::{is_remote, name_of},

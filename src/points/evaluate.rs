@@ -1,13 +1,18 @@
 //! Values at points that may change from call to call, with gradients for the positions too.
 
-use std::{borrow::Cow, sync::Arc};
+use std::sync::Arc;
 
-use burn::tensor::{DType, Tensor};
+use burn::tensor::Tensor;
 
-use super::{config::PointsConfig, gridded::Gridded, positions, sets::PointSets};
+use super::{
+    config::PointsConfig,
+    gridded::Gridded,
+    positions::{self, HostFloats},
+    sets::PointSets,
+};
 use crate::{
     ComplexTensor, Error, FieldKind, Sht,
-    ops::{self, Cpu, HostInput, Place, Sites},
+    ops::{self, Cpu, Place, Sites},
     stages::Torus,
     transform::{Floats, check_shape},
     util::{block_on, expect_floats},
@@ -169,12 +174,13 @@ impl<K: FieldKind> Sht<K> {
         let torus = self.torus(config.window(dtype));
         let grid = Torus::grid(&self.plan.spec.theta);
         let count = points.dims()[1];
-        let in_place = (Cpu::of(&points.device()).filter(|_| points.dtype() == DType::F64))
-            .map(|cpu| HostInput::new(cpu, points.clone().without_autodiff()));
-        let angles: Cow<[f64]> = match (angles, &in_place) {
-            (Some(angles), _) => angles.into(),
-            (None, Some(points)) => points.values::<f64>().into(),
-            (None, None) => block_on(expect_floats(points.clone())).into(),
+        let on_host;
+        let angles = match angles {
+            Some(angles) => angles,
+            None => {
+                on_host = HostFloats::read(points.clone());
+                on_host.values()
+            }
         };
         let share_size = SHARE.max(2 * grid[0] * grid[1]);
         let mut sets = PointSets::new(coefficients.clone(), points.clone(), self.spin());

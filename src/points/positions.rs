@@ -1,13 +1,41 @@
-//! Checks positions, and brings any angles into the ranges that a grid takes.
+//! Reads positions to the host, checks them, and brings any angles into the ranges that a grid takes.
 
 use std::{borrow::Cow, f64::consts::PI};
 
-use crate::Error;
+use burn::tensor::{DType, Tensor};
+
+use crate::{
+    Error,
+    ops::{Cpu, HostInput},
+    util::{block_on, expect_floats},
+};
 
 /// How far θ may pass a pole and still be in range, as π does in f32. It is under half of any cell.
 const SLACK: f64 = 1e-6;
 /// A longitude past this is reduced before its cell is found.
 const LARGE: f64 = 1e6;
+
+/// The values of a tensor on the host, in f64. They are not copied if they are there already.
+pub(super) enum HostFloats {
+    InPlace(HostInput),
+    Copied(Vec<f64>),
+}
+
+impl HostFloats {
+    pub fn read<const D: usize>(tensor: Tensor<D>) -> Self {
+        match Cpu::of(&tensor.device()).filter(|_| tensor.dtype() == DType::F64) {
+            Some(cpu) => Self::InPlace(HostInput::new(cpu, tensor.without_autodiff())),
+            None => Self::Copied(block_on(expect_floats(tensor))),
+        }
+    }
+
+    pub fn values(&self) -> &[f64] {
+        match self {
+            Self::InPlace(input) => input.values(),
+            Self::Copied(values) => values,
+        }
+    }
+}
 
 fn is_colatitude(theta: f64) -> bool {
     (-SLACK..=PI + SLACK).contains(&theta)

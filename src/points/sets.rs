@@ -119,7 +119,7 @@ impl PointSets {
 }
 
 /// One group of `[groups, fields, rows, floats]`, as `[fields, 1, rows, floats]`.
-fn fields_of(all: &Tensor<4>, group: usize) -> Tensor<4> {
+pub(super) fn fields_of(all: &Tensor<4>, group: usize) -> Tensor<4> {
     let [_, fields, rows, floats] = all.dims();
     part(all.clone(), 0, group, 1).reshape([fields, 1, rows, floats])
 }
@@ -134,6 +134,6 @@ fn part(x: Tensor<4>, axis: usize, first: usize, count: usize) -> Tensor<4> {
 }
 
 /// Joins tensors along an axis. If there is only one, no op is run.
-fn joined(mut parts: Vec<Tensor<4>>, axis: usize) -> Tensor<4> {
+pub(super) fn joined(mut parts: Vec<Tensor<4>>, axis: usize) -> Tensor<4> {
     if parts.len() == 1 { parts.remove(0) } else { Tensor::cat(parts, axis) }
 }

@@ -200,6 +200,23 @@ impl Calculus {
         ))
     }
 
+    /// Finds the [`wind`](Self::wind) at displaced samples, and carries it back to each sample's own east and
+    /// north. That is a semi-Lagrangian step of the wind itself.
+    ///
+    /// The displacement is that of [`Sht::inverse_displaced`](crate::Sht::inverse_displaced). So it is in
+    /// radians, whatever the radius.
+    #[track_caller]
+    pub fn wind_displaced<const D: usize, const P: usize>(
+        &self,
+        vorticity: ComplexTensor<D>,
+        divergence: ComplexTensor<D>,
+        east: Tensor<P>,
+        north: Tensor<P>,
+    ) -> [Tensor<D>; 2] {
+        let factors = &self.factors.from_vorticity;
+        east_first(self.pair.inverse_displaced([divergence, vorticity], factors, [east, north]))
+    }
+
     /// The eastward and the northward component of ∇f.
     #[track_caller]
     pub fn gradient<const D: usize>(&self, coefficients: ComplexTensor<D>) -> [Tensor<D>; 2] {

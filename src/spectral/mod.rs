@@ -3,15 +3,12 @@
 mod algebra;
 mod at_vectors;
 mod calculus;
-mod conjugate_gradients;
 mod convention;
 mod filters;
 mod fit;
-mod fit_config;
 mod generators;
 mod integrals;
-mod least_squares;
-mod point_fit;
+mod masked;
 mod polarisation;
 mod quaternions;
 mod random;
@@ -26,7 +23,8 @@ pub use self::{
     calculus::Calculus,
     convention::{Convention, Normalisation},
     filters::gaussian_beam,
-    fit_config::LeastSquaresConfig,
+    fit::LeastSquaresConfig,
+    masked::{Decoupling, DegreeBins, ModeCoupling},
     polarisation::Polarisation,
     rotation::Rotation,
     rotation_batch::RotationBatch,

@@ -4,17 +4,21 @@ use std::fmt;
 
 use burn::tensor::{Device, Tensor};
 
-use super::spin_pair::SpinPair;
+use super::{
+    fit::{Fit, Synthesis, Weighting, prior_of_rank},
+    spin_pair::SpinPair,
+};
 use crate::{
-    ComplexTensor, Error, RealSht, ShtConfig,
-    ops::{DegreeFactors, Interleave},
-    util::parameterless,
+    ComplexTensor, Error, LeastSquaresConfig, RealSht, ShtConfig,
+    ops::{self, DegreeFactors, Interleave},
+    transform::check_shape,
+    util::{block_on, parameterless},
 };
 
 /// A plan for linear polarisation in healpy's convention: Q + iU = −Σ (Eₗₘ + iBₗₘ) · ₂Yₗₘ.
 ///
 /// Q and U are `[.., rows, columns]`. E and B are the coefficients of real fields, `[.., L, M]`, and
-/// are zero below ℓ = 2. For data in the IAU convention, negate U. Both methods take any leading
+/// are zero below ℓ = 2. For data in the IAU convention, negate U. All methods take any leading
 /// axes and are differentiable. The plan is cheap to clone and can sit in a Burn `Module`.
 ///
 /// ```
@@ -78,6 +82,64 @@ impl Polarisation {
         b: ComplexTensor<D>,
     ) -> [Tensor<D>; 2] {
         self.pair.inverse(e, Some(b), &self.sign)
+    }
+
+    /// Takes the coefficients of E and B to maps of Q and U that are lensed by a deflection.
+    ///
+    /// `east` and `north` are those of [`Sht::inverse_displaced`](crate::Sht::inverse_displaced).
+    #[track_caller]
+    #[doc(alias = "lens", alias = "alm2lenmap_spin")]
+    pub fn inverse_displaced<const D: usize, const P: usize>(
+        &self,
+        e: ComplexTensor<D>,
+        b: ComplexTensor<D>,
+        east: Tensor<P>,
+        north: Tensor<P>,
+    ) -> [Tensor<D>; 2] {
+        self.pair.inverse_displaced([e, b], &self.sign, [east, north])
+    }
+
+    /// The most probable coefficients of E and B, given noisy maps of Q and U and the spectra EE and BB.
+    ///
+    /// `weights` are the inverse variances of the noise in each of Q and U. In all else this is
+    /// [`Sht::wiener_filter`](crate::Sht::wiener_filter). A BB of zeros asks for a sky of E alone.
+    ///
+    /// # Errors
+    /// If that filter would fail.
+    #[track_caller]
+    pub fn wiener_filter<const D: usize, const S: usize>(
+        &self,
+        [q, u]: [Tensor<D>; 2],
+        weights: Tensor<D>,
+        [ee, bb]: [Tensor<S>; 2],
+        config: &LeastSquaresConfig,
+    ) -> Result<[ComplexTensor<D>; 2], Error> {
+        let scalar = self.scalar();
+        let maps = ComplexTensor::new(q, u);
+        check_shape("a field", &scalar.field_shape(), &maps.dims(), self);
+        assert!(
+            ee.dims() == bb.dims(),
+            "expected a BB of shape {:?}, found {:?}",
+            ee.dims(),
+            bb.dims()
+        );
+        let dtype = ops::common_type(ee.dtype(), bb.dtype());
+        let spectra = [ee, bb].map(|spectra| prior_of_rank(scalar, ops::cast(spectra, dtype)));
+        let spectra = Tensor::cat(spectra.into(), D - 2);
+        let fit = Fit::new(maps.into_interleaved(), 2, Weighting::Given(weights), Some(spectra));
+        let both = block_on(fit.solve(scalar, self.clone(), config))?;
+        let degrees = scalar.band_limit();
+        Ok([0, degrees].map(|first| both.clone().narrow(D - 2, first, degrees)))
+    }
+}
+
+impl Synthesis for Polarisation {
+    fn synthesise(&self, modes: ComplexTensor<4>) -> Tensor<4> {
+        self.pair.synthesise(modes, &self.sign).into_interleaved()
+    }
+
+    fn adjoint(&self, samples: Tensor<4>) -> ComplexTensor<4> {
+        self.pair.adjoint(ComplexTensor::from_interleaved(samples), &self.sign)
     }
 }
 

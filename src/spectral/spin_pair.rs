@@ -58,9 +58,18 @@ impl SpinPair {
         let dtype = ops::common_type(components[0].dtype(), components[1].dtype());
         let both =
             self.spin.forward(ComplexTensor::from_parts(components, self.components).widened());
+        self.split(both, factors).map(|field| field.cast(dtype))
+    }
+
+    /// Splits the coefficients a + ib into those of the two modes, times `factors`.
+    fn split<const D: usize>(
+        &self,
+        both: ComplexTensor<D>,
+        factors: &DegreeFactors,
+    ) -> [ComplexTensor<D>; 2] {
         let mut shape = both.dims();
         shape[D - 1] = self.scalar.order_limit();
-        let fields = match Cpu::of(&both.device()) {
+        match Cpu::of(&both.device()) {
             _ if shape.contains(&0) => [(); 2].map(|()| both.clone().reshape(shape)),
             Some(cpu) => {
                 shape[D - 1] *= 2;
@@ -70,8 +79,7 @@ impl SpinPair {
                     .map(ComplexTensor::from_interleaved)
             }
             None => self.composed_split(both, factors),
-        };
-        fields.map(|field| field.cast(dtype))
+        }
     }
 
     /// The components on the grid, from a and b times `factors`. Without b, it is zero.
@@ -97,6 +105,31 @@ impl SpinPair {
     ) -> [Tensor<D>; 2] {
         let dtype = result_type(&a, b.as_ref());
         self.spin.evaluate(self.join(a, b, factors), points).cast(dtype).to_parts(self.components)
+    }
+
+    /// Finds the two fields of [`inverse`](Self::inverse) at displaced samples, each in its own frame.
+    #[track_caller]
+    pub fn inverse_displaced<const D: usize, const P: usize>(
+        &self,
+        [a, b]: [ComplexTensor<D>; 2],
+        factors: &DegreeFactors,
+        [east, north]: [Tensor<P>; 2],
+    ) -> [Tensor<D>; 2] {
+        let dtype = result_type(&a, Some(&b));
+        let both = self.spin.inverse_displaced(self.join(a, Some(b), factors), east, north);
+        both.cast(dtype).to_parts(self.components)
+    }
+
+    /// The complex field whose parts are the components, from a and b along axis 1 of `modes`.
+    pub fn synthesise(&self, modes: ComplexTensor<4>, factors: &DegreeFactors) -> ComplexTensor<4> {
+        let [a, b] = [0, 1].map(|mode| modes.clone().narrow(1, mode, 1));
+        self.spin.inverse(self.join(a, Some(b), factors))
+    }
+
+    /// The adjoint of [`synthesise`](Self::synthesise).
+    pub fn adjoint(&self, field: ComplexTensor<4>, factors: &DegreeFactors) -> ComplexTensor<4> {
+        let modes = self.split(self.spin.inverse_adjoint(field), factors);
+        ComplexTensor::cat(modes.into(), 1).scaled_by(self.scalar.multiplicities())
     }
 
     /// Joins the coefficients of two modes as a + ib, times `factors`, in f32 or f64.

@@ -13,7 +13,7 @@ use super::{
     tables::ShtTables,
 };
 use crate::{
-    ComplexTensor, Error, Grid, Method,
+    ComplexTensor, Error, Grid, Method, Ring,
     ops::{DegreeFactors, Integral, Mask, ThetaSpec, Triangle, Window},
     stages::{Map, Torus},
     util::{Constant, Lazy, parameterless},
@@ -267,6 +267,19 @@ impl<K: FieldKind> Sht<K> {
 
     pub(crate) fn torus(&self, window: Window) -> Arc<Torus> {
         self.tables().tori.get_or_build(window, || Torus::new(&self.for_points(), window).into())
+    }
+
+    /// The [`torus`](Self::torus) of complex fields with these degrees and orders, but another spin.
+    pub(crate) fn torus_of_spin(&self, window: Window, spin: i32) -> Arc<Torus> {
+        self.tables().tori_of_spins.get_or_build((window, spin), || {
+            let spec = ThetaSpec { spins: vec![spin], real: false, ..self.for_points() };
+            Torus::new(&spec, window).into()
+        })
+    }
+
+    /// The rings of the grid, which are found once.
+    pub(crate) fn rings(&self) -> &[Ring] {
+        self.tables().rings.get_or_build(|| self.grid().rings().expect("a plan's grid is checked"))
     }
 
     pub(crate) fn lowest_degree(&self) -> usize {

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::point_sums::PointSums;
 use crate::{
+    Ring,
     ops::{Integral, Mask, Triangle, Window},
     stages::{Torus, TransformSpec},
     util::{Constant, Lazy, LazyMap},
@@ -15,6 +16,9 @@ pub(super) struct ShtTables {
     pub integral: Lazy<Integral>,
     pub point_sums: Lazy<PointSums>,
     pub tori: LazyMap<Window, Arc<Torus>>,
+    /// The same for complex fields of other spins, which are the derivatives of this plan's.
+    pub tori_of_spins: LazyMap<(Window, i32), Arc<Torus>>,
+    pub rings: Lazy<Vec<Ring>>,
 }
 
 impl ShtTables {
@@ -36,6 +40,8 @@ impl ShtTables {
             integral: Lazy::default(),
             point_sums: Lazy::default(),
             tori: LazyMap::default(),
+            tori_of_spins: LazyMap::default(),
+            rings: Lazy::default(),
         }
     }
 }

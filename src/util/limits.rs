@@ -20,6 +20,8 @@ pub(crate) const SHARDS: usize = 1_024;
 pub(crate) const CHANNELS: usize = 1 << 20;
 /// Keeps the loop of a GPU's thread over the degrees of a real harmonic within what every driver runs.
 pub(crate) const HARMONICS: usize = 16_384;
+/// Keeps each matrix of a mask's mode coupling within 2 GiB.
+pub(crate) const COUPLED_DEGREES: usize = 16_384;
 /// Far past the blocks of any list of irreps, which has about one for each path of a tensor product.
 pub(crate) const IRREP_BLOCKS: usize = 16_384;
 /// Far past any use of wavelets, each scale of which has plans of its own.

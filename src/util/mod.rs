@@ -8,6 +8,7 @@ mod constant;
 mod hash;
 mod lazy;
 pub(crate) mod limits;
+mod matrix;
 mod module;
 mod padding;
 mod read;
@@ -22,6 +23,7 @@ pub(crate) use self::{
     constant::Constant,
     hash::mix,
     lazy::{Lazy, LazyMap},
+    matrix::Matrix,
     module::parameterless,
     padding::{Ends, pad_or_crop, reverse_complex},
     read::{block_on, expect_floats, read_floats},

@@ -6,6 +6,7 @@ mod damage;
 mod datasets;
 mod forms;
 mod lat_lon;
+mod masks;
 mod netcdf;
 mod pictures;
 mod points;

@@ -16,14 +16,14 @@ use rayon::prelude::*;
 
 use crate::{
     atmosphere::{
-        matrix::{Matrix, by_layer},
+        matrix::by_layer,
         planet::Planet,
         sphere::{Sphere, complex, floats},
         state::AtmosphereState,
         vertical::Vertical,
     },
     ops::{ColumnMap, Columns, Term, in_columns},
-    util::Constant,
+    util::{Constant, Matrix},
 };
 
 /// The lengths of step whose tables are kept. SIL3 needs three for each length of its own.

@@ -16,7 +16,8 @@ pub struct Analyser {
     pub target: Placement,
     pub plan: AnyPlan,
     analysis: Analysis,
-    is_fit: bool,
+    /// Whether the grid has no exact quadrature at this band-limit, so that coefficients come from a fit.
+    pub is_fit: bool,
 }
 
 impl Analyser {

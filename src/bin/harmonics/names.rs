@@ -4,7 +4,7 @@ use burn_harmonics::io::PointNames;
 use clap::Args;
 
 /// Which columns or variables are the coordinates, where a file leaves that in doubt.
-#[derive(Args)]
+#[derive(Args, Clone, Default)]
 pub struct CoordinateNames {
     /// The variable or column of the longitudes. In a table with no header, its number from 1.
     #[arg(long, value_name = "NAME", requires = "latitude")]

@@ -20,6 +20,7 @@ const EXAMPLES: &str = "Examples:
   harmonics rotate flm.npy turned.npy --euler 0,90deg,0
   harmonics inverse turned.npy sky.fits --sampling healpix --nside 64 --real
   harmonics spectrum sky.fits spectrum.png
+  harmonics spectrum sky.fits bands.csv --mask galaxy.fits --decouple 16
   harmonics smooth sky.fits smooth.fits --fwhm 10deg
   harmonics smooth era5.nc smooth.nc --variable t2m --fwhm 5deg
   harmonics smooth era5.zarr smooth.nc --wind u10,v10 --fwhm 5deg
@@ -282,6 +283,15 @@ pub struct Spectrum {
     /// Subtract the mean of the observed pixels first, from every map but Q and U.
     #[arg(long)]
     pub remove_monopole: bool,
+    /// Undo the mask's coupling of the degrees as NaMaster does, in bins of this many degrees from l = 2.
+    #[arg(long, value_name = "WIDTH", conflicts_with = "wind")]
+    pub decouple: Option<usize>,
+    /// Multiply the maps by the first map of this file, such as an apodised mask, before they are decoupled.
+    #[arg(long, value_name = "FILE", requires = "decouple")]
+    pub mask: Option<PathBuf>,
+    /// Give l(l+1) C_l / 2π in the place of C_l, and take that to be flat within each bin.
+    #[arg(long, requires = "decouple")]
+    pub d_ell: bool,
 }
 
 #[derive(Args)]

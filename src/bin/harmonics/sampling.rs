@@ -8,7 +8,7 @@ use clap::{Args, ValueEnum};
 use crate::angles;
 
 /// How a file's samples lie on the sphere.
-#[derive(Args)]
+#[derive(Args, Clone)]
 pub struct Layout {
     /// The sampling of an array. A NetCDF or a FITS file needs none.
     #[arg(long)]

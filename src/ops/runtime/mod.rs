@@ -30,6 +30,6 @@ pub(crate) use self::{
     op::{LinearOp, Op},
     place::{Cpu, Place},
     precision::{cast, in_full_precision, largest},
-    recording::{Recording, Slot},
+    recording::{InputGradients, Recording, Slot},
     transpose::{reshape, with_transpose},
 };

@@ -2,13 +2,13 @@
 
 use burn::tensor::{Device, Tensor};
 use burn_harmonics::{
-    Calculus, ComplexTensor, Convention, Grid, LeastSquaresConfig, Normalisation, PointSht,
-    PointsConfig, Polarisation, RealField, Rotation, ShtConfig, WaveletConfig, WignerConfig,
-    layout, nn::*, num_complex::Complex64,
+    Calculus, ComplexTensor, Convention, DegreeBins, Grid, LeastSquaresConfig, ModeCoupling,
+    Normalisation, PointSht, PointsConfig, Polarisation, RealField, Rotation, ShtConfig,
+    WaveletConfig, WignerConfig, layout, nn::*, num_complex::Complex64,
 };
 
 use super::{
-    measure::{Case, Family, Input},
+    measure::{Case, Family, Input, Operands},
     operands::{Flat, POINTS, cases, fixed, joined, noise, scaled, warm},
 };
 
@@ -84,7 +84,15 @@ impl Setting {
             Family::Spectra => {
                 let loss =
                     SpectralLossConfig::new(self.config()).with_smoothness(0.5).init(cpu).unwrap();
+                let coupling =
+                    ModeCoupling::new(&[6.0, 1.0, 0.3, 0.1], l.min(512), [2, 2]).unwrap();
+                let bins = DegreeBins::linear(coupling.band_limit(), 3).unwrap();
+                let decoupling = coupling.decoupling(&bins).unwrap();
+                let spectra = noise([1, 1, 4, coupling.band_limit()]);
                 cases! { family, x;
+                    "ModeCoupling::couple", [coupling], [spectra], coupling.couple(x.real(0));
+                    "Decoupling::decouple", [decoupling], [spectra], decoupling.decouple(x.real(0));
+                    "DegreeBins::average", [bins], [spectra], bins.average(x.real(0));
                     "power_spectrum", [sht], [scaled(half, 100.0)], sht.power_spectrum::<4, 3>(x.complex(0));
                     "cross_spectrum", [spin], [whole; 2], spin.cross_spectrum::<4, 3>(x.complex(0), x.complex(1));
                     "inner_product", [sht], [Input { mean: 0.01, ..scaled(half, 0.01) }; 2], sht.inner_product::<4, 2>(x.complex(0), x.complex(1));
@@ -103,7 +111,11 @@ impl Setting {
                     scaled(half, 0.1),
                 );
                 let stations = self.stations();
+                let step = fixed(scaled(field, 0.3));
+                let steps = |x: &Operands| [1, 2].map(|index| x.real(index).flatten::<2>(0, 2));
                 cases! { family, x;
+                    "inverse_displaced", [sht], [small, step, step], { let [east, north] = steps(x); sht.inverse_displaced(x.complex(0), east, north) };
+                    "inverse_displaced, spin", [spin], [scaled(whole, 0.1), step, step], { let [east, north] = steps(x); spin.inverse_displaced(x.complex(0), east, north) };
                     "PointSht::inverse", [stations], [half], stations.inverse(x.complex(0));
                     "PointSht::inverse_adjoint", [stations], [noise([1, 1, 1, POINTS])], stations.inverse_adjoint(x.real(0));
                     "rotate", [rotation], [whole, angles], rotation.rotate(x.complex(0), x.row(1));
@@ -173,7 +185,11 @@ impl Setting {
                 let options = LeastSquaresConfig::new().with_damping(0.1);
                 let gaps = |field: Tensor<4>| Some(field.greater_elem(289.5));
                 let stations = self.stations();
+                let stokes = Polarisation::new(&self.config(), cpu).unwrap();
+                let weights = fixed(Input { mean: 2.0, ..field });
                 cases! { family, x;
+                    "wiener_filter", [sht, options], [field, weights, spectrum], sht.wiener_filter(x.real(0), x.real(1), x.row(2), &options).unwrap();
+                    "Polarisation::wiener_filter", [stokes, options], [field, field, weights, spectrum], stokes.wiener_filter([x.real(0), x.real(1)], x.real(2), [x.row(3), x.row(3) * 0.5], &options).unwrap();
                     "least_squares", [sht, options], [warm(field)], sht.least_squares(x.real(0), gaps(x.real(0)), &options).unwrap();
                     "least_squares, with no mask", [sht, options], [field], sht.least_squares(x.real(0), None, &options).unwrap();
                     "PointSht::least_squares", [stations, options], [noise([1, 1, 1, POINTS])], stations.least_squares(x.real(0), None, &options).unwrap();

@@ -135,6 +135,11 @@ impl Screen {
         Ok(())
     }
 
+    /// Whether any sample so far was masked.
+    pub fn has_masked(&self) -> bool {
+        self.counts.iter().flatten().any(|&count| count > 0)
+    }
+
     /// Says what was masked.
     pub fn report(&self, path: &Path) {
         let path = path.display();

@@ -14,7 +14,7 @@ use crate::{
 };
 
 /// How to read a file of fields.
-#[derive(Args)]
+#[derive(Args, Clone)]
 pub struct Reading {
     #[command(flatten)]
     pub layout: Layout,

@@ -1,16 +1,17 @@
 //! The verb `spectrum`, for maps and for coefficients. Polarisation is healpy's: Q + iU = −Σ (E + iB) · ₂Y.
 
-use std::path::Path;
+mod decoupler;
+mod report;
+mod sums;
 
-use burn_harmonics::{
-    __private::{one_line, replace_file},
-    ComplexTensor,
-    io::Content,
-    layout,
-    num_complex::Complex64,
-    plot::LinePlot,
+use burn::tensor::DType;
+use burn_harmonics::{__private::replace_file, ComplexTensor, DegreeBins, io::Content, layout};
+
+use self::{
+    decoupler::Decoupler,
+    report::{draw, table},
+    sums::{Spectra, of_masked_sky, of_sky, of_wind, power},
 };
-
 use crate::{
     analyser::Analyser,
     coefficients::Coefficients,
@@ -20,58 +21,6 @@ use crate::{
     output::{Outcome, note, print, progress},
     stokes::sky_of_each_field,
 };
-
-/// Each spectrum with its name.
-type Spectra = Vec<(String, Vec<f64>)>;
-
-/// Σₘ Re(a · conj b) / (2ℓ+1) for the first `count` degrees of `[L, 2L−1]` coefficients.
-fn power(a: &[f64], b: &[f64], l: usize, count: usize) -> Vec<f64> {
-    let rows = a.chunks(4 * l - 2).zip(b.chunks(4 * l - 2)).zip(0..count);
-    rows.map(|((a, b), degree)| {
-        a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>() / (2 * degree + 1) as f64
-    })
-    .collect()
-}
-
-/// The spectra of one sky. `number` tells it from any before it.
-fn of_sky(
-    t: Option<&[f64]>,
-    [e, b]: [&[f64]; 2],
-    number: usize,
-    [l, count]: [usize; 2],
-) -> Spectra {
-    let e = Some(e);
-    let b = Some(b);
-    let suffix = if number > 0 { format!("_{number}") } else { String::new() };
-    let pairs =
-        [("TT", t, t), ("EE", e, e), ("BB", b, b), ("TE", t, e), ("EB", e, b), ("TB", t, b)];
-    pairs
-        .into_iter()
-        .filter_map(|(name, x, y)| Some((format!("{name}{suffix}"), power(x?, y?, l, count))))
-        .collect()
-}
-
-/// The spectra of the two parts of a wind, from the `[L, 2L−1]` coefficients c of east + i·north.
-///
-/// The rotational part has the coefficients (c(m) + (−1)ᵐ conj c(−m)) / 2, and the divergent part the rest.
-fn of_wind(coefficients: &[Complex64], number: usize, l: usize) -> Spectra {
-    let suffix = if number > 0 { format!("_{number}") } else { String::new() };
-    let spectrum = |sign: f64| {
-        let of_degree = |(row, degree): (&[Complex64], usize)| {
-            let mirror = |column: usize| {
-                row[2 * l - 2 - column].conj() * if (column + l) % 2 == 1 { sign } else { -sign }
-            };
-            let squares =
-                (0..row.len()).map(|column| (row[column] + mirror(column)).norm_sqr() / 4.0);
-            squares.sum::<f64>() / (2 * degree + 1) as f64
-        };
-        coefficients.chunks(2 * l - 1).zip(0..).map(of_degree).collect()
-    };
-    vec![
-        (format!("rotational{suffix}"), spectrum(1.0)),
-        (format!("divergent{suffix}"), spectrum(-1.0)),
-    ]
-}
 
 /// Subtracts the mean of the observed samples.
 fn remove_monopole(field: &mut Field, areas: &[f64]) {
@@ -87,7 +36,16 @@ fn remove_monopole(field: &mut Field, areas: &[f64]) {
     }
 }
 
-fn of_maps(options: &Spectrum, common: &Common, mut input: Input) -> Outcome<Spectra> {
+/// The spectra of each map, and their bins if they are decoupled.
+fn of_maps(
+    options: &Spectrum,
+    common: &Common,
+    mut input: Input,
+) -> Outcome<(Spectra, Option<DegreeBins>)> {
+    if options.decouple.is_some() {
+        // Decoupling magnifies rounding, so the work is in f64 unless --precision says otherwise.
+        input.form.dtype = DType::F64;
+    }
     let form = input.form.clone();
     let skies = input.skies(&options.stokes)?;
     let analyser = Analyser::scalar(&input, &options.analysis, common)?;
@@ -101,12 +59,17 @@ fn of_maps(options: &Spectrum, common: &Common, mut input: Input) -> Outcome<Spe
         let all = if form.complex { coefficients } else { layout::real_to_complex(coefficients) };
         Ok(all.into_interleaved().try_into_vec_as()?)
     };
-    let scalar = |input: &mut Input, index: usize| {
+    let mut decoupler = (options.decouple)
+        .map(|width| Decoupler::new(options, common, &input, &analyser, width))
+        .transpose()?;
+    let scalar = |input: &mut Input, index: usize, decoupler: Option<&Decoupler>| -> Outcome<_> {
         let mut field = input.field(index)?;
+        let window = decoupler.map(|decoupler| decoupler.window([&mut field])).transpose()?;
         if let Some(areas) = &areas {
             remove_monopole(&mut field, areas);
         }
-        floats(analyser.analyse(field.values)?)
+        window.iter().for_each(|window| window.apply(&mut field));
+        Ok((floats(analyser.analyse(field.values)?)?, window))
     };
 
     progress("analysing");
@@ -115,9 +78,29 @@ fn of_maps(options: &Spectrum, common: &Common, mut input: Input) -> Outcome<Spe
     for (index, number) in sky_of_each_field(&skies, form.count()).into_iter().enumerate() {
         match (number.map(|number| (number, &skies[number])), &modes) {
             (Some((number, sky)), Some(modes)) if index == sky.q => {
-                let t = sky.intensity.map(|index| scalar(&mut input, index)).transpose()?;
-                let [e, b] = modes.analyse(&form, &input.field(sky.q)?, &input.field(sky.u)?);
-                spectra.extend(of_sky(t.as_deref(), [&floats(e)?, &floats(b)?], number, [l, l]));
+                let intensity = (sky.intensity)
+                    .map(|index| scalar(&mut input, index, decoupler.as_ref()))
+                    .transpose()?;
+                let (t, window_of_t) = intensity.unzip();
+                let [mut q, mut u] = [input.field(sky.q)?, input.field(sky.u)?];
+                let window = decoupler
+                    .as_ref()
+                    .map(|decoupler| decoupler.window([&mut q, &mut u]))
+                    .transpose()?;
+                if let Some(window) = &window {
+                    window.apply(&mut q);
+                    window.apply(&mut u);
+                }
+                let [e, b] = modes.analyse(&form, &q, &u);
+                let [e, b] = [floats(e)?, floats(b)?];
+                spectra.extend(match decoupler.as_mut().zip(window) {
+                    Some((decoupler, window)) => {
+                        let window_of_t = window_of_t.flatten();
+                        let intensity = t.as_deref().zip(window_of_t.as_ref());
+                        of_masked_sky(decoupler, intensity, ([&e, &b], &window), number, l)?
+                    }
+                    None => of_sky(t.as_deref(), [&e, &b], number, [l, l]),
+                });
             }
             (Some((number, wind)), None) if index == wind.q => {
                 let both = form.joined(&input.field(wind.q)?, &input.field(wind.u)?);
@@ -126,19 +109,34 @@ fn of_maps(options: &Spectrum, common: &Common, mut input: Input) -> Outcome<Spe
             }
             (Some(_), _) => {}
             (None, _) => {
-                let analysed = scalar(&mut input, index)?;
-                spectra.push((
-                    if form.count() == 1 { "C_l".into() } else { form.name(index) },
-                    power(&analysed, &analysed, l, l),
-                ));
+                let (analysed, window) = scalar(&mut input, index, decoupler.as_ref())?;
+                let mut spectrum = power(&analysed, &analysed, l, l);
+                if let Some((decoupler, window)) = decoupler.as_mut().zip(window) {
+                    spectrum = decoupler.decouple(&[&spectrum], [&window; 2], [0, 0])?.remove(0);
+                }
+                let only_name = if options.d_ell { "D_l" } else { "C_l" };
+                let name = if form.count() == 1 { only_name.into() } else { form.name(index) };
+                spectra.push((name, spectrum));
             }
         }
     }
+    let is_coupled = input.screen.has_masked() && decoupler.is_none();
+    let can_decouple = !input.has_winds() && !form.complex && !analyser.is_fit;
     input.finish();
-    Ok(spectra)
+    if is_coupled {
+        let advice = if can_decouple { ": --decouple WIDTH corrects both" } else { "" };
+        note(format!(
+            "{}: these are pseudo-spectra, since a mask lowers the power and mixes the degrees{advice}",
+            options.input.display()
+        ));
+    }
+    Ok((spectra, decoupler.map(|decoupler| decoupler.bins)))
 }
 
 fn of_coefficients(options: &Spectrum, mut input: Coefficients) -> Outcome<Spectra> {
+    if options.decouple.is_some() {
+        return blame(&options.input, Err("it holds coefficients, but --decouple needs maps"));
+    }
     let l = input.sets.band_limit;
     let floats = input.sets.floats();
     let count = options.analysis.band_limit.unwrap_or(l);
@@ -173,6 +171,9 @@ pub fn run(options: &Spectrum, common: &Common) -> Outcome {
     }
     if let Some(output) = &options.output {
         check_nothing_lost(path, output, &["all but its spectra".into()])?;
+        if let Some(mask) = &options.mask {
+            check_nothing_lost(mask, output, &["the mask".into()])?;
+        }
     }
     let content = reading.content(path, common.expansion_limit)?;
     let is_alm = matches!(content, Content::Alm(_));
@@ -180,7 +181,7 @@ pub fn run(options: &Spectrum, common: &Common) -> Outcome {
     let coefficients = (Coefficients::fits(&content) && options.vectors.wind.is_none())
         .then(|| Coefficients::new(path, content.clone()))
         .transpose()?;
-    let spectra = match coefficients.filter(|sets| sets.is_triangular) {
+    let (spectra, bins) = match coefficients.filter(|sets| sets.is_triangular) {
         Some(sets) if is_alm || !is_map => {
             if !is_alm {
                 note(format!(
@@ -188,7 +189,7 @@ pub fn run(options: &Spectrum, common: &Common) -> Outcome {
                     path.display()
                 ));
             }
-            of_coefficients(options, sets)?
+            (of_coefficients(options, sets)?, None)
         }
         other => {
             if other.is_some_and(|candidate| {
@@ -208,49 +209,17 @@ pub fn run(options: &Spectrum, common: &Common) -> Outcome {
     };
     spectra.iter().try_for_each(|(_, power)| check_finite(path, power))?;
 
-    let Some(output) = &options.output else { return print(&table(&spectra, false)) };
+    let Some(output) = &options.output else {
+        return print(&table(&spectra, bins.as_ref(), false));
+    };
     if ends_with(output, &[".png"]) {
-        return draw(&spectra, path, output);
+        return draw(&spectra, bins.as_ref(), options, output);
     }
     note_format(
         output,
         "a table in plain text",
         &[".csv", ".txt", ".text", ".dat", ".tab", ".out"],
     );
-    let text = table(&spectra, ends_with(output, &[".csv"]));
+    let text = table(&spectra, bins.as_ref(), ends_with(output, &[".csv"]));
     Ok(replace_file(output, |out| out.write_all(text.as_bytes()))?)
-}
-
-fn table(spectra: &[(String, Vec<f64>)], csv: bool) -> String {
-    let mut text = String::from(if csv { "l" } else { "#    l" });
-    for (name, _) in spectra {
-        let name = one_line(name);
-        text += &if !csv {
-            format!(" {:>16}", name.replace(' ', "_"))
-        } else if name.starts_with(char::is_alphanumeric) && !name.contains([',', '"', ';']) {
-            format!(",{name}")
-        } else {
-            // A spreadsheet would run a name that starts like a formula.
-            let guard = if name.starts_with(['=', '+', '-', '@']) { "'" } else { "" };
-            format!(",\"{guard}{}\"", name.replace('"', "\"\""))
-        };
-    }
-    for l in 0..spectra.first().map_or(0, |(_, power)| power.len()) {
-        text += &if csv { format!("\n{l}") } else { format!("\n{l:6}") };
-        text.extend(spectra.iter().map(|(_, power)| {
-            if csv { format!(",{:e}", power[l]) } else { format!(" {:16.9e}", power[l]) }
-        }));
-    }
-    text + "\n"
-}
-
-fn draw(spectra: &[(String, Vec<f64>)], input: &Path, output: &Path) -> Outcome {
-    let title = input.file_name().unwrap_or_default().to_string_lossy();
-    let mut plot = LinePlot::new("degree ℓ", "Cℓ").with_title(title).with_log_scale(true);
-    for (name, power) in spectra {
-        let name =
-            if power.iter().any(|&value| value < 0.0) { format!("|{name}|") } else { name.clone() };
-        plot = plot.with_curve(name, power.iter().map(|value| value.abs()));
-    }
-    Ok(plot.draw().write_png(output)?)
 }

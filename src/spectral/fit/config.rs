@@ -10,8 +10,10 @@ use crate::{
 };
 
 pub(super) const ITERATION_LIMIT: usize = 200;
+/// Under a mask, a Wiener filter takes iterations as the root of the largest ratio of signal to noise.
+const ITERATION_LIMIT_WITH_A_PRIOR: usize = 10_000;
 
-/// When [`Sht::least_squares`](crate::Sht::least_squares) or a fit to points stops, and how it is damped.
+/// When [`Sht::least_squares`](crate::Sht::least_squares), a Wiener filter or a fit to points stops, and how it is damped.
 ///
 /// ```
 /// use burn::tensor::{Device, Int, Tensor};
@@ -45,13 +47,15 @@ impl LeastSquaresConfig {
 
     /// Sets how small the analysis of the misfit must be, relative to the field, in the L2 norm.
     ///
-    /// The default is 1e-10 in f64, and 1e-5 in narrower types.
+    /// The default is 1e-10 in f64, and 1e-5 in narrower types. Where a prior outweighs the data at every
+    /// degree, the field counts only as much as the prior lets through.
     #[must_use]
     pub fn with_tolerance(self, tolerance: f64) -> Self {
         Self { tolerance: Some(tolerance), ..self }
     }
 
-    /// Sets the most iterations, each of which is a transform both ways. The default is 200.
+    /// Sets the most iterations, each of which is a transform both ways. The default is 200, or 10,000
+    /// for a Wiener filter.
     #[must_use]
     pub fn with_iteration_limit(self, iteration_limit: usize) -> Self {
         Self { iteration_limit: Some(iteration_limit), ..self }
@@ -79,11 +83,12 @@ impl LeastSquaresConfig {
         check_not_negative("the smoothing", self.smoothing.unwrap_or(0.0))
     }
 
-    pub(super) fn solver(&self, dtype: DType) -> Result<Solver, Error> {
+    pub(super) fn solver(&self, dtype: DType, has_prior: bool) -> Result<Solver, Error> {
         let default = if dtype == DType::F64 { 1e-10 } else { 1e-5 };
+        let limit = if has_prior { ITERATION_LIMIT_WITH_A_PRIOR } else { ITERATION_LIMIT };
         Ok(Solver {
             tolerance: check_positive("the tolerance", self.tolerance.unwrap_or(default))?,
-            iteration_limit: self.iteration_limit.unwrap_or(ITERATION_LIMIT),
+            iteration_limit: self.iteration_limit.unwrap_or(limit),
             damping: check_not_negative("the damping", self.damping)?,
         })
     }

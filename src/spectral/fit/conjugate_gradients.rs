@@ -40,6 +40,8 @@ pub(super) struct Matrix<'a> {
     pub transpose: LinearMap<'a>,
     /// AᵀA in one step. It is only for a matrix that is far from singular.
     pub normal: Option<LinearMap<'a>>,
+    /// For each item, the norm of those rows of A in which b is not zero, if that may be far below 1.
+    pub data_norms: Option<&'a Tensor<4>>,
 }
 
 /// Each item's sum of `first` · `second`.
@@ -66,7 +68,10 @@ impl Solver {
         let peaks = b.clone().abs().flatten::<2>(1, 3).max_dim(1).reshape([-1, 1, 1, 1]);
         let scales = peaks.clone().mask_fill(peaks.greater_elem(0.0).bool_not(), 1.0);
         let [b] = elementwise([b, scales.clone()], |[b, scale]| [b / scale]);
-        let sizes = squares(&b);
+        let sizes = match matrix.data_norms {
+            Some(norms) => squares(&b) * squares(norms),
+            None => squares(&b),
+        };
         // The recurrence drifts from the true misfit, so it aims lower than the final check.
         let goals = sizes.clone() * (0.5 * self.tolerance).powi(2);
 
