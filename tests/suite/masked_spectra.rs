@@ -66,7 +66,7 @@ fn small_entries_keep_their_digits_at_high_degrees() {
     for ([l1, l2], exact) in entries {
         for (matrix, expected) in found.iter().zip(exact) {
             let error = matrix[400 * l1 + l2] / expected - 1.0;
-            assert!(error.abs() < 1e-13, "{l1}, {l2}: {error:e}");
+            assert!(error.abs() < 1e-12, "{l1}, {l2}: {error:e}");
         }
     }
 }

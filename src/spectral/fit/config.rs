@@ -47,8 +47,8 @@ impl LeastSquaresConfig {
 
     /// Sets how small the analysis of the misfit must be, relative to the field, in the L2 norm.
     ///
-    /// The default is 1e-10 in f64, and 1e-5 in narrower types. Where a prior outweighs the data at every
-    /// degree, the field counts only as much as the prior lets through.
+    /// The default is 1e-10 in f64, or 1e-12 for a Wiener filter, and 1e-5 in narrower types. Where a prior
+    /// outweighs the data at every degree, the field counts only as much as the prior lets through.
     #[must_use]
     pub fn with_tolerance(self, tolerance: f64) -> Self {
         Self { tolerance: Some(tolerance), ..self }
@@ -84,7 +84,11 @@ impl LeastSquaresConfig {
     }
 
     pub(super) fn solver(&self, dtype: DType, has_prior: bool) -> Result<Solver, Error> {
-        let default = if dtype == DType::F64 { 1e-10 } else { 1e-5 };
+        let default = match dtype {
+            DType::F64 if has_prior => 1e-12,
+            DType::F64 => 1e-10,
+            _ => 1e-5,
+        };
         let limit = if has_prior { ITERATION_LIMIT_WITH_A_PRIOR } else { ITERATION_LIMIT };
         Ok(Solver {
             tolerance: check_positive("the tolerance", self.tolerance.unwrap_or(default))?,

@@ -136,7 +136,7 @@ impl<K: FieldKind> Sht<K> {
     ///
     /// The solver is preconditioned by degree, so a whole sky with even noise takes a few iterations. Under a
     /// mask they grow as the root of the largest ratio of signal to noise, Cₗ · Σ w / 4π. The error inside the
-    /// mask may be as much as that ratio times the tolerance, so prefer f64 where it is large.
+    /// mask is about the tolerance times that root, so prefer f64 where it is large.
     ///
     /// ```
     /// # use burn::tensor::{Device, Tensor};

@@ -2,6 +2,7 @@
 
 mod release_0_1;
 mod release_0_2;
+mod release_0_3;
 
 use burn::tensor::{DType, Device, Tensor};
 use burn_harmonics::Grid;
