@@ -6,7 +6,7 @@ use burn::{
     module::{Initializer, Module},
     nn::activation::ActivationConfig,
     optim::{GradientsParams, ModuleOptimizer, decay::WeightDecayConfig},
-    tensor::{Device, Tensor},
+    tensor::Device,
 };
 use burn_harmonics::{
     ComplexTensor, Grid, Normalisation, ShtConfig,
