@@ -175,6 +175,7 @@ mod shader {
         y /= norm;
         z /= norm;
         let length = size * norm;
+        let inverse = select(is_zero, zero, one / (divisor * norm));
         let sign = select(z < zero, -one, one);
         let radius = sign * select(sizes.is_solid == 1 || is_zero, length, one);
         let drop = (x * x + y * y) / (one + z.abs());
@@ -251,7 +252,6 @@ mod shader {
             // A plain harmonic does not change along its vector.
             if sizes.is_solid == 0 {
                 let along = by_x * x + by_y * y + by_z * z;
-                let inverse = select(is_zero, zero, one / (divisor * norm));
                 by_x = (by_x - along * x) * inverse;
                 by_y = (by_y - along * y) * inverse;
                 by_z = (by_z - along * z) * inverse;

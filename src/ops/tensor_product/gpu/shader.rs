@@ -47,10 +47,13 @@ pub fn gather_terms<F: Float>(
     for run in starts[in_item] as usize..starts[in_item + 1] as usize {
         let words = run * RUN_WORDS;
         let has_last = runs[words + 2] != ABSENT;
-        let mut left_at = item * sizes.left_step + runs[words] as usize;
-        let mut right_at = item * sizes.right_step + runs[words + 1] as usize;
-        let mut last_at = item * sizes.last_step + select(has_last, runs[words + 2], 0u32) as usize;
-        for _ in 0..runs[words + 6] {
+        let left_start = item * sizes.left_step + runs[words] as usize;
+        let right_start = item * sizes.right_step + runs[words + 1] as usize;
+        let last_start = item * sizes.last_step + select(has_last, runs[words + 2], 0u32) as usize;
+        for repeat in 0..runs[words + 6] as usize {
+            let left_at = left_start + repeat * runs[words + 3] as usize;
+            let right_at = right_start + repeat * runs[words + 4] as usize;
+            let last_at = last_start + repeat * runs[words + 5] as usize;
             // Couple one pair of copies.
             let mut sum = F::new(0.0);
             for term in runs[words + 7] as usize..runs[words + 8] as usize {
@@ -61,14 +64,11 @@ pub fn gather_terms<F: Float>(
                 }
                 sum += values[term] * product;
             }
-            // Weigh it, and go on to the next pair.
+            // Weigh it.
             if !is_for_weights {
                 sum *= select(has_last, last[last_at], F::new(1.0));
             }
             total += sum;
-            left_at += runs[words + 3] as usize;
-            right_at += runs[words + 4] as usize;
-            last_at += runs[words + 5] as usize;
         }
     }
     output[thread] = total;
