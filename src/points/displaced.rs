@@ -115,10 +115,10 @@ impl<K: FieldKind> Sht<K> {
         let mut values = Vec::new();
         for group in 0..groups {
             let components = [&east, &north].map(|component| fields_of(component, group));
-            let of_group = Move::new(self, &origins, components, &coefficients, is_move_wanted);
-            values.push(of_group.synthesise(fields_of(&coefficients, group)));
+            let group_move = Move::new(self, &origins, components, &coefficients, is_move_wanted);
+            values.push(group_move.synthesise(fields_of(&coefficients, group)));
             if is_move_wanted || coefficient_slot.is_wanted() {
-                moves.push(of_group);
+                moves.push(group_move);
             }
         }
         let values = joined(values, 0);
@@ -182,7 +182,7 @@ impl<K: FieldKind> Move<K> {
         let Some(turns) = self.turns.clone().filter(|_| power != 0) else { return values };
         let program = Program::of(|[re, im, cos, sin]| {
             let turn = [cos, if power > 0 { sin } else { -sin }];
-            product([re, im], raised(turn, power.unsigned_abs()))
+            complex_product([re, im], complex_power(turn, power.unsigned_abs()))
         });
         let [turned] = program.apply(vec![Operand::complex(values), Operand::complex(turns)], [2]);
         turned
@@ -209,9 +209,8 @@ impl<K: FieldKind> Move<K> {
         }
         let window = PointsConfig::new().window(coefficients.dtype());
         let sign = f64::from(shift);
-        let s = sign * f64::from(self.sht.spin());
         let factors =
-            DegreeFactors::new(degrees, |l| sign * ((l - s) * (l + s + 1.0)).max(0.0).sqrt());
+            DegreeFactors::of_spin_shift(degrees, sign * f64::from(self.sht.spin()), sign);
         let scaled = self.sht.scale(ComplexTensor::from_interleaved(coefficients), &factors);
         let whole = if K::REAL { layout::real_to_complex(scaled) } else { scaled };
         let gridded = Gridded::new(self.sht.torus_of_spin(window, spin), self.sites.clone());
@@ -258,8 +257,9 @@ impl<K: FieldKind> Move<K> {
 /// Takes the gradients by the end point and by the turn of the frame to that by the eastward and the northward
 /// displacement.
 ///
-/// A longer move of length a takes the end point as much further. A sideways change moves it by only
-/// sin a / a times as much, and turns the frame by the area between the two paths, (1 − cos a) / a times the change.
+/// Let the move have the length a. A small change along the move shifts the end point by just that much. A
+/// change across it shifts the end point by sin a / a times as much. It also turns the frame, by the area between
+/// the old and the new path, which is (1 − cos a) / a times the change.
 fn through_the_geodesic([east, north, by_south, by_east, twist]: [Term; 5]) -> [Term; 2] {
     let length = (east.square() + north.square()).sqrt();
     let divisor = length.choose(length, 1.0);
@@ -274,16 +274,16 @@ fn through_the_geodesic([east, north, by_south, by_east, twist]: [Term; 5]) -> [
     ]
 }
 
-fn product<'a>([a, b]: [Term<'a>; 2], [c, d]: [Term<'a>; 2]) -> [Term<'a>; 2] {
+fn complex_product<'a>([a, b]: [Term<'a>; 2], [c, d]: [Term<'a>; 2]) -> [Term<'a>; 2] {
     [a * c - b * d, a * d + b * c]
 }
 
 /// A complex number to a power of 1 or more.
-fn raised(base: [Term; 2], power: u32) -> [Term; 2] {
+fn complex_power(base: [Term; 2], power: u32) -> [Term; 2] {
     if power == 1 {
         return base;
     }
-    let root = raised(base, power / 2);
-    let square = product(root, root);
-    if power.is_multiple_of(2) { square } else { product(square, base) }
+    let root = complex_power(base, power / 2);
+    let square = complex_product(root, root);
+    if power.is_multiple_of(2) { square } else { complex_product(square, base) }
 }

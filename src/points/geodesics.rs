@@ -17,8 +17,8 @@ use crate::{
     ops::fill_in_parts,
 };
 
-/// Up to this tangent or half angle, a short series is exact to rounding. It is several times as fast as the
-/// standard library, and lensing never leaves it.
+/// Up to this tangent or half angle, a short series is exact to rounding. It spares the short moves of
+/// lensing a call of the standard library, except near a pole, where φ may change by any angle.
 const SMALL: f64 = 1.0 / 16.0;
 /// A parameter below this size has no phase to speak of. Its square is still far from underflow.
 const NEGLIGIBLE: f64 = 1e-100;
@@ -76,7 +76,7 @@ impl Origin {
     fn arrive(&self, sample: usize, step: Complex64) -> ([f64; 2], Complex64) {
         // The move is a rotation by the step's length, about the axis across it.
         let half_squared = 0.25 * step.norm_sqr();
-        let (along, sinc) = if half_squared < SMALL * SMALL {
+        let (half_cosine, sinc) = if half_squared < SMALL * SMALL {
             (series(COSINE, half_squared), series(SINC, half_squared))
         } else {
             let half = half_squared.sqrt();
@@ -85,8 +85,10 @@ impl Origin {
         let across = step * (0.5 * sinc);
 
         // The sizes of the product's two parameters are the cosine and the sine of the new θ/2.
-        let parameters =
-            [self.cos * along - self.sin * across.conj(), self.sin * along + self.cos * across];
+        let parameters = [
+            self.cos * half_cosine - self.sin * across.conj(),
+            self.sin * half_cosine + self.cos * across,
+        ];
         let [(cos, north_phase), (sin, south_phase)] = parameters.map(|parameter| {
             let size = parameter.norm_sqr().sqrt();
             (size, if size < NEGLIGIBLE { Complex64::ONE } else { parameter * size.recip() })

@@ -288,9 +288,7 @@ impl Calculus {
             real: false,
         };
         check_shape("coefficients", &[triangle.degrees, triangle.columns()], &x.dims(), self);
-        let factors = DegreeFactors::new(triangle.degrees, |l| {
-            gain * ((l - s) * (l + s + 1.0)).max(0.0).sqrt()
-        });
+        let factors = DegreeFactors::of_spin_shift(triangle.degrees, s, gain);
         x.map_items(|items| Mask::new(triangle).apply(items, Some(&factors)))
     }
 

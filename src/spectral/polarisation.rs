@@ -5,13 +5,12 @@ use std::fmt;
 use burn::tensor::{Device, Tensor};
 
 use super::{
-    fit::{Fit, Synthesis, Weighting, prior_of_rank},
+    fit::{Fit, Synthesis, Weighting, checked_floats, prior_of_rank},
     spin_pair::SpinPair,
 };
 use crate::{
     ComplexTensor, Error, LeastSquaresConfig, RealSht, ShtConfig,
     ops::{self, DegreeFactors, Interleave},
-    transform::check_shape,
     util::{block_on, parameterless},
 };
 
@@ -115,8 +114,7 @@ impl Polarisation {
         config: &LeastSquaresConfig,
     ) -> Result<[ComplexTensor<D>; 2], Error> {
         let scalar = self.scalar();
-        let maps = ComplexTensor::new(q, u);
-        check_shape("a field", &scalar.field_shape(), &maps.dims(), self);
+        let maps = checked_floats("a field", ComplexTensor::new(q, u), scalar.field_shape(), self);
         assert!(
             ee.dims() == bb.dims(),
             "expected a BB of shape {:?}, found {:?}",
@@ -126,7 +124,7 @@ impl Polarisation {
         let dtype = ops::common_type(ee.dtype(), bb.dtype());
         let spectra = [ee, bb].map(|spectra| prior_of_rank(scalar, ops::cast(spectra, dtype)));
         let spectra = Tensor::cat(spectra.into(), D - 2);
-        let fit = Fit::new(maps.into_interleaved(), 2, Weighting::Given(weights), Some(spectra));
+        let fit = Fit::new(maps, 2, Weighting::Given(weights), Some(spectra));
         let both = block_on(fit.solve(scalar, self.clone(), config))?;
         let degrees = scalar.band_limit();
         Ok([0, degrees].map(|first| both.clone().narrow(D - 2, first, degrees)))

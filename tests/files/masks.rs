@@ -1,10 +1,8 @@
 //! The command's `spectrum --decouple`.
 
-use burn_harmonics::Grid;
+use burn_harmonics::{Grid, io::UNSEEN};
 
 use crate::samples::{Folder, assert_close, assert_says, fits, fixture, npy, sample};
-
-const UNSEEN: f64 = -1.6375e30;
 
 /// I, Q, U and then the two masks' noise, as `tests/fixtures/masked_sky.py` has them.
 fn peer_maps() -> Vec<f64> {

@@ -91,6 +91,11 @@ impl DegreeFactors {
         Self { values, tables }
     }
 
+    /// The factors `gain` · √((ℓ−s)(ℓ+s+1)), by which ð raises the spin s. Those of ð̄ take −s and −`gain`.
+    pub fn of_spin_shift(degrees: usize, s: f64, gain: f64) -> Self {
+        Self::new(degrees, |l| gain * ((l - s) * (l + s + 1.0)).max(0.0).sqrt())
+    }
+
     /// Multiplies `[items, 1, degrees, floats]` in f32 or f64, with Burn's ops.
     pub fn times(&self, x: Tensor<4>) -> Tensor<4> {
         self.tables.iter().fold(x, |x, table| table.beside(&x) * x)

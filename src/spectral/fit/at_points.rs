@@ -7,12 +7,12 @@ use burn::tensor::Tensor;
 use super::{
     config::LeastSquaresConfig,
     problem::Synthesis,
-    solve::{Fit, prior_of_rank},
+    solve::{Fit, checked_floats, prior_of_rank},
     weights::Weighting,
 };
 use crate::{
     ComplexTensor, Error, FieldKind, PointSht,
-    transform::{Floats, check_shape},
+    transform::Floats,
     util::{Constant, block_on},
 };
 
@@ -94,10 +94,7 @@ impl<K: FieldKind> PointSht<K> {
         spectra: Option<Tensor<D>>,
     ) -> Fit<D> {
         let width = <K::Field<D> as Floats<D>>::WIDTH;
-        let floats = values.into_floats();
-        let mut shape = floats.dims();
-        shape[D - 1] /= width;
-        check_shape("values", &self.field_shape(), &shape, self);
+        let floats = checked_floats("values", values, self.field_shape(), self);
         Fit::new(floats, width, weighting, spectra)
     }
 }

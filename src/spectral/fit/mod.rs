@@ -22,6 +22,6 @@ mod weights;
 pub use self::config::LeastSquaresConfig;
 pub(super) use self::{
     problem::Synthesis,
-    solve::{Fit, prior_of_rank},
+    solve::{Fit, checked_floats, prior_of_rank},
     weights::Weighting,
 };

@@ -7,14 +7,14 @@ use burn::tensor::{Bool, Tensor};
 use super::{
     config::LeastSquaresConfig,
     problem::Synthesis,
-    solve::{Fit, prior_of_rank},
+    solve::{Fit, checked_floats, prior_of_rank},
     weights::Weighting,
 };
 use crate::{
     ComplexTensor, Error, FieldKind, Sht,
     grid::Sampling,
     ops::{Cpu, Direction},
-    transform::{Floats, check_shape},
+    transform::Floats,
     util::{Constant, block_on},
 };
 
@@ -82,7 +82,7 @@ impl<K: FieldKind> Sht<K> {
         config: &LeastSquaresConfig,
     ) -> impl Future<Output = Result<ComplexTensor<D>, Error>> {
         let width = <K::Field<D> as Floats<D>>::WIDTH;
-        let floats = self.checked_floats(field);
+        let floats = checked_floats("a field", field, self.field_shape(), self);
         let is_whole_on_cpu = mask.is_none() && Cpu::of(&floats.device()).is_some();
         let fit = match self.root_areas(width) {
             Ok(roots) => Ok(Fit::new(floats, width, Weighting::Fixed { roots, mask }, None)),
@@ -116,7 +116,8 @@ impl<K: FieldKind> Sht<K> {
         config: &LeastSquaresConfig,
     ) -> Result<ComplexTensor<D>, Error> {
         let width = <K::Field<D> as Floats<D>>::WIDTH;
-        let fit = Fit::new(self.checked_floats(field), width, Weighting::Given(weights), None);
+        let floats = checked_floats("a field", field, self.field_shape(), self);
+        let fit = Fit::new(floats, width, Weighting::Given(weights), None);
         block_on(fit.solve(self, OnGrid { sht: self.clone(), round_trip: None }, config))
     }
 
@@ -167,17 +168,9 @@ impl<K: FieldKind> Sht<K> {
     ) -> Result<ComplexTensor<D>, Error> {
         let width = <K::Field<D> as Floats<D>>::WIDTH;
         let prior = Some(prior_of_rank(self, spectra));
-        let fit = Fit::new(self.checked_floats(field), width, Weighting::Given(weights), prior);
+        let floats = checked_floats("a field", field, self.field_shape(), self);
+        let fit = Fit::new(floats, width, Weighting::Given(weights), prior);
         block_on(fit.solve(self, OnGrid { sht: self.clone(), round_trip: None }, config))
-    }
-
-    #[track_caller]
-    fn checked_floats<const D: usize>(&self, field: K::Field<D>) -> Tensor<D> {
-        let floats = field.into_floats();
-        let mut shape = floats.dims();
-        shape[D - 1] /= <K::Field<D> as Floats<D>>::WIDTH;
-        check_shape("a field", &self.field_shape(), &shape, self);
-        floats
     }
 
     /// The op that spares a fit its FFTs, for a HEALPix grid that determines every coefficient well.

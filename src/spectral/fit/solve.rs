@@ -1,5 +1,7 @@
 //! Runs a fit from its user's tensors to its coefficients, and records its backward pass.
 
+use std::fmt::Debug;
+
 use burn::tensor::Tensor;
 
 use super::{
@@ -13,7 +15,7 @@ use super::{
 use crate::{
     ComplexTensor, Error, FieldKind, Sht,
     ops::{self, Recording},
-    transform::check_shape,
+    transform::{Floats, check_shape},
 };
 
 /// The data of a fit. The leading axes of its tensors broadcast to those of `floats`.
@@ -150,6 +152,21 @@ impl<const D: usize> Fit<D> {
             recording.finish(coefficients, move |gradient, inputs| backward.run(gradient, inputs));
         Ok(ComplexTensor::from_interleaved(ops::cast(found.reshape(shape), dtype)))
     }
+}
+
+/// The floats of a field, whose last two axes must have this `shape`. `name` and `plan` are for the panic.
+#[track_caller]
+pub(in crate::spectral) fn checked_floats<F: Floats<D>, const D: usize>(
+    name: &str,
+    field: F,
+    shape: [usize; 2],
+    plan: &impl Debug,
+) -> Tensor<D> {
+    let floats = field.into_floats();
+    let mut found = floats.dims();
+    found[D - 1] /= F::WIDTH;
+    check_shape(name, &shape, &found, plan);
+    floats
 }
 
 /// Gives spectra `[.., L]` the rank of the fields, as `[.., 1, L]`.
