@@ -47,7 +47,7 @@ def build(site: Path, on_gpu: bool, layer: str, is_helper: bool) -> tuple[Path, 
 
 def main() -> None:
     site, archive, on_gpu = Path(sys.argv[1]), Path(sys.argv[2]), sys.argv[3] == "cuda"
-    if on_gpu:
+    if on_gpu and not os.environ.get("TORCH_CUDA_ARCH_LIST"):
         major, minor = torch.cuda.get_device_capability()
         # Hopper's kernels for tensor cores need that architecture's own instructions.
         os.environ["TORCH_CUDA_ARCH_LIST"] = f"{major}.{minor}{'a' if major == 9 else ''}"

@@ -163,7 +163,6 @@ fn layers() -> Vec<Case> {
             let layer = config.with_reach(Reach::Within(0.7)).init(&trial.device)?;
             Ok(trial.layer(layer).forward(trial.real([2, 32, 13, 27]) * 0.25).reshape([-1]))
         }),
-        // A query has more keys than one round takes at this width.
         Case::new(["wide head", "attention, 256 channels"], LAYER, |trial| {
             let config = SphereAttentionConfig::new(Grid::clenshaw_curtis(9, 17), [3, 256]);
             let layer = config
@@ -171,6 +170,13 @@ fn layers() -> Vec<Case> {
                 .with_reach(Reach::Within(3.0))
                 .init(&trial.device)?;
             Ok(trial.layer(layer).forward(trial.real([1, 3, 9, 17])).reshape([-1]))
+        }),
+        // A query has more keys than one round takes.
+        Case::new(["attention", "1,100 keys, in two rounds"], LAYER, |trial| {
+            let config = SphereAttentionConfig::new(Grid::gauss_legendre(2, 550), [2, 3])
+                .with_key_channels(Some(3));
+            let layer = config.with_reach(Reach::Global).init(&trial.device)?;
+            Ok(trial.layer(layer).forward(trial.real([1, 2, 2, 550])).reshape([-1]))
         }),
         Case::new(["shares of keys", "global attention, 17 channels"], LAYER, move |trial| {
             let config = SphereAttentionConfig::new(grid(), [6, 17]).with_key_channels(Some(17));

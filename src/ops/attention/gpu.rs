@@ -1,31 +1,31 @@
 //! Launches the kernels of attention.
 //!
 //! No buffer here has more floats than an input or the output, unless a head has under three channels.
-//! The kernels add to their results a tile at a time, so those are in f32 or f64 until they are complete.
+//! Later rounds add to the results, so those are in f32 or f64 until they are complete.
 
 use burn::tensor::{DType, Tensor};
 
 use super::shader::{
-    HeadLaunch, NOTES, THREADS, Toward, Variant, attend, attend_backward, join_rounds, take_notes,
+    HeadLaunch, NOTES, THREADS, TILE, Toward, Variant, attend, attend_backward, join_rounds,
+    take_notes,
 };
 use crate::ops::{
-    neighbours::{
-        gpu::{Cost, NeighbourUploads, Rounds},
-        shader::ROUND,
-    },
+    neighbours::gpu::{Cost, NeighbourUploads, Rounds},
     runtime::{
         Needs, Place,
         backends::cube::{Reads, reshape_on_gpu, run_with_types},
-        gpu::{Buffer, Target, Work, half, launch, work::MOST_TURNS},
+        gpu::{Buffer, Target, Work, half, launch},
         precision::full_precision,
         transpose::cast_for_kernel,
     },
 };
 
-/// The neighbours that a thread takes at once. A long tile goes through the channels half as often, but
-/// takes twice the registers, and the nearest neighbours of a sample would not fill it.
-const SHORT_TILE: usize = 8;
-const LONG_TILE: usize = 16;
+/// The channels that a thread holds. With more, a team is smaller and repeats less of its work, but f64 would
+/// spill its registers. A team of a whole workgroup holds the widest head with the smaller count.
+const FEW_CHANNELS: usize = 4;
+const MANY_CHANNELS: usize = 8;
+/// The channels that one read takes, where a head is made of whole vectors.
+const PACKED: usize = 4;
 
 /// The sizes of one call.
 #[derive(Clone, Copy)]
@@ -45,40 +45,41 @@ impl Sizes {
         HeadLaunch::new(self.keys, self.values)
     }
 
-    /// The rounds over a table. A wide head has short ones, since each tile loops over its channels.
     fn rounds(self, table: &NeighbourUploads) -> Rounds {
-        let tile = self.variant.tile;
-        let tiles = MOST_TURNS / (2 * (self.keys + self.values + tile));
-        Rounds { centres: 0..table.samples[0], planes: self.heads, length: ROUND.min(tiles * tile) }
+        Rounds { centres: 0..table.samples[0], planes: self.heads }
+    }
+
+    /// The workgroups that give a team to each of so many centres in each head.
+    fn groups(self, centres: usize) -> usize {
+        self.heads * centres.div_ceil(self.variant.centres())
     }
 
     /// The cost of a kernel that takes dot products over `dotted` channels, and adds up `summed` ones.
-    ///
-    /// Every tile is taken to go through the device's memory again, as it does if the heads are wide.
-    fn cost(self, dotted: usize, summed: usize) -> Cost {
-        let Variant { tile, width, .. } = self.variant;
+    fn cost(self, table: &NeighbourUploads, dotted: usize, summed: usize) -> Cost {
+        let team = self.variant.team;
         let size = if half(self.stored).is_some() { 0.5 } else { 1.0 };
-        let of_centre = (dotted / width + 2 * summed) as f64;
+        let read = self.keys + self.values;
         Cost {
             name: "attention",
-            threads: self.heads,
-            tile,
-            operations: 2 * (dotted + summed) + 20,
-            accesses: ((dotted + summed) / width) as f64 + of_centre / tile as f64,
-            floats_for_a_tile: self.heads as f64
-                * (size * (2 * dotted + summed) as f64 + (2 * summed) as f64),
-            floats_for_a_round: 0.0,
+            threads: self.heads * team,
+            groups: self.groups(table.samples[0]),
+            group_threads: THREADS,
+            tile: TILE,
+            operations: 2 * (dotted + summed).div_ceil(team) + 20,
+            accesses: size * read as f64 / team as f64,
+            floats_for_a_round: self.heads as f64 * (size * (dotted + read) as f64 + summed as f64),
         }
     }
 
     /// An input in the layout that the kernels read.
     fn packed(self, input: Tensor<4>) -> Tensor<4> {
         let [batch, heads, depth, samples] = input.dims();
-        if self.variant.width == 1 {
+        let width = self.variant.width;
+        if width == 1 {
             return input;
         }
-        let pairs = reshape_on_gpu(input, [batch * heads, depth / 2, 2, samples]).swap_dims(2, 3);
-        reshape_on_gpu(pairs, [batch, heads, depth / 2, 2 * samples])
+        let vectors = reshape_on_gpu(input, [batch * heads, depth / width, width, samples]);
+        reshape_on_gpu(vectors.swap_dims(2, 3), [batch, heads, depth / width, width * samples])
     }
 }
 
@@ -99,12 +100,12 @@ pub(super) fn forward(table: NeighbourUploads, inputs: [Tensor<4>; 3]) -> Saved 
     let values = inputs[2].dims()[2];
     let stored = inputs[0].dtype();
     let is_single = stored != DType::F64;
-    let is_paired = half(stored).is_some() && keys.is_multiple_of(2) && values.is_multiple_of(2);
-    let variant = Variant {
-        tile: if is_single && table.mean_count() > LONG_TILE { LONG_TILE } else { SHORT_TILE },
-        width: if is_paired { 2 } else { 1 },
-        is_single,
-    };
+    let is_packed = is_single && keys.is_multiple_of(PACKED) && values.is_multiple_of(PACKED);
+    let width = if is_packed { PACKED } else { 1 };
+    let depth = keys.max(values);
+    let channels = if is_single && depth > FEW_CHANNELS { MANY_CHANNELS } else { FEW_CHANNELS };
+    let team = depth.div_ceil(channels).next_power_of_two();
+    let variant = Variant { team, held: channels / width, width, is_single };
     let sizes = Sizes { heads: batch * heads, keys, values, stored, variant };
     let inputs = inputs.map(|input| sizes.packed(input));
     let results =
@@ -114,29 +115,34 @@ pub(super) fn forward(table: NeighbourUploads, inputs: [Tensor<4>; 3]) -> Saved 
         run_with_types(tensors, Reads::Dense, results, move |target, inputs, outputs| {
             let rounds = sizes.rounds(&table);
             let scratch = Scratch::new(target, &table, &rounds, outputs);
-            table.for_each_round(target, &rounds, &sizes.cost(keys, values), |work, passed| {
-                let written = scratch.for_round(passed);
-                // Bounds: each thread writes one query of one head, and the table keeps within the planes.
-                launch!(
-                    target,
-                    work.in_groups_of(THREADS),
-                    attend,
-                    [
-                        variant.width,
-                        inputs[0].argument(),
-                        inputs[1].argument(),
-                        inputs[2].argument(),
-                        written[0].argument(),
-                        written[1].argument(),
-                        table.floats.argument(),
-                        table.words.argument(),
-                        table.round(&rounds, passed),
-                        sizes.head()
-                    ],
-                    [variant, target.stored(&inputs[0])]
-                );
-                scratch.join(passed, sizes.values);
-            });
+            table.for_each_round(
+                target,
+                &rounds,
+                &sizes.cost(&table, keys, values),
+                |work, passed| {
+                    let written = scratch.for_round(passed);
+                    // Bounds: each team writes one query of one head, and the table keeps within the planes.
+                    launch!(
+                        target,
+                        work,
+                        attend,
+                        [
+                            variant.width,
+                            inputs[0].argument(),
+                            inputs[1].argument(),
+                            inputs[2].argument(),
+                            written[0].argument(),
+                            written[1].argument(),
+                            table.floats.argument(),
+                            table.words.argument(),
+                            table.round(&rounds, passed),
+                            sizes.head()
+                        ],
+                        [variant, target.stored(&inputs[0])]
+                    );
+                    scratch.join(passed, sizes.values);
+                },
+            );
         });
     Saved { sizes, inputs, output: cast_for_kernel(output, stored), statistics }
 }
@@ -163,17 +169,12 @@ pub(super) fn backward(
         let [query, key, value, output, statistics, gradient] =
             std::array::from_fn(|at| &inputs[at]);
         let notes = target.empty(note_floats);
-        let threads = weights.length.max(sizes.heads * queries);
-        let work = Work::pass(
-            "attention",
-            threads,
-            2 * sizes.values,
-            &[gradient, output, statistics, &notes],
-        );
-        // Bounds: a thread copies one weight and writes the notes of one query, if it has them.
+        let groups = sizes.groups(queries).max(weights.length.div_ceil(THREADS));
+        let work = Work::new("attention", groups, THREADS, &[gradient, output, statistics, &notes]);
+        // Bounds: a thread copies one weight, and a team writes the notes of one query, if they have them.
         launch!(
             target,
-            work.in_groups_of(THREADS),
+            work,
             take_notes,
             [
                 variant.width,
@@ -197,28 +198,33 @@ pub(super) fn backward(
             let rounds = sizes.rounds(table);
             let scratch = Scratch::new(target, table, &rounds, result);
             let dotted = sizes.keys + if toward == Toward::Values { 0 } else { sizes.values };
-            table.for_each_round(target, &rounds, &sizes.cost(dotted, depth), |work, passed| {
-                // Bounds: each thread writes one centre of one head, and the table keeps within the planes.
-                launch!(
-                    target,
-                    work.in_groups_of(THREADS),
-                    attend_backward,
-                    [
-                        variant.width,
-                        operands[0].argument(),
-                        operands[1].argument(),
-                        operands[2].argument(),
-                        operands[3].argument(),
-                        scratch.for_round(passed)[0].argument(),
-                        notes.argument(),
-                        table.words.argument(),
-                        table.round(&rounds, passed),
-                        sizes.head()
-                    ],
-                    [toward, variant, target.stored(gradient)]
-                );
-                scratch.join(passed, depth);
-            });
+            table.for_each_round(
+                target,
+                &rounds,
+                &sizes.cost(table, dotted, depth),
+                |work, passed| {
+                    // Bounds: each team writes one centre of one head, and the table keeps within the planes.
+                    launch!(
+                        target,
+                        work,
+                        attend_backward,
+                        [
+                            variant.width,
+                            operands[0].argument(),
+                            operands[1].argument(),
+                            operands[2].argument(),
+                            operands[3].argument(),
+                            scratch.for_round(passed)[0].argument(),
+                            notes.argument(),
+                            table.words.argument(),
+                            table.round(&rounds, passed),
+                            sizes.head()
+                        ],
+                        [toward, variant, target.stored(gradient)]
+                    );
+                    scratch.join(passed, depth);
+                },
+            );
         }
     });
     found.map(|gradient| cast_for_kernel(gradient, stored))
@@ -243,7 +249,7 @@ impl<'a> Scratch<'a> {
         rounds: &'a Rounds,
         results: &'a [Buffer],
     ) -> Self {
-        let needed = if table.has_several_rounds(rounds.length) { results } else { &[] };
+        let needed = if table.has_several_rounds() { results } else { &[] };
         let later = needed.iter().map(|result| target.empty(result.length)).collect();
         Self { target, table, rounds, results, later }
     }
@@ -262,14 +268,15 @@ impl<'a> Scratch<'a> {
         let is_mean = results.len() > 1;
         let [statistics, later_statistics] = [results, &later[..]]
             .map(|buffers| buffers.get(1).cloned().unwrap_or_else(|| target.empty(1)));
-        let threads = rounds.planes * rounds.centres.len();
+        let alone = Variant { team: 1, held: 1, width: 1, is_single: target.dtype != DType::F64 };
+        let groups = rounds.planes * rounds.centres.len().div_ceil(alone.centres());
         let joined = table.share_with_more_than(passed);
         // Bounds: each thread keeps to one centre of one head.
         launch!(
             target,
             Work {
                 floats: 3.0 * joined * results[0].floats(),
-                ..Work::pass("attention", threads, 0, &[]).in_groups_of(THREADS)
+                ..Work::new("attention", groups, THREADS, &[])
             },
             join_rounds,
             [
@@ -281,7 +288,7 @@ impl<'a> Scratch<'a> {
                 table.round(rounds, passed),
                 depth
             ],
-            [is_mean, target.dtype != DType::F64]
+            [is_mean, alone]
         );
     }
 }

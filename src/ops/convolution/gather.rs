@@ -2,25 +2,34 @@
 //! neighbours of each centre.
 //!
 //! A thread takes one centre, and holds the sums of up to 8 planes and 9 functions in its registers. So
-//! 17 reads feed 72 multiply-adds.
+//! 11 reads feed 72 multiply-adds, and the next neighbour's reads are on their way meanwhile.
 
 use std::ops::Range;
 
 use burn::tensor::DType;
 
-use self::shader::{FUNCTIONS, gather};
+use self::shader::{Held, gather};
 use crate::ops::{
-    neighbours::{
-        gpu::{Cost, NeighbourUploads, Rounds},
-        shader::ROUND,
-    },
-    runtime::gpu::{Buffer, Target, launch},
+    neighbours::gpu::{Cost, NeighbourUploads, Rounds},
+    runtime::gpu::{Buffer, THREADS_OF_A_PASS, Target, launch},
 };
 
 /// The planes whose sums a thread holds. With the larger count the cache no longer sets the pace, but f64
 /// would spill its registers, and a small call would have too few threads.
 const FEW_PLANES: usize = 4;
 const MANY_PLANES: usize = 8;
+/// The most functions whose sums a thread holds. Any more are shared among threads, two vectors to each.
+const MOST_FUNCTIONS: usize = 9;
+
+/// How many of a filter's values one read takes.
+fn vector_width(functions: usize) -> usize {
+    functions.next_power_of_two().min(4)
+}
+
+/// The floats that one entry of a filter takes on a GPU, where it is padded to whole vectors.
+pub(super) fn padded_functions(functions: usize) -> usize {
+    functions.next_multiple_of(vector_width(functions))
+}
 
 /// Launches the kernel, which writes each function's sum for these `planes` of `input`, around these
 /// `centres`.
@@ -33,20 +42,27 @@ pub(super) fn launch_gather(
     output: &Buffer,
 ) {
     let has_many = target.dtype != DType::F64 && planes.len() >= 4 * MANY_PLANES;
-    let held = if has_many { MANY_PLANES } else { FEW_PLANES };
+    let width = vector_width(functions);
+    let held = Held {
+        planes: if has_many { MANY_PLANES } else { FEW_PLANES },
+        functions: if functions <= MOST_FUNCTIONS { functions } else { 2 * width },
+        width,
+    };
     let size = |buffer: &Buffer| buffer.floats() / buffer.length as f64;
     let read = table.samples[1] as f64 / table.samples[0] as f64;
+    let threads = planes.len().div_ceil(held.planes) * functions.div_ceil(held.functions);
     let cost = Cost {
         name: "local sums",
-        threads: planes.len().div_ceil(held) * functions.div_ceil(FUNCTIONS),
+        threads,
+        groups: threads * centres.len().div_ceil(THREADS_OF_A_PASS),
+        group_threads: THREADS_OF_A_PASS,
         tile: 1,
-        operations: 2 * held * FUNCTIONS,
-        accesses: (held + FUNCTIONS) as f64,
-        floats_for_a_tile: 0.0,
+        operations: 2 * held.planes * held.functions,
+        accesses: (held.planes + held.vectors()) as f64,
         floats_for_a_round: planes.len() as f64
             * (read * size(input) + functions as f64 * size(output)),
     };
-    let rounds = Rounds { centres, planes: planes.len(), length: ROUND };
+    let rounds = Rounds { centres, planes: planes.len() };
     table.for_each_round(target, &rounds, &cost, |work, passed| {
         // Bounds: each thread writes its own sums, and the table keeps within the input and the filter.
         launch!(
@@ -54,6 +70,7 @@ pub(super) fn launch_gather(
             work,
             gather,
             [
+                width,
                 input.argument(),
                 output.argument(),
                 table.floats.argument(),
@@ -72,76 +89,114 @@ mod shader {
     use cubecl::prelude::*;
 
     use crate::ops::{
-        neighbours::shader::{ARC, Round, Walk},
+        neighbours::shader::{Round, Walk},
         runtime::gpu::{Groups, THREADS_OF_A_PASS},
     };
 
-    /// The functions whose sums a thread holds, for each of its planes.
-    pub const FUNCTIONS: usize = 9;
+    /// The planes and the functions whose sums a thread holds.
+    #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+    pub struct Held {
+        pub planes: usize,
+        pub functions: usize,
+        /// The functions in one vector of the filter.
+        pub width: usize,
+    }
+
+    impl Held {
+        pub fn vectors(self) -> usize {
+            self.functions.div_ceil(self.width)
+        }
+    }
 
     /// From `[planes, samples]` and `[entries, functions]` to `[planes, functions, centres]`.
     #[cube(launch_unchecked, create_dummy_kernel)]
-    pub fn gather<F: Float, I: Float, S: Float>(
+    pub fn gather<F: Float, I: Float, S: Float, N: Size>(
         input: &[I],
         output: &mut [S],
-        filter: &[F],
+        filter: &[Vector<F, N>],
         words: &[u32],
         round: &Round,
         first_plane: usize,
         functions: usize,
         groups: &Groups,
-        #[comptime] held: usize,
+        #[comptime] held: Held,
         #[define(I, S)] _stored: [ElemType; 2],
         #[define(F)] _float: ElemType,
     ) {
+        // The centres are taken from both ends inwards. Those near a pole take longest, and would hold
+        // up the end of the launch if they started last.
         let group = groups.first + CUBE_POS;
-        let thread = group * THREADS_OF_A_PASS + UNIT_POS as usize;
-        let centre = thread % round.centres;
-        let shares = functions.div_ceil(FUNCTIONS);
-        let function = thread / round.centres % shares * FUNCTIONS;
-        let plane = thread / round.centres / shares * held;
-        if group >= groups.end || plane >= round.planes {
+        let function_shares = functions.div_ceil(held.functions);
+        let shares = function_shares * round.planes.div_ceil(held.planes);
+        let turn = group / shares;
+        let last_block = (round.centres - 1) / THREADS_OF_A_PASS;
+        let block = select(turn % 2 == 0, turn / 2, last_block - turn / 2);
+        let centre = block * THREADS_OF_A_PASS + UNIT_POS as usize;
+        let function = group % function_shares * held.functions;
+        let plane = group % shares / function_shares * held.planes;
+        if group >= groups.end || centre >= round.centres {
             terminate!();
         }
-        let walk = Walk::new(words, round.first_centre + centre);
-        if round.passed > 0 && round.passed >= walk.count {
+        let mut walk = Walk::new(words, round.first_centre + centre, round);
+        if round.passed > 0 && walk.count == 0 {
             terminate!();
         }
-        let mut sums = Array::<F>::new(comptime!(held * FUNCTIONS));
-        let mut values = Array::<F>::new(held);
+        let vectors = comptime!(held.vectors());
+        let vectors_of_entry = functions.div_ceil(held.width);
+        let mut sums = Array::<F>::new(comptime!(held.planes * held.functions));
         #[unroll]
-        for i in 0..comptime!(held * FUNCTIONS) {
+        for i in 0..comptime!(held.planes * held.functions) {
             sums[i] = F::new(0.0);
         }
-        let mut before = 0usize;
-        for arc in range_stepped(walk.first_arc, walk.end_arc, ARC) {
-            let stretch = walk.stretch(words, arc, before, round);
-            for place in stretch.from..stretch.to {
-                let sample = stretch.sample(place);
-                let entry = (walk.first_entry + before + place) * functions;
+        let mut values = Array::<F>::new(held.planes);
+        let mut factors = Array::<Vector<F, N>>::new(vectors);
+        let mut next_values = Array::<I>::new(held.planes);
+        let mut next_factors = Array::<Vector<F, N>>::new(vectors);
+
+        // Each turn fetches one neighbour, and adds the one before it.
+        for neighbour in 0..walk.count + 1 {
+            if neighbour < walk.count {
+                let sample = walk.next(words);
                 #[unroll]
-                for i in 0..held {
+                for i in 0..held.planes {
                     let read = first_plane + min(plane + i, round.planes - 1);
-                    values[i] = F::cast_from(input[read * round.samples + sample]);
+                    next_values[i] = input[read * round.samples + sample];
                 }
+                let entry = (walk.first_entry + neighbour) * vectors_of_entry;
                 #[unroll]
-                for k in 0..FUNCTIONS {
-                    let factor = filter[entry + min(function + k, functions - 1)];
+                for i in 0..vectors {
+                    let vector = min(function / held.width + i, vectors_of_entry - 1);
+                    next_factors[i] = filter[entry + vector];
+                }
+            }
+            if neighbour > 0 {
+                #[unroll]
+                for k in 0..held.functions {
+                    let factor =
+                        factors[comptime!(k / held.width)].extract(comptime!(k % held.width));
                     #[unroll]
-                    for i in 0..held {
-                        sums[i * FUNCTIONS + k] += factor * values[i];
+                    for i in 0..held.planes {
+                        sums[i * held.functions + k] += factor * values[i];
                     }
                 }
             }
-            before += stretch.count;
-        }
-        #[unroll]
-        for i in 0..held {
             #[unroll]
-            for k in 0..FUNCTIONS {
+            for i in 0..held.planes {
+                values[i] = F::cast_from(next_values[i]);
+            }
+            #[unroll]
+            for i in 0..vectors {
+                factors[i] = next_factors[i];
+            }
+        }
+
+        #[unroll]
+        for i in 0..held.planes {
+            #[unroll]
+            for k in 0..held.functions {
                 if plane + i < round.planes && function + k < functions {
                     let at = ((plane + i) * functions + function + k) * round.centres + centre;
-                    let mut sum = sums[i * FUNCTIONS + k];
+                    let mut sum = sums[i * held.functions + k];
                     // A later round adds to what the earlier ones wrote.
                     if round.passed > 0 {
                         sum += F::cast_from(output[at]);

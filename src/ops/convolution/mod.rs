@@ -174,11 +174,16 @@ impl Convolution {
         first.into_iter().chain(batches.flatten())
     }
 
-    /// The whole filter of one side, as `[entries, functions]`.
-    fn sampled(&self, side: usize) -> Vec<f64> {
+    /// The whole filter of one side, as `[entries, pitch]`, with zeros after each entry's functions.
+    fn sampled(&self, side: usize, pitch: usize) -> Vec<f64> {
         let entries = self.neighbours[side].entry_count();
-        let mut values = Vec::with_capacity(entries * self.functions);
-        values.extend(self.sampled_classes(side).flatten());
+        let mut values = Vec::with_capacity(entries * pitch);
+        for class in self.sampled_classes(side) {
+            for entry in class.chunks(self.functions) {
+                values.extend(entry);
+                values.resize(values.len() + pitch - self.functions, 0.0);
+            }
+        }
         values
     }
 
@@ -236,9 +241,11 @@ impl Convolution {
         let side = sums.side;
         let table = &self.neighbours[side];
         let dtype = full_precision(sums.source.dtype());
-        let filter_floats = table.entry_count() * self.functions;
-        let table =
-            self.on_gpu.get(device, dtype, side, table, filter_floats, || self.sampled(side));
+        let pitch = gather::padded_functions(self.functions);
+        let filter_floats = table.entry_count() * pitch;
+        let table = self
+            .on_gpu
+            .get(device, dtype, side, table, filter_floats, || self.sampled(side, pitch));
         let capacity = Place::Gpu(device.clone()).capacity();
         gpu::run(&capacity, &table, self.functions, sums)
     }
@@ -252,7 +259,7 @@ impl Convolution {
         let [batch, groups, inputs, samples] = x.dims();
         let [_, outputs, _, functions] = weights.dims();
         let list = self.neighbours[0].listed();
-        let filter = self.sampled(0);
+        let filter = self.sampled(0, functions);
         let centres = self.neighbours[0].samples[0];
         let pairs =
             Pairs::new(list.iter().map(|&[centre, sample, _]| [centre, sample]), centres, &x);

@@ -12,7 +12,7 @@ use burn_cubecl::CubeDevice;
 
 use super::{
     Centres, Neighbours,
-    shader::{ARC, RoundLaunch},
+    shader::{ARC, ROUND, RUN, RoundLaunch},
 };
 use crate::{
     ops::runtime::{
@@ -24,7 +24,10 @@ use crate::{
 
 /// How many 32-bit words a table takes on a GPU.
 fn table_floats(table: &Neighbours) -> usize {
-    2 * table.samples[0] + 2 * table.entries.len() + ARC * table.spans.len()
+    2 * table.samples[0]
+        + 2 * table.entries.len()
+        + ARC * table.spans.len()
+        + table.samples[0].div_ceil(RUN)
 }
 
 #[derive(Clone)]
@@ -48,14 +51,15 @@ pub(crate) struct Cost {
     pub name: &'static str,
     /// The threads of each centre.
     pub threads: usize,
+    /// The workgroups of all centres together, and the threads in one.
+    pub groups: usize,
+    pub group_threads: usize,
     /// A thread takes the neighbours in tiles of this many, and pads the last one.
     pub tile: usize,
     /// A thread's operations for each neighbour, and its accesses to the cache.
     pub operations: usize,
     pub accesses: f64,
-    /// The floats that all of a centre's threads move through the device's memory for each tile.
-    pub floats_for_a_tile: f64,
-    /// The floats that they move once in a round.
+    /// The floats that all of a centre's threads move through the device's memory in a round.
     pub floats_for_a_round: f64,
 }
 
@@ -82,6 +86,12 @@ impl NeighbourUploads {
                 [link.start, link.length, first, arc.len(), link.step].map(|word| word as u32),
             );
         }
+        let counts = table.rings.iter().flat_map(|ring| {
+            let classes = (0..ring.length).map(|column| ring.class(column));
+            classes.map(|class| (table.entries[class + 1] - table.entries[class]) as u32)
+        });
+        let counts: Vec<_> = counts.collect();
+        words.extend(counts.chunks(RUN).map(|run| run.iter().copied().fold(0, u32::max)));
         let summarise = |ring: &Centres| {
             let entries = &table.entries[ring.first_class..][..ring.period + 1];
             RingOfCentres {
@@ -98,21 +108,15 @@ impl NeighbourUploads {
         }
     }
 
-    /// The mean number of a centre's neighbours.
-    pub fn mean_count(&self) -> usize {
-        self.rings.iter().map(|ring| ring.mean * ring.centres.len()).sum::<usize>()
-            / self.samples[0]
-    }
-
     /// The share of the centres that lie on rings where some centre has more than `count` neighbours.
     pub fn share_with_more_than(&self, count: usize) -> f64 {
         let rings = self.rings.iter().filter(|ring| ring.most > count);
         rings.map(|ring| ring.centres.len()).sum::<usize>() as f64 / self.samples[0] as f64
     }
 
-    /// Whether some centre has more neighbours than one round of this `length` takes.
-    pub fn has_several_rounds(&self, length: usize) -> bool {
-        self.rings.iter().any(|ring| ring.most > length)
+    /// Whether some centre has more neighbours than one round takes.
+    pub fn has_several_rounds(&self) -> bool {
+        self.rings.iter().any(|ring| ring.most > ROUND)
     }
 
     /// Calls `launch` for each round of neighbours, with the work of that round and the number of
@@ -124,18 +128,18 @@ impl NeighbourUploads {
         cost: &Cost,
         launch: impl Fn(Work, usize),
     ) {
-        for passed in (0..).step_by(rounds.length) {
+        for passed in (0..).step_by(ROUND) {
             let mut centres = 0.0;
             let mut tiles = 0.0;
             let mut most = 0;
             for ring in self.rings.iter().filter(|ring| ring.most > passed) {
                 let first = ring.centres.start.max(rounds.centres.start);
                 let count = (first..ring.centres.end.min(rounds.centres.end)).len();
-                let neighbours = ring.mean.saturating_sub(passed).clamp(1, rounds.length);
+                let neighbours = ring.mean.saturating_sub(passed).clamp(1, ROUND);
                 centres += count as f64;
                 tiles += count as f64 * neighbours.div_ceil(cost.tile) as f64;
                 if count > 0 {
-                    most = most.max((ring.most - passed).min(rounds.length));
+                    most = most.max((ring.most - passed).min(ROUND));
                 }
             }
             if most == 0 {
@@ -146,12 +150,12 @@ impl NeighbourUploads {
             let work = Work {
                 operations: pairs * (cost.threads * cost.operations) as f64,
                 imbalance: (most as f64 / mean).max(1.0),
-                floats: tiles * cost.floats_for_a_tile + centres * cost.floats_for_a_round,
+                floats: centres * cost.floats_for_a_round,
                 local_floats: pairs * cost.threads as f64 * cost.accesses,
-                ..Work::pass(cost.name, cost.threads * rounds.centres.len(), 0, &[])
+                ..Work::new(cost.name, cost.groups, cost.group_threads, &[])
             };
             launch(work, passed);
-            if mean >= rounds.length as f64 {
+            if mean >= ROUND as f64 {
                 target.submit();
             }
         }
@@ -159,8 +163,9 @@ impl NeighbourUploads {
 
     /// The kernel's argument for the round that follows `passed` neighbours.
     pub fn round(&self, rounds: &Rounds, passed: usize) -> RoundLaunch {
-        let Rounds { centres, planes, length } = rounds;
-        RoundLaunch::new(centres.start, centres.len(), self.samples[1], *planes, passed, *length)
+        let Rounds { centres, planes } = rounds;
+        let runs = self.words.length - self.samples[0].div_ceil(RUN);
+        RoundLaunch::new(centres.start, centres.len(), self.samples[1], *planes, passed, runs)
     }
 }
 
@@ -168,8 +173,6 @@ impl NeighbourUploads {
 pub(crate) struct Rounds {
     pub centres: Range<usize>,
     pub planes: usize,
-    /// The most neighbours of a centre in one round.
-    pub length: usize,
 }
 
 /// The tables of an op on each GPU that it has met, for each float type and each of its two sides.

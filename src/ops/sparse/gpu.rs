@@ -79,7 +79,7 @@ impl GpuKernel for Sparse {
                     tables.starts.argument(),
                     tables.sources.argument(),
                     tables.factors.argument(),
-                    RoundLaunch::new(0, to, from, output.length / to, passed, ROUND)
+                    RoundLaunch::new(0, to, from, output.length / to, passed, 0)
                 ],
                 []
             );
@@ -92,7 +92,7 @@ mod shader {
     use cubecl::prelude::*;
 
     use crate::ops::{
-        neighbours::shader::Round,
+        neighbours::shader::{ROUND, Round},
         runtime::gpu::{Groups, THREADS_OF_A_PASS},
     };
 
@@ -114,7 +114,7 @@ mod shader {
         if group < groups.end && plane < round.planes {
             let first = starts[row] as usize + round.passed;
             let end = max(starts[row + 1] as usize, first);
-            let count = min(end - first, round.length);
+            let count = min(end - first, ROUND);
             let mut sum = F::new(0.0);
             // The loop counts from 0, since a loop from `first` spills a register on sm_90.
             for step in 0..count {

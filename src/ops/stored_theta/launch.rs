@@ -120,9 +120,9 @@ impl GpuKernel for StoredTheta {
         // Each term is written once, and a warp reads 4 rows of factors and 4 of fields.
         let warps = tiling.threads().div_ceil(32);
         work.local_floats =
-            terms * (tiling.workgroup_floats() / stage + warps * HELD * (64 + 32)) as f64;
-        // Bounds: the index covers every block and pair, and each access to a tensor is guarded by
-        // its item, its column, and its degree or ring.
+            terms * (tiling.workgroup_floats() / stage + warps * HELD * (32 + 32)) as f64;
+        // Bounds: the index covers every block and pair, and each access to a tensor is guarded or
+        // clamped by its item, its column, and its degree or ring.
         launch!(
             target,
             work,

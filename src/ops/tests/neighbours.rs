@@ -99,7 +99,7 @@ fn convolutions_agree_for_any_groups_and_whichever_gradients_are_wanted() {
 
 #[test]
 fn attention_agrees_for_any_depths() {
-    let sizes = [[2, 5, 3], [1, 1, 9], [3, 5, 3], [1, 5, 3], [1, 5, 3]];
+    let sizes = [[2, 44, 20], [1, 1, 9], [3, 5, 3], [1, 5, 3], [1, 4, 4]];
     for (setting, sizes) in settings(0).zip(sizes) {
         let (op, inputs) = attention(setting, sizes);
         assert_same(
@@ -111,7 +111,7 @@ fn attention_agrees_for_any_depths() {
     }
 }
 
-/// On a GPU such a head has short rounds, so most of these centres take several.
+/// On a GPU such a head takes a whole workgroup in f64.
 #[test]
 fn attention_agrees_for_the_widest_head() {
     let setting = settings(0).nth(3).unwrap();
@@ -155,10 +155,10 @@ fn global_attention_agrees_for_wide_heads() {
     );
 }
 
-/// A GPU takes the channels in pairs if it can.
+/// A GPU takes the channels in fours if it can.
 #[test]
 fn attention_may_be_stored_in_half_precision() {
-    for sizes in [[2, 6, 4], [1, 3, 4]] {
+    for sizes in [[2, 12, 4], [1, 3, 4]] {
         let (op, inputs) = attention(settings(0).next().unwrap(), sizes);
         let inputs = inputs.map(|input| input.cast(DType::F16).cast(DType::F64));
         let expected = value_and_gradients(&inputs, DType::F64, &|inputs| op.composed(inputs));

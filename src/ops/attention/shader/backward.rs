@@ -3,8 +3,12 @@
 use cubecl::prelude::*;
 
 use super::{
-    arguments::{Head, NOTES, Toward, Variant},
-    steps::{Seat, add_tile, dot_products, share_of},
+    arguments::{Head, NOTES, THREADS, TILE, Toward, Variant},
+    steps::{
+        add_tile, dot_products, list_tile, no_samples, read_centre, read_tile, share_of,
+        write_centre, zeros,
+    },
+    team::{Seat, team_memory, team_total},
 };
 use crate::ops::{
     neighbours::shader::{Round, Walk},
@@ -27,31 +31,39 @@ pub fn take_notes<F: Float, S: Float, N: Size>(
     #[define(S)] _stored: ElemType,
     #[define(F)] _float: ElemType,
 ) {
-    let seat = Seat::new(round, groups);
-    let thread = seat.head * round.centres + seat.centre;
+    let group = groups.first + CUBE_POS;
+    let seat = Seat::new(group, round, v);
+    let thread = group * THREADS + UNIT_POS as usize;
     let weight_count = round.samples + 2;
-    if thread < weight_count {
+    if group < groups.end && thread < weight_count {
         notes[thread] = weights[thread];
     }
-    if seat.is_surplus {
+    if group >= groups.end || seat.head >= round.planes {
         terminate!();
     }
-    let mut mean = F::new(0.0);
-    let planes = head.values / v.width;
-    for plane in 0..planes {
-        let of_output = Vector::<F, N>::cast_from(gradient[seat.at(planes, plane, round)]);
+
+    // The sum is formed as `dot_products` forms gradient · value.
+    let of_gradient = read_centre::<F, S, N>(gradient, head.values, &seat, round, v);
+    let mut part_of_mean = F::new(0.0);
+    #[unroll]
+    for held in 0..v.held {
         #[unroll]
         for part in 0..v.width {
-            let value = output[seat.at(head.values, plane * v.width + part, round)];
-            mean = fma(of_output.extract(part), F::cast_from(value), mean);
+            let channel = min(seat.vector(held, v) * v.width + part, head.values - 1);
+            let value = F::cast_from(output[seat.at(head.values, channel, round)]);
+            part_of_mean = fma(of_gradient[held].extract(part), value, part_of_mean);
         }
     }
-    #[unroll]
-    for plane in 0..2usize {
-        notes[weight_count + seat.at(NOTES, plane, round)] =
-            statistics[seat.at(2usize, plane, round)];
+    let mut memory = team_memory::<F>(v);
+    let mean = team_total::<F>(Vector::<F, Const<4>>::new(part_of_mean), &mut memory, &seat, v);
+    if !seat.is_surplus && seat.member == 0 {
+        #[unroll]
+        for plane in 0..2usize {
+            notes[weight_count + seat.at(NOTES, plane, round)] =
+                statistics[seat.at(2usize, plane, round)];
+        }
+        notes[weight_count + seat.at(NOTES, 2usize, round)] = mean.extract(0usize);
     }
-    notes[weight_count + seat.at(NOTES, 2usize, round)] = mean;
 }
 
 /// The backward pass to one input over one round. Its centres are the queries if it goes toward them,
@@ -76,96 +88,65 @@ pub fn attend_backward<F: Float, S: Float, N: Size>(
     #[define(S)] _stored: ElemType,
     #[define(F)] _float: ElemType,
 ) {
-    let seat = Seat::new(round, groups);
-    if seat.is_surplus {
+    let group = groups.first + CUBE_POS;
+    let seat = Seat::new(group, round, v);
+    let most = round.most(words, seat.first_centre, comptime!(v.centres()));
+    // The first round writes every gradient, even that of a key which is near no query.
+    if group >= groups.end || (most == 0 && round.passed > 0) {
         terminate!();
     }
     let from_queries = comptime!(toward == Toward::Queries);
     let to_values = comptime!(toward == Toward::Values);
     let queries = if from_queries { round.centres } else { round.samples };
     let keys = if from_queries { round.samples } else { round.centres };
-    let depth = if to_values { head.values } else { head.keys };
-    let walk = Walk::new(words, seat.centre);
-    // A key may be near no query.
-    if walk.count == 0 {
-        for channel in 0..depth {
-            output[seat.at(depth, channel, round)] = F::new(0.0);
-        }
-    }
-    if round.passed >= walk.count {
-        terminate!();
-    }
-    let end = min(walk.count, round.passed + round.length);
     let scale = notes[keys];
     let notes_of_head = keys + 2 + seat.head * NOTES * queries;
-    let one = F::new(1.0);
-    let mut samples = Array::<usize>::new(v.tile);
-    let mut cursor = walk.cursor(round);
-    for first in range_stepped(round.passed, end, v.tile) {
+    let mut walk = Walk::new(words, seat.centre, round);
+    let mut memory = team_memory::<F>(v);
+    let scored_centre = read_centre::<F, S, N>(scored_centres, head.keys, &seat, round, v);
+    let valued_centre = read_centre::<F, S, N>(valued_centres, head.values, &seat, round, v);
+    let mut sums = zeros::<F, N>(v);
+    let mut samples = no_samples();
+    for first in range_stepped(0usize, most, TILE) {
+        list_tile(&mut walk, words, first, &mut samples);
+        let scored = read_tile::<S, N>(scored_samples, head.keys, &samples, &seat, round, v);
+        let valued = read_tile::<S, N>(valued_samples, head.values, &samples, &seat, round, v);
+        let parts_of_scores = dot_products::<F, S, N>(&scored_centre, &scored, v);
+        let mut dots = dot_products::<F, S, N>(&valued_centre, &valued, v);
+        if comptime!(!to_values) {
+            dots = team_total::<F>(dots, &mut memory, &seat, v);
+        }
+
         // Find each pair's score again, and from it the key's part in the query's output.
-        walk.list(words, &mut cursor, end - first, &mut samples, v.tile);
-        let mut factors = dot_products::<F, S, N>(
-            scored_centres,
-            scored_samples,
-            head.keys,
-            &samples,
-            &seat,
-            round,
-            v,
-        );
+        let mut factors = team_total::<F>(parts_of_scores, &mut memory, &seat, v);
         #[unroll]
-        for lane in 0..v.tile {
+        for lane in 0..TILE {
             let query = if from_queries { seat.centre } else { samples[lane] };
             let key = if from_queries { samples[lane] } else { seat.centre };
-            let score = fma(factors[lane], scale, notes[key]);
+            let score = fma(factors.extract(lane), scale, notes[key]);
             let share = share_of::<F>(score, notes[notes_of_head + query], v.is_single);
-            let part = share / notes[notes_of_head + queries + query];
-            factors[lane] = select(first + lane < end, part, F::new(0.0));
-        }
-        let is_first = first == round.passed;
-        if to_values {
-            // A value's gradient is the sum of the output's, each times that part.
-            add_tile::<F, S, N>(
-                output,
-                valued_samples,
-                depth,
-                &samples,
-                &factors,
-                one,
-                is_first,
-                &seat,
-                round,
-                v,
-            );
-        } else {
+            let mut factor = share / notes[notes_of_head + queries + query];
             // A score's slope is that part times gradient · (value − output).
-            let dots = dot_products::<F, S, N>(
-                valued_centres,
-                valued_samples,
-                head.values,
-                &samples,
-                &seat,
-                round,
-                v,
-            );
-            #[unroll]
-            for lane in 0..v.tile {
-                let query = if from_queries { seat.centre } else { samples[lane] };
+            if comptime!(!to_values) {
                 let mean = notes[notes_of_head + 2 * queries + query];
-                factors[lane] *= scale * select(dots[lane] == mean, F::new(0.0), dots[lane] - mean);
+                let dot = dots.extract(lane);
+                factor *= scale * select(dot == mean, F::new(0.0), dot - mean);
             }
-            add_tile::<F, S, N>(
-                output,
-                scored_samples,
-                depth,
-                &samples,
-                &factors,
-                one,
-                is_first,
-                &seat,
-                round,
-                v,
-            );
+            factors.insert(lane, select(first + lane < walk.count, factor, F::new(0.0)));
+        }
+
+        // A value's gradient adds up the output's gradients. A query's adds up keys, and a key's queries.
+        if to_values {
+            add_tile::<F, S, N>(&mut sums, &valued, factors, F::new(1.0), v);
+        } else {
+            add_tile::<F, S, N>(&mut sums, &scored, factors, F::new(1.0), v);
         }
     }
+    // A centre with no neighbour has read sample 0, which may be NaN.
+    #[unroll]
+    for held in 0..v.held {
+        sums[held] = select(walk.count > 0, sums[held], Vector::<F, N>::new(F::new(0.0)));
+    }
+    let depth = if to_values { head.values } else { head.keys };
+    write_centre::<F, N>(output, &sums, depth, &seat, round, v);
 }

@@ -3,8 +3,12 @@
 use cubecl::prelude::*;
 
 use super::{
-    arguments::{Head, Variant},
-    steps::{Seat, add_tile, dot_products, share_of},
+    arguments::{Head, TILE, Variant},
+    steps::{
+        add_tile, dot_products, list_tile, no_samples, read_centre, read_tile, share_of,
+        write_centre, zeros,
+    },
+    team::{Seat, team_memory, team_total},
 };
 use crate::ops::{
     neighbours::shader::{Round, Walk},
@@ -32,65 +36,70 @@ pub fn attend<F: Float, S: Float, N: Size>(
     #[define(S)] _stored: ElemType,
     #[define(F)] _float: ElemType,
 ) {
-    let seat = Seat::new(round, groups);
-    if seat.is_surplus {
+    let group = groups.first + CUBE_POS;
+    let seat = Seat::new(group, round, v);
+    // The whole workgroup takes as many tiles as its busiest centre, since it meets at each one.
+    let most = round.most(words, seat.first_centre, comptime!(v.centres()));
+    if group >= groups.end || most == 0 {
         terminate!();
     }
-    let walk = Walk::new(words, seat.centre);
-    if round.passed >= walk.count {
-        terminate!();
-    }
-    let end = min(walk.count, round.passed + round.length);
+    let mut walk = Walk::new(words, seat.centre, round);
+    let mut memory = team_memory::<F>(v);
+    let of_query = read_centre::<F, S, N>(query, head.keys, &seat, round, v);
     let scale = weights[round.samples];
     let mut peak = weights[round.samples + 1];
     let mut total = F::new(0.0);
-    let mut samples = Array::<usize>::new(v.tile);
-    let mut cursor = walk.cursor(round);
-    for first in range_stepped(round.passed, end, v.tile) {
+    let mut sums = zeros::<F, N>(v);
+    let mut samples = no_samples();
+    for first in range_stepped(0usize, most, TILE) {
+        list_tile(&mut walk, words, first, &mut samples);
+        let keys = read_tile::<S, N>(key, head.keys, &samples, &seat, round, v);
+        let values = read_tile::<S, N>(value, head.values, &samples, &seat, round, v);
+        let mut scores = Array::<F>::new(TILE);
+        #[unroll]
+        for lane in 0..TILE {
+            scores[lane] = weights[samples[lane]];
+        }
+
         // Score the tile, and raise the peak to its highest score.
-        walk.list(words, &mut cursor, end - first, &mut samples, v.tile);
-        let mut shares = dot_products::<F, S, N>(query, key, head.keys, &samples, &seat, round, v);
+        let parts = dot_products::<F, S, N>(&of_query, &keys, v);
+        let dots = team_total::<F>(parts, &mut memory, &seat, v);
         let mut new_peak = peak;
         #[unroll]
-        for lane in 0..v.tile {
-            shares[lane] = fma(shares[lane], scale, weights[samples[lane]]);
-            new_peak = select(shares[lane] > new_peak, shares[lane], new_peak);
+        for lane in 0..TILE {
+            scores[lane] = fma(dots.extract(lane), scale, scores[lane]);
+            new_peak = select(scores[lane] > new_peak, scores[lane], new_peak);
         }
+
         // A new peak shrinks all that was summed so far.
         let kept = share_of::<F>(peak, new_peak, v.is_single);
         peak = new_peak;
+        let mut shares = dots;
         let mut total_of_tile = F::new(0.0);
         #[unroll]
-        for lane in 0..v.tile {
-            let share = share_of::<F>(shares[lane], peak, v.is_single);
-            shares[lane] = select(first + lane < end, share, F::new(0.0));
-            total_of_tile += shares[lane];
+        for lane in 0..TILE {
+            let share = share_of::<F>(scores[lane], peak, v.is_single);
+            shares.insert(lane, select(first + lane < walk.count, share, F::new(0.0)));
+            total_of_tile += shares.extract(lane);
         }
         total = fma(total, kept, total_of_tile);
-        let is_first = first == round.passed;
-        add_tile::<F, S, N>(
-            output,
-            value,
-            head.values,
-            &samples,
-            &shares,
-            kept,
-            is_first,
-            &seat,
-            round,
-            v,
-        );
+        add_tile::<F, S, N>(&mut sums, &values, shares, kept, v);
     }
-    for channel in 0..head.values {
-        let at = seat.at(head.values, channel, round);
-        output[at] /= total;
+    if walk.count > 0 {
+        #[unroll]
+        for held in 0..v.held {
+            sums[held] /= Vector::<F, N>::new(total);
+        }
+        write_centre::<F, N>(output, &sums, head.values, &seat, round, v);
+        if !seat.is_surplus && seat.member == 0 {
+            statistics[seat.at(2usize, 0usize, round)] = peak;
+            statistics[seat.at(2usize, 1usize, round)] = total;
+        }
     }
-    statistics[seat.at(2usize, 0usize, round)] = peak;
-    statistics[seat.at(2usize, 1usize, round)] = total;
 }
 
 /// Joins a later round's results to those so far. With `is_mean` they are outputs of the forward pass,
-/// and are averaged by their shares. Otherwise they are gradients, and are added.
+/// and are averaged by their shares. Otherwise they are gradients, and are added. Its team is one thread.
 #[cube(launch_unchecked, create_dummy_kernel)]
 pub fn join_rounds<F: Float>(
     results: &mut [F],
@@ -102,14 +111,12 @@ pub fn join_rounds<F: Float>(
     depth: usize,
     groups: &Groups,
     #[comptime] is_mean: bool,
-    #[comptime] is_single: bool,
+    #[comptime] v: Variant,
     #[define(F)] _float: ElemType,
 ) {
-    let seat = Seat::new(round, groups);
-    if seat.is_surplus {
-        terminate!();
-    }
-    if round.passed >= Walk::new(words, seat.centre).count {
+    let group = groups.first + CUBE_POS;
+    let seat = Seat::new(group, round, v);
+    if group >= groups.end || seat.is_surplus || Walk::new(words, seat.centre, round).count == 0 {
         terminate!();
     }
     let mut earlier_part = F::new(1.0);
@@ -120,8 +127,8 @@ pub fn join_rounds<F: Float>(
         let earlier_peak = statistics[peak_at];
         let later_peak = later_statistics[peak_at];
         let peak = select(later_peak > earlier_peak, later_peak, earlier_peak);
-        earlier_part = statistics[total_at] * share_of::<F>(earlier_peak, peak, is_single);
-        later_part = later_statistics[total_at] * share_of::<F>(later_peak, peak, is_single);
+        earlier_part = statistics[total_at] * share_of::<F>(earlier_peak, peak, v.is_single);
+        later_part = later_statistics[total_at] * share_of::<F>(later_peak, peak, v.is_single);
         let total = earlier_part + later_part;
         earlier_part /= total;
         later_part /= total;

@@ -1,13 +1,14 @@
 //! Attention over neighbours, with a running peak, and its backward pass from either side.
 //!
-//! Tensors are `[heads, depth, samples]`, where the heads run through all items. A thread takes one
-//! centre of one head, and goes through its neighbours a tile at a time. Its registers hold one number
-//! for each neighbour of the tile and none for each channel, so a head may have any width. For each
-//! channel, a tile reads the centre's value once and updates the centre's sum once. That is three
-//! accesses beside two for each neighbour.
+//! Tensors are `[heads, depth, samples]`, where the heads run through all items. A team of threads takes
+//! one centre of one head. Each member holds up to 8 of the centre's channels, and their sums, in its
+//! registers. The team goes through the neighbours four at a time, and adds up its members' parts of each
+//! dot product in workgroup memory. So a pair of neighbours costs two reads for each channel in each
+//! pass, and a result is written once.
 //!
-//! Those accesses set the pace. So inputs in half precision come with their channels in pairs, as
-//! `[heads, depth / 2, samples, 2]`, and one access takes both of a pair.
+//! Those reads set the pace. So the inputs come with their channels in fours where they can, as
+//! `[heads, depth / 4, samples, 4]`, and one read takes all four. A workgroup's centres lie side by side, and
+//! find most of their neighbours in the cache.
 //!
 //! For large inputs one key takes the whole share, and then score − peak and gradient · value −
 //! gradient · output must cancel to the last bit. So all kernels form these sums in one order, and
@@ -17,9 +18,10 @@ mod arguments;
 mod backward;
 mod forward;
 mod steps;
+mod team;
 
 pub use self::{
-    arguments::{HeadLaunch, NOTES, THREADS, Toward, Variant},
+    arguments::{HeadLaunch, NOTES, THREADS, TILE, Toward, Variant},
     backward::{attend_backward, take_notes},
     forward::{attend, join_rounds},
     steps::share_of,

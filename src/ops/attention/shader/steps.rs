@@ -1,38 +1,19 @@
-//! The steps that both passes take: finding a thread's centre, a score's share, and the sums over one
-//! tile of neighbours.
+//! The steps that both passes take: a score's share, and one member's reads, sums and writes for a tile
+//! of neighbours.
+//!
+//! No read here is in a branch, since it would then wait for the one before. A member whose vector is past
+//! the head's last reads the last one, multiplies it by zeros, and does not write its sums.
 
 use cubecl::prelude::*;
 
-use super::arguments::{THREADS, Variant};
-use crate::ops::{neighbours::shader::Round, runtime::gpu::Groups};
-
-/// The head and the centre that one thread takes.
-#[derive(CubeType)]
-pub struct Seat {
-    pub head: usize,
-    pub centre: usize,
-    /// Whether the thread is past the last centre of the last head.
-    pub is_surplus: bool,
-}
-
-#[cube]
-impl Seat {
-    pub fn new(round: &Round, groups: &Groups) -> Seat {
-        let group = groups.first + CUBE_POS;
-        let thread = group * THREADS + UNIT_POS as usize;
-        let head = thread / round.centres;
-        Seat {
-            head,
-            centre: thread % round.centres,
-            is_surplus: group >= groups.end || head >= round.planes,
-        }
-    }
-
-    /// Where the centre has this channel, in a tensor whose heads have `depth` of them.
-    pub fn at(&self, depth: usize, channel: usize, round: &Round) -> usize {
-        (self.head * depth + channel) * round.centres + self.centre
-    }
-}
+use super::{
+    arguments::{TILE, Variant},
+    team::Seat,
+};
+use crate::ops::{
+    neighbours::shader::{Round, Walk},
+    runtime::gpu::complex::Four,
+};
 
 /// e^(`score` − `peak`), for a score that is at most the peak.
 ///
@@ -58,72 +39,147 @@ pub fn share_of<F: Float>(score: F, peak: F, #[comptime] is_single: bool) -> F {
     }
 }
 
-/// The dot product over a head's channels of the centre with each neighbour of a tile.
+/// A member's vectors of channels, all zero.
 #[cube]
-pub fn dot_products<F: Float, S: Float, N: Size>(
-    of_centres: &[Vector<S, N>],
-    of_samples: &[Vector<S, N>],
+pub fn zeros<F: Float, N: Size>(#[comptime] v: Variant) -> Array<Vector<F, N>> {
+    let mut vectors = Array::<Vector<F, N>>::new(v.held);
+    #[unroll]
+    for held in 0..v.held {
+        vectors[held] = Vector::<F, N>::new(F::new(0.0));
+    }
+    vectors
+}
+
+/// The samples of a centre's tiles of neighbours, before the first tile.
+#[cube]
+pub fn no_samples() -> Array<usize> {
+    let mut samples = Array::<usize>::new(TILE);
+    #[unroll]
+    for lane in 0..TILE {
+        samples[lane] = 0usize;
+    }
+    samples
+}
+
+/// Lists the tile that starts at the neighbour `first`. Past the centre's last neighbour, that one is repeated.
+#[cube]
+pub fn list_tile(walk: &mut Walk, words: &[u32], first: usize, samples: &mut Array<usize>) {
+    let mut sample = samples[TILE - 1];
+    #[unroll]
+    for lane in 0..TILE {
+        if first + lane < walk.count {
+            sample = walk.next(words);
+        }
+        samples[lane] = sample;
+    }
+}
+
+/// This member's channels of its centre, in a tensor whose heads have `depth` of them.
+#[cube]
+pub fn read_centre<F: Float, S: Float, N: Size>(
+    tensor: &[Vector<S, N>],
+    depth: usize,
+    seat: &Seat,
+    round: &Round,
+    #[comptime] v: Variant,
+) -> Array<Vector<F, N>> {
+    let mut found = zeros::<F, N>(v);
+    let vectors = depth / v.width;
+    #[unroll]
+    for held in 0..v.held {
+        let vector = seat.vector(held, v);
+        let stored = tensor[seat.at(vectors, min(vector, vectors - 1), round)];
+        found[held] = select(vector < vectors, Vector::<F, N>::cast_from(stored), found[held]);
+    }
+    found
+}
+
+/// This member's channels of each neighbour of a tile, as `[held, TILE]`.
+#[cube]
+pub fn read_tile<S: Float, N: Size>(
+    tensor: &[Vector<S, N>],
     depth: usize,
     samples: &Array<usize>,
     seat: &Seat,
     round: &Round,
     #[comptime] v: Variant,
-) -> Array<F> {
-    let mut dots = Array::<F>::new(v.tile);
+) -> Array<Vector<S, N>> {
+    let mut found = Array::<Vector<S, N>>::new(comptime!(v.held * TILE));
+    let vectors = depth / v.width;
     #[unroll]
-    for lane in 0..v.tile {
-        dots[lane] = F::new(0.0);
-    }
-    let planes = depth / v.width;
-    for plane in 0..planes {
-        let at_centre = Vector::<F, N>::cast_from(of_centres[seat.at(planes, plane, round)]);
-        let start = (seat.head * planes + plane) * round.samples;
+    for held in 0..v.held {
+        let start = (seat.head * vectors + min(seat.vector(held, v), vectors - 1)) * round.samples;
         #[unroll]
-        for lane in 0..v.tile {
-            let at_sample = Vector::<F, N>::cast_from(of_samples[start + samples[lane]]);
+        for lane in 0..TILE {
+            found[held * TILE + lane] = tensor[start + samples[lane]];
+        }
+    }
+    found
+}
+
+/// This member's part of the dot product of the centre with each neighbour of a tile.
+#[cube]
+pub fn dot_products<F: Float, S: Float, N: Size>(
+    centre: &Array<Vector<F, N>>,
+    tile: &Array<Vector<S, N>>,
+    #[comptime] v: Variant,
+) -> Four<F> {
+    let mut dots = Vector::<F, Const<4>>::new(F::new(0.0));
+    #[unroll]
+    for lane in 0..TILE {
+        let mut dot = F::new(0.0);
+        #[unroll]
+        for held in 0..v.held {
+            let neighbour = Vector::<F, N>::cast_from(tile[held * TILE + lane]);
             #[unroll]
             for part in 0..v.width {
-                dots[lane] = fma(at_centre.extract(part), at_sample.extract(part), dots[lane]);
+                dot = fma(centre[held].extract(part), neighbour.extract(part), dot);
             }
         }
+        dots.insert(lane, dot);
     }
     dots
 }
 
-/// Adds each neighbour of a tile times its factor to the centre's `sums`, channel by channel.
-///
-/// What the earlier tiles left is multiplied by `kept`. The first tile reads nothing.
+/// Multiplies this member's `sums` by `kept`, and adds each neighbour of a tile times its factor.
 #[cube]
-#[allow(clippy::too_many_arguments)]
 pub fn add_tile<F: Float, S: Float, N: Size>(
-    sums: &mut [F],
-    of_samples: &[Vector<S, N>],
-    depth: usize,
-    samples: &Array<usize>,
-    factors: &Array<F>,
+    sums: &mut Array<Vector<F, N>>,
+    tile: &Array<Vector<S, N>>,
+    factors: Four<F>,
     kept: F,
-    is_first: bool,
+    #[comptime] v: Variant,
+) {
+    #[unroll]
+    for held in 0..v.held {
+        let mut of_tile = Vector::<F, N>::new(F::new(0.0));
+        #[unroll]
+        for lane in 0..TILE {
+            let neighbour = Vector::<F, N>::cast_from(tile[held * TILE + lane]);
+            of_tile = fma(Vector::<F, N>::new(factors.extract(lane)), neighbour, of_tile);
+        }
+        sums[held] = fma(sums[held], Vector::<F, N>::new(kept), of_tile);
+    }
+}
+
+/// Writes this member's channels of its centre to a tensor that is not packed.
+#[cube]
+pub fn write_centre<F: Float, N: Size>(
+    tensor: &mut [F],
+    sums: &Array<Vector<F, N>>,
+    depth: usize,
     seat: &Seat,
     round: &Round,
     #[comptime] v: Variant,
 ) {
-    let planes = depth / v.width;
-    for plane in 0..planes {
-        let start = (seat.head * planes + plane) * round.samples;
-        let mut of_tile = Vector::<F, N>::new(F::new(0.0));
-        #[unroll]
-        for lane in 0..v.tile {
-            let at_sample = Vector::<F, N>::cast_from(of_samples[start + samples[lane]]);
-            of_tile = fma(Vector::<F, N>::new(factors[lane]), at_sample, of_tile);
-        }
-        #[unroll]
-        for part in 0..v.width {
-            let at = seat.at(depth, plane * v.width + part, round);
-            let mut sum = of_tile.extract(part);
-            if !is_first {
-                sum = fma(sums[at], kept, sum);
+    #[unroll]
+    for held in 0..v.held {
+        let channel = seat.vector(held, v) * v.width;
+        if !seat.is_surplus && channel < depth {
+            #[unroll]
+            for part in 0..v.width {
+                tensor[seat.at(depth, channel + part, round)] = sums[held].extract(part);
             }
-            sums[at] = sum;
         }
     }
 }

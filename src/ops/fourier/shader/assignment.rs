@@ -88,6 +88,14 @@ impl Share {
         product
     }
 
+    /// The place that this thread takes so many turns after `start`.
+    ///
+    /// A turn from `end` on does `start` again. A branch would make each read wait for the one before.
+    pub fn turn(&self, start: usize, turn: usize, end: usize) -> usize {
+        let place = start + turn * self.team;
+        select(place < end, place, start)
+    }
+
     pub fn bin(&self, lines: &Lines, index: &[u32], bin: usize) -> usize {
         lines.at(self.line, index[self.places + bin] as usize)
     }

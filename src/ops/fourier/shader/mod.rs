@@ -13,7 +13,7 @@ use cubecl::prelude::*;
 
 use self::{
     assignment::{Assignment, task_of},
-    layout::{DOWN, RowsShape, RowsVariant, UP, task},
+    layout::{DOWN, RowsShape, RowsVariant, SAMPLES_AT_ONCE, UP, task},
     windows::{read_windows, write_windows},
 };
 use crate::ops::runtime::gpu::{
@@ -73,22 +73,35 @@ fn lines_down<F: Float>(
 ) {
     if work.is_busy {
         let (first, second) = work.read_rows::<F>(factors, index, shape, DOWN);
-        for j in range_stepped(work.share.member, work.share.points, work.share.team) {
-            let mut value = zero::<F>();
-            if j < work.share.length {
+        let share = &work.share;
+        let mut real_parts = Array::<F>::new(SAMPLES_AT_ONCE);
+        let mut imaginary_parts = Array::<F>::new(SAMPLES_AT_ONCE);
+        for start in range_stepped(share.member, share.length, SAMPLES_AT_ONCE * share.team) {
+            #[unroll]
+            for turn in 0..SAMPLES_AT_ONCE {
+                let j = share.turn(start, turn, share.length);
                 if v.real {
-                    let mut imaginary = F::new(0.0);
-                    if second.exists {
-                        imaginary = samples[second.samples + j];
-                    }
-                    value = two::<F>(samples[first.samples + j], -imaginary);
+                    real_parts[turn] = samples[first.samples + j];
+                    imaginary_parts[turn] =
+                        samples[select(second.exists, second.samples, first.samples) + j];
                 } else {
-                    let at = 2 * (first.samples + j);
-                    value = two::<F>(samples[at], -samples[at + 1]);
+                    real_parts[turn] = samples[2 * (first.samples + j)];
+                    imaginary_parts[turn] = samples[2 * (first.samples + j) + 1];
                 }
-                value = work.share.chirped::<F>(value, factors, j);
             }
-            memory[work.lines.at(work.share.line, j)] = value;
+            #[unroll]
+            for turn in 0..SAMPLES_AT_ONCE {
+                let j = share.turn(start, turn, share.length);
+                let mut imaginary = -imaginary_parts[turn];
+                if v.real {
+                    imaginary = select(second.exists, imaginary, F::new(0.0));
+                }
+                let value = two::<F>(real_parts[turn], imaginary);
+                memory[work.lines.at(share.line, j)] = share.chirped::<F>(value, factors, j);
+            }
+        }
+        for j in range_stepped(share.length + share.member, share.points, share.team) {
+            memory[work.lines.at(share.line, j)] = zero::<F>();
         }
     }
     run_program::<F>(memory, &work.lines, factors, index, false, v.workspace);

@@ -4,7 +4,7 @@ use cubecl::prelude::*;
 
 use super::{
     assignment::{Assignment, LineRow},
-    layout::{DOWN, RowsShape, UP},
+    layout::{DOWN, FREQUENCIES_AT_ONCE, RowsShape, UP},
 };
 use crate::ops::runtime::gpu::complex::{Two, conjugate, re, scaled, times_i, two, zero};
 
@@ -36,6 +36,42 @@ fn folded<F: Float>(
     sum
 }
 
+/// Writes the bins k and −k of a line, from bin k of the spectra `a` and `b` of its two real rows.
+#[cube]
+fn write_bins<F: Float>(
+    memory: &mut [Two<F>],
+    factors: &[Two<F>],
+    index: &[u32],
+    work: &Assignment,
+    k: usize,
+    a: Two<F>,
+    b: Two<F>,
+) {
+    let share = &work.share;
+    memory[share.bin(&work.lines, index, k)] = share.chirped::<F>(a + times_i::<F>(b), factors, k);
+    if k > 0 && 2 * k < share.length {
+        let opposite = share.length - k;
+        let value = conjugate::<F>(a) + times_i::<F>(conjugate::<F>(b));
+        memory[share.bin(&work.lines, index, opposite)] =
+            share.chirped::<F>(value, factors, opposite);
+    }
+}
+
+/// Bin k of a real row's spectrum, from its frequency k, where no other folds onto that bin.
+#[cube]
+fn unfolded<F: Float>(
+    value: Two<F>,
+    factors: &[Two<F>],
+    row: &LineRow<F>,
+    k: usize,
+    shape: &RowsShape,
+) -> Two<F> {
+    let half = F::cast_from(shape.gain) * F::new(0.5);
+    let term = scaled::<F>(row.weigh(value, factors, k), half);
+    let mean = two::<F>(re::<F>(value) * row.weight, F::new(0.0));
+    select(row.exists, select(k == 0, mean, term), zero::<F>())
+}
+
 /// Fills this thread's share of its line's bins from the windows, with zeros in any padding.
 #[cube]
 pub fn read_windows<F: Float>(
@@ -52,16 +88,29 @@ pub fn read_windows<F: Float>(
     let (first, second) = work.read_rows::<F>(factors, index, shape, UP);
     let length = share.length;
     if real {
-        for k in range_stepped(share.member, length / 2 + 1, share.team) {
+        // On most rings no frequency folds, and a thread can read several of them at once.
+        let plain = select(2 * shape.frequencies <= length + 1, shape.frequencies, 0usize);
+        let mut of_first = Array::<Two<F>>::new(FREQUENCIES_AT_ONCE);
+        let mut of_second = Array::<Two<F>>::new(FREQUENCIES_AT_ONCE);
+        for start in range_stepped(share.member, plain, FREQUENCIES_AT_ONCE * share.team) {
+            #[unroll]
+            for turn in 0..FREQUENCIES_AT_ONCE {
+                let k = share.turn(start, turn, plain);
+                of_first[turn] = windows[first.window + k];
+                of_second[turn] = windows[second.window + k];
+            }
+            #[unroll]
+            for turn in 0..FREQUENCIES_AT_ONCE {
+                let k = share.turn(start, turn, plain);
+                let a = unfolded::<F>(of_first[turn], factors, &first, k, shape);
+                let b = unfolded::<F>(of_second[turn], factors, &second, k, shape);
+                write_bins::<F>(memory, factors, index, work, k, a, b);
+            }
+        }
+        for k in range_stepped(plain + share.member, length / 2 + 1, share.team) {
             let a = folded::<F>(windows, factors, &first, k, length, shape);
             let b = folded::<F>(windows, factors, &second, k, length, shape);
-            memory[share.bin(lines, index, k)] =
-                share.chirped::<F>(a + times_i::<F>(b), factors, k);
-            if k > 0 && 2 * k < length {
-                let value = conjugate::<F>(a) + times_i::<F>(conjugate::<F>(b));
-                memory[share.bin(lines, index, length - k)] =
-                    share.chirped::<F>(value, factors, length - k);
-            }
+            write_bins::<F>(memory, factors, index, work, k, a, b);
         }
     } else {
         let shift = shape.below_zero % length;

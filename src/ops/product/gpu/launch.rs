@@ -159,10 +159,12 @@ impl Product<'_> {
         let Sizes { inner, rows, columns, .. } = self.sizes;
         let [used_inner, used_columns, used_terms] = self.used();
         let [column_step, term_step] = self.steps();
+        let [down, across] = [rows, columns].map(|size| size.div_ceil(variant.tile.side));
         let [read_width, write_width] = if variant.is_aligned { [2, 4] } else { [1, 1] };
         let [left, right, stored] =
             [self.left, self.right, output].map(|matrices| target.stored(matrices.buffer));
-        // Bounds: each access is guarded by its row, and by its term or its column, and the strides follow the shapes.
+        // Bounds: each read of an operand is clamped into its buffer. Any other access is guarded by its row and its
+        // column, and the strides follow the shapes.
         launch!(
             target,
             work,
@@ -176,14 +178,16 @@ impl Product<'_> {
                 beside.buffer.argument(),
                 bias.argument(),
                 table.argument(),
-                self.left.argument(),
-                self.right.transposed().argument(),
-                output.argument(),
-                beside.argument(),
+                self.left.argument(read_width),
+                self.right.transposed().argument(read_width),
+                output.argument(write_width),
+                beside.argument(write_width),
                 ProductShapeLaunch::new(
                     inner,
                     rows,
                     columns,
+                    down,
+                    down * across,
                     column_step,
                     used_columns,
                     term_step,
@@ -238,7 +242,7 @@ impl Product<'_> {
         // Each value of a stage is written once, and each warp reads the rows and columns of its sums.
         let is_bf16 = stage_type == ElemType::Float(FloatKind::BF16);
         let (unit, read_in_a_step) = match variant.fragment {
-            None => (Unit::Product, tile.threads() * (tile.row_quads + 2 * tile.column_quads)),
+            None => (Unit::Product, tile.threads() * (tile.row_quads + tile.column_quads)),
             Some(fragment) => {
                 let loads: usize = tensor_cores::held_fragments(tile, fragment).iter().sum();
                 let unit = if is_bf16 { Unit::Bf16Cores } else { Unit::Tf32Cores };

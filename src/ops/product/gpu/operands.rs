@@ -43,9 +43,11 @@ impl<'a> Matrices<'a> {
         column == 1 && row > 1 && sizes.iter().all(|size| size.is_multiple_of(width))
     }
 
-    pub(super) fn argument(&self) -> StridesLaunch {
+    /// The argument for a kernel that takes `width` floats in one access.
+    pub(super) fn argument(&self, width: usize) -> StridesLaunch {
         let [outer, inner, row, column] = self.strides;
-        StridesLaunch::new(self.start, outer, inner, row, column)
+        let last = self.buffer.padding.span(self.buffer.length).saturating_sub(width);
+        StridesLaunch::new(self.start, outer, inner, row, column, last)
     }
 }
 

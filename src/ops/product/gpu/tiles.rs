@@ -67,16 +67,19 @@ impl Product<'_> {
     pub(super) fn variant(&self, target: &Target, running_terms: usize) -> Variant {
         let is_double = target.dtype == DType::F64;
         let precision = self.precision.for_type(target.dtype);
-        let fragment = tensor_cores_for(target, precision).map(|(_, fragment)| fragment);
+        let cores = tensor_cores_for(target, precision);
+        let fragment = cores.map(|(_, fragment)| fragment);
         let largest = TILES[0].0;
         let with_tile = |tile| Variant {
             tile,
             fragment,
-            // A cast to bf16 rounds by itself. A cast to TF32 is not known to round under every compiler.
-            rounding: match (precision, fragment) {
-                (Precision::Bf16, Some(_)) => Precision::Exact,
+            // The cast to either type of the tensor cores rounds by itself.
+            rounding: match cores {
+                Some((ElemType::Float(FloatKind::TF32 | FloatKind::BF16), _)) => Precision::Exact,
                 _ => precision,
             },
+            along_terms: [self.left, self.right.transposed()]
+                .map(|operand| operand.strides[3] < operand.strides[2]),
             is_aligned: false,
             sums_by_stage: tile != largest && !is_double,
             activation: self.activation,

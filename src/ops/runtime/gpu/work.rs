@@ -85,12 +85,6 @@ impl Work {
         }
     }
 
-    /// The same [`pass`](Self::pass) in workgroups of another size.
-    pub fn in_groups_of(self, threads: usize) -> Self {
-        let groups = (self.groups * self.threads).div_ceil(threads);
-        Self { groups, threads, at_once: groups, ..self }
-    }
-
     fn groups_in_a_launch(&self, dtype: DType) -> usize {
         let cost = match self.unit {
             _ if dtype == DType::F64 => self.operations * F64_COST,

@@ -1,13 +1,11 @@
 //! Reads and writes of the tensors and the matrices, by pairs. What lies outside them is zero.
-
-#![expect(
-    clippy::collapsible_if,
-    reason = "the outer condition is resolved when a kernel is compiled"
-)]
+//!
+//! Reading has two halves. A `fetch` only starts the reads, at places that it clamps into the buffer. A
+//! `finish` clears and folds the values a stage later, when they have arrived.
 
 use cubecl::prelude::*;
 
-use super::layout::{StoredShape, Tiling};
+use super::layout::{LANES, StoredShape, Tiling, column};
 use crate::ops::runtime::gpu::{
     ABSENT,
     complex::{Four, Two, im, re, scaled, two, zero},
@@ -26,8 +24,22 @@ pub struct ThreadColumn {
 
 #[cube]
 impl ThreadColumn {
+    /// Reads column number `lane` of a block from the index.
+    pub fn new(index: &[u32], shape: &StoredShape, block: usize, lane: usize) -> ThreadColumn {
+        let words = 2 * shape.ring_pairs + (block * LANES + lane) * column::WORDS;
+        ThreadColumn {
+            number: block % shape.blocks * LANES + lane,
+            spin: block / shape.blocks,
+            matrix: index[words + column::MATRIX] as usize,
+            lowest: index[words + column::LOWEST_DEGREE] as usize,
+            is_real: index[words + column::IS_REAL] == 1,
+            is_odd: index[words + column::IS_ODD] == 1,
+        }
+    }
+
     fn at(&self, shape: &StoredShape, item: usize, rows: usize, row: usize) -> usize {
-        ((item * shape.spins + self.spin) * rows + row) * shape.columns + self.number
+        let number = min(self.number, shape.columns - 1);
+        ((item * shape.spins + self.spin) * rows + row) * shape.columns + number
     }
 
     fn counts(&self, shape: &StoredShape, degree: usize) -> bool {
@@ -44,36 +56,55 @@ impl ThreadColumn {
     }
 }
 
-/// The two inputs that a term multiplies, for one field.
+/// The degree, or the place in the list of rings, of input number `which` of a term.
 #[cube]
-pub fn inputs<F: Float>(
+fn row_of(term: usize, #[comptime] which: usize, #[comptime] t: Tiling) -> usize {
+    2 * (term / t.terms) + (which + term % t.terms) % 2
+}
+
+/// Starts to read input number `which` of the two that a term multiplies, for one field.
+#[cube]
+#[allow(clippy::too_many_arguments)]
+pub fn fetch_input<F: Float>(
     input: &[Two<F>],
     index: &[u32],
     shape: &StoredShape,
     column: &ThreadColumn,
     item: usize,
     term: usize,
+    #[comptime] which: usize,
+    #[comptime] t: Tiling,
+) -> Two<F> {
+    let row = row_of(term, which, t);
+    let rows = if t.up { shape.band_limit } else { shape.rings };
+    let place = if t.up { row } else { index[row] as usize };
+    input[column.at(shape, min(item, shape.items - 1), rows, min(place, rows - 1))]
+}
+
+/// Clears those of a term's two inputs that do not exist, and folds a pair of rings.
+///
+/// An item or a column that does not exist needs no clearing, since its sums are never written.
+#[cube]
+pub fn finish_inputs<F: Float>(
+    fetched_first: Two<F>,
+    fetched_second: Two<F>,
+    index: &[u32],
+    shape: &StoredShape,
+    column: &ThreadColumn,
+    term: usize,
     #[comptime] t: Tiling,
 ) -> Four<F> {
     let mut values = Array::<Two<F>>::new(2usize);
     #[unroll]
     for which in 0..2usize {
-        let row = 2 * (term / t.terms) + (which + term % t.terms) % 2;
-        let mut value = zero::<F>();
-        if item < shape.items && column.number < shape.columns {
-            if t.up {
-                if column.counts(shape, row) {
-                    let at = column.at(shape, item, shape.band_limit, row);
-                    value = column.cleared::<F>(input[at]);
-                }
-            } else if row < 2 * shape.ring_pairs {
-                let ring = index[row];
-                if ring != ABSENT {
-                    value = input[column.at(shape, item, shape.rings, ring as usize)];
-                }
-            }
+        let row = row_of(term, which, t);
+        let value = if comptime!(which == 0) { fetched_first } else { fetched_second };
+        if t.up {
+            values[which] =
+                select(column.counts(shape, row), column.cleared::<F>(value), zero::<F>());
+        } else {
+            values[which] = select(index[row] != ABSENT, value, zero::<F>());
         }
-        values[which] = value;
     }
     if comptime!(!t.up && t.terms == 1) {
         let south = column.southern::<F>(values[1]);
@@ -87,9 +118,26 @@ pub fn inputs<F: Float>(
     all
 }
 
-/// The two entries of a term, for one pair of the output.
+/// Whether the column's matrix has entries for this term and pair of the output, and where they are.
 #[cube]
-pub fn entries<F: Float>(
+fn find_entries(
+    shape: &StoredShape,
+    column: &ThreadColumn,
+    pair: usize,
+    term: usize,
+    #[comptime] t: Tiling,
+) -> (bool, usize) {
+    let degrees = if t.up { term / t.terms } else { pair };
+    let rings = if t.up { pair } else { term / t.terms };
+    let first = column.lowest / 2;
+    let exist = degrees >= first && 2 * degrees < shape.band_limit && rings < shape.ring_pairs;
+    let row = (degrees - first) * t.terms + term % t.terms;
+    (exist, column.matrix + row * shape.ring_pairs + rings)
+}
+
+/// Starts to read the two entries of a term, for one pair of the output.
+#[cube]
+pub fn fetch_entries<F: Float>(
     matrices: &[Two<F>],
     shape: &StoredShape,
     column: &ThreadColumn,
@@ -97,18 +145,24 @@ pub fn entries<F: Float>(
     term: usize,
     #[comptime] t: Tiling,
 ) -> Two<F> {
-    let degrees = if t.up { term / t.terms } else { pair };
-    let rings = if t.up { pair } else { term / t.terms };
-    let first = column.lowest / 2;
-    let mut both = zero::<F>();
-    if degrees >= first && 2 * degrees < shape.band_limit && rings < shape.ring_pairs {
-        let row = (degrees - first) * t.terms + term % t.terms;
-        both = matrices[column.matrix + row * shape.ring_pairs + rings];
-    }
+    let (exist, at) = find_entries(shape, column, pair, term, t);
+    matrices[select(exist, at, 0usize)]
+}
+
+/// Clears two entries that do not exist, and transposes an antidiagonal on the way down.
+#[cube]
+pub fn finish_entries<F: Float>(
+    fetched: Two<F>,
+    shape: &StoredShape,
+    column: &ThreadColumn,
+    pair: usize,
+    term: usize,
+    #[comptime] t: Tiling,
+) -> Two<F> {
+    let (exist, _) = find_entries(shape, column, pair, term, t);
+    let mut both = select(exist, fetched, zero::<F>());
     if comptime!(!t.up && t.terms == 2) {
-        if term % 2 == 1 {
-            both = two::<F>(im::<F>(both), re::<F>(both));
-        }
+        both = select(term % 2 == 1, two::<F>(im::<F>(both), re::<F>(both)), both);
     }
     both
 }

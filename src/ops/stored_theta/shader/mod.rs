@@ -17,7 +17,7 @@ pub mod layout;
 use cubecl::prelude::*;
 
 use self::{
-    access::{ThreadColumn, entries, inputs, store},
+    access::{ThreadColumn, fetch_entries, fetch_input, finish_entries, finish_inputs, store},
     layout::{HELD, LANES, NEIGHBOURS, StoredShape, Tiling, column},
 };
 use crate::ops::runtime::gpu::{
@@ -31,6 +31,22 @@ fn entry_of(slot: usize, #[comptime] t: Tiling) -> (usize, usize) {
     let term = if t.up { slot / t.pairs } else { slot % t.stage };
     let pair = if t.up { slot % t.pairs } else { slot / t.stage };
     (term, pair)
+}
+
+/// The column, the first pair and the first field whose sums a thread holds.
+///
+/// NVIDIA's workgroup memory serves a vector twice as fast if each thread shares it with one of its
+/// two nearest threads. So of four neighbours, each two share a pair and each two a field.
+#[cube]
+fn held_by_thread(#[comptime] t: Tiling) -> (usize, usize, usize) {
+    let unit = UNIT_POS as usize;
+    let square = unit / (4 * LANES);
+    let squares_down = comptime!(t.pairs / HELD / 2);
+    (
+        unit / 4 % LANES,
+        square % squares_down * 2 + unit % 2,
+        square / squares_down * 2 + unit / 2 % 2,
+    )
 }
 
 #[cube(launch_unchecked, create_dummy_kernel)]
@@ -53,22 +69,15 @@ pub fn stored_theta<F: Float>(
     let first_item = rest % shape.shares * t.fields;
     let lane = UNIT_POS as usize % LANES;
     let member = UNIT_POS as usize / LANES;
+    let (held_lane, held_pair, held_field) = held_by_thread(t);
     let team = comptime!(t.threads() / LANES);
     let row_threads = comptime!(t.pairs / HELD);
     let field_threads = comptime!(t.fields / HELD);
 
-    // The index describes this thread's column. The lowest degree of the 4 columns bounds the
-    // workgroup's terms.
+    // The index describes the column that this thread fetches. The lowest degree of the 4 columns
+    // bounds the workgroup's terms.
+    let column = ThreadColumn::new(index, shape, block, lane);
     let words = 2 * shape.ring_pairs + block * LANES * column::WORDS;
-    let of_lane = words + lane * column::WORDS;
-    let column = ThreadColumn {
-        number: block % shape.blocks * LANES + lane,
-        spin: block / shape.blocks,
-        matrix: index[of_lane + column::MATRIX] as usize,
-        lowest: index[of_lane + column::LOWEST_DEGREE] as usize,
-        is_real: index[of_lane + column::IS_REAL] == 1,
-        is_odd: index[of_lane + column::IS_ODD] == 1,
-    };
     let mut lowest = shape.band_limit.div_ceil(2);
     #[unroll]
     for other in 0..LANES {
@@ -90,7 +99,7 @@ pub fn stored_theta<F: Float>(
     let mut factors = Shared::<[Two<F>]>::new_slice(comptime!(t.stage * t.pairs * LANES));
     let field_turns = comptime!(t.stage * t.fields / team);
     let factor_turns = comptime!(t.stage * t.pairs / team);
-    let mut next_fields = Array::<Four<F>>::new(field_turns);
+    let mut next_fields = Array::<Two<F>>::new(comptime!(2 * field_turns));
     let mut next_factors = Array::<Two<F>>::new(factor_turns);
     let mut sums = Array::<F>::new(comptime!(HELD * HELD * 4));
     #[unroll]
@@ -105,14 +114,18 @@ pub fn stored_theta<F: Float>(
             for turn in 0..field_turns {
                 let slot = turn * team + member;
                 let item = first_item + slot % t.fields;
-                next_fields[turn] =
-                    inputs::<F>(input, index, shape, &column, item, term + slot / t.fields, t);
+                let of_slot = term + slot / t.fields;
+                #[unroll]
+                for which in 0..2usize {
+                    next_fields[2 * turn + which] =
+                        fetch_input::<F>(input, index, shape, &column, item, of_slot, which, t);
+                }
             }
             #[unroll]
             for turn in 0..factor_turns {
                 let (step, pair) = entry_of(turn * team + member, t);
                 next_factors[turn] =
-                    entries::<F>(matrices, shape, &column, first_pair + pair, term + step, t);
+                    fetch_entries::<F>(matrices, shape, &column, first_pair + pair, term + step, t);
             }
         }
         if term > first_term {
@@ -121,13 +134,13 @@ pub fn stored_theta<F: Float>(
                 let mut held = Array::<Two<F>>::new(HELD);
                 #[unroll]
                 for i in 0..HELD {
-                    let pair = i * row_threads + member % row_threads;
-                    held[i] = factors[(step * t.pairs + pair) * LANES + lane];
+                    let pair = i * row_threads + held_pair;
+                    held[i] = factors[(step * t.pairs + pair) * LANES + held_lane];
                 }
                 #[unroll]
                 for j in 0..HELD {
-                    let field = j * field_threads + member / row_threads;
-                    let values = fields[(step * t.fields + field) * LANES + lane];
+                    let field = j * field_threads + held_field;
+                    let values = fields[(step * t.fields + field) * LANES + held_lane];
                     #[unroll]
                     for i in 0..HELD {
                         #[unroll]
@@ -145,25 +158,42 @@ pub fn stored_theta<F: Float>(
         if term < end {
             #[unroll]
             for turn in 0..field_turns {
-                fields[(turn * team + member) * LANES + lane] = next_fields[turn];
+                let slot = turn * team + member;
+                fields[slot * LANES + lane] = finish_inputs::<F>(
+                    next_fields[2 * turn],
+                    next_fields[2 * turn + 1],
+                    index,
+                    shape,
+                    &column,
+                    term + slot / t.fields,
+                    t,
+                );
             }
             #[unroll]
             for turn in 0..factor_turns {
                 let (step, pair) = entry_of(turn * team + member, t);
-                factors[(step * t.pairs + pair) * LANES + lane] = next_factors[turn];
+                factors[(step * t.pairs + pair) * LANES + lane] = finish_entries::<F>(
+                    next_factors[turn],
+                    shape,
+                    &column,
+                    first_pair + pair,
+                    term + step,
+                    t,
+                );
             }
         }
         sync_cube();
     }
 
     // The thread writes its 4 pairs of 4 fields.
+    let column = ThreadColumn::new(index, shape, block, held_lane);
     #[unroll]
     for j in 0..HELD {
-        let item = first_item + j * field_threads + member / row_threads;
+        let item = first_item + j * field_threads + held_field;
         if item < shape.items && column.number < shape.columns {
             #[unroll]
             for i in 0..HELD {
-                let pair = first_pair + i * row_threads + member % row_threads;
+                let pair = first_pair + i * row_threads + held_pair;
                 let pair = pair - select(pair >= span, span, 0usize);
                 let at = comptime!((j * HELD + i) * 4);
                 let first = two::<F>(sums[at], sums[at + 1]);

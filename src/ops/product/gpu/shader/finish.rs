@@ -2,11 +2,18 @@
 
 use cubecl::prelude::*;
 
-use super::layout::{Assignment, Beside, BiasPlace, ProductShape, Strides, Variant};
+use super::{
+    layout::{Assignment, Beside, BiasPlace, ProductShape, Strides, Variant},
+    registers, tensor_cores,
+};
 use crate::ops::runtime::{
     cpu::activation::Nonlinearity,
     gpu::{activation::shader::times_slope, complex::Four},
 };
+
+/// How many vectors of sums a thread finishes together. More would wait less often for the tensor beside the
+/// output, but take registers.
+pub const QUADS_AT_ONCE: usize = 4;
 
 /// Reads four values that lie `stride` apart. Only the first `count` exist, and the last of them stands
 /// in for any others.
@@ -62,13 +69,72 @@ pub fn write_quad<F: Float, O: Float, N: Size>(
     }
 }
 
-/// Finishes the sums of four neighbouring columns, which start at this row and column of the tile.
+/// The row and the column of the matrix at which a thread's vector of sums with this `number` starts.
+#[cube]
+fn place_of(
+    #[comptime] number: usize,
+    work: &Assignment,
+    #[comptime] v: Variant,
+) -> (usize, usize) {
+    let (row, column) = if comptime!(v.fragment.is_some()) {
+        tensor_cores::result_place(number, v)
+    } else {
+        registers::result_place(number, v.tile)
+    };
+    (work.first_row + row, work.first_column + column)
+}
+
+/// Finishes the sums of four neighbouring columns. `others` are the values that stand beside them.
 #[cube]
 #[allow(clippy::too_many_arguments)]
-pub fn finish_quad<F: Float, O: Float, N: Size>(
+fn finished<F: Float>(
     sums: Four<F>,
-    row_in_tile: usize,
-    column_in_tile: usize,
+    others: Four<F>,
+    row: usize,
+    column: usize,
+    bias: &[F],
+    table: &[Four<F>],
+    shape: &ProductShape,
+    work: &Assignment,
+    #[comptime] v: Variant,
+) -> Four<F> {
+    let mut values = sums;
+    #[unroll]
+    for i in 0..4usize {
+        values.insert(i, select(column + i < work.used_columns, sums.extract(i), F::new(0.0)));
+    }
+    if comptime!(v.bias == BiasPlace::WholeRows) {
+        values += Vector::<F, Const<4>>::new(bias[work.inner * shape.rows + row]);
+    }
+    if comptime!(v.bias == BiasPlace::FirstEntries) {
+        let is_first = work.inner == 0 && column == 0;
+        values.insert(0usize, values.extract(0usize) + select(is_first, bias[row], F::new(0.0)));
+    }
+    if comptime!(v.beside == Beside::Addend) {
+        values += others;
+    } else if comptime!(v.beside != Beside::Nothing) {
+        let activation = comptime!(match v.beside {
+            Beside::Slope(activation) => activation,
+            Beside::Nothing | Beside::Addend => Nonlinearity::Identity,
+        });
+        #[unroll]
+        for i in 0..4usize {
+            let x = others.extract(i);
+            values.insert(i, times_slope::<F>(values.extract(i), x, table, activation, v.series));
+        }
+    }
+    values
+}
+
+/// Finishes and writes a thread's vectors of sums from the number `first` on.
+///
+/// The first of them has the lowest row and the lowest column. Any other that lies outside the matrix does the
+/// first one again, since with a branch for each, a read would wait for the one before.
+#[cube]
+#[allow(clippy::too_many_arguments)]
+pub fn finish_quads<F: Float, O: Float, N: Size>(
+    sums: &Array<Four<F>>,
+    #[comptime] first: usize,
     output: &mut [Vector<O, N>],
     beside: &[Vector<O, N>],
     bias: &[F],
@@ -79,43 +145,39 @@ pub fn finish_quad<F: Float, O: Float, N: Size>(
     work: &Assignment,
     #[comptime] v: Variant,
 ) {
-    let row = work.first_row + row_in_tile;
-    let column = work.first_column + column_in_tile;
-    if row < shape.rows && column < shape.columns {
-        let count = shape.columns - column;
-        let mut values = sums;
-        #[unroll]
-        for i in 0..4usize {
-            values.insert(i, select(column + i < work.used_columns, sums.extract(i), F::new(0.0)));
-        }
-        if comptime!(v.bias == BiasPlace::WholeRows) {
-            values += Vector::<F, Const<4>>::new(bias[work.inner * shape.rows + row]);
-        }
-        if comptime!(v.bias == BiasPlace::FirstEntries) {
-            let is_first = work.inner == 0 && column == 0;
-            values
-                .insert(0usize, values.extract(0usize) + select(is_first, bias[row], F::new(0.0)));
-        }
-        if comptime!(v.beside != Beside::Nothing) {
-            let at = work.start(of_beside) + row * of_beside.row + column * of_beside.column;
-            let others = read_quad::<F, O, N>(beside, at, of_beside.column, count, v.is_aligned);
-            if comptime!(v.beside == Beside::Addend) {
-                values += others;
-            } else {
-                let activation = comptime!(match v.beside {
-                    Beside::Slope(activation) => activation,
-                    Beside::Nothing | Beside::Addend => Nonlinearity::Identity,
-                });
-                #[unroll]
-                for i in 0..4usize {
-                    let x = others.extract(i);
-                    let value = times_slope::<F>(values.extract(i), x, table, activation, v.series);
-                    values.insert(i, value);
-                }
-            }
-        }
+    let (first_row, first_column) = place_of(first, work, v);
+    if first_row < shape.rows && first_column < shape.columns {
         let start = work.start(of_output) + work.piece * shape.piece_stride;
-        let at = start + row * of_output.row + column * of_output.column;
-        write_quad::<F, O, N>(output, values, at, of_output.column, count, v.is_aligned);
+        let mut values = Array::<Four<F>>::new(QUADS_AT_ONCE);
+        let mut places = Array::<usize>::new(QUADS_AT_ONCE);
+        let mut counts = Array::<usize>::new(QUADS_AT_ONCE);
+        #[unroll]
+        for turn in 0..QUADS_AT_ONCE {
+            let (row, column) = place_of(comptime!(first + turn), work, v);
+            let is_inside = row < shape.rows && column < shape.columns;
+            let row = select(is_inside, row, first_row);
+            let column = select(is_inside, column, first_column);
+            places[turn] = start + row * of_output.row + column * of_output.column;
+            counts[turn] = shape.columns - column;
+            let mut others = Vector::<F, Const<4>>::new(F::new(0.0));
+            if comptime!(v.beside != Beside::Nothing) {
+                let at = work.start(of_beside) + row * of_beside.row + column * of_beside.column;
+                others =
+                    read_quad::<F, O, N>(beside, at, of_beside.column, counts[turn], v.is_aligned);
+            }
+            let quad = select(is_inside, sums[turn], sums[0]);
+            values[turn] = finished::<F>(quad, others, row, column, bias, table, shape, work, v);
+        }
+        #[unroll]
+        for turn in 0..QUADS_AT_ONCE {
+            write_quad::<F, O, N>(
+                output,
+                values[turn],
+                places[turn],
+                of_output.column,
+                counts[turn],
+                v.is_aligned,
+            );
+        }
     }
 }

@@ -67,6 +67,9 @@ pub struct Variant {
     pub fragment: Option<Fragment>,
     /// How the operands are rounded as they enter workgroup memory, beyond the cast to its type.
     pub rounding: Precision,
+    /// For the left and the right operand, whether neighbouring terms are closer in memory than
+    /// neighbouring rows.
+    pub along_terms: [bool; 2],
     /// Whether the operands are read in pairs, and the output is written in fours.
     pub is_aligned: bool,
     /// Whether the terms of each stage are summed on their own before they join the total. That keeps
@@ -110,6 +113,8 @@ pub struct Strides {
     pub inner: usize,
     pub row: usize,
     pub column: usize,
+    /// The last float of the buffer at which a read may start.
+    pub last: usize,
 }
 
 #[derive(CubeLaunch, CubeType)]
@@ -118,6 +123,9 @@ pub struct ProductShape {
     pub inner: usize,
     pub rows: usize,
     pub columns: usize,
+    /// The tiles down a matrix, and in all of it.
+    pub tiles_down: usize,
+    pub tiles: usize,
     /// At place i of the inner batch axis only the first (i + 1) · `column_step` columns are used, and
     /// never more than `used_columns`. The others are zero in the output.
     pub column_step: usize,
@@ -156,17 +164,15 @@ impl Assignment {
     /// Neighbouring workgroups share their columns, so the right operand comes from the cache for all
     /// but one of them.
     pub fn new(group: usize, shape: &ProductShape, #[comptime] side: usize) -> Assignment {
-        let down = shape.rows.div_ceil(side);
-        let across = shape.columns.div_ceil(side);
-        let matrix = group / (down * across) / shape.pieces;
+        let matrix = group / shape.tiles / shape.pieces;
         let inner = matrix % shape.inner;
         let used_columns = min((inner + 1) * shape.column_step, shape.used_columns);
         Assignment {
             outer: matrix / shape.inner,
             inner,
-            piece: group / (down * across) % shape.pieces,
-            first_row: group % down * side,
-            first_column: group / down % across * side,
+            piece: group / shape.tiles % shape.pieces,
+            first_row: group % shape.tiles_down * side,
+            first_column: group % shape.tiles / shape.tiles_down * side,
             used_columns: select(inner < shape.used_inner, used_columns, 0usize),
             used_terms: min((inner + 1) * shape.term_step, shape.used_terms),
         }

@@ -17,13 +17,16 @@ pub mod tensor_cores;
 use cubecl::prelude::*;
 
 use self::{
-    finish::{finish_quad, write_quad},
+    finish::{QUADS_AT_ONCE, finish_quads, write_quad},
     layout::{Assignment, ProductShape, STAGE, Strides, Variant},
-    stage::{Block, empty_block, fetch, store, sum_terms},
+    stage::{Block, fetch, store, sum_terms},
 };
 use crate::ops::runtime::{
     cpu::activation::Nonlinearity,
-    gpu::{Groups, complex::Four},
+    gpu::{
+        Groups,
+        complex::{Four, Two},
+    },
 };
 
 /// The sums are in the type `F`. The operands are stored in `L` and `R`, the output in `O`, and a stage in
@@ -63,18 +66,20 @@ pub fn product<F: Float, L: Float, R: Float, O: Float, T: Float, In: Size, Out: 
     );
     let first_stage = work.piece * shape.stages_in_a_piece;
     let end_stage = min(first_stage + shape.stages_in_a_piece, all_stages);
-    let first_item = first_stage / stages_in_an_item;
-    let first_term = first_stage % stages_in_an_item * STAGE;
-    let mut terms_left = work.used_terms - first_term;
-    let mut left_start =
-        work.start(of_left) + first_item * of_left.outer + first_term * of_left.column;
-    let mut right_start =
-        work.start(of_right) + first_item * of_right.outer + first_term * of_right.column;
+    let mut item = first_stage / stages_in_an_item;
+    let mut term = first_stage % stages_in_an_item * STAGE;
 
-    let left_block = Block::new(of_left, work.first_row, shape.rows, v);
-    let right_block = Block::new(of_right, work.first_column, work.used_columns, v);
-    let mut left_held = empty_block::<L>();
-    let mut right_held = empty_block::<R>();
+    let left_block =
+        Block::new(of_left, work.start(of_left), work.first_row, comptime!(v.along_terms[0]), v);
+    let right_block = Block::new(
+        of_right,
+        work.start(of_right),
+        work.first_column,
+        comptime!(v.along_terms[1]),
+        v,
+    );
+    let mut left_held = Array::<Two<L>>::new(4usize);
+    let mut right_held = Array::<Two<R>>::new(4usize);
     let stage_quads = comptime!(STAGE * v.pitch());
     // Tensor cores load from multiples of 32 bytes.
     let mut lefts = Shared::<[Four<T>]>::new_aligned_slice(stage_quads, 32usize);
@@ -89,50 +94,29 @@ pub fn product<F: Float, L: Float, R: Float, O: Float, T: Float, In: Size, Out: 
         row_sums[left_block.number(v)] = Vector::<F, Const<4>>::new(F::new(0.0));
     }
 
-    if first_stage < end_stage {
-        fetch::<L, In>(left, &mut left_held, &left_block, of_left, left_start, terms_left, v);
-        fetch::<R, In>(right, &mut right_held, &right_block, of_right, right_start, terms_left, v);
-    }
-    for stage in first_stage..end_stage {
+    fetch::<L, In>(left, &mut left_held, &left_block, of_left, item, term, v);
+    fetch::<R, In>(right, &mut right_held, &right_block, of_right, item, term, v);
+    let mut stages_left = max(end_stage, first_stage) - first_stage;
+    while stages_left > 0 {
         // Share the stage that has arrived.
+        let terms_left = work.used_terms - term;
         let plain = comptime!(Nonlinearity::Identity);
         store::<F, L, T>(&left_held, &mut lefts, &left_block, terms_left, table, plain, v);
         if comptime!(v.sums_rows) {
             row_sums[left_block.number(v)] += sum_terms::<F, T>(&lefts, &left_block, v);
         }
-        store::<F, R, T>(
-            &right_held,
-            &mut rights,
-            &right_block,
-            terms_left,
-            table,
-            v.activation,
-            v,
-        );
+        let activation = comptime!(v.activation);
+        store::<F, R, T>(&right_held, &mut rights, &right_block, terms_left, table, activation, v);
         sync_cube();
 
         // Start to read the next one, which may be the first of another item.
-        left_start += STAGE * of_left.column;
-        right_start += STAGE * of_right.column;
-        if terms_left > STAGE {
-            terms_left -= STAGE;
-        } else {
-            terms_left = work.used_terms;
-            left_start = left_start + of_left.outer - stages_in_an_item * STAGE * of_left.column;
-            right_start =
-                right_start + of_right.outer - stages_in_an_item * STAGE * of_right.column;
-        }
-        if stage + 1 < end_stage {
-            fetch::<L, In>(left, &mut left_held, &left_block, of_left, left_start, terms_left, v);
-            fetch::<R, In>(
-                right,
-                &mut right_held,
-                &right_block,
-                of_right,
-                right_start,
-                terms_left,
-                v,
-            );
+        let is_last_of_item = terms_left <= STAGE;
+        item += select(is_last_of_item, 1usize, 0usize);
+        term = select(is_last_of_item, 0usize, term + STAGE);
+        stages_left -= 1;
+        if stages_left > 0 {
+            fetch::<L, In>(left, &mut left_held, &left_block, of_left, item, term, v);
+            fetch::<R, In>(right, &mut right_held, &right_block, of_right, item, term, v);
         }
 
         if uses_cores {
@@ -145,7 +129,7 @@ pub fn product<F: Float, L: Float, R: Float, O: Float, T: Float, In: Size, Out: 
 
     // The loop needs nearly all registers. So the assignment is not kept through it, but found again, by way of
     // a choice that always holds and that a compiler cannot see through.
-    let work = Assignment::new(select(terms_left > 0, group, 0usize), shape, tile.side);
+    let work = Assignment::new(select(term < work.used_terms, group, 0usize), shape, tile.side);
     if comptime!(v.sums_rows) {
         sync_cube();
         let quad = UNIT_POS as usize;
@@ -160,62 +144,25 @@ pub fn product<F: Float, L: Float, R: Float, O: Float, T: Float, In: Size, Out: 
             write_quad::<F, O, Out>(output, sums, at, 1usize, shape.rows - row, v.is_aligned);
         }
     }
-    if uses_cores {
-        let fragment = comptime!(v.fragment.unwrap());
-        let across = comptime!(tensor_cores::held_fragments(tile, fragment)[1]);
-        let quads_in_a_row = comptime!(fragment.side / 4);
-        let (first_row, first_column) = tensor_cores::corner(tile, fragment);
-        let mut results =
-            Shared::<[Four<F>]>::new_aligned_slice(comptime!(v.result_floats() / 4), 32usize);
+
+    // Each thread finishes and writes its share of the tile, a few vectors at a time.
+    let result_quads = comptime!(v.result_floats().div_ceil(4).max(1));
+    let mut results = Shared::<[Four<F>]>::new_aligned_slice(result_quads, 32usize);
+    let mut sums = Array::<Four<F>>::new(QUADS_AT_ONCE);
+    #[unroll]
+    for batch in 0..comptime!(registers::held_quads(tile) / QUADS_AT_ONCE) {
+        let first = comptime!(batch * QUADS_AT_ONCE);
         #[unroll]
-        for number in 0..in_fragments.len() {
-            let start = tensor_cores::write_fragment::<F>(
-                in_fragments.index(number),
-                &mut results,
-                fragment,
-            );
-            sync_cube();
-            let lane = UNIT_POS as usize % fragment.plane;
-            for quad in
-                range_stepped(lane, comptime!(fragment.side * quads_in_a_row), fragment.plane)
-            {
-                let row = comptime!(number / across * fragment.side) + quad / quads_in_a_row;
-                let column = comptime!(number % across * fragment.side) + quad % quads_in_a_row * 4;
-                finish_quad::<F, O, Out>(
-                    results[start + quad],
-                    first_row + row,
-                    first_column + column,
-                    output,
-                    beside,
-                    bias,
-                    table,
-                    of_output,
-                    of_beside,
-                    shape,
-                    &work,
-                    v,
-                );
+        for turn in 0..QUADS_AT_ONCE {
+            let number = comptime!(first + turn);
+            if uses_cores {
+                sums[turn] = tensor_cores::result::<F>(&in_fragments, &mut results, number, v);
+            } else {
+                sums[turn] = in_registers[number];
             }
-            sync_cube();
         }
-    } else {
-        #[unroll]
-        for at in 0..held_quads {
-            let row = comptime!(at / tile.column_quads);
-            finish_quad::<F, O, Out>(
-                in_registers[at],
-                4 * registers::row_quad(comptime!(row / 4), tile) + comptime!(row % 4),
-                4 * registers::column_quad(comptime!(at % tile.column_quads), tile),
-                output,
-                beside,
-                bias,
-                table,
-                of_output,
-                of_beside,
-                shape,
-                &work,
-                v,
-            );
-        }
+        finish_quads::<F, O, Out>(
+            &sums, first, output, beside, bias, table, of_output, of_beside, shape, &work, v,
+        );
     }
 }

@@ -2,12 +2,17 @@
 //!
 //! In the largest tile a thread holds 8 × 8 sums, so four reads of workgroup memory feed 64 multiply-adds.
 //! Its rows and its columns are each two runs of four, half a tile apart. Neighbouring threads therefore
-//! read neighbouring vectors, which lie in different banks.
+//! read neighbouring vectors, which lie in different banks. Threads come in pairs that share their columns,
+//! since NVIDIA's workgroup memory serves a vector twice as fast if near neighbours share it.
 
 use cubecl::prelude::*;
 
 use super::layout::{STAGE, Tile, Variant};
 use crate::ops::runtime::gpu::complex::Four;
+
+/// The multiply-adds of vectors in one turn of a thread's loop. With more, NVIDIA's assembler reads far ahead
+/// and takes over 128 registers, which leaves room for only one workgroup on a core.
+const QUADS_IN_A_TURN: usize = 32;
 
 /// How many vectors of sums a thread holds.
 pub const fn held_quads(tile: Tile) -> usize {
@@ -16,16 +21,28 @@ pub const fn held_quads(tile: Tile) -> usize {
 
 /// The run of four rows of the tile that is this thread's number `which`.
 #[cube]
-pub fn row_quad(#[comptime] which: usize, #[comptime] tile: Tile) -> usize {
+fn row_quad(#[comptime] which: usize, #[comptime] tile: Tile) -> usize {
     let across = comptime!(tile.quads() / tile.column_quads);
-    UNIT_POS as usize / across + comptime!(which * tile.quads() / tile.row_quads)
+    UNIT_POS as usize / (2 * across) * 2
+        + UNIT_POS as usize % 2
+        + comptime!(which * tile.quads() / tile.row_quads)
 }
 
 /// The run of four columns of the tile that is this thread's number `which`.
 #[cube]
-pub fn column_quad(#[comptime] which: usize, #[comptime] tile: Tile) -> usize {
+fn column_quad(#[comptime] which: usize, #[comptime] tile: Tile) -> usize {
     let across = comptime!(tile.quads() / tile.column_quads);
-    UNIT_POS as usize % across + comptime!(which * across)
+    UNIT_POS as usize / 2 % across + comptime!(which * across)
+}
+
+/// The row and the column of the tile at which this thread's vector of sums with this `number` starts.
+#[cube]
+pub fn result_place(#[comptime] number: usize, #[comptime] tile: Tile) -> (usize, usize) {
+    let row = comptime!(number / tile.column_quads);
+    (
+        4 * row_quad(comptime!(row / 4), tile) + comptime!(row % 4),
+        4 * column_quad(comptime!(number % tile.column_quads), tile),
+    )
 }
 
 /// Adds the stage's products to `sums`, which are `[rows, runs of four columns]`.
@@ -37,27 +54,30 @@ fn add_products<F: Float, T: Float>(
     #[comptime] v: Variant,
 ) {
     let tile = comptime!(v.tile);
-    let first_row = row_quad(0usize, tile);
-    let first_column = column_quad(0usize, tile);
     let mut columns = Array::<Four<F>>::new(tile.column_quads);
-    #[unroll]
-    for term in 0..STAGE {
+    let at_once = comptime!(QUADS_IN_A_TURN / held_quads(tile));
+    for turn in 0..comptime!(STAGE / at_once) {
+        let first_row = row_quad(0usize, tile) + turn * comptime!(at_once * v.pitch());
+        let first_column = column_quad(0usize, tile) + turn * comptime!(at_once * v.pitch());
         #[unroll]
-        for quad in 0..tile.column_quads {
-            let offset = comptime!(term * v.pitch() + quad * tile.quads() / tile.column_quads);
-            columns[quad] = Vector::<F, Const<4>>::cast_from(rights[first_column + offset]);
-        }
-        #[unroll]
-        for run in 0..tile.row_quads {
-            let offset = comptime!(term * v.pitch() + run * tile.quads() / tile.row_quads);
-            let rows = Vector::<F, Const<4>>::cast_from(lefts[first_row + offset]);
+        for term in 0..at_once {
             #[unroll]
-            for row in 0..4usize {
-                let factor = Vector::<F, Const<4>>::new(rows.extract(row));
+            for quad in 0..tile.column_quads {
+                let offset = comptime!(term * v.pitch() + quad * tile.quads() / tile.column_quads);
+                columns[quad] = Vector::<F, Const<4>>::cast_from(rights[first_column + offset]);
+            }
+            #[unroll]
+            for run in 0..tile.row_quads {
+                let offset = comptime!(term * v.pitch() + run * tile.quads() / tile.row_quads);
+                let rows = Vector::<F, Const<4>>::cast_from(lefts[first_row + offset]);
                 #[unroll]
-                for quad in 0..tile.column_quads {
-                    let at = comptime!((4 * run + row) * tile.column_quads + quad);
-                    sums[at] = fma(factor, columns[quad], sums[at]);
+                for row in 0..4usize {
+                    let factor = Vector::<F, Const<4>>::new(rows.extract(row));
+                    #[unroll]
+                    for quad in 0..tile.column_quads {
+                        let at = comptime!((4 * run + row) * tile.column_quads + quad);
+                        sums[at] = fma(factor, columns[quad], sums[at]);
+                    }
                 }
             }
         }

@@ -13,7 +13,7 @@ use crate::ops::{
         cpu::activation::Nonlinearity,
         gpu::{
             activation::shader::activate,
-            complex::{Four, Two, two, zero},
+            complex::{Four, Two, two},
         },
     },
 };
@@ -22,29 +22,34 @@ use crate::ops::{
 #[derive(CubeType)]
 pub struct Block {
     /// Whether neighbouring terms are closer in memory than neighbouring rows.
+    #[cube(comptime)]
     along_terms: bool,
     /// The block's place in the stage: its run of four rows, and its first term.
     quad: usize,
     term: usize,
-    /// How many of the block's rows the operand has.
-    rows: usize,
-    /// The floats from the start of a stage in the operand to the block.
+    /// Where the block of the first item's first stage lies in the operand's buffer.
     offset: usize,
 }
 
 #[cube]
 impl Block {
     /// Neighbouring threads follow the operand's short stride.
-    pub fn new(strides: &Strides, first_row: usize, rows: usize, #[comptime] v: Variant) -> Block {
+    pub fn new(
+        strides: &Strides,
+        start: usize,
+        first_row: usize,
+        #[comptime] along_terms: bool,
+        #[comptime] v: Variant,
+    ) -> Block {
         let unit = UNIT_POS as usize;
         let quads = comptime!(v.tile.quads());
-        let along_terms = strides.column < strides.row;
         // Along the terms, four threads read one sector of 32 bytes. More would write to one bank.
-        let quad = select(along_terms, unit / 4 % quads, unit % quads);
-        let term = 2 * select(along_terms, unit % 4 + unit / (4 * quads) * 4, unit / quads);
+        let quad = if along_terms { unit / 4 % quads } else { unit % quads };
+        let pair = if along_terms { unit % 4 + unit / (4 * quads) * 4 } else { unit / quads };
+        let term = 2 * pair;
         let row = first_row + 4 * quad;
-        let offset = row * strides.row + term * strides.column;
-        Block { along_terms, quad, term, rows: max(rows, row) - row, offset }
+        let offset = start + row * strides.row + term * strides.column;
+        Block { along_terms, quad, term, offset }
     }
 
     /// The block's place among those of a stage, which are `[pairs of terms, runs of four rows]`.
@@ -53,50 +58,35 @@ impl Block {
     }
 }
 
-/// The registers for a thread's block.
-#[cube]
-pub fn empty_block<S: Float>() -> Array<Two<S>> {
-    let mut held = Array::<Two<S>>::new(4usize);
-    #[unroll]
-    for pair in 0..4usize {
-        held[pair] = zero::<S>();
-    }
-    held
-}
-
-/// Reads a thread's block of the stage that starts at the float `start`, and has `terms_left` until the end
-/// of the sum.
+/// Starts to read a thread's block of the stage that begins at this term of this item.
 ///
-/// A row or a term past the end is not read. Such a row's products are never written, and such a term is
-/// cleared by [`store`].
+/// For a row or a term past the end it reads some other value of the buffer, which takes fewer registers than
+/// a guard. Such a row's products are never written, and such a term is cleared by [`store`].
 #[cube]
 pub fn fetch<S: Float, N: Size>(
     operand: &[Vector<S, N>],
     held: &mut Array<Two<S>>,
     block: &Block,
     strides: &Strides,
-    start: usize,
-    terms_left: usize,
+    item: usize,
+    first_term: usize,
     #[comptime] v: Variant,
 ) {
-    let row_step = select(block.along_terms, 0usize, 1usize);
-    let term_step = 1 - row_step;
+    let start = block.offset + item * strides.outer + first_term * strides.column;
+    let along_terms = comptime!(block.along_terms);
     #[unroll]
     for pair in 0..4usize {
-        let row = select(block.along_terms, pair, comptime!(pair % 2 * 2).runtime());
-        let term = row_step * comptime!(pair / 2);
-        let at = start + block.offset + row * strides.row + term * strides.column;
-        if row < block.rows && block.term + term < terms_left {
-            if comptime!(v.is_aligned) {
-                let both = operand[at / 2];
-                held[pair] = two::<S>(both.extract(0usize), both.extract(1usize));
-            } else {
-                let has_second =
-                    row + row_step < block.rows && block.term + term + term_step < terms_left;
-                let step = select(has_second, min(strides.row, strides.column), 0usize);
-                held[pair] =
-                    two::<S>(operand[at].extract(0usize), operand[at + step].extract(0usize));
-            }
+        let row = comptime!(if along_terms { pair } else { pair % 2 * 2 });
+        let term = comptime!(if along_terms { 0 } else { pair / 2 });
+        let at = start + strides.row * row + strides.column * term;
+        if comptime!(v.is_aligned) {
+            let both = operand[min(at, strides.last) / 2];
+            held[pair] = two::<S>(both.extract(0usize), both.extract(1usize));
+        } else {
+            let next = at + if along_terms { strides.column } else { strides.row };
+            let first = operand[min(at, strides.last)];
+            let second = operand[min(next, strides.last)];
+            held[pair] = two::<S>(first.extract(0usize), second.extract(0usize));
         }
     }
 }
@@ -138,11 +128,8 @@ pub fn store<F: Float, S: Float, T: Float>(
         let mut values = Vector::<F, Const<4>>::new(F::new(0.0));
         #[unroll]
         for row in 0..4usize {
-            let value = select(
-                block.along_terms,
-                F::cast_from(held[row].extract(term)),
-                F::cast_from(held[comptime!(2 * term + row / 2)].extract(comptime!(row % 2))),
-            );
+            let at = comptime!(if block.along_terms { 2 * row + term } else { 4 * term + row });
+            let value = F::cast_from(held[comptime!(at / 2)].extract(comptime!(at % 2)));
             let value = round::<F>(activate::<F>(value, table, activation, v.series), v.rounding);
             values.insert(row, select(is_used, value, F::new(0.0)));
         }

@@ -31,7 +31,7 @@ pub const fn fits(tile: Tile, fragment: Fragment) -> bool {
 
 /// The row and the column of the tile at which the part of this thread's plane starts.
 #[cube]
-pub fn corner(#[comptime] tile: Tile, #[comptime] fragment: Fragment) -> (usize, usize) {
+fn corner(#[comptime] tile: Tile, #[comptime] fragment: Fragment) -> (usize, usize) {
     let held = comptime!(held_fragments(tile, fragment));
     let plane = UNIT_POS as usize / fragment.plane;
     (plane / 2 * comptime!(held[0] * fragment.side), plane % 2 * comptime!(held[1] * fragment.side))
@@ -130,16 +130,47 @@ pub fn multiply<F: Float, T: Float>(
     }
 }
 
-/// Writes a fragment of sums, row by row, to this plane's part of `results`. It returns where that starts.
+/// How many vectors of a fragment's results each thread of its plane takes.
+const fn quads_of_a_thread(fragment: Fragment) -> usize {
+    fragment.side * fragment.side / 4 / fragment.plane
+}
+
+/// The row and the column of the tile at which this thread's vector of results with this `number` starts.
 #[cube]
-pub fn write_fragment<F: Float>(
-    sums: &Matrix<F>,
+pub fn result_place(#[comptime] number: usize, #[comptime] v: Variant) -> (usize, usize) {
+    let fragment = comptime!(v.fragment.unwrap());
+    let across = comptime!(held_fragments(v.tile, fragment)[1]);
+    let held = comptime!(number / quads_of_a_thread(fragment));
+    let turn = comptime!(number % quads_of_a_thread(fragment));
+    let quads_in_a_row = comptime!(fragment.side / 4);
+    let quad = UNIT_POS as usize % fragment.plane + comptime!(turn * fragment.plane);
+    let (first_row, first_column) = corner(v.tile, fragment);
+    (
+        first_row + comptime!(held / across * fragment.side) + quad / quads_in_a_row,
+        first_column + comptime!(held % across * fragment.side) + quad % quads_in_a_row * 4,
+    )
+}
+
+/// This thread's vector of results with this `number`. All threads must ask for theirs in order.
+///
+/// The first vector of a fragment writes that fragment, row by row, to this plane's part of `results`.
+#[cube]
+pub fn result<F: Float>(
+    sums: &Sequence<Matrix<F>>,
     results: &mut [Four<F>],
-    #[comptime] fragment: Fragment,
-) -> usize {
+    #[comptime] number: usize,
+    #[comptime] v: Variant,
+) -> Four<F> {
+    let fragment = comptime!(v.fragment.unwrap());
     let quads = comptime!(fragment.side * fragment.side / 4);
+    let turn = comptime!(number % quads_of_a_thread(fragment));
     let start = UNIT_POS as usize / fragment.plane * quads;
-    let stride = comptime!(fragment.side as u32);
-    cmma::store(&mut results[start..start + quads], sums, stride, MatrixLayout::RowMajor);
-    start
+    if comptime!(turn == 0) {
+        let held = sums.index(comptime!(number / quads_of_a_thread(fragment)));
+        let stride = comptime!(fragment.side as u32);
+        sync_cube();
+        cmma::store(&mut results[start..start + quads], held, stride, MatrixLayout::RowMajor);
+        sync_cube();
+    }
+    results[start + UNIT_POS as usize % fragment.plane + comptime!(turn * fragment.plane)]
 }
