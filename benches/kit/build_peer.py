@@ -1,7 +1,8 @@
-"""Builds the kernels of torch-harmonics for this machine's PyTorch and GPU, and packs them.
+"""Builds the kernels of torch-harmonics for this machine's Python and PyTorch, and packs them.
 
 Its wheel on PyPI holds their sources, but no CUDA kernels. The arguments are the folder into which
-the wheel is unpacked, the archive to write, and `cuda` or `cpu`.
+the wheel is unpacked, the archive to write, and `cuda` or `cpu`. It needs no GPU if
+TORCH_CUDA_ARCH_LIST names the architecture.
 """
 
 import json

@@ -26,6 +26,8 @@ class Job:
     seconds: float = CASE_SECONDS
     waits_for_turn: bool = False
     """Whether it prints READY, and then waits for the end of its standard input."""
+    has_figures: bool = True
+    """Whether its last line is JSON. Otherwise only its exit code counts."""
 
 
 @dataclass(frozen=True)
@@ -81,7 +83,7 @@ class Running:
         if self.was_stopped:
             return Outcome(seconds, None, "it ran out of time")
         try:
-            figures = json.loads(self.lines()[-1])
+            figures = json.loads(self.lines()[-1]) if self.job.has_figures else {}
         except (IndexError, ValueError):
             figures = None
         if self.process.returncode or not isinstance(figures, dict):

@@ -1,11 +1,12 @@
 """Checks and times burn-harmonics on an offline machine with an NVIDIA GPU.
 
-Each part is one command, which stops within 8 minutes. Each of its cases runs in a process of its
-own under a time limit, and appends a line to results.jsonl as it ends. Running a part again takes
-only the cases that have not passed. The exit code is 1 if any case has not.
+Each part is one command, and all but `build` stop within 8 minutes. Each case runs in a process of
+its own under a time limit, and appends a line to results.jsonl as it ends. Running a part again
+takes only the cases that have not passed. The exit code is 1 if any case has not.
 
   check-cuda    every kernel on CUDA, against the CPU
   check-vulkan  the same on Vulkan
+  suite         the crate's test suite on CUDA
   transforms    times transforms, beside torch-harmonics and s2fft
   build         builds the kernels of torch-harmonics, which `steps` needs
   steps         times training steps, beside torch-harmonics, with both in f32, TF32 and bf16
@@ -32,9 +33,11 @@ import table
 import unpack
 from jobs import Job, Running
 
-PARTS = ["check-cuda", "check-vulkan", "transforms", "build", "steps", "table"]
+PARTS = ["check-cuda", "check-vulkan", "suite", "transforms", "build", "steps", "table"]
 PART_SECONDS = 460
-MOST_CHECKS_AT_ONCE = 8
+BUILD_SECONDS = 3600
+"""A few files of torch-harmonics take over five minutes each, however many cores there are."""
+MOST_CHECKS_AT_ONCE = 16
 """The check mostly waits for compilers, but each of its processes takes memory on the GPU."""
 MOST_PREPARING_AT_ONCE = 24
 """A peer takes far longer to import, build its tables and compile than to be timed."""
@@ -47,6 +50,17 @@ def check_jobs(program: str, device: str, runner: str) -> list[Job]:
     names = [f"{kernel['kernel']}: {kernel['case']}" for kernel in kernels]
     command = [program, "check", "--json", "--device", device, "--only"]
     return [Job(name, runner, [*command, name]) for name in names]
+
+
+def suite_jobs(scratch: Path) -> list[Job]:
+    """A job for each test. Some count launches, and must have their process to themselves."""
+    suite = str(unpack.suite(scratch))
+    listing = subprocess.check_output([suite, "--list", "--format", "terse"], text=True)
+    names = re.findall(r"^(.+): test$", listing, re.MULTILINE)
+    return [
+        Job(name, "CUDA", [suite, "--exact", name, "--nocapture"], PART_SECONDS, has_figures=False)
+        for name in names
+    ]
 
 
 def timing_jobs(program: str, works: list[cases.Work], is_rehearsal: bool) -> list[Job]:
@@ -70,7 +84,9 @@ def jobs_of(part: str, scratch: Path, site: Path, results: Path, is_rehearsal: b
     if part == "build":
         script = [sys.executable, str(unpack.KIT / "build_peer.py"), str(site)]
         command = [*script, str(results / unpack.BUILT_KERNELS), "cpu" if is_rehearsal else "cuda"]
-        return [Job("its kernels", "torch-harmonics", command, PART_SECONDS)]
+        return [Job("its kernels", "torch-harmonics", command, BUILD_SECONDS)]
+    if part == "suite":
+        return suite_jobs(scratch)
     program = str(unpack.program(scratch))
     if part == "check-vulkan":
         return check_jobs(program, "wgpu", "Vulkan")
@@ -105,9 +121,9 @@ def describe_machine() -> str:
     return f"{platform.machine()} with no NVIDIA GPU"
 
 
-def run_part(part: str, only: str, results: Path, is_rehearsal: bool) -> bool:
+def run_part(part: str, only: str, results: Path, is_rehearsal: bool, seconds: float) -> bool:
     """Runs the cases of a part that have not passed yet. Returns whether all have now."""
-    deadline = time.monotonic() + PART_SECONDS
+    deadline = time.monotonic() + seconds
     results.mkdir(parents=True, exist_ok=True)
     log = results / "results.jsonl"
     log.touch()
@@ -152,7 +168,8 @@ def run_part(part: str, only: str, results: Path, is_rehearsal: bool) -> bool:
         failed = [job for job in jobs if earlier.get((job.case, job.runner), {}).get("failure")]
         jobs = [job for job in jobs if (job.case, job.runner) not in earlier] + failed
         # Nothing else runs while a case is timed.
-        at_once = min(MOST_CHECKS_AT_ONCE, os.cpu_count() or 1) if part.startswith("check") else 1
+        is_timed = part in ("transforms", "steps")
+        at_once = 1 if is_timed else min(MOST_CHECKS_AT_ONCE, os.cpu_count() or 1)
         with ThreadPoolExecutor(at_once) as pool:
             return all(list(pool.map(run_group, in_groups(jobs))))
 
@@ -165,6 +182,7 @@ def main() -> None:
     parser.add_argument("lines", nargs="*", type=Path, help="for `table`, the files of results")
     parser.add_argument("--results", type=Path, default=Path("results"), help="the folder to write")
     parser.add_argument("--only", default="", help="a regular expression for the cases to take")
+    parser.add_argument("--seconds", type=float, help="another time limit for the whole part")
     parser.add_argument(
         "--rehearse",
         action="store_true",
@@ -173,7 +191,9 @@ def main() -> None:
     options = parser.parse_args()
     if options.part != "table":
         results = options.results.resolve()
-        sys.exit(0 if run_part(options.part, options.only, results, options.rehearse) else 1)
+        seconds = options.seconds or (BUILD_SECONDS if options.part == "build" else PART_SECONDS)
+        have_passed = run_part(options.part, options.only, results, options.rehearse, seconds)
+        sys.exit(0 if have_passed else 1)
     files = options.lines or [options.results / "results.jsonl"]
     if missing := [str(file) for file in files if not file.is_file()]:
         sys.exit(f"there are no results in {', '.join(missing)}")

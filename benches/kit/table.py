@@ -52,6 +52,11 @@ def checks(lines: list[Line]) -> list[str]:
     return table
 
 
+def tests(lines: list[Line]) -> list[str]:
+    passed = sum(line["failure"] is None for line in lines)
+    return [f"Of the {len(lines)} tests of the suite that ran on CUDA, {passed} passed."]
+
+
 def times(lines: list[Line]) -> list[str]:
     """Gives each peer's time, and in brackets that time over ours on the first device."""
     runners = list(dict.fromkeys(line["runner"] for line in lines))
@@ -87,7 +92,8 @@ def markdown(lines: list[Line]) -> str:
         blocks.append(["**These lines are from a rehearsal. Its times say nothing about a GPU.**"])
     if machines := sorted({line["machine"] for line in lines}):
         blocks.append([f"Measured on {'; '.join(machines)}."])
-    for prefix, make in [("check", checks), ("transforms", times), ("steps", times)]:
+    sections = [("check", checks), ("suite", tests), ("transforms", times), ("steps", times)]
+    for prefix, make in sections:
         if of_part := [line for line in lines if line["part"].startswith(prefix)]:
             blocks.append(make(of_part))
     failures = [line for line in lines if line["failure"]]

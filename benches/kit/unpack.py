@@ -4,6 +4,7 @@ import ctypes.util
 import lzma
 import os
 import shutil
+import sys
 import tarfile
 import zipfile
 from pathlib import Path
@@ -22,12 +23,29 @@ def __getattr__(name):
 are built. The transforms need neither package."""
 
 
-def program(scratch: Path) -> Path:
-    unpacked = scratch / "harmonics"
-    with lzma.open(KIT / "harmonics.xz") as packed, unpacked.open("wb") as file:
+def executable(archive: Path, unpacked: Path) -> Path:
+    with lzma.open(archive) as packed, unpacked.open("wb") as file:
         shutil.copyfileobj(packed, file)
     unpacked.chmod(0o755)
     return unpacked
+
+
+def program(scratch: Path) -> Path:
+    return executable(KIT / "harmonics.xz", scratch / "harmonics")
+
+
+def suite(scratch: Path) -> Path:
+    """Unpacks the tests, which find their fixtures and the program where they were built."""
+    folder = KIT.with_name(f"{KIT.name}-suite")
+    if not folder.is_dir():
+        sys.exit(f"the tests are in the folder {folder.name}, which must lie beside the kit")
+    checkout, command = map(Path, (folder / "paths").read_text(encoding="utf-8").splitlines())
+    if not (checkout / "tests" / "fixtures").is_dir():
+        sys.exit(f"the tests need a checkout at {checkout}, or a link to one")
+    if not command.exists():
+        command.parent.mkdir(parents=True, exist_ok=True)
+        executable(KIT / "harmonics.xz", command)
+    return executable(folder / "suite.xz", scratch / "suite")
 
 
 def peers(scratch: Path, results: Path) -> Path:
