@@ -7,6 +7,7 @@ use std::{
     sync::Arc,
 };
 
+use burn::tensor::DType;
 use num_complex::Complex64;
 
 use super::{
@@ -24,6 +25,10 @@ use crate::ops::runtime::{
         launch,
     },
 };
+
+/// How many samples a thread reads before it uses the first. More would wait for the memory less often, but
+/// make a longer kernel. f64 has no registers to spare for more than one.
+const READS_AT_ONCE: usize = 6;
 
 pub(crate) struct RowTables {
     uploads: FftUploads,
@@ -192,7 +197,9 @@ impl RowTables {
                     input.padding.gap / value_floats,
                 )
             };
-            let variant = RowsVariant { workspace, real: op.samples != Samples::Complex };
+            let reads_at_once = if target.dtype == DType::F64 { 1 } else { READS_AT_ONCE };
+            let variant =
+                RowsVariant { workspace, real: op.samples != Samples::Complex, reads_at_once };
             // Bounds: each row belongs to one task, and each workgroup has scratch of its own.
             if up {
                 launch!(

@@ -7,11 +7,6 @@ use crate::ops::runtime::gpu::fft::shader::Workspace;
 /// Frequencies between a row's coarse phases. Its fine phases come first in the table.
 pub const FINE: usize = 32;
 
-/// How many samples, and how many frequencies, a thread reads before it uses the first. More would
-/// wait for the memory less often, but make a longer kernel.
-pub const SAMPLES_AT_ONCE: usize = 6;
-pub const FREQUENCIES_AT_ONCE: usize = 3;
-
 /// The way from frequencies to samples. It is also the place of that way's program in a task.
 pub const UP: usize = 0;
 /// The way from samples to frequencies.
@@ -51,6 +46,8 @@ pub mod row {
 pub struct RowsVariant {
     pub workspace: Workspace,
     pub real: bool,
+    /// How many samples a thread reads before it uses the first. It takes half as many frequencies.
+    pub reads_at_once: usize,
 }
 
 #[derive(CubeLaunch, CubeType)]

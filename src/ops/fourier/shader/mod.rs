@@ -13,7 +13,7 @@ use cubecl::prelude::*;
 
 use self::{
     assignment::{Assignment, task_of},
-    layout::{DOWN, RowsShape, RowsVariant, SAMPLES_AT_ONCE, UP, task},
+    layout::{DOWN, RowsShape, RowsVariant, UP, task},
     windows::{read_windows, write_windows},
 };
 use crate::ops::runtime::gpu::{
@@ -36,7 +36,7 @@ fn lines_up<F: Float>(
     #[comptime] v: RowsVariant,
 ) {
     if work.is_busy {
-        read_windows::<F>(windows, memory, factors, index, work, shape, v.real);
+        read_windows::<F>(windows, memory, factors, index, work, shape, v);
     }
     run_program::<F>(memory, &work.lines, factors, index, false, v.workspace);
     if work.is_busy {
@@ -74,11 +74,11 @@ fn lines_down<F: Float>(
     if work.is_busy {
         let (first, second) = work.read_rows::<F>(factors, index, shape, DOWN);
         let share = &work.share;
-        let mut real_parts = Array::<F>::new(SAMPLES_AT_ONCE);
-        let mut imaginary_parts = Array::<F>::new(SAMPLES_AT_ONCE);
-        for start in range_stepped(share.member, share.length, SAMPLES_AT_ONCE * share.team) {
+        let mut real_parts = Array::<F>::new(v.reads_at_once);
+        let mut imaginary_parts = Array::<F>::new(v.reads_at_once);
+        for start in range_stepped(share.member, share.length, v.reads_at_once * share.team) {
             #[unroll]
-            for turn in 0..SAMPLES_AT_ONCE {
+            for turn in 0..v.reads_at_once {
                 let j = share.turn(start, turn, share.length);
                 if v.real {
                     real_parts[turn] = samples[first.samples + j];
@@ -90,7 +90,7 @@ fn lines_down<F: Float>(
                 }
             }
             #[unroll]
-            for turn in 0..SAMPLES_AT_ONCE {
+            for turn in 0..v.reads_at_once {
                 let j = share.turn(start, turn, share.length);
                 let mut imaginary = -imaginary_parts[turn];
                 if v.real {

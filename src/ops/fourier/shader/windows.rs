@@ -4,7 +4,7 @@ use cubecl::prelude::*;
 
 use super::{
     assignment::{Assignment, LineRow},
-    layout::{DOWN, FREQUENCIES_AT_ONCE, RowsShape, UP},
+    layout::{DOWN, RowsShape, RowsVariant, UP},
 };
 use crate::ops::runtime::gpu::complex::{Two, conjugate, re, scaled, times_i, two, zero};
 
@@ -81,26 +81,27 @@ pub fn read_windows<F: Float>(
     index: &[u32],
     work: &Assignment,
     shape: &RowsShape,
-    #[comptime] real: bool,
+    #[comptime] v: RowsVariant,
 ) {
     let lines = &work.lines;
     let share = &work.share;
     let (first, second) = work.read_rows::<F>(factors, index, shape, UP);
     let length = share.length;
-    if real {
+    if v.real {
+        let at_once = comptime!(v.reads_at_once.div_ceil(2));
         // On most rings no frequency folds, and a thread can read several of them at once.
         let plain = select(2 * shape.frequencies <= length + 1, shape.frequencies, 0usize);
-        let mut of_first = Array::<Two<F>>::new(FREQUENCIES_AT_ONCE);
-        let mut of_second = Array::<Two<F>>::new(FREQUENCIES_AT_ONCE);
-        for start in range_stepped(share.member, plain, FREQUENCIES_AT_ONCE * share.team) {
+        let mut of_first = Array::<Two<F>>::new(at_once);
+        let mut of_second = Array::<Two<F>>::new(at_once);
+        for start in range_stepped(share.member, plain, at_once * share.team) {
             #[unroll]
-            for turn in 0..FREQUENCIES_AT_ONCE {
+            for turn in 0..at_once {
                 let k = share.turn(start, turn, plain);
                 of_first[turn] = windows[first.window + k];
                 of_second[turn] = windows[second.window + k];
             }
             #[unroll]
-            for turn in 0..FREQUENCIES_AT_ONCE {
+            for turn in 0..at_once {
                 let k = share.turn(start, turn, plain);
                 let a = unfolded::<F>(of_first[turn], factors, &first, k, shape);
                 let b = unfolded::<F>(of_second[turn], factors, &second, k, shape);
