@@ -130,7 +130,7 @@ mod shader {
         let shares = function_shares * round.planes.div_ceil(held.planes);
         let turn = group / shares;
         let last_block = (round.centres - 1) / THREADS_OF_A_PASS;
-        let block = select(turn % 2 == 0, turn / 2, last_block - turn / 2);
+        let block = select(turn % 2 == 1, last_block - turn / 2, turn / 2);
         let centre = block * THREADS_OF_A_PASS + UNIT_POS as usize;
         let function = group % function_shares * held.functions;
         let plane = group % shares / function_shares * held.planes;

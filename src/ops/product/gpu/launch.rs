@@ -26,6 +26,8 @@ use crate::ops::{
 const ENOUGH_GROUPS: usize = 512;
 /// A piece has at least this many stages, so that writing its output costs little beside them.
 const SHORTEST_PIECE: usize = 32;
+/// A piece has at most this many stages. Each has a short loop of its own, and Mesa counts the turns of both.
+const LONGEST_PIECE: usize = MOST_TURNS / 4;
 
 /// Where the sums of a product go, if they are a dense batch of matrices.
 #[derive(Clone, Copy)]
@@ -87,7 +89,7 @@ impl Product<'_> {
         let room = capacity(&target.client).working_floats(target.dtype) / piece_stride;
         let to_fill = (ENOUGH_GROUPS / tiles).min(stages / SHORTEST_PIECE);
         let for_accuracy = (stages * STAGE).div_ceil(LONGEST_RUNNING_SUM);
-        let pieces = to_fill.max(for_accuracy).min(room).max(stages.div_ceil(MOST_TURNS));
+        let pieces = to_fill.max(for_accuracy).min(room).max(stages.div_ceil(LONGEST_PIECE));
         let stages_in_a_piece = stages.div_ceil(pieces);
         let division = Division {
             summed_items,

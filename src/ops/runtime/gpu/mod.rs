@@ -9,6 +9,10 @@
 //! - A kernel uses no atomics, so its results repeat exactly.
 //! - The host checks all sizes against the device's limits before a launch. A panic on CubeCL's own
 //!   thread would leave the output unwritten, with no error.
+//!
+//! Two habits decide much of a kernel's speed. It starts several reads before it uses the first, and
+//! clamps their places into the buffer, since a read that is used within a branch holds up the next
+//! one. And a workgroup of 256 threads keeps to 128 registers, or an NVIDIA core holds only one.
 
 pub(crate) mod activation;
 pub(crate) mod complex;
