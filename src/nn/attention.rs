@@ -23,7 +23,7 @@ use crate::{
     util::Registry,
 };
 
-/// The most channels in a head. A thread of a GPU loops over them for each few neighbours.
+/// The most channels in a head. One workgroup of a GPU holds them all in its registers.
 const MOST_DEPTH: usize = 1_024;
 
 /// Which keys a query attends to.
