@@ -115,34 +115,30 @@ pub(super) fn forward(table: NeighbourUploads, inputs: [Tensor<4>; 3]) -> Saved 
         run_with_types(tensors, Reads::Dense, results, move |target, inputs, outputs| {
             let rounds = sizes.rounds(&table);
             let scratch = Scratch::new(target, &table, &rounds, outputs);
-            table.for_each_round(
-                target,
-                &rounds,
-                &sizes.cost(&table, keys, values),
-                |work, passed| {
-                    let written = scratch.for_round(passed);
-                    // Bounds: each team writes one query of one head, and the table keeps within the planes.
-                    launch!(
-                        target,
-                        work,
-                        attend,
-                        [
-                            variant.width,
-                            inputs[0].argument(),
-                            inputs[1].argument(),
-                            inputs[2].argument(),
-                            written[0].argument(),
-                            written[1].argument(),
-                            table.floats.argument(),
-                            table.words.argument(),
-                            table.round(&rounds, passed),
-                            sizes.head()
-                        ],
-                        [variant, target.stored(&inputs[0])]
-                    );
-                    scratch.join(passed, sizes.values);
-                },
-            );
+            let cost = sizes.cost(&table, keys, values);
+            table.for_each_round(target, &rounds, &cost, |work, passed| {
+                let written = scratch.for_round(passed);
+                // Bounds: each team writes one query of one head, and the table keeps within the planes.
+                launch!(
+                    target,
+                    work,
+                    attend,
+                    [
+                        variant.width,
+                        inputs[0].argument(),
+                        inputs[1].argument(),
+                        inputs[2].argument(),
+                        written[0].argument(),
+                        written[1].argument(),
+                        table.floats.argument(),
+                        table.words.argument(),
+                        table.round(&rounds, passed),
+                        sizes.head()
+                    ],
+                    [variant, target.stored(&inputs[0])]
+                );
+                scratch.join(passed, sizes.values);
+            });
         });
     Saved { sizes, inputs, output: cast_for_kernel(output, stored), statistics }
 }
@@ -198,33 +194,29 @@ pub(super) fn backward(
             let rounds = sizes.rounds(table);
             let scratch = Scratch::new(target, table, &rounds, result);
             let dotted = sizes.keys + if toward == Toward::Values { 0 } else { sizes.values };
-            table.for_each_round(
-                target,
-                &rounds,
-                &sizes.cost(table, dotted, depth),
-                |work, passed| {
-                    // Bounds: each team writes one centre of one head, and the table keeps within the planes.
-                    launch!(
-                        target,
-                        work,
-                        attend_backward,
-                        [
-                            variant.width,
-                            operands[0].argument(),
-                            operands[1].argument(),
-                            operands[2].argument(),
-                            operands[3].argument(),
-                            scratch.for_round(passed)[0].argument(),
-                            notes.argument(),
-                            table.words.argument(),
-                            table.round(&rounds, passed),
-                            sizes.head()
-                        ],
-                        [toward, variant, target.stored(gradient)]
-                    );
-                    scratch.join(passed, depth);
-                },
-            );
+            let cost = sizes.cost(table, dotted, depth);
+            table.for_each_round(target, &rounds, &cost, |work, passed| {
+                // Bounds: each team writes one centre of one head, and the table keeps within the planes.
+                launch!(
+                    target,
+                    work,
+                    attend_backward,
+                    [
+                        variant.width,
+                        operands[0].argument(),
+                        operands[1].argument(),
+                        operands[2].argument(),
+                        operands[3].argument(),
+                        scratch.for_round(passed)[0].argument(),
+                        notes.argument(),
+                        table.words.argument(),
+                        table.round(&rounds, passed),
+                        sizes.head()
+                    ],
+                    [toward, variant, target.stored(gradient)]
+                );
+                scratch.join(passed, depth);
+            });
         }
     });
     found.map(|gradient| cast_for_kernel(gradient, stored))

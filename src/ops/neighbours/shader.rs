@@ -31,20 +31,20 @@ pub struct Round {
 #[cube]
 impl Round {
     /// How many of a centre's `count` neighbours this round takes.
-    pub fn share_of(&self, count: usize) -> usize {
+    pub fn taken_of(&self, count: usize) -> usize {
         min(max(count, self.passed) - self.passed, ROUND)
     }
 
-    /// At least the most neighbours that this round takes of any of `count` centres from `first`.
-    /// The count is a power of two that divides `first`.
-    pub fn most(&self, words: &[u32], first: usize, #[comptime] count: usize) -> usize {
+    /// An upper bound on the neighbours that this round takes of any one centre, among `count` centres from
+    /// `first`. The count is a power of two that divides `first`.
+    pub fn longest_walk(&self, words: &[u32], first: usize, #[comptime] count: usize) -> usize {
         let mut most = 0usize;
         #[unroll]
         for run in 0..comptime!(count.div_ceil(RUN)) {
             let centre = min(first + run * RUN, self.centres - 1);
             most = max(most, words[self.runs + centre / RUN] as usize);
         }
-        self.share_of(most)
+        self.taken_of(most)
     }
 }
 
@@ -77,7 +77,7 @@ impl Walk {
         let class = words[2 * centre] as usize;
         let mut walk = Walk {
             first_entry: words[class + 1] as usize + round.passed,
-            count: round.share_of((words[class + 3] - words[class + 1]) as usize),
+            count: round.taken_of((words[class + 3] - words[class + 1]) as usize),
             shift: words[2 * centre + 1] as usize,
             cursor: Array::<usize>::new(cursor::NUMBERS),
         };

@@ -67,6 +67,8 @@ impl GpuKernel for Sparse {
             operations,
             &[input, output, &tables.sources, &tables.factors],
         );
+        // This op has no table of neighbours, so its kernel never reads `Round::runs`.
+        let no_runs = 0;
         for passed in (0..tables.widest).step_by(ROUND) {
             // Bounds: each thread writes one output, and every source lies within an item.
             launch!(
@@ -79,7 +81,7 @@ impl GpuKernel for Sparse {
                     tables.starts.argument(),
                     tables.sources.argument(),
                     tables.factors.argument(),
-                    RoundLaunch::new(0, to, from, output.length / to, passed, 0)
+                    RoundLaunch::new(0, to, from, output.length / to, passed, no_runs)
                 ],
                 []
             );

@@ -90,9 +90,9 @@ pub fn attend_backward<F: Float, S: Float, N: Size>(
 ) {
     let group = groups.first + CUBE_POS;
     let seat = Seat::new(group, round, v);
-    let most = round.most(words, seat.first_centre, comptime!(v.centres()));
+    let longest_walk = round.longest_walk(words, seat.first_centre, comptime!(v.centres()));
     // The first round writes every gradient, even that of a key which is near no query.
-    if group >= groups.end || (most == 0 && round.passed > 0) {
+    if group >= groups.end || (longest_walk == 0 && round.passed > 0) {
         terminate!();
     }
     let from_queries = comptime!(toward == Toward::Queries);
@@ -107,7 +107,7 @@ pub fn attend_backward<F: Float, S: Float, N: Size>(
     let valued_centre = read_centre::<F, S, N>(valued_centres, head.values, &seat, round, v);
     let mut sums = zeros::<F, N>(v);
     let mut samples = no_samples();
-    for first in range_stepped(0usize, most, TILE) {
+    for first in range_stepped(0usize, longest_walk, TILE) {
         list_tile(&mut walk, words, first, &mut samples);
         let scored = read_tile::<S, N>(scored_samples, head.keys, &samples, &seat, round, v);
         let valued = read_tile::<S, N>(valued_samples, head.values, &samples, &seat, round, v);

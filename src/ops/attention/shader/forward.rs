@@ -38,9 +38,9 @@ pub fn attend<F: Float, S: Float, N: Size>(
 ) {
     let group = groups.first + CUBE_POS;
     let seat = Seat::new(group, round, v);
-    // The whole workgroup takes as many tiles as its busiest centre, since it meets at each one.
-    let most = round.most(words, seat.first_centre, comptime!(v.centres()));
-    if group >= groups.end || most == 0 {
+    // The whole workgroup takes as many tiles as its busiest centre, since each tile has barriers.
+    let longest_walk = round.longest_walk(words, seat.first_centre, comptime!(v.centres()));
+    if group >= groups.end || longest_walk == 0 {
         terminate!();
     }
     let mut walk = Walk::new(words, seat.centre, round);
@@ -51,7 +51,7 @@ pub fn attend<F: Float, S: Float, N: Size>(
     let mut total = F::new(0.0);
     let mut sums = zeros::<F, N>(v);
     let mut samples = no_samples();
-    for first in range_stepped(0usize, most, TILE) {
+    for first in range_stepped(0usize, longest_walk, TILE) {
         list_tile(&mut walk, words, first, &mut samples);
         let keys = read_tile::<S, N>(key, head.keys, &samples, &seat, round, v);
         let values = read_tile::<S, N>(value, head.values, &samples, &seat, round, v);
@@ -99,7 +99,8 @@ pub fn attend<F: Float, S: Float, N: Size>(
 }
 
 /// Joins a later round's results to those so far. With `is_mean` they are outputs of the forward pass,
-/// and are averaged by their shares. Otherwise they are gradients, and are added. Its team is one thread.
+/// and are averaged by their shares. Otherwise they are gradients, and are added. One thread
+/// takes each centre.
 #[cube(launch_unchecked, create_dummy_kernel)]
 pub fn join_rounds<F: Float>(
     results: &mut [F],

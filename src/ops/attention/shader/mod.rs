@@ -3,7 +3,7 @@
 //! Tensors are `[heads, depth, samples]`, where the heads run through all items. A team of threads takes
 //! one centre of one head. Each member holds up to 8 of the centre's channels, and their sums, in its
 //! registers. The team goes through the neighbours four at a time, and adds up its members' parts of each
-//! dot product in workgroup memory. So a pair of neighbours costs two reads for each channel in each
+//! dot product in workgroup memory. So a query and a key together cost two reads for each channel in each
 //! pass, and a result is written once.
 //!
 //! Those reads set the pace. So the inputs come with their channels in fours where they can, as

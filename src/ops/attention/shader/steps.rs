@@ -50,7 +50,7 @@ pub fn zeros<F: Float, N: Size>(#[comptime] v: Variant) -> Array<Vector<F, N>> {
     vectors
 }
 
-/// The samples of a centre's tiles of neighbours, before the first tile.
+/// The array that [`list_tile`] fills. It starts at sample 0, so that a centre with no neighbour reads a valid place.
 #[cube]
 pub fn no_samples() -> Array<usize> {
     let mut samples = Array::<usize>::new(TILE);

@@ -90,7 +90,8 @@ impl Share {
 
     /// The place that this thread takes so many turns after `start`.
     ///
-    /// A turn from `end` on does `start` again. A branch would make each read wait for the one before.
+    /// If that place is at or past `end`, the thread repeats `start`. Skipping it would take a branch, which
+    /// makes each read wait for the one before.
     pub fn turn(&self, start: usize, turn: usize, end: usize) -> usize {
         let place = start + turn * self.team;
         select(place < end, place, start)

@@ -90,25 +90,25 @@ pub fn read_windows<F: Float>(
     if v.real {
         let at_once = comptime!(v.reads_at_once.div_ceil(2));
         // On most rings no frequency folds, and a thread can read several of them at once.
-        let plain = select(2 * shape.frequencies <= length + 1, shape.frequencies, 0usize);
+        let unfolded_bins = select(2 * shape.frequencies <= length + 1, shape.frequencies, 0usize);
         let mut of_first = Array::<Two<F>>::new(at_once);
         let mut of_second = Array::<Two<F>>::new(at_once);
-        for start in range_stepped(share.member, plain, at_once * share.team) {
+        for start in range_stepped(share.member, unfolded_bins, at_once * share.team) {
             #[unroll]
             for turn in 0..at_once {
-                let k = share.turn(start, turn, plain);
+                let k = share.turn(start, turn, unfolded_bins);
                 of_first[turn] = windows[first.window + k];
                 of_second[turn] = windows[second.window + k];
             }
             #[unroll]
             for turn in 0..at_once {
-                let k = share.turn(start, turn, plain);
+                let k = share.turn(start, turn, unfolded_bins);
                 let a = unfolded::<F>(of_first[turn], factors, &first, k, shape);
                 let b = unfolded::<F>(of_second[turn], factors, &second, k, shape);
                 write_bins::<F>(memory, factors, index, work, k, a, b);
             }
         }
-        for k in range_stepped(plain + share.member, length / 2 + 1, share.team) {
+        for k in range_stepped(unfolded_bins + share.member, length / 2 + 1, share.team) {
             let a = folded::<F>(windows, factors, &first, k, length, shape);
             let b = folded::<F>(windows, factors, &second, k, length, shape);
             write_bins::<F>(memory, factors, index, work, k, a, b);

@@ -114,11 +114,19 @@ pub fn stored_theta<F: Float>(
             for turn in 0..field_turns {
                 let slot = turn * team + member;
                 let item = first_item + slot % t.fields;
-                let of_slot = term + slot / t.fields;
+                let fetched_term = term + slot / t.fields;
                 #[unroll]
                 for which in 0..2usize {
-                    next_fields[2 * turn + which] =
-                        fetch_input::<F>(input, index, shape, &column, item, of_slot, which, t);
+                    next_fields[2 * turn + which] = fetch_input::<F>(
+                        input,
+                        index,
+                        shape,
+                        &column,
+                        item,
+                        fetched_term,
+                        which,
+                        t,
+                    );
                 }
             }
             #[unroll]

@@ -69,10 +69,11 @@ pub fn product<F: Float, L: Float, R: Float, O: Float, T: Float, In: Size, Out: 
     let mut item = first_stage / stages_in_an_item;
     let mut term = first_stage % stages_in_an_item * STAGE;
 
-    let left_way = comptime!(v.along_terms[0]);
-    let right_way = comptime!(v.along_terms[1]);
-    let left_block = Block::new(of_left, work.start(of_left), work.first_row, left_way, v);
-    let right_block = Block::new(of_right, work.start(of_right), work.first_column, right_way, v);
+    let left_along_terms = comptime!(v.along_terms[0]);
+    let right_along_terms = comptime!(v.along_terms[1]);
+    let left_block = Block::new(of_left, work.start(of_left), work.first_row, left_along_terms, v);
+    let right_block =
+        Block::new(of_right, work.start(of_right), work.first_column, right_along_terms, v);
     let mut left_held = Array::<Two<L>>::new(4usize);
     let mut right_held = Array::<Two<R>>::new(4usize);
     let stage_quads = comptime!(STAGE * v.pitch());
