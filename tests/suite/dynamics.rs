@@ -16,7 +16,7 @@ use burn_harmonics::{
 use crate::support::{
     assert_close,
     check::{check_gradient, complex_noise, floats, noise},
-    device, panic_message, relative_error, tensor, values,
+    device, panic_message, program, relative_error, tensor, values,
 };
 
 /// A rollout that leaves Burn's generator to the other tests.
@@ -30,10 +30,13 @@ fn is_alone(name: &str) -> bool {
     if std::env::var_os("ALONE").is_some() {
         return true;
     }
-    let mut command = std::process::Command::new(std::env::current_exe().unwrap());
-    let output = command.args(["--exact", name]).env("ALONE", "1").output().unwrap();
+    let words = program::with_runner(std::env::current_exe().unwrap().to_str().unwrap());
+    let mut command = std::process::Command::new(&words[0]);
+    let output =
+        command.args(&words[1..]).args(["--exact", name]).env("ALONE", "1").output().unwrap();
     let report = String::from_utf8_lossy(&output.stdout);
-    assert!(output.status.success() && report.contains("1 passed"), "{report}");
+    let errors = String::from_utf8_lossy(&output.stderr);
+    assert!(output.status.success() && report.contains("1 passed"), "{report}{errors}");
     false
 }
 

@@ -1,11 +1,16 @@
-//! Starts `harmonics`, as cargo built it for the tests.
+//! Starts the programs that cargo built for the tests: `harmonics`, and the tests themselves.
 
 use std::{env, process::Command};
 
-/// The start of a command line. A build for another processor needs its emulator before it.
-pub fn words() -> Vec<String> {
+/// The start of a command line for `program`. A build for another processor needs its emulator before it.
+pub fn with_runner(program: &str) -> Vec<String> {
     let runner = env::var("HARMONICS_TEST_RUNNER").ok();
-    runner.into_iter().chain([env!("CARGO_BIN_EXE_harmonics").into()]).collect()
+    runner.into_iter().chain([program.into()]).collect()
+}
+
+/// The start of a command line for `harmonics`.
+pub fn words() -> Vec<String> {
+    with_runner(env!("CARGO_BIN_EXE_harmonics"))
 }
 
 /// The command with arguments split at spaces, and without any token that the environment holds.
