@@ -6,8 +6,8 @@
 use burn::tensor::{DType, Tensor};
 
 use super::shader::{
-    HeadLaunch, NOTES, THREADS, TILE, Toward, Variant, attend, attend_backward, join_rounds,
-    take_notes,
+    HeadLaunch, NOTES, THREADS, TILE, TeamsLaunch, Toward, Variant, attend, attend_backward,
+    join_rounds, take_notes,
 };
 use crate::ops::{
     neighbours::gpu::{Cost, NeighbourUploads, Rounds},
@@ -20,8 +20,9 @@ use crate::ops::{
     },
 };
 
-/// The channels that a thread holds. With more, a team is smaller and repeats less of its work, but f64 would
-/// spill its registers. A team of a whole workgroup holds the widest head with the smaller count.
+/// The channels that a thread holds. With more, a team is smaller and repeats less of its work. But so many
+/// spill their registers in f64, or if each needs a read of its own. A team of a whole workgroup holds the widest
+/// head with the smaller count.
 const FEW_CHANNELS: usize = 4;
 const MANY_CHANNELS: usize = 8;
 /// The channels that one read takes, where a head is made of whole vectors.
@@ -37,6 +38,8 @@ struct Sizes {
     values: usize,
     /// The type in which the inputs, the output and their gradients are stored.
     stored: DType,
+    /// The threads that share one centre of one head.
+    team: usize,
     variant: Variant,
 }
 
@@ -51,12 +54,12 @@ impl Sizes {
 
     /// The workgroups that give a team to each of so many centres in each head.
     fn groups(self, centres: usize) -> usize {
-        self.heads * centres.div_ceil(self.variant.centres())
+        self.heads * centres.div_ceil(THREADS / self.team)
     }
 
     /// The cost of a kernel that takes dot products over `dotted` channels, and adds up `summed` ones.
     fn cost(self, table: &NeighbourUploads, dotted: usize, summed: usize) -> Cost {
-        let team = self.variant.team;
+        let team = self.team;
         let size = if half(self.stored).is_some() { 0.5 } else { 1.0 };
         let read = self.keys + self.values;
         Cost {
@@ -83,6 +86,12 @@ impl Sizes {
     }
 }
 
+/// The kernels' argument that gives a team of so many `members` to each of so many `centres`.
+fn teams(members: usize, centres: usize) -> TeamsLaunch {
+    let centres_of_a_group = THREADS / members;
+    TeamsLaunch::new(members, centres_of_a_group, centres.div_ceil(centres_of_a_group))
+}
+
 /// What a forward pass keeps for its backward pass.
 #[derive(Clone)]
 pub(super) struct Saved {
@@ -103,10 +112,10 @@ pub(super) fn forward(table: NeighbourUploads, inputs: [Tensor<4>; 3]) -> Saved 
     let is_packed = is_single && keys.is_multiple_of(PACKED) && values.is_multiple_of(PACKED);
     let width = if is_packed { PACKED } else { 1 };
     let depth = keys.max(values);
-    let channels = if is_single && depth > FEW_CHANNELS { MANY_CHANNELS } else { FEW_CHANNELS };
+    let channels = if is_packed && depth > FEW_CHANNELS { MANY_CHANNELS } else { FEW_CHANNELS };
     let team = depth.div_ceil(channels).next_power_of_two();
-    let variant = Variant { team, held: channels / width, width, is_single };
-    let sizes = Sizes { heads: batch * heads, keys, values, stored, variant };
+    let variant = Variant { held: channels / width, width, is_single };
+    let sizes = Sizes { heads: batch * heads, keys, values, stored, team, variant };
     let inputs = inputs.map(|input| sizes.packed(input));
     let results =
         [values, 2].map(|planes| ([batch, heads, planes, queries], full_precision(stored)));
@@ -133,7 +142,8 @@ pub(super) fn forward(table: NeighbourUploads, inputs: [Tensor<4>; 3]) -> Saved 
                         table.floats.argument(),
                         table.words.argument(),
                         table.round(&rounds, passed),
-                        sizes.head()
+                        sizes.head(),
+                        teams(sizes.team, table.samples[0])
                     ],
                     [variant, target.stored(&inputs[0])]
                 );
@@ -180,7 +190,8 @@ pub(super) fn backward(
                 weights.argument(),
                 notes.argument(),
                 tables[0].round(&sizes.rounds(&tables[0]), 0),
-                sizes.head()
+                sizes.head(),
+                teams(sizes.team, queries)
             ],
             [variant, target.stored(gradient)]
         );
@@ -211,7 +222,8 @@ pub(super) fn backward(
                         notes.argument(),
                         table.words.argument(),
                         table.round(&rounds, passed),
-                        sizes.head()
+                        sizes.head(),
+                        teams(sizes.team, table.samples[0])
                     ],
                     [toward, variant, target.stored(gradient)]
                 );
@@ -260,8 +272,8 @@ impl<'a> Scratch<'a> {
         let is_mean = results.len() > 1;
         let [statistics, later_statistics] = [results, &later[..]]
             .map(|buffers| buffers.get(1).cloned().unwrap_or_else(|| target.empty(1)));
-        let alone = Variant { team: 1, held: 1, width: 1, is_single: target.dtype != DType::F64 };
-        let groups = rounds.planes * rounds.centres.len().div_ceil(alone.centres());
+        let is_single = target.dtype != DType::F64;
+        let groups = rounds.planes * rounds.centres.len().div_ceil(THREADS);
         let joined = table.share_with_more_than(passed);
         // Bounds: each thread keeps to one centre of one head.
         launch!(
@@ -278,9 +290,10 @@ impl<'a> Scratch<'a> {
                 later_statistics.argument(),
                 table.words.argument(),
                 table.round(rounds, passed),
-                depth
+                depth,
+                teams(1, rounds.centres.len())
             ],
-            [is_mean, alone]
+            [is_mean, is_single]
         );
     }
 }

@@ -37,10 +37,9 @@ impl Round {
 
     /// An upper bound on the neighbours that this round takes of any one centre, among `count` centres from
     /// `first`. The count is a power of two that divides `first`.
-    pub fn longest_walk(&self, words: &[u32], first: usize, #[comptime] count: usize) -> usize {
+    pub fn longest_walk(&self, words: &[u32], first: usize, count: usize) -> usize {
         let mut most = 0usize;
-        #[unroll]
-        for run in 0..comptime!(count.div_ceil(RUN)) {
+        for run in 0..count.div_ceil(RUN) {
             let centre = min(first + run * RUN, self.centres - 1);
             most = max(most, words[self.runs + centre / RUN] as usize);
         }

@@ -1,15 +1,15 @@
 //! A sparse product on a GPU. A thread takes one output of one plane, and adds up to 1,024 of its
 //! terms in each launch.
 
-use self::shader::sparse;
+use self::shader::{SparseRoundLaunch, sparse};
 use super::Sparse;
-use crate::ops::{
-    neighbours::shader::{ROUND, RoundLaunch},
-    runtime::{
-        Direction, Needs,
-        gpu::{Buffer, GpuKernel, THREADS_OF_A_PASS, Target, Work, launch},
-    },
+use crate::ops::runtime::{
+    Direction, Needs,
+    gpu::{Buffer, GpuKernel, THREADS_OF_A_PASS, Target, Work, launch},
 };
+
+/// The most terms of one output in one launch. It bounds the time of a thread, and the terms of a running sum.
+const ROUND: usize = 1_024;
 
 #[derive(Clone)]
 pub(crate) struct SparseUploads {
@@ -67,8 +67,6 @@ impl GpuKernel for Sparse {
             operations,
             &[input, output, &tables.sources, &tables.factors],
         );
-        // This op has no table of neighbours, so its kernel never reads `Round::runs`.
-        let no_runs = 0;
         for passed in (0..tables.widest).step_by(ROUND) {
             // Bounds: each thread writes one output, and every source lies within an item.
             launch!(
@@ -81,7 +79,7 @@ impl GpuKernel for Sparse {
                     tables.starts.argument(),
                     tables.sources.argument(),
                     tables.factors.argument(),
-                    RoundLaunch::new(0, to, from, output.length / to, passed, no_runs)
+                    SparseRoundLaunch::new(to, from, output.length / to, passed)
                 ],
                 []
             );
@@ -93,10 +91,18 @@ impl GpuKernel for Sparse {
 mod shader {
     use cubecl::prelude::*;
 
-    use crate::ops::{
-        neighbours::shader::{ROUND, Round},
-        runtime::gpu::{Groups, THREADS_OF_A_PASS},
-    };
+    use super::ROUND;
+    use crate::ops::runtime::gpu::{Groups, THREADS_OF_A_PASS};
+
+    #[derive(CubeLaunch, CubeType)]
+    pub struct SparseRound {
+        /// The values in one plane of the output, and in one of the input.
+        pub outputs: usize,
+        pub inputs: usize,
+        pub planes: usize,
+        /// The terms of each output that earlier launches took.
+        pub passed: usize,
+    }
 
     #[cube(launch_unchecked, create_dummy_kernel)]
     pub fn sparse<F: Float>(
@@ -105,14 +111,14 @@ mod shader {
         starts: &[u32],
         sources: &[u32],
         factors: &[F],
-        round: &Round,
+        round: &SparseRound,
         groups: &Groups,
         #[define(F)] _float: ElemType,
     ) {
         let group = groups.first + CUBE_POS;
         let thread = group * THREADS_OF_A_PASS + UNIT_POS as usize;
-        let row = thread % round.centres;
-        let plane = thread / round.centres;
+        let row = thread % round.outputs;
+        let plane = thread / round.outputs;
         if group < groups.end && plane < round.planes {
             let first = starts[row] as usize + round.passed;
             let end = max(starts[row + 1] as usize, first);
@@ -121,7 +127,7 @@ mod shader {
             // The loop counts from 0, since a loop from `first` spills a register on sm_90.
             for step in 0..count {
                 let term = first + step;
-                sum += factors[term] * input[plane * round.samples + sources[term] as usize];
+                sum += factors[term] * input[plane * round.inputs + sources[term] as usize];
             }
             if round.passed == 0 {
                 output[thread] = sum;

@@ -7,7 +7,7 @@ use cubecl::prelude::*;
 pub const THREADS: usize = 256;
 /// The neighbours that a team takes at once. Their dot products are one vector.
 pub const TILE: usize = 4;
-/// The planes of each head in the notes of a backward pass: the peak, the sum of the shares, and
+/// The planes of each head in the notes of a backward pass: the peak, one over the sum of the shares, and
 /// gradient · output.
 pub const NOTES: usize = 3;
 
@@ -20,24 +20,26 @@ pub struct Head {
     pub values: usize,
 }
 
+/// How the threads are divided. It is given at each launch, so one compiled kernel serves heads of many widths.
+#[derive(CubeLaunch, CubeType)]
+pub struct Teams {
+    /// The threads that share one centre of one head. It is a power of two.
+    pub members: usize,
+    /// The centres of one workgroup, which has a team for each.
+    pub centres: usize,
+    /// The workgroups that take all centres of one head.
+    pub groups_of_a_head: usize,
+}
+
 /// What is fixed when a kernel is compiled, apart from its types.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Variant {
-    /// The threads that share one centre of one head. It is a power of two.
-    pub team: usize,
-    /// The vectors of channels that each of them holds.
+    /// The vectors of channels that each member of a team holds.
     pub held: usize,
     /// The channels of an input that lie side by side.
     pub width: usize,
     /// Whether the kernel computes in f32.
     pub is_single: bool,
-}
-
-impl Variant {
-    /// The centres of one workgroup.
-    pub fn centres(self) -> usize {
-        THREADS / self.team
-    }
 }
 
 /// The input whose gradient a backward pass finds.

@@ -3,7 +3,7 @@
 use cubecl::prelude::*;
 
 use super::{
-    arguments::{Head, NOTES, THREADS, TILE, Toward, Variant},
+    arguments::{Head, NOTES, THREADS, TILE, Teams, Toward, Variant},
     steps::{
         add_tile, dot_products, list_tile, no_samples, read_centre, read_tile, share_of,
         write_centre, zeros,
@@ -26,13 +26,14 @@ pub fn take_notes<F: Float, S: Float, N: Size>(
     notes: &mut [F],
     round: &Round,
     head: &Head,
+    teams: &Teams,
     groups: &Groups,
     #[comptime] v: Variant,
     #[define(S)] _stored: ElemType,
     #[define(F)] _float: ElemType,
 ) {
     let group = groups.first + CUBE_POS;
-    let seat = Seat::new(group, round, v);
+    let seat = Seat::new(group, round, teams);
     let thread = group * THREADS + UNIT_POS as usize;
     let weight_count = round.samples + 2;
     if group < groups.end && thread < weight_count {
@@ -42,26 +43,30 @@ pub fn take_notes<F: Float, S: Float, N: Size>(
         terminate!();
     }
 
-    // The sum is formed as `dot_products` forms gradient · value.
-    let of_gradient = read_centre::<F, S, N>(gradient, head.values, &seat, round, v);
-    let mut part_of_mean = F::new(0.0);
+    // The output stands in for a tile of values, so that its product with the gradient rounds as theirs do.
+    let mut outputs = Array::<Vector<S, N>>::new(comptime!(v.held * TILE));
     #[unroll]
     for held in 0..v.held {
+        let mut channels = Vector::<S, N>::new(S::new(0.0));
         #[unroll]
         for part in 0..v.width {
-            let channel = min(seat.vector(held, v) * v.width + part, head.values - 1);
-            let value = F::cast_from(output[seat.at(head.values, channel, round)]);
-            part_of_mean = fma(of_gradient[held].extract(part), value, part_of_mean);
+            let channel = min(seat.vector(held) * v.width + part, head.values - 1);
+            channels.insert(part, output[seat.at(head.values, channel, round)]);
+        }
+        #[unroll]
+        for lane in 0..TILE {
+            outputs[held * TILE + lane] = channels;
         }
     }
-    let mut memory = team_memory::<F>(v);
-    let mean = team_total::<F>(Vector::<F, Const<4>>::new(part_of_mean), &mut memory, &seat, v);
+    let of_gradient = read_centre::<F, S, N>(gradient, head.values, &seat, round, v);
+    let part_of_mean = dot_products::<F, S, N>(&of_gradient, &outputs, v);
+    let mut memory = team_memory::<F>();
+    let mean = team_total::<F>(part_of_mean, &mut memory, teams);
     if !seat.is_surplus && seat.member == 0 {
-        #[unroll]
-        for plane in 0..2usize {
-            notes[weight_count + seat.at(NOTES, plane, round)] =
-                statistics[seat.at(2usize, plane, round)];
-        }
+        let peak = statistics[seat.at(2usize, 0usize, round)];
+        let total = statistics[seat.at(2usize, 1usize, round)];
+        notes[weight_count + seat.at(NOTES, 0usize, round)] = peak;
+        notes[weight_count + seat.at(NOTES, 1usize, round)] = F::new(1.0) / total;
         notes[weight_count + seat.at(NOTES, 2usize, round)] = mean.extract(0usize);
     }
 }
@@ -82,6 +87,7 @@ pub fn attend_backward<F: Float, S: Float, N: Size>(
     words: &[u32],
     round: &Round,
     head: &Head,
+    teams: &Teams,
     groups: &Groups,
     #[comptime] toward: Toward,
     #[comptime] v: Variant,
@@ -89,8 +95,8 @@ pub fn attend_backward<F: Float, S: Float, N: Size>(
     #[define(F)] _float: ElemType,
 ) {
     let group = groups.first + CUBE_POS;
-    let seat = Seat::new(group, round, v);
-    let longest_walk = round.longest_walk(words, seat.first_centre, comptime!(v.centres()));
+    let seat = Seat::new(group, round, teams);
+    let longest_walk = round.longest_walk(words, seat.first_centre, teams.centres);
     // The first round writes every gradient, even that of a key which is near no query.
     if group >= groups.end || (longest_walk == 0 && round.passed > 0) {
         terminate!();
@@ -102,7 +108,7 @@ pub fn attend_backward<F: Float, S: Float, N: Size>(
     let scale = notes[keys];
     let notes_of_head = keys + 2 + seat.head * NOTES * queries;
     let mut walk = Walk::new(words, seat.centre, round);
-    let mut memory = team_memory::<F>(v);
+    let mut memory = team_memory::<F>();
     let scored_centre = read_centre::<F, S, N>(scored_centres, head.keys, &seat, round, v);
     let valued_centre = read_centre::<F, S, N>(valued_centres, head.values, &seat, round, v);
     let mut sums = zeros::<F, N>(v);
@@ -114,18 +120,18 @@ pub fn attend_backward<F: Float, S: Float, N: Size>(
         let parts_of_scores = dot_products::<F, S, N>(&scored_centre, &scored, v);
         let mut dots = dot_products::<F, S, N>(&valued_centre, &valued, v);
         if comptime!(!to_values) {
-            dots = team_total::<F>(dots, &mut memory, &seat, v);
+            dots = team_total::<F>(dots, &mut memory, teams);
         }
 
         // Find each pair's score again, and from it the key's part in the query's output.
-        let mut factors = team_total::<F>(parts_of_scores, &mut memory, &seat, v);
+        let mut factors = team_total::<F>(parts_of_scores, &mut memory, teams);
         #[unroll]
         for lane in 0..TILE {
             let query = if from_queries { seat.centre } else { samples[lane] };
             let key = if from_queries { samples[lane] } else { seat.centre };
             let score = fma(factors.extract(lane), scale, notes[key]);
             let share = share_of::<F>(score, notes[notes_of_head + query], v.is_single);
-            let mut factor = share / notes[notes_of_head + queries + query];
+            let mut factor = share * notes[notes_of_head + queries + query];
             // A score's slope is that part times gradient · (value − output).
             if comptime!(!to_values) {
                 let mean = notes[notes_of_head + 2 * queries + query];

@@ -3,7 +3,7 @@
 use cubecl::prelude::*;
 
 use super::{
-    arguments::{Head, TILE, Variant},
+    arguments::{Head, TILE, Teams, Variant},
     steps::{
         add_tile, dot_products, list_tile, no_samples, read_centre, read_tile, share_of,
         write_centre, zeros,
@@ -31,20 +31,21 @@ pub fn attend<F: Float, S: Float, N: Size>(
     words: &[u32],
     round: &Round,
     head: &Head,
+    teams: &Teams,
     groups: &Groups,
     #[comptime] v: Variant,
     #[define(S)] _stored: ElemType,
     #[define(F)] _float: ElemType,
 ) {
     let group = groups.first + CUBE_POS;
-    let seat = Seat::new(group, round, v);
+    let seat = Seat::new(group, round, teams);
     // The whole workgroup takes as many tiles as its busiest centre, since each tile has barriers.
-    let longest_walk = round.longest_walk(words, seat.first_centre, comptime!(v.centres()));
+    let longest_walk = round.longest_walk(words, seat.first_centre, teams.centres);
     if group >= groups.end || longest_walk == 0 {
         terminate!();
     }
     let mut walk = Walk::new(words, seat.centre, round);
-    let mut memory = team_memory::<F>(v);
+    let mut memory = team_memory::<F>();
     let of_query = read_centre::<F, S, N>(query, head.keys, &seat, round, v);
     let scale = weights[round.samples];
     let mut peak = weights[round.samples + 1];
@@ -63,7 +64,7 @@ pub fn attend<F: Float, S: Float, N: Size>(
 
         // Score the tile, and raise the peak to its highest score.
         let parts = dot_products::<F, S, N>(&of_query, &keys, v);
-        let dots = team_total::<F>(parts, &mut memory, &seat, v);
+        let dots = team_total::<F>(parts, &mut memory, teams);
         let mut new_peak = peak;
         #[unroll]
         for lane in 0..TILE {
@@ -110,13 +111,14 @@ pub fn join_rounds<F: Float>(
     words: &[u32],
     round: &Round,
     depth: usize,
+    teams: &Teams,
     groups: &Groups,
     #[comptime] is_mean: bool,
-    #[comptime] v: Variant,
+    #[comptime] is_single: bool,
     #[define(F)] _float: ElemType,
 ) {
     let group = groups.first + CUBE_POS;
-    let seat = Seat::new(group, round, v);
+    let seat = Seat::new(group, round, teams);
     if group >= groups.end || seat.is_surplus || Walk::new(words, seat.centre, round).count == 0 {
         terminate!();
     }
@@ -128,11 +130,12 @@ pub fn join_rounds<F: Float>(
         let earlier_peak = statistics[peak_at];
         let later_peak = later_statistics[peak_at];
         let peak = select(later_peak > earlier_peak, later_peak, earlier_peak);
-        earlier_part = statistics[total_at] * share_of::<F>(earlier_peak, peak, v.is_single);
-        later_part = later_statistics[total_at] * share_of::<F>(later_peak, peak, v.is_single);
+        earlier_part = statistics[total_at] * share_of::<F>(earlier_peak, peak, is_single);
+        later_part = later_statistics[total_at] * share_of::<F>(later_peak, peak, is_single);
         let total = earlier_part + later_part;
-        earlier_part /= total;
-        later_part /= total;
+        let inverse = F::new(1.0) / total;
+        earlier_part *= inverse;
+        later_part *= inverse;
         statistics[peak_at] = peak;
         statistics[total_at] = total;
     }

@@ -21,7 +21,7 @@ mod steps;
 mod team;
 
 pub use self::{
-    arguments::{HeadLaunch, NOTES, THREADS, TILE, Toward, Variant},
+    arguments::{HeadLaunch, NOTES, THREADS, TILE, TeamsLaunch, Toward, Variant},
     backward::{attend_backward, take_notes},
     forward::{attend, join_rounds},
     steps::share_of,

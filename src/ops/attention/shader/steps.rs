@@ -15,6 +15,14 @@ use crate::ops::{
     runtime::gpu::complex::Four,
 };
 
+/// The terms of the series of eˣ − 1. For |x| ≤ 1/4 the next one is 1e-17 of the sum, and 12! still fits a `u32`.
+const SERIES_TERMS: u32 = 12;
+
+/// The product of the `count` largest whole numbers up to [`SERIES_TERMS`].
+fn falling_factorial(count: u32) -> u32 {
+    (SERIES_TERMS - count + 1..=SERIES_TERMS).product()
+}
+
 /// e^(`score` − `peak`), for a score that is at most the peak.
 ///
 /// In f64 it is a series and eight doublings of eˣ − 1, which is good to the rounding of 1.
@@ -26,11 +34,13 @@ pub fn share_of<F: Float>(score: F, peak: F, #[comptime] is_single: bool) -> F {
         x.exp()
     } else {
         let small = select(x < F::new(-64.0), F::new(-64.0), x) * F::new(0.003_906_25);
+        // The coefficients are whole numbers, since a literal has only the digits of f32.
         let mut sum = F::new(0.0);
         #[unroll]
-        for term in 0..13usize {
-            sum = (sum + F::new(1.0)) * small / F::cast_from(comptime!(13 - term as u32));
+        for term in 0..SERIES_TERMS {
+            sum = (sum + F::cast_from(comptime!(falling_factorial(term)))) * small;
         }
+        sum *= F::new(1.0) / F::cast_from(comptime!(falling_factorial(SERIES_TERMS)));
         #[unroll]
         for _ in 0..8usize {
             sum *= sum + F::new(2.0);
@@ -87,7 +97,7 @@ pub fn read_centre<F: Float, S: Float, N: Size>(
     let vectors = depth / v.width;
     #[unroll]
     for held in 0..v.held {
-        let vector = seat.vector(held, v);
+        let vector = seat.vector(held);
         let stored = tensor[seat.at(vectors, min(vector, vectors - 1), round)];
         found[held] = select(vector < vectors, Vector::<F, N>::cast_from(stored), found[held]);
     }
@@ -108,7 +118,7 @@ pub fn read_tile<S: Float, N: Size>(
     let vectors = depth / v.width;
     #[unroll]
     for held in 0..v.held {
-        let start = (seat.head * vectors + min(seat.vector(held, v), vectors - 1)) * round.samples;
+        let start = (seat.head * vectors + min(seat.vector(held), vectors - 1)) * round.samples;
         #[unroll]
         for lane in 0..TILE {
             found[held * TILE + lane] = tensor[start + samples[lane]];
@@ -174,7 +184,7 @@ pub fn write_centre<F: Float, N: Size>(
 ) {
     #[unroll]
     for held in 0..v.held {
-        let channel = seat.vector(held, v) * v.width;
+        let channel = seat.vector(held) * v.width;
         if !seat.is_surplus && channel < depth {
             #[unroll]
             for part in 0..v.width {

@@ -2,7 +2,7 @@
 
 use cubecl::prelude::*;
 
-use super::arguments::{THREADS, Variant};
+use super::arguments::{THREADS, Teams};
 use crate::ops::{neighbours::shader::Round, runtime::gpu::complex::Four};
 
 /// The most partial sums that every member of a team reads. A larger team first adds its sums up to so many.
@@ -16,6 +16,8 @@ pub struct Seat {
     pub first_centre: usize,
     pub centre: usize,
     pub member: usize,
+    /// The threads of the team.
+    members: usize,
     /// Whether the thread is past the last centre. It then repeats that one, and writes nothing.
     pub is_surplus: bool,
 }
@@ -23,9 +25,9 @@ pub struct Seat {
 #[cube]
 impl Seat {
     /// Neighbouring threads take neighbouring centres, so a team's members lie far apart.
-    pub fn new(group: usize, round: &Round, #[comptime] v: Variant) -> Seat {
-        let centres = comptime!(v.centres());
-        let groups_of_a_head = round.centres.div_ceil(centres);
+    pub fn new(group: usize, round: &Round, teams: &Teams) -> Seat {
+        let centres = teams.centres;
+        let groups_of_a_head = teams.groups_of_a_head;
         let first_centre = group % groups_of_a_head * centres;
         let centre = first_centre + UNIT_POS as usize % centres;
         Seat {
@@ -33,6 +35,7 @@ impl Seat {
             first_centre,
             centre: min(centre, round.centres - 1),
             member: UNIT_POS as usize / centres,
+            members: teams.members,
             is_surplus: centre >= round.centres,
         }
     }
@@ -43,46 +46,41 @@ impl Seat {
     }
 
     /// The head's vector of channels that this member holds as its number `held`.
-    pub fn vector(&self, held: usize, #[comptime] v: Variant) -> usize {
-        held * v.team + self.member
+    pub fn vector(&self, held: usize) -> usize {
+        held * self.members + self.member
     }
 }
 
 /// The workgroup memory for one [`team_total`].
 #[cube]
-pub fn team_memory<F: Float>(#[comptime] v: Variant) -> Shared<[Four<F>]> {
-    Shared::<[Four<F>]>::new_slice(comptime!(if v.team > 1 { THREADS } else { 1 }))
+pub fn team_memory<F: Float>() -> Shared<[Four<F>]> {
+    Shared::<[Four<F>]>::new_slice(THREADS)
 }
 
 /// The sum of `part` over the team, which every member gets. All threads of the workgroup must make this call.
 #[cube]
-pub fn team_total<F: Float>(
-    part: Four<F>,
-    memory: &mut [Four<F>],
-    seat: &Seat,
-    #[comptime] v: Variant,
-) -> Four<F> {
+pub fn team_total<F: Float>(part: Four<F>, memory: &mut [Four<F>], teams: &Teams) -> Four<F> {
     let mut total = part;
-    if comptime!(v.team > 1) {
-        let centres = comptime!(v.centres());
+    if teams.members > 1 {
         let unit = UNIT_POS as usize;
         sync_cube();
         memory[unit] = part;
         sync_cube();
-        if comptime!(v.team > GATHERED) {
-            if seat.member < GATHERED {
-                #[unroll]
-                for turn in 1..comptime!(v.team / GATHERED) {
-                    total += memory[unit + turn * GATHERED * centres];
+        let gathered_threads = min(teams.members, GATHERED) * teams.centres;
+        if teams.members > GATHERED {
+            if unit < gathered_threads {
+                for other in range_stepped(unit + gathered_threads, THREADS, gathered_threads) {
+                    total += memory[other];
                 }
                 memory[unit] = total;
             }
             sync_cube();
         }
-        total = memory[unit % centres];
-        #[unroll]
-        for member in 1..comptime!(v.team.min(GATHERED)) {
-            total += memory[unit % centres + member * centres];
+        // The count of centres is a power of two, so the mask gives the team's first member.
+        let first = unit & (teams.centres - 1);
+        total = memory[first];
+        for other in range_stepped(first + teams.centres, gathered_threads, teams.centres) {
+            total += memory[other];
         }
     }
     total

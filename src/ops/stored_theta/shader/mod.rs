@@ -34,19 +34,27 @@ fn entry_of(slot: usize, #[comptime] t: Tiling) -> (usize, usize) {
 }
 
 /// The column, the first pair and the first field whose sums a thread holds.
+#[derive(CubeType)]
+struct HeldSums {
+    lane: usize,
+    pair: usize,
+    field: usize,
+}
+
+/// The sums that this thread holds.
 ///
 /// NVIDIA's workgroup memory serves a vector twice as fast if each thread shares it with one of its
 /// two nearest threads. So of four neighbours, each two share a pair and each two a field.
 #[cube]
-fn held_by_thread(#[comptime] t: Tiling) -> (usize, usize, usize) {
+fn held_by_thread(#[comptime] t: Tiling) -> HeldSums {
     let unit = UNIT_POS as usize;
     let square = unit / (4 * LANES);
     let squares_down = comptime!(t.pairs / HELD / 2);
-    (
-        unit / 4 % LANES,
-        square % squares_down * 2 + unit % 2,
-        square / squares_down * 2 + unit / 2 % 2,
-    )
+    HeldSums {
+        lane: unit / 4 % LANES,
+        pair: square % squares_down * 2 + unit % 2,
+        field: square / squares_down * 2 + unit / 2 % 2,
+    }
 }
 
 #[cube(launch_unchecked, create_dummy_kernel)]
@@ -69,7 +77,7 @@ pub fn stored_theta<F: Float>(
     let first_item = rest % shape.shares * t.fields;
     let lane = UNIT_POS as usize % LANES;
     let member = UNIT_POS as usize / LANES;
-    let (held_lane, held_pair, held_field) = held_by_thread(t);
+    let first_held = held_by_thread(t);
     let team = comptime!(t.threads() / LANES);
     let row_threads = comptime!(t.pairs / HELD);
     let field_threads = comptime!(t.fields / HELD);
@@ -142,13 +150,13 @@ pub fn stored_theta<F: Float>(
                 let mut held = Array::<Two<F>>::new(HELD);
                 #[unroll]
                 for i in 0..HELD {
-                    let pair = i * row_threads + held_pair;
-                    held[i] = factors[(step * t.pairs + pair) * LANES + held_lane];
+                    let pair = i * row_threads + first_held.pair;
+                    held[i] = factors[(step * t.pairs + pair) * LANES + first_held.lane];
                 }
                 #[unroll]
                 for j in 0..HELD {
-                    let field = j * field_threads + held_field;
-                    let values = fields[(step * t.fields + field) * LANES + held_lane];
+                    let field = j * field_threads + first_held.field;
+                    let values = fields[(step * t.fields + field) * LANES + first_held.lane];
                     #[unroll]
                     for i in 0..HELD {
                         #[unroll]
@@ -194,14 +202,14 @@ pub fn stored_theta<F: Float>(
     }
 
     // The thread writes its 4 pairs of 4 fields.
-    let column = ThreadColumn::new(index, shape, block, held_lane);
+    let column = ThreadColumn::new(index, shape, block, first_held.lane);
     #[unroll]
     for j in 0..HELD {
-        let item = first_item + j * field_threads + held_field;
+        let item = first_item + j * field_threads + first_held.field;
         if item < shape.items && column.number < shape.columns {
             #[unroll]
             for i in 0..HELD {
-                let pair = first_pair + i * row_threads + held_pair;
+                let pair = first_pair + i * row_threads + first_held.pair;
                 let pair = pair - select(pair >= span, span, 0usize);
                 let at = comptime!((j * HELD + i) * 4);
                 let first = two::<F>(sums[at], sums[at + 1]);

@@ -3,7 +3,7 @@
 use cubecl::prelude::*;
 
 use super::{
-    layout::{Assignment, Beside, BiasPlace, ProductShape, Strides, Variant},
+    layout::{Assignment, Beside, BiasPlace, Position, ProductShape, Strides, Variant},
     registers, tensor_cores,
 };
 use crate::ops::runtime::{
@@ -71,17 +71,13 @@ pub fn write_quad<F: Float, O: Float, N: Size>(
 
 /// The row and the column of the matrix at which a thread's vector of sums with this `number` starts.
 #[cube]
-fn place_of(
-    #[comptime] number: usize,
-    work: &Assignment,
-    #[comptime] v: Variant,
-) -> (usize, usize) {
-    let (row, column) = if comptime!(v.fragment.is_some()) {
+fn place_of(#[comptime] number: usize, work: &Assignment, #[comptime] v: Variant) -> Position {
+    let in_tile = if comptime!(v.fragment.is_some()) {
         tensor_cores::result_place(number, v)
     } else {
         registers::result_place(number, v.tile)
     };
-    (work.first_row + row, work.first_column + column)
+    Position { row: work.first_row + in_tile.row, column: work.first_column + in_tile.column }
 }
 
 /// Finishes the sums of four neighbouring columns. `others` are the values that stand beside them.
@@ -145,18 +141,18 @@ pub fn finish_quads<F: Float, O: Float, N: Size>(
     work: &Assignment,
     #[comptime] v: Variant,
 ) {
-    let (first_row, first_column) = place_of(first, work, v);
-    if first_row < shape.rows && first_column < shape.columns {
+    let lowest = place_of(first, work, v);
+    if lowest.row < shape.rows && lowest.column < shape.columns {
         let start = work.start(of_output) + work.piece * shape.piece_stride;
         let mut values = Array::<Four<F>>::new(QUADS_AT_ONCE);
         let mut places = Array::<usize>::new(QUADS_AT_ONCE);
         let mut counts = Array::<usize>::new(QUADS_AT_ONCE);
         #[unroll]
         for turn in 0..QUADS_AT_ONCE {
-            let (row, column) = place_of(comptime!(first + turn), work, v);
-            let is_inside = row < shape.rows && column < shape.columns;
-            let row = select(is_inside, row, first_row);
-            let column = select(is_inside, column, first_column);
+            let place = place_of(comptime!(first + turn), work, v);
+            let is_inside = place.row < shape.rows && place.column < shape.columns;
+            let row = select(is_inside, place.row, lowest.row);
+            let column = select(is_inside, place.column, lowest.column);
             places[turn] = start + row * of_output.row + column * of_output.column;
             counts[turn] = shape.columns - column;
             let mut others = Vector::<F, Const<4>>::new(F::new(0.0));

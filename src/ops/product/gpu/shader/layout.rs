@@ -97,9 +97,9 @@ impl Variant {
         self.fragment.map_or(0, |it| self.tile.threads() / it.plane * it.side * it.side)
     }
 
-    /// The floats of workgroup memory, with room for the sums of the rows.
+    /// The floats of workgroup memory, with room for the sums of the rows and one vector for the workgroup's number.
     pub fn workgroup_floats(self) -> usize {
-        2 * STAGE * 4 * self.pitch() + 4 * self.tile.threads() + self.result_floats()
+        2 * STAGE * 4 * self.pitch() + 4 * (self.tile.threads() + 1) + self.result_floats()
     }
 }
 
@@ -144,6 +144,13 @@ pub struct ProductShape {
     pub piece_stride: usize,
     /// Where in a piece's output the sums of the left operand's rows start.
     pub row_sums: usize,
+}
+
+/// Where a vector of four neighbouring sums starts.
+#[derive(CubeType)]
+pub struct Position {
+    pub row: usize,
+    pub column: usize,
 }
 
 /// The part of the product that one workgroup makes.

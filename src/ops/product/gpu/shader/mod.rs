@@ -56,6 +56,12 @@ pub fn product<F: Float, L: Float, R: Float, O: Float, T: Float, In: Size, Out: 
     let tile = comptime!(v.tile);
     let uses_cores = comptime!(v.fragment.is_some());
     let work = Assignment::new(group, shape, tile.side);
+    // The loop needs nearly all registers, so the assignment is not kept through it. It is found again
+    // afterwards, from the workgroup's number in this memory.
+    let mut saved_group = Shared::<[usize]>::new_slice(1usize);
+    if UNIT_POS == 0 {
+        saved_group[0] = group;
+    }
 
     // The stages run through one item after another. A tile with no column in use has none.
     let stages_in_an_item = work.used_terms.div_ceil(STAGE);
@@ -98,12 +104,12 @@ pub fn product<F: Float, L: Float, R: Float, O: Float, T: Float, In: Size, Out: 
         let terms_left = work.used_terms - term;
         let plain = comptime!(Nonlinearity::Identity);
         store::<F, L, T>(&left_held, &mut lefts, &left_block, terms_left, table, plain, v);
-        if comptime!(v.sums_rows) {
-            row_sums[left_block.number(v)] += sum_terms::<F, T>(&lefts, &left_block, v);
-        }
         let activation = comptime!(v.activation);
         store::<F, R, T>(&right_held, &mut rights, &right_block, terms_left, table, activation, v);
         sync_cube();
+        if comptime!(v.sums_rows) {
+            row_sums[left_block.number(v)] += sum_terms::<F, T>(&lefts, &left_block, v);
+        }
 
         // Start to read the next one, which may be the first of another item.
         let is_last_of_item = terms_left <= STAGE;
@@ -123,11 +129,10 @@ pub fn product<F: Float, L: Float, R: Float, O: Float, T: Float, In: Size, Out: 
         sync_cube();
     }
 
-    // The loop needs nearly all registers. So the assignment is not kept through it, but found again, by way of
-    // a choice that always holds and that a compiler cannot see through.
-    let work = Assignment::new(select(term < work.used_terms, group, 0usize), shape, tile.side);
+    // A loop of no stages has had no barrier.
+    sync_cube();
+    let work = Assignment::new(saved_group[0], shape, tile.side);
     if comptime!(v.sums_rows) {
-        sync_cube();
         let quad = UNIT_POS as usize;
         let row = work.first_row + 4 * quad;
         if work.first_column == 0 && quad < comptime!(tile.quads()) && row < shape.rows {

@@ -7,7 +7,7 @@
 
 use cubecl::prelude::*;
 
-use super::layout::{STAGE, Tile, Variant};
+use super::layout::{Position, STAGE, Tile, Variant};
 use crate::ops::runtime::gpu::complex::Four;
 
 /// The multiply-adds of vectors in one turn of a thread's loop. With more, NVIDIA's assembler reads far ahead
@@ -37,12 +37,12 @@ fn column_quad(#[comptime] which: usize, #[comptime] tile: Tile) -> usize {
 
 /// The row and the column of the tile at which this thread's vector of sums with this `number` starts.
 #[cube]
-pub fn result_place(#[comptime] number: usize, #[comptime] tile: Tile) -> (usize, usize) {
+pub fn result_place(#[comptime] number: usize, #[comptime] tile: Tile) -> Position {
     let row = comptime!(number / tile.column_quads);
-    (
-        4 * row_quad(comptime!(row / 4), tile) + comptime!(row % 4),
-        4 * column_quad(comptime!(number % tile.column_quads), tile),
-    )
+    Position {
+        row: 4 * row_quad(comptime!(row / 4), tile) + comptime!(row % 4),
+        column: 4 * column_quad(comptime!(number % tile.column_quads), tile),
+    }
 }
 
 /// Adds the stage's products to `sums`, which are `[rows, runs of four columns]`.

@@ -122,6 +122,7 @@ pub fn store<F: Float, S: Float, T: Float>(
     #[comptime] activation: Nonlinearity,
     #[comptime] v: Variant,
 ) {
+    let first = block.term * comptime!(v.pitch()) + block.quad;
     #[unroll]
     for term in 0..2usize {
         let is_used = block.term + term < terms_left;
@@ -133,8 +134,7 @@ pub fn store<F: Float, S: Float, T: Float>(
             let value = round::<F>(activate::<F>(value, table, activation, v.series), v.rounding);
             values.insert(row, select(is_used, value, F::new(0.0)));
         }
-        stage[(block.term + term) * comptime!(v.pitch()) + block.quad] =
-            Vector::<T, Const<4>>::cast_from(values);
+        stage[first + comptime!(term * v.pitch())] = Vector::<T, Const<4>>::cast_from(values);
     }
 }
 

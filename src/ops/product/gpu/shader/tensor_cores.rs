@@ -10,7 +10,7 @@ use cubecl::{
     prelude::*,
 };
 
-use super::layout::{Fragment, STAGE, Tile, Variant};
+use super::layout::{Fragment, Position, STAGE, Tile, Variant};
 use crate::ops::runtime::gpu::complex::Four;
 
 /// How many fragments one plane holds, down the tile and across it.
@@ -31,10 +31,13 @@ pub const fn fits(tile: Tile, fragment: Fragment) -> bool {
 
 /// The row and the column of the tile at which the part of this thread's plane starts.
 #[cube]
-fn corner(#[comptime] tile: Tile, #[comptime] fragment: Fragment) -> (usize, usize) {
+fn corner(#[comptime] tile: Tile, #[comptime] fragment: Fragment) -> Position {
     let held = comptime!(held_fragments(tile, fragment));
     let plane = UNIT_POS as usize / fragment.plane;
-    (plane / 2 * comptime!(held[0] * fragment.side), plane % 2 * comptime!(held[1] * fragment.side))
+    Position {
+        row: plane / 2 * comptime!(held[0] * fragment.side),
+        column: plane % 2 * comptime!(held[1] * fragment.side),
+    }
 }
 
 /// A plane's fragments of sums, all zero, row by row. There are none unless tensor cores are used.
@@ -109,18 +112,18 @@ pub fn multiply<F: Float, T: Float>(
     let fragment = comptime!(v.fragment.unwrap());
     let down = comptime!(held_fragments(v.tile, fragment)[0]);
     let across = comptime!(held_fragments(v.tile, fragment)[1]);
-    let (first_row, first_column) = corner(v.tile, fragment);
+    let first = corner(v.tile, fragment);
     #[unroll]
     for step in 0..comptime!(STAGE / fragment.terms) {
         let term = comptime!(step * fragment.terms);
         let mut of_rows = Sequence::<Matrix<Four<T>>>::new();
         #[unroll]
         for row in 0..down {
-            of_rows.push(load::<T>(lefts, first_row + row * fragment.side, term, true, v));
+            of_rows.push(load::<T>(lefts, first.row + row * fragment.side, term, true, v));
         }
         #[unroll]
         for column in 0..across {
-            let right = load::<T>(rights, first_column + column * fragment.side, term, false, v);
+            let right = load::<T>(rights, first.column + column * fragment.side, term, false, v);
             #[unroll]
             for row in 0..down {
                 let sum = sums.index(comptime!(row * across + column));
@@ -137,18 +140,18 @@ const fn quads_of_a_thread(fragment: Fragment) -> usize {
 
 /// The row and the column of the tile at which this thread's vector of results with this `number` starts.
 #[cube]
-pub fn result_place(#[comptime] number: usize, #[comptime] v: Variant) -> (usize, usize) {
+pub fn result_place(#[comptime] number: usize, #[comptime] v: Variant) -> Position {
     let fragment = comptime!(v.fragment.unwrap());
     let across = comptime!(held_fragments(v.tile, fragment)[1]);
     let held = comptime!(number / quads_of_a_thread(fragment));
     let turn = comptime!(number % quads_of_a_thread(fragment));
     let quads_in_a_row = comptime!(fragment.side / 4);
     let quad = UNIT_POS as usize % fragment.plane + comptime!(turn * fragment.plane);
-    let (first_row, first_column) = corner(v.tile, fragment);
-    (
-        first_row + comptime!(held / across * fragment.side) + quad / quads_in_a_row,
-        first_column + comptime!(held % across * fragment.side) + quad % quads_in_a_row * 4,
-    )
+    let first = corner(v.tile, fragment);
+    Position {
+        row: first.row + comptime!(held / across * fragment.side) + quad / quads_in_a_row,
+        column: first.column + comptime!(held % across * fragment.side) + quad % quads_in_a_row * 4,
+    }
 }
 
 /// This thread's vector of results with this `number`. All threads must ask for theirs in order.
