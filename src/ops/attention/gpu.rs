@@ -20,9 +20,9 @@ use crate::ops::{
     },
 };
 
-/// The channels that a thread holds. With more, a team is smaller and repeats less of its work. But so many
-/// spill their registers in f64, or if each needs a read of its own. A team of a whole workgroup holds the widest
-/// head with the smaller count.
+/// The channels that a thread holds. With more, a team is smaller and repeats less of its work. But the larger
+/// count spills registers in f64, and where the channels are not packed into vectors. A team of a whole workgroup
+/// holds the widest head with the smaller count.
 const FEW_CHANNELS: usize = 4;
 const MANY_CHANNELS: usize = 8;
 /// The channels that one read takes, where a head is made of whole vectors.

@@ -34,7 +34,8 @@ pub fn share_of<F: Float>(score: F, peak: F, #[comptime] is_single: bool) -> F {
         x.exp()
     } else {
         let small = select(x < F::new(-64.0), F::new(-64.0), x) * F::new(0.003_906_25);
-        // The coefficients are whole numbers, since a literal has only the digits of f32.
+        // The series is summed times 12!, which makes its coefficients whole numbers. A fraction would lose
+        // digits, since CubeCL's float literals are f32.
         let mut sum = F::new(0.0);
         #[unroll]
         for term in 0..SERIES_TERMS {

@@ -16,7 +16,7 @@ pub struct Seat {
     pub first_centre: usize,
     pub centre: usize,
     pub member: usize,
-    /// The threads of the team.
+    /// How many threads the team has.
     members: usize,
     /// Whether the thread is past the last centre. It then repeats that one, and writes nothing.
     pub is_surplus: bool,

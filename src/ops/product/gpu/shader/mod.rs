@@ -129,7 +129,7 @@ pub fn product<F: Float, L: Float, R: Float, O: Float, T: Float, In: Size, Out: 
         sync_cube();
     }
 
-    // A loop of no stages has had no barrier.
+    // All threads must see `saved_group` and `row_sums`, even if the loop ran no stage and so had no barrier.
     sync_cube();
     let work = Assignment::new(saved_group[0], shape, tile.side);
     if comptime!(v.sums_rows) {
