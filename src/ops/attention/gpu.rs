@@ -54,7 +54,7 @@ impl Sizes {
 
     /// The workgroups that give a team to each of so many centres in each head.
     fn groups(self, centres: usize) -> usize {
-        self.heads * centres.div_ceil(THREADS / self.team)
+        self.heads * groups_of_a_head(self.team, centres)
     }
 
     /// The cost of a kernel that takes dot products over `dotted` channels, and adds up `summed` ones.
@@ -86,10 +86,14 @@ impl Sizes {
     }
 }
 
-/// The kernels' argument that gives a team of so many `members` to each of so many `centres`.
+/// The workgroups that give a team of so many `members` to each of so many `centres` of one head.
+fn groups_of_a_head(members: usize, centres: usize) -> usize {
+    centres.div_ceil(THREADS / members)
+}
+
+/// The kernels' argument from which a thread finds its team, in the workgroups of [`groups_of_a_head`].
 fn teams(members: usize, centres: usize) -> TeamsLaunch {
-    let centres_of_a_group = THREADS / members;
-    TeamsLaunch::new(members, centres_of_a_group, centres.div_ceil(centres_of_a_group))
+    TeamsLaunch::new(members, THREADS / members, groups_of_a_head(members, centres))
 }
 
 /// What a forward pass keeps for its backward pass.
@@ -273,7 +277,7 @@ impl<'a> Scratch<'a> {
         let [statistics, later_statistics] = [results, &later[..]]
             .map(|buffers| buffers.get(1).cloned().unwrap_or_else(|| target.empty(1)));
         let is_single = target.dtype != DType::F64;
-        let groups = rounds.planes * rounds.centres.len().div_ceil(THREADS);
+        let groups = rounds.planes * groups_of_a_head(1, rounds.centres.len());
         let joined = table.share_with_more_than(passed);
         // Bounds: each thread keeps to one centre of one head.
         launch!(
