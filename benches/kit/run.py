@@ -158,7 +158,11 @@ def run_part(part: str, only: str, results: Path, is_rehearsal: bool, seconds: f
             started = [Running(job, environment, Path(folder)) for job in group]
             for running in started:
                 running.wait_until_idle(deadline)
-            return all([record(running) for running in started])
+            have_passed = [record(running) for running in started]
+            # A compiler that is stopped leaves a cut file, on which every later case would fail.
+            if any(running.was_stopped for running in started):
+                shutil.rmtree(unpack.compiler_cache(Path(folder)), ignore_errors=True)
+            return all(have_passed)
 
         jobs = jobs_of(part, Path(folder), site, results, is_rehearsal)
         jobs = [job for job in jobs if re.search(only, f"{job.case}, {job.runner}")]

@@ -66,6 +66,11 @@ def peers(scratch: Path, results: Path) -> Path:
     return site
 
 
+def compiler_cache(scratch: Path) -> Path:
+    """The folder in which the cases of one part share what PyTorch compiles."""
+    return scratch / "torch-compile"
+
+
 def environment(scratch: Path, site: Path) -> dict[str, str]:
     """The environment of every case."""
 
@@ -76,6 +81,7 @@ def environment(scratch: Path, site: Path) -> dict[str, str]:
     found["PYTHONPATH"] = with_folder("PYTHONPATH", site)
     found["PYTHONDONTWRITEBYTECODE"] = "1"
     found["XLA_PYTHON_CLIENT_PREALLOCATE"] = "false"
+    found["TORCHINDUCTOR_CACHE_DIR"] = str(compiler_cache(scratch))
     # A machine for CUDA often has NVIDIA's Vulkan driver, but not the loaders that find it.
     if not ctypes.util.find_library("vulkan"):
         found["LD_LIBRARY_PATH"] = with_folder("LD_LIBRARY_PATH", KIT / "loaders")
