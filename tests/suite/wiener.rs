@@ -2,7 +2,8 @@
 
 use burn::tensor::DType;
 use burn_harmonics::{
-    ComplexTensor, Grid, LeastSquaresConfig, PointsConfig, Polarisation, RealSht, Ring, ShtConfig,
+    ComplexTensor, Error, Grid, LeastSquaresConfig, PointsConfig, Polarisation, RealSht, Ring,
+    ShtConfig,
 };
 
 use crate::support::{
@@ -10,7 +11,7 @@ use crate::support::{
     check::{check_gradient, floats, noise},
     device, dot, panic_message, random,
     reference::Harmonics,
-    relative_error, tensor, values,
+    relative_error, sampled, tensor, values,
 };
 
 const DEGREES: usize = 6;
@@ -181,6 +182,24 @@ fn a_weighted_fit_is_the_dense_solution_whatever_the_scale_of_its_weights() {
         );
         assert_close(&floats(found.unwrap()), &expected, 1e-11, scale);
     }
+}
+
+/// The weights of the north are 3,000 times those of the south, and the samples crowd at the poles too.
+#[test]
+fn very_uneven_weights_converge_within_the_default_limit() {
+    let grid = Grid::clenshaw_curtis(25, 48);
+    let sht = ShtConfig::new(grid.clone()).init_real(&device()).unwrap();
+    let field = sampled(&grid, |theta, phi| {
+        (theta.sin() * phi.cos() + 0.3 * theta.cos()).powi(23) + theta.cos().powi(22)
+    });
+    let weights = sampled(&grid, |theta, _| (4.0 * theta.cos()).exp());
+    let fit = |config| sht.weighted_least_squares(field.clone(), weights.clone(), &config);
+
+    let as_for_areas = fit(LeastSquaresConfig::new().with_iteration_limit(200));
+    assert!(matches!(as_for_areas, Err(Error::NotConverged { iterations: 200, .. })));
+    // The field is a polynomial within the band-limit, so the fit passes through every sample.
+    let fitted = sht.inverse(fit(LeastSquaresConfig::new()).unwrap());
+    assert_close(&values(fitted), &values(field.clone()), 1e-7, "the fitted field");
 }
 
 #[test]

@@ -12,6 +12,9 @@ use crate::{
 pub(super) const ITERATION_LIMIT: usize = 200;
 /// Under a mask, a Wiener filter takes iterations as the root of the largest ratio of signal to noise.
 const ITERATION_LIMIT_WITH_A_PRIOR: usize = 10_000;
+/// Weights on a grid slow a fit wherever they differ from the areas. Even equal ones do, near the poles of a
+/// lat–lon grid, where they take about 6 √L iterations in f64.
+const ITERATION_LIMIT_WITH_WEIGHTS: usize = 2_000;
 
 /// When [`Sht::least_squares`](crate::Sht::least_squares), a Wiener filter or a fit to points stops, and how it is damped.
 ///
@@ -54,8 +57,8 @@ impl LeastSquaresConfig {
         Self { tolerance: Some(tolerance), ..self }
     }
 
-    /// Sets the most iterations, each of which is a transform both ways. The default is 200, or 10,000
-    /// for a Wiener filter.
+    /// Sets the most iterations, each of which is a transform both ways. The default is 200. It is 2,000
+    /// for [`Sht::weighted_least_squares`](crate::Sht::weighted_least_squares), and 10,000 for a Wiener filter.
     #[must_use]
     pub fn with_iteration_limit(self, iteration_limit: usize) -> Self {
         Self { iteration_limit: Some(iteration_limit), ..self }
@@ -77,6 +80,12 @@ impl LeastSquaresConfig {
     #[must_use]
     pub fn with_smoothing(self, smoothing: f64) -> Self {
         Self { smoothing: Some(smoothing), ..self }
+    }
+
+    /// The same options, with the default limit of a weighted fit on a grid.
+    pub(super) fn for_weights_on_a_grid(&self) -> Self {
+        let limit = self.iteration_limit.unwrap_or(ITERATION_LIMIT_WITH_WEIGHTS);
+        self.clone().with_iteration_limit(limit)
     }
 
     pub(super) fn smoothing(&self) -> Result<f64, Error> {

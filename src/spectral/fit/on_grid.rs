@@ -100,6 +100,9 @@ impl<K: FieldKind> Sht<K> {
     /// to sum to 4π, so with [`Grid::weights`](crate::Grid::weights) this is
     /// [`least_squares`](Self::least_squares). A sample of weight 0 may hold anything.
     ///
+    /// The iterations grow as the root of the ratio between the most and the least weight in a steradian. The
+    /// samples of a lat–lon grid crowd at its poles, so multiply by their areas where the problem allows it.
+    ///
     /// The fit is differentiable in the field and in the weights. A weight of 0 gets a gradient of zero.
     ///
     /// # Errors
@@ -118,7 +121,8 @@ impl<K: FieldKind> Sht<K> {
         let width = <K::Field<D> as Floats<D>>::WIDTH;
         let floats = checked_floats("a field", field, self.field_shape(), self);
         let fit = Fit::new(floats, width, Weighting::Given(weights), None);
-        block_on(fit.solve(self, OnGrid { sht: self.clone(), round_trip: None }, config))
+        let config = config.for_weights_on_a_grid();
+        block_on(fit.solve(self, OnGrid { sht: self.clone(), round_trip: None }, &config))
     }
 
     /// The most probable coefficients of a Gaussian field, given noisy samples of it and its spectrum.
