@@ -4,7 +4,7 @@ use burn::tensor::{Device, Tensor};
 use burn_harmonics::{
     Calculus, ComplexTensor, Convention, DegreeBins, Grid, LeastSquaresConfig, ModeCoupling,
     Normalisation, PointSht, PointsConfig, Polarisation, RealField, Rotation, ShtConfig,
-    WaveletConfig, WignerConfig, layout, nn::*, num_complex::Complex64,
+    WaveletConfig, WignerConfig, elementwise, layout, nn::*, num_complex::Complex64,
 };
 
 use super::{
@@ -79,6 +79,7 @@ impl Setting {
                     "AreaLoss, squared", [squared], [warm(field); 2], squared.forward(x.real(0), x.real(1));
                     "AreaLoss, absolute", [absolute], [warm(field); 2], absolute.forward(x.real(0), x.real(1));
                     "ComplexTensor::mean", [], [warm(complex_field)], x.complex(0).mean();
+                    "elementwise::sum", [], [Input { mean: 1e-3, ..scaled(field, 1e-3) }], elementwise::sum(x.real(0));
                 }
             }
             Family::Spectra => {
@@ -112,10 +113,13 @@ impl Setting {
                 );
                 let stations = self.stations();
                 let step = fixed(scaled(field, 0.3));
-                let steps = |x: &Operands| [1, 2].map(|index| x.real(index).flatten::<2>(0, 2));
+                let steps = |x: &Operands, first: usize| {
+                    [first, first + 1].map(|index| x.real(index).flatten::<2>(0, 2))
+                };
                 cases! { family, x;
-                    "inverse_displaced", [sht], [small, step, step], { let [east, north] = steps(x); sht.inverse_displaced(x.complex(0), east, north) };
-                    "inverse_displaced, spin", [spin], [scaled(whole, 0.1), step, step], { let [east, north] = steps(x); spin.inverse_displaced(x.complex(0), east, north) };
+                    "inverse_displaced", [sht], [small, step, step], { let [east, north] = steps(x, 1); sht.inverse_displaced(x.complex(0), east, north) };
+                    "inverse_displaced, spin", [spin], [scaled(whole, 0.1), step, step], { let [east, north] = steps(x, 1); spin.inverse_displaced(x.complex(0), east, north) };
+                    "wind_displaced", [earth], [half, half, step, step], { let [east, north] = steps(x, 2); earth.wind_displaced(x.complex(0), x.complex(1), east, north) };
                     "PointSht::inverse", [stations], [half], stations.inverse(x.complex(0));
                     "PointSht::inverse_adjoint", [stations], [noise([1, 1, 1, POINTS])], stations.inverse_adjoint(x.real(0));
                     "rotate", [rotation], [whole, angles], rotation.rotate(x.complex(0), x.row(1));
@@ -179,6 +183,8 @@ impl Setting {
                     "Convention::export_cos_sin", [], [half], schmidt.export_cos_sin(x.complex(0));
                     "layout::to_flat", [], [half], layout::to_flat::<4, 3>(layout::real_to_complex(x.complex(0)));
                     "layout::to_healpy", [], [half], layout::to_healpy::<4, 3>(x.complex(0));
+                    "layout::from_flat", [], [noise([1, 1, 1, 2 * l * l])], layout::from_flat::<4, 5>(x.complex(0));
+                    "layout::from_healpy", [], [noise([1, 1, 1, l * (l + 1)])], layout::from_healpy::<4, 5>(x.complex(0), l);
                 }
             }
             Family::Fits => {
@@ -192,6 +198,7 @@ impl Setting {
                     "Polarisation::wiener_filter", [stokes, options], [field, field, weights, spectrum], stokes.wiener_filter([x.real(0), x.real(1)], x.real(2), [x.row(3), x.row(3) * 0.5], &options).unwrap();
                     "least_squares", [sht, options], [warm(field)], sht.least_squares(x.real(0), gaps(x.real(0)), &options).unwrap();
                     "least_squares, with no mask", [sht, options], [field], sht.least_squares(x.real(0), None, &options).unwrap();
+                    "weighted_least_squares", [sht, options], [field, weights], sht.weighted_least_squares(x.real(0), x.real(1), &options).unwrap();
                     "PointSht::least_squares", [stations, options], [noise([1, 1, 1, POINTS])], stations.least_squares(x.real(0), None, &options).unwrap();
                 }
             }

@@ -126,7 +126,7 @@ fn constant_fields_give_right_and_finite_results() {
     });
 }
 
-/// A mean over no items is NaN, as it is in Burn.
+/// A mean over no items is NaN, and a sum is 0, as they are in Burn.
 #[test]
 fn empty_batches_give_empty_results() {
     for_every_case(|case| {
@@ -138,9 +138,11 @@ fn empty_batches_give_empty_results() {
             .iter()
             .map(|input| input.tensor(1, [DType::F32; 2], &device()).autodiff().require_grad());
         let output = values((case.run)(&mut Operands::new(tensors.collect(), &device())));
-        Vec::from_iter(
-            output.iter().any(|value| !value.is_nan()).then(|| format!("gives {output:?}")),
-        )
+        let is_right = match case.name {
+            "elementwise::sum" => output == [0.0],
+            _ => output.iter().all(|value| value.is_nan()),
+        };
+        Vec::from_iter((!is_right).then(|| format!("gives {output:?}")))
     });
 }
 

@@ -61,11 +61,15 @@ pub fn cases() -> Vec<Case> {
         "Irreps::invert", [irreps], [features], irreps.invert(x.real(0));
         "Irreps::rotate", [irreps], [features, one], irreps.rotate(x.real(0), &rotations(x, 1), Pole::Y);
         "Irreps::to_coefficients", [irreps], [features], irreps.to_coefficients::<4, 6>(x.real(0));
+        "Irreps::from_coefficients", [irreps], [noise([2, 3, 3, 6])], irreps.from_coefficients::<4, 2>(x.complex(0));
         "to_real_harmonics", [], [coefficients], layout::to_real_harmonics::<4, 3>(x.complex(0));
+        "from_real_harmonics", [], [noise([2, 1, 2, 36])], layout::from_real_harmonics::<4, 5>(x.real(0));
         "rotate_real_by", [rotation], [coefficients, one], rotation.rotate_real_by(x.complex(0), &rotations(x, 1));
+        "rotate_by", [rotation], [noise([2, 2, 6, 22]), one], rotation.rotate_by(x.complex(0), &rotations(x, 1));
         "rotate_vectors", [], [vectors, one], rotations(x, 1).rotate_vectors(x.real(0));
         "evaluate_at_vectors", [sht], [coefficients, directions], sht.evaluate_at_vectors(x.complex(0), x.real(1).reshape([POINTS, 3]));
         "RotationBatch::angle_to", [], [several; 2], rotations(x, 0).angle_to(&rotations(x, 1));
+        "RotationBatch::from_matrices", [], [several], RotationBatch::from_matrices(rotations(x, 0).matrices()).unwrap().matrices();
         "RotationBatch::matrices", [], [triples], matrices(x.real(0).reshape([QUATERNIONS, 3]));
     }
 }

@@ -90,6 +90,8 @@ impl Setting {
             "AreaBatchNorm", [batch_norm], [warm(fields)], x.moved(&batch_norm).train().forward(x.real(0));
             "AreaLoss::forward_weighted", [area_loss], [warm(fields), warm(fields), weights], area_loss.forward_weighted(x.real(0), x.real(1), x.real(2));
             "elementwise::apply", [], [fields, noise([1, 2, 1, 1])], elementwise::apply([x.real(0), x.real(1)], |[a, b]| [a * b, a.silu() + b]);
+            "elementwise::add", [], [fields, noise([1, 2, 1, 1])], elementwise::add(x.real(0), x.real(1));
+            "elementwise, activations", [], [fields], joined([elementwise::relu, elementwise::gelu, elementwise::sigmoid, elementwise::tanh].map(|activation| activation(x.real(0))));
             "Resample", [resample], [warm(fields)], resample.forward(x.real(0));
             "Resample, with winds", [resample_winds], [fields], resample_winds.forward(x.real(0));
             "Conservative", [conservative], [warm(fields)], conservative.forward(x.real(0));
