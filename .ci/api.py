@@ -19,7 +19,8 @@ from typing import Any
 ROOT = Path(__file__).resolve().parent.parent
 # Its own folder, since build scripts watch RUSTC_BOOTSTRAP and would start other builds afresh.
 TARGET = Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target")) / "api"
-RELEASES = {"0.1.0": "21f1f8f", "0.2.0": "2907869"}
+# A release cannot name its own commit, so it may name an earlier one that has the same API.
+RELEASES = {"0.1.0": "21f1f8f", "0.2.0": "2907869", "0.3.0": "7daa1fb"}
 FEATURES = {"dataset", "io", "plot", "remote", "torch", "zarr"}
 
 
