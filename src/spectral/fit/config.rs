@@ -82,7 +82,7 @@ impl LeastSquaresConfig {
         Self { smoothing: Some(smoothing), ..self }
     }
 
-    /// The same options, with the default limit of a weighted fit on a grid.
+    /// The same options, with [`ITERATION_LIMIT_WITH_WEIGHTS`] unless the user has set an iteration limit.
     pub(super) fn for_weights_on_a_grid(&self) -> Self {
         let limit = self.iteration_limit.unwrap_or(ITERATION_LIMIT_WITH_WEIGHTS);
         self.clone().with_iteration_limit(limit)

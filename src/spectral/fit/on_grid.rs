@@ -100,8 +100,8 @@ impl<K: FieldKind> Sht<K> {
     /// to sum to 4π, so with [`Grid::weights`](crate::Grid::weights) this is
     /// [`least_squares`](Self::least_squares). A sample of weight 0 may hold anything.
     ///
-    /// The iterations grow as the root of the ratio between the most and the least weight in a steradian. The
-    /// samples of a lat–lon grid crowd at its poles, so multiply by their areas where the problem allows it.
+    /// The more the weight per unit area varies over the sphere, the more iterations the fit takes. The samples
+    /// of a lat–lon grid crowd at its poles, so multiply the weights by the samples' areas if the problem allows it.
     ///
     /// The fit is differentiable in the field and in the weights. A weight of 0 gets a gradient of zero.
     ///
